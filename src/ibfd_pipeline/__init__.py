@@ -1,0 +1,37 @@
+"""Energy-efficient resource allocation in in-band full-duplex small cells.
+
+The names in `__all__` are the public interface. They load on first use, so that the command line
+and the workflow start without the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ibfd_pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from ibfd_pipeline.algorithms.problem import Candidate, Problem
+    from ibfd_pipeline.channels.draw import draw_channels
+    from ibfd_pipeline.model.evaluation import evaluate
+    from ibfd_pipeline.solving import solve
+
+__all__ = ["Candidate", "InputError", "Problem", "draw_channels", "evaluate", "solve"]
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Candidate": "algorithms.problem",
+    "Problem": "algorithms.problem",
+    "draw_channels": "channels.draw",
+    "evaluate": "model.evaluation",
+    "solve": "solving",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Algorithms propose candidates. None reports a score: the model does that."""

@@ -1,0 +1,1 @@
+"""Channel gains: drawn from a seed, or read from the user's files."""

@@ -1,0 +1,142 @@
+"""What a dataset of channels holds, checked and in standard form."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.settings import (
+    SIZES,
+    Settings,
+    check_network_size,
+    decode_settings,
+    parse_settings,
+)
+from ibfd_pipeline.variables import labelled
+
+#: The gains and their dimensions. Their order is part of every drawn network.
+GAINS: dict[str, tuple[str, ...]] = {
+    "gain_dl": ("bs", "user", "subchannel"),
+    "gain_ul": ("bs", "user", "subchannel"),
+    "gain_user_user": ("user_tx", "user", "subchannel"),
+    "gain_bs_bs": ("bs_tx", "bs", "subchannel"),
+}
+POSITIONS = {"bs_x_m": "bs", "bs_y_m": "bs", "user_x_m": "user", "user_y_m": "user"}
+#: Far above any real gain, and far below where the model's products would overflow.
+MAX_GAIN = 1e30
+
+
+def standard_channels(channels: xr.Dataset) -> xr.Dataset:
+    """A checked copy: dimensions in the order of `GAINS`, floats, and zeros on the diagonals."""
+    if not isinstance(channels, xr.Dataset):
+        raise InputError(
+            f"channels: needs an xarray.Dataset, such as draw_channels gives, not "
+            f"{type(channels).__name__}."
+        )
+    if "gain_dl" not in channels and "gain_ul" not in channels:
+        raise InputError("channels: holds neither gain_dl nor gain_ul.")
+    present = [name for name in GAINS if name in channels]
+    for name in present:
+        _check_dimensions(channels[name], GAINS[name])
+    check_network_size(*(channels.sizes[dim] for dim in SIZES.values()))
+    variables: dict[str, Any] = {name: (GAINS[name], _gain(channels[name])) for name in present}
+    if "serving_bs" in channels:
+        variables["serving_bs"] = (("user",), _serving_bs(channels))
+    for name, dim in POSITIONS.items():
+        if name in channels and channels[name].dims == (dim,):
+            variables[name] = ((dim,), channels[name].values.copy())
+    return labelled(variables, channels.attrs)
+
+
+def _check_dimensions(variable: xr.DataArray, dims: tuple[str, ...]) -> None:
+    if set(variable.dims) != set(dims) or variable.ndim != len(dims):
+        hint = " Pick one realisation with .isel(seed=...)." if "seed" in variable.dims else ""
+        raise InputError(
+            f"{variable.name}: has the dimensions ({', '.join(map(str, variable.dims))}), but "
+            f"needs ({', '.join(dims)}), in any order.{hint}"
+        )
+    if dims[0].endswith("_tx") and variable.sizes[dims[0]] != variable.sizes[dims[1]]:
+        raise InputError(
+            f"{variable.name}: has {variable.sizes[dims[0]]} along {dims[0]}, but "
+            f"{variable.sizes[dims[1]]} along {dims[1]}. Both count the same nodes."
+        )
+
+
+def _gain(variable: xr.DataArray) -> np.ndarray:
+    dims = GAINS[str(variable.name)]
+    if variable.dtype.kind not in "fiu":
+        hint = " For complex coefficients h, give abs(h)**2." if variable.dtype.kind == "c" else ""
+        raise InputError(f"{variable.name}: needs real power gains, not {variable.dtype}.{hint}")
+    square = dims[0].endswith("_tx")
+    if square and dims[0] in variable.indexes and dims[1] in variable.indexes:
+        # Selecting or sorting by `user` alone leaves `user_tx` as it was.
+        senders, receivers = variable.indexes[dims[0]], variable.indexes[dims[1]]
+        if senders.is_unique and set(senders) == set(receivers):
+            variable = variable.sel({dims[0]: receivers.values})
+    gain = np.array(variable.transpose(*dims).values, dtype=float, order="C")
+    if square:
+        gain[np.diag_indices(len(gain))] = 0
+    if (bad := ~((gain >= 0) & (gain <= MAX_GAIN))).any():
+        index = np.unravel_index(bad.argmax(), bad.shape)
+        place = ", ".join(f"{dim} {i}" for dim, i in zip(dims, index, strict=True))
+        hint = " Gains in dB need converting: 10**(x/10)." if gain[index] < 0 else ""
+        raise InputError(
+            f"{variable.name}: is {gain[index]:g} at {place}, but a linear power gain lies from 0 "
+            f"to {MAX_GAIN:g}.{hint}"
+        )
+    return gain
+
+
+def _serving_bs(channels: xr.Dataset) -> np.ndarray:
+    _check_dimensions(channels.serving_bs, ("user",))
+    serving, cells = channels.serving_bs.values, channels.sizes["bs"]
+    if serving.dtype.kind not in "fiu" or not np.isin(serving, np.arange(cells)).all():
+        raise InputError(f"serving_bs: needs a base station from 0 to {cells - 1} for each user.")
+    return serving.astype(np.int64)
+
+
+def needed_gains(duplex: str, cells: int, users: int) -> list[str]:
+    """The gains that some allocation of this mode depends on."""
+    needed = {"downlink": ["gain_dl"], "uplink": ["gain_ul"]}.get(duplex, ["gain_dl", "gain_ul"])
+    if duplex in ("full", "flexible", "three_node"):
+        if users > 1 and (cells > 1 or duplex == "three_node"):
+            needed.append("gain_user_user")
+        if cells > 1:
+            needed.append("gain_bs_bs")
+    return needed
+
+
+def settings_for(channels: xr.Dataset, given: Mapping[str, Any]) -> Settings:
+    """The effective settings on standard `channels`, which bring their sizes and their origin."""
+    origin = decode_settings(channels.attrs.get("channel_settings", "{}"))
+    origin |= {size: channels.sizes[dim] for size, dim in SIZES.items()}
+    settings = parse_settings(origin | dict(given))
+    for name, fact in origin.items():
+        if settings[name] != fact:
+            raise InputError(
+                f"{name}: {settings[name]} contradicts the channels, which have {fact}. Leave it "
+                "out, or pass it to draw_channels too."
+            )
+    for name in needed_gains(settings.duplex, settings.cells, settings.users):
+        if name not in channels:
+            raise InputError(
+                f"duplex: {settings.duplex} needs {name}, which the channels lack. Add it (zeros, "
+                "if those links do not interfere), or choose another mode."
+            )
+    return settings
+
+
+def checksum(channels: xr.Dataset) -> str:
+    """A fingerprint of standard `channels`.
+
+    It sees single precision, so that it survives the last bits of another machine's logarithm.
+    """
+    digest = hashlib.sha256()
+    for name in (*GAINS, "serving_bs"):
+        if name in channels:
+            digest.update(f"{name}{channels[name].shape}".encode())
+            digest.update(channels[name].values.astype("<f4").tobytes())
+    return digest.hexdigest()[:32]

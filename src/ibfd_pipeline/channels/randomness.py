@@ -1,0 +1,32 @@
+"""Random numbers that stay put when the network grows, and from one release to the next.
+
+Only the raw output of PCG64 is used, because numpy keeps that stable, and not its distributions.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray
+
+
+class Stream(IntEnum):
+    """What a stream of numbers is for. These values are part of every drawn network."""
+
+    POSITION = 0
+    FADING = 1
+    LINE_OF_SIGHT = 2
+    SHADOWING = 3
+
+
+def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:
+    """The first `count` numbers of the stream `key`, uniform strictly between 0 and 1."""
+    raw = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)).random_raw(count)
+    return ((raw >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def uniform_matrix(seed: int, key: tuple[int, ...], rows: int, columns: int) -> FloatArray:
+    """A matrix of uniforms whose top left corner is the matrix of any smaller size."""
+    row, column = np.ogrid[:rows, :columns]
+    shell = np.maximum(row, column)
+    return uniforms(seed, key, max(rows, columns) ** 2)[shell * (shell + 1) + row - column]

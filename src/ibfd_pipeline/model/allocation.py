@@ -1,0 +1,82 @@
+"""An allocation: who is served on each link, and with what power."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.model.network import Network
+
+ALLOCATION = ("user_dl", "user_ul", "power_dl", "power_ul")
+SLOT = ("bs", "subchannel")
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """The variables a, p and q of (13), by link as `Network` numbers them."""
+
+    #: [subchannel, link]; -1 is none.
+    user: IntArray
+    #: [subchannel, link], in W.
+    power: FloatArray
+
+    @classmethod
+    def read(cls, source: Any, network: Network) -> Self:
+        """Copy and check `user_dl`, `user_ul`, `power_dl` and `power_ul` of a dataset or dict."""
+        if not isinstance(source, Mapping):
+            raise InputError(
+                f"allocation: needs a dataset or dict of {', '.join(ALLOCATION)}, not "
+                f"{type(source).__name__}."
+            )
+        user_dl, user_ul, power_dl, power_ul = (_slots(source, n, network) for n in ALLOCATION)
+        return cls(np.c_[user_dl.T, user_ul.T].astype(np.int64), np.c_[power_dl.T, power_ul.T])
+
+    def without_idle_links(self) -> Self:
+        """The same allocation, with no user scheduled where no power is sent."""
+        active = (self.user >= 0) & (self.power > 0)
+        return type(self)(np.where(active, self.user, -1), np.where(active, self.power, 0.0))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The public form: four arrays [bs, subchannel]."""
+        halves = [*np.split(self.user.T, 2), *np.split(self.power.T, 2)]
+        return dict(zip(ALLOCATION, halves, strict=True))
+
+
+def _slots(source: Mapping[Any, Any], name: str, network: Network) -> FloatArray:
+    """One array [bs, subchannel], less the padding that a study with swept sizes adds."""
+    if name not in source:
+        raise InputError(f"{name}: is missing. An allocation holds {', '.join(ALLOCATION)}.")
+    values = source[name]
+    if isinstance(values, xr.DataArray | xr.Variable):
+        if set(values.dims) != set(SLOT):
+            raise InputError(f"{name}: has the dimensions {values.dims}, but needs {SLOT}.")
+        values = values.transpose(*SLOT).values
+    try:
+        values = np.asarray(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: needs an array of real numbers.") from None
+
+    is_user, shape = name.startswith("user"), (network.cells, network.subchannels)
+    if values.ndim == 2:
+        padding = np.isnan(values) | (is_user & (values == -1))
+        if padding[shape[0] :].all() and padding[:, shape[1] :].all():
+            values = values[: shape[0], : shape[1]]
+    if values.shape != shape:
+        raise InputError(
+            f"{name}: has the shape {values.shape}, but the channels have {shape[0]} base "
+            f"stations and {shape[1]} subchannels."
+        )
+
+    if is_user:
+        good = np.isin(values, np.arange(-1, network.users))
+        rule = f"a user from 0 to {network.users - 1}, or -1 for none"
+    else:
+        good, rule = np.isfinite(values) & (values >= 0), "a finite power of 0 W or more"
+    if not good.all():
+        b, k = np.argwhere(~good)[0]
+        raise InputError(f"{name}: is {values[b, k]:g} at bs {b}, subchannel {k}; it needs {rule}.")
+    return values

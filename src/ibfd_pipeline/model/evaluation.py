@@ -1,0 +1,97 @@
+"""`evaluate`: the scores of allocations that come as datasets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ibfd_pipeline.channels.gains import settings_for, standard_channels
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.model.allocation import ALLOCATION, SLOT, Allocation
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.scoring import CONSTRAINTS, SCORES, Score, score
+from ibfd_pipeline.settings import CHANNEL_SETTINGS, decode_settings, encode_settings
+from ibfd_pipeline.variables import labelled
+
+_OUTPUTS = SCORES | {f"violation_{name}": (dim,) for name, (dim, _) in CONSTRAINTS.items()}
+
+
+def evaluate(
+    channels: xr.Dataset, allocation: Mapping[Any, Any], *, peak: bool = False, **settings: Any
+) -> xr.Dataset:
+    """Score an allocation, or a front of them, and say by how much each constraint is broken.
+
+    `allocation` holds `user_dl`, `user_ul`, `power_dl` and `power_ul` over `bs, subchannel`; with
+    `peak`, under the prefix `peak_`. `settings` override those that a result has stored.
+    `feasible` concerns (13); a front's distance from its targets is `violation_c0`.
+    """
+    channels = standard_channels(channels)
+    effective = settings_for(channels, _stored_settings(allocation) | settings)
+    scores = evaluate_on(Network.build(channels, effective), allocation, peak=peak)
+    return scores.assign_attrs(settings=encode_settings(effective))
+
+
+def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Dataset:
+    """`evaluate`, on a network that is already built."""
+    if isinstance(source, Mapping) and (peak or isinstance(source, xr.Dataset)):
+        prefix = "peak_" if peak else ""
+        if peak and "peak_user_dl" not in source:
+            raise InputError("peak: the allocation holds no peak_ variables. Leave peak out.")
+        chosen = {name: source[prefix + name] for name in ALLOCATION if prefix + name in source}
+    else:
+        chosen = source
+    if not isinstance(source, xr.Dataset) or not chosen:
+        return _table(network, [score(network, Allocation.read(chosen, network))], {})
+
+    points = xr.Dataset(chosen)
+    sizes = {str(dim): size for dim, size in points.sizes.items() if dim not in SLOT}
+    scores = [
+        _score_point(network, points.isel(dict(zip(sizes, index, strict=True))))
+        for index in np.ndindex(*sizes.values())
+    ]
+    table = _table(network, scores, sizes)
+    table = table.assign_coords({n: c for n, c in points.coords.items() if set(c.dims) <= {*sizes}})
+    if not peak and "rate_target" in source:
+        short = (source.rate_target - table.sum_rate).clip(min=0)
+        table["violation_c0"] = labelled({"violation_c0": (short.dims, short.values)}).violation_c0
+    return table
+
+
+def _score_point(network: Network, point: xr.Dataset) -> Score | None:
+    """A point's score, or none if it is the blank that stands where nothing was solved."""
+    if all(name in point and point[name].isnull().all() for name in ("power_dl", "power_ul")):
+        return None
+    return score(network, Allocation.read(point, network))
+
+
+def _table(network: Network, scores: list[Score | None], sizes: dict[str, int]) -> xr.Dataset:
+    nodes = {"bs": network.cells, "user": network.users}
+    variables = {}
+    for name, dims in _OUTPUTS.items():
+        shape = tuple(nodes[dim] for dim in dims)
+        values = np.full((len(scores), *shape), np.nan)
+        for i, point in enumerate(scores):
+            if point is not None:
+                constraint = name.removeprefix("violation_")
+                values[i] = getattr(point, name) if name in SCORES else point.violations[constraint]
+        variables[name] = ((*sizes, *dims), values.reshape((*sizes.values(), *shape)))
+    feasible = np.array([point is not None and point.feasible for point in scores], dtype=bool)
+    return labelled(variables | {"feasible": (tuple(sizes), feasible.reshape((*sizes.values(),)))})
+
+
+def _stored_settings(source: Any) -> dict[str, Any]:
+    """The settings of a result, or of a study's slice, less those that channels bring."""
+    if not isinstance(source, xr.Dataset):
+        return {}
+    if "settings" in source.variables:
+        texts = set(source["settings"].values.ravel())
+        if len(texts) != 1:
+            raise InputError(
+                "allocation: spans several settings of a study. Select one point along "
+                f"{', '.join(map(str, source['settings'].dims))} first."
+            )
+        text = str(texts.pop())
+    else:
+        text = source.attrs.get("settings", "{}")
+    return {k: v for k, v in decode_settings(text).items() if k not in CHANNEL_SETTINGS}

@@ -1,0 +1,142 @@
+"""Equations (2) to (13): the one place where a reported number is computed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.network import Network, TwoWay
+
+#: A constraint holds if it is broken by no more than this share of its limit.
+TOLERANCE = 1e-6
+
+#: Each score and its dimensions.
+SCORES: dict[str, tuple[str, ...]] = {
+    "energy_efficiency": (),
+    "sum_rate": (),
+    "spectral_efficiency": (),
+    "power_consumed": (),
+    "rate_dl": ("user",),
+    "rate_ul": ("user",),
+    "two_way_share": (),
+}
+#: Each constraint, the dimension along which it can break, and what it means if it does.
+CONSTRAINTS = {
+    "c1": ("bs", "base station {} is {:.3g} W over its budget"),
+    "c2": ("user", "user {} is {:.3g} W over its budget"),
+    "c3": ("user", "user {} is {:.3g} bit/s/Hz short of its minimum downlink rate"),
+    "c4": ("user", "user {} is {:.3g} bit/s/Hz short of its minimum uplink rate"),
+    "c5": ("bs", "base station {} has {:g} slots that carry what the duplex mode forbids"),
+    "c6": ("bs", "cell {} has {:.3g} W in slots without a scheduled user"),
+    "c7": ("user", "user {} is served by a second base station, or not by its own"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """What an allocation achieves, and by how much it breaks each of `CONSTRAINTS`."""
+
+    rate_dl: FloatArray
+    rate_ul: FloatArray
+    sum_rate: float
+    spectral_efficiency: float
+    #: What the amplifiers draw: (11) without the circuit power, which would drown it.
+    power_drawn: float
+    power_consumed: float
+    two_way_share: float
+    violations: dict[str, FloatArray]
+    #: One sentence for each constraint that is broken beyond `TOLERANCE`.
+    breaches: tuple[str, ...]
+
+    @property
+    def energy_efficiency(self) -> float:
+        """Equation (12), in bit/J/Hz."""
+        return self.sum_rate / self.power_consumed
+
+    @property
+    def feasible(self) -> bool:
+        return not self.breaches
+
+    def reaches(self, rate_target: float) -> bool:
+        """Whether C0 holds."""
+        return bool(self.sum_rate * (1 + TOLERANCE) >= rate_target)
+
+
+def link_rates(gain: FloatArray, power_w: FloatArray) -> FloatArray:
+    """Rate of each link in bit/s/Hz, equations (2) to (7).
+
+    gain: [subchannel, receiving link, transmitting link], over the noise.
+    power_w: [subchannel, link].
+    """
+    received = gain * power_w[:, None, :]
+    own = np.eye(power_w.shape[1], dtype=bool)
+    # Summed without the signal: subtracting it from the total would cancel digits.
+    interference = np.where(own, 0, received).sum(axis=2)
+    return np.log1p(received[:, own] / (interference + 1)) / np.log(2)
+
+
+def totals(group: IntArray, values: FloatArray, groups: int) -> FloatArray:
+    """[group]: the sum of the `values` in each, such as rates by flow or powers by node."""
+    return np.bincount(group.ravel(), values.ravel(), groups).astype(float)
+
+
+def score(network: Network, allocation: Allocation) -> Score:
+    """Score an allocation by (8) to (12), and hold it against the constraints of (13)."""
+    cells, users = network.cells, network.users
+    user, scheduled = allocation.user, allocation.user >= 0
+    power = np.where(scheduled, allocation.power, 0.0)
+    sender, _, flow = network.endpoints(user)
+    rate = totals(flow, link_rates(network.link_gains(user), power), 2 * users)
+    sent = totals(sender, power, cells + users)
+    drawn = float((sent * network.power_cost).sum())
+    two_way = (power[:, :cells] > 0) & (power[:, cells:] > 0)
+
+    excess, shortfall = sent - network.power_max, network.rate_min - rate
+    stray = np.where(scheduled, 0.0, allocation.power).sum(axis=0)
+    amounts_and_limits: dict[str, tuple[np.ndarray, FloatArray | float]] = {
+        "c1": (excess[:cells], network.power_max[:cells]),
+        "c2": (excess[cells:], network.power_max[cells:]),
+        "c3": (shortfall[:users], network.rate_min[:users]),
+        "c4": (shortfall[users:], network.rate_min[users:]),
+        "c5": (_forbidden_slots(network, allocation), 0),
+        "c6": (stray[:cells] + stray[cells:], 0),
+        "c7": (_forbidden_associations(network, allocation), 0),
+    }
+    violations, breaches = {}, []
+    for name, (amount, limit) in amounts_and_limits.items():
+        violations[name] = np.maximum(amount, 0.0)
+        if (broken := ~(amount <= TOLERANCE * limit)).any():
+            node = broken.argmax()
+            breaches.append(f"{name.upper()}: {CONSTRAINTS[name][1].format(node, amount[node])}")
+    return Score(
+        rate_dl=rate[:users],
+        rate_ul=rate[users:],
+        sum_rate=float(rate.sum()),
+        spectral_efficiency=float(rate.sum()) / network.subchannels,
+        power_drawn=drawn,
+        power_consumed=drawn + network.circuit_power,
+        two_way_share=float(two_way.mean()),
+        violations=violations,
+        breaches=tuple(breaches),
+    )
+
+
+def _forbidden_slots(network: Network, allocation: Allocation) -> np.ndarray:
+    """[cell]: the slots that break C5, as the duplex mode reads it."""
+    down, up = np.split(allocation.user, 2, axis=1)
+    sends_down, sends_up = np.split(allocation.power > 0, 2, axis=1)
+    wrong_pair = (down == up) if network.two_way == TwoWay.TWO_USERS else (down != up)
+    forbidden = (down >= 0) & (up >= 0) & wrong_pair
+    forbidden |= (sends_down & ~network.is_open[:, :1]) | (sends_up & ~network.is_open[:, 1:])
+    if network.two_way == TwoWay.NOBODY:
+        forbidden |= sends_down & sends_up
+    return forbidden.sum(axis=0)
+
+
+def _forbidden_associations(network: Network, allocation: Allocation) -> np.ndarray:
+    """[user]: the base stations that serve it, beyond one that may (C7)."""
+    serves = np.zeros_like(network.may_serve)
+    subchannel, link = np.nonzero(allocation.user >= 0)
+    serves[link % network.cells, allocation.user[subchannel, link]] = True
+    return serves.sum(axis=0) - (serves & network.may_serve).any(axis=0)

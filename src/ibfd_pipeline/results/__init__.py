@@ -1,0 +1,1 @@
+"""From an algorithm's candidates to a result."""

@@ -1,0 +1,135 @@
+"""The variables of a result: the front along `delta`, the peak, and the bounds."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.model.allocation import ALLOCATION, SLOT
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.scoring import SCORES, TOLERANCE
+from ibfd_pipeline.results.ledger import TRACES, Ledger, Point, Run
+
+#: Name: (dimensions, values).
+Variables = dict[str, tuple[tuple[str, ...], Any]]
+
+
+class Status(StrEnum):
+    """What became of a point."""
+
+    SOLVED = "solved"
+    NOT_FOUND = "not_found"
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Proven limits of problem (13). NaN stands where nothing is claimed."""
+
+    energy_efficiency: float
+    rate_max: float
+    #: [delta]: the least consumed power at each target; infinite if it is proven out of reach.
+    power: FloatArray
+    #: Whether no allocation meets the minimum rates.
+    infeasible: bool = False
+
+
+def result_variables(
+    ledger: Ledger,
+    deltas: tuple[float, ...],
+    targets: FloatArray,
+    reference_rate: float,
+    bounds: Bounds | None,
+) -> Variables:
+    """Give each δ the cheapest point that reaches its target, and the peak the most efficient."""
+    runs = [ledger.aimed.get(delta) for delta in deltas]
+    front = [_point_at(ledger, target, run) for target, run in zip(targets, runs, strict=True)]
+    peak = ledger.peak()
+    points, runs = [*front, peak], [*runs, peak.run if peak else None]
+
+    proven = np.zeros(len(points), dtype=bool)
+    if bounds is not None:
+        proven = np.r_[np.isposinf(bounds.power), False] | bounds.infeasible
+    statuses = [
+        _status(point, bool(run and run.error) or bool(ledger.errors and not peak), impossible)
+        for point, run, impossible in zip(points, runs, proven, strict=True)
+    ]
+    columns = _scores(ledger.network, points) | _diagnostics(runs)
+    columns["status"] = ((), np.array([status.value for status in statuses], dtype=object))
+
+    variables: Variables = {"delta": (("delta",), np.array(deltas, dtype=float))}
+    variables |= {name: (("delta", *dims), rows[:-1]) for name, (dims, rows) in columns.items()}
+    variables |= {f"peak_{name}": (dims, rows[-1, ...]) for name, (dims, rows) in columns.items()}
+    distinct = {(point.score.sum_rate, point.score.power_drawn) for point in ledger.points}
+    peak_rate = peak.score.sum_rate if peak else np.nan
+    variables |= {
+        "rate_max": ((), ledger.rate_max),
+        "rate_target": (("delta",), targets),
+        "peak_delta": ((), peak_rate / reference_rate if reference_rate > 0 else np.nan),
+        "circuit_power": ((), ledger.network.circuit_power),
+        "distinct_points": ((), len(distinct)),
+        "refused_candidates": ((), len(ledger.refusals)),
+        "solver_failures": ((), len(ledger.errors)),
+        "message": ((), np.array(ledger.message(), dtype=object)),
+    }
+    if bounds is not None:
+        variables |= {
+            "energy_efficiency_bound": ((), bounds.energy_efficiency),
+            "rate_max_bound": ((), bounds.rate_max),
+            "power_bound": (("delta",), bounds.power),
+        }
+    return variables
+
+
+def _point_at(ledger: Ledger, target: float, run: Run | None) -> Point | None:
+    """A target whose run failed stays empty: a point aimed higher would pass for its answer."""
+    point = ledger.cheapest(target)
+    if point and run and run.error and point.run is not run:
+        return point if point.score.sum_rate <= target * (1 + TOLERANCE) else None
+    return point
+
+
+def _status(point: Point | None, failed: bool, impossible: bool) -> Status:
+    if point is not None:
+        return Status.SOLVED
+    if impossible:
+        return Status.INFEASIBLE
+    return Status.FAILED if failed else Status.NOT_FOUND
+
+
+def _scores(network: Network, points: list[Point | None]) -> Variables:
+    """The allocation and scores of each point, stacked along a first axis."""
+    sizes = {"bs": network.cells, "user": network.users, "subchannel": network.subchannels}
+    columns: Variables = {}
+    for name, dims in (dict.fromkeys(ALLOCATION, SLOT) | SCORES).items():
+        blank = np.int16(-1) if name.startswith("user_") else np.nan
+        rows = np.full((len(points), *(sizes[dim] for dim in dims)), blank)
+        for i, point in enumerate(points):
+            if point is not None:
+                scored = name in SCORES
+                rows[i] = getattr(point.score, name) if scored else point.allocation.arrays()[name]
+        columns[name] = (dims, rows)
+    return columns
+
+
+def _diagnostics(runs: list[Run | None]) -> Variables:
+    """What the runs reported, stacked along a first axis. What none reported is left out."""
+    columns: Variables = {}
+    for name in ("relaxed_energy_efficiency", "binarity_gap"):
+        values = [getattr(run, name, None) for run in runs]
+        if any(value is not None for value in values):
+            columns[name] = ((), np.array(values, dtype=float))
+    traces = [run.trace if run else {} for run in runs]
+    lengths = np.array([max(map(len, trace.values()), default=0) for trace in traces])
+    if lengths.any():
+        columns["iterations"] = ((), np.where(lengths > 0, lengths - 1, np.nan))
+    for name, kind in TRACES.items():
+        if lengths.any() and any(name in trace for trace in traces):
+            rows = np.full((len(runs), lengths.max()), False if kind is bool else np.nan)
+            for row, trace in zip(rows, traces, strict=True):
+                row[: len(trace.get(name, ()))] = trace.get(name, ())
+            columns[f"trace_{name}"] = (("iteration",), rows)
+    return columns

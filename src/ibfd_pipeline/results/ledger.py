@@ -1,0 +1,110 @@
+"""The door that every candidate passes: scored by the model, then kept or refused."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ibfd_pipeline.algorithms.problem import Candidate
+from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.scoring import Score, score
+
+TRACES = {"energy_efficiency": float, "objective": float, "feasible": bool}
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The diagnostics of a candidate, copied when it was yielded."""
+
+    trace: dict[str, np.ndarray]
+    relaxed_energy_efficiency: float | None
+    binarity_gap: float | None
+    error: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A feasible candidate."""
+
+    allocation: Allocation
+    score: Score
+    run: Run
+
+
+@dataclass
+class Ledger:
+    """The candidates of one problem."""
+
+    network: Network
+    points: list[Point] = field(default_factory=list)
+    #: The last run that aimed at each δ.
+    aimed: dict[float, Run] = field(default_factory=dict)
+    refusals: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+    def add(self, proposal: Any) -> None:
+        """Take a `Candidate` or a bare allocation."""
+        candidate = proposal if isinstance(proposal, Candidate) else Candidate(proposal)
+        run = Run(
+            _read_trace(candidate.trace),
+            candidate.relaxed_energy_efficiency,
+            candidate.binarity_gap,
+            candidate.error,
+        )
+        if candidate.delta is not None:
+            self.aimed[round(float(candidate.delta), 12)] = run
+        if candidate.error:
+            self.errors.append(candidate.error)
+        if (allocation := candidate.allocation) is None:
+            return
+        if not isinstance(allocation, Allocation):
+            try:
+                allocation = Allocation.read(allocation, self.network)
+            except InputError as malformed:
+                self.refusals.append(str(malformed).rstrip("."))
+                return
+        scored = score(self.network, allocation)
+        if scored.feasible:
+            self.points.append(Point(allocation.without_idle_links(), scored, run))
+        else:
+            self.refusals.append("; ".join(scored.breaches))
+
+    @property
+    def rate_max(self) -> float:
+        """The highest sum rate, or NaN without a feasible point."""
+        return max((point.score.sum_rate for point in self.points), default=np.nan)
+
+    def peak(self) -> Point | None:
+        """The most efficient point."""
+        return max(self.points, key=lambda point: point.score.energy_efficiency, default=None)
+
+    def cheapest(self, rate_target: float) -> Point | None:
+        """The point of least power that reaches the target."""
+        reaching = (point for point in self.points if point.score.reaches(rate_target))
+        return min(reaching, key=lambda point: point.score.power_drawn, default=None)
+
+    def message(self) -> str:
+        """What went wrong, in a line; empty if nothing did."""
+        parts = [f"Failed: {self.errors[0]}"] if self.errors else []
+        if self.refusals:
+            refused, total = len(self.refusals), len(self.refusals) + len(self.points)
+            parts.append(f"Refused {refused} of {total} candidates. The first: {self.refusals[0]}.")
+        return " ".join(parts)
+
+
+def _read_trace(trace: Any) -> dict[str, np.ndarray]:
+    if trace is None:
+        return {}
+    named = trace if isinstance(trace, Mapping) else {"energy_efficiency": trace}
+    arrays = {}
+    for key, values in named.items():
+        name = str(key).removeprefix("trace_")
+        if name not in TRACES:
+            raise InputError(
+                f"trace: {key} is not one of {', '.join(TRACES)}.{suggest(key, TRACES)}"
+            )
+        arrays[name] = np.array(values, dtype=TRACES[name]).reshape(-1)
+    return arrays

@@ -1,0 +1,159 @@
+"""Kinds of setting. Each reads a value, checks its range, and describes itself for the schema."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from itertools import islice, pairwise
+from typing import Any, Literal
+
+from pydantic import Field, PlainValidator
+
+from ibfd_pipeline.errors import suggest
+from ibfd_pipeline.settings.values import describe, is_list, plain, to_flag, to_integer, to_number
+
+MAX_DELTAS = 1001
+BUILT_IN_ALGORITHMS = ("mm", "colgen", "augmented_lagrangian", "pairing", "min_power")
+
+Reader = Callable[[Any], Any]
+
+
+def reads(reader: Reader, typed_as: Any) -> PlainValidator:
+    """A field that `reader` alone validates. `typed_as` is what the JSON schema accepts."""
+    return PlainValidator(reader, json_schema_input_type=typed_as)
+
+
+def setting(default: Any, meaning: str, unit: str = "") -> Any:
+    """A field's default and its row in the reference."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit} if unit else None)
+
+
+def number(low: float, high: float, unit: str = "", *, above: bool = False) -> Reader:
+    """A number from `low` to `high`, or strictly `above` the first."""
+
+    def read(value: Any) -> float:
+        x = to_number(value, unit)
+        if not low <= x <= high or (above and x == low):
+            start = f"above {low:g} and at most" if above else f"from {low:g} to"
+            shown = f" {unit}" if unit not in ("", "%") else ""
+            hint = f" For {x:g}%, write {x / 100:g}." if unit == "%" and 1 < x <= 100 else ""
+            raise ValueError(f"{x:g} is out of range: it must be {start} {high:g}{shown}.{hint}")
+        return x
+
+    return read
+
+
+def count(high: int) -> Reader:
+    """A whole number from 1 to `high`."""
+
+    def read(value: Any) -> int:
+        n = to_integer(value)
+        if not 1 <= n <= high:
+            raise ValueError(f"{describe(n)} is out of range: it must be from 1 to {high:,}.")
+        return n
+
+    return read
+
+
+def cancellation(value: Any) -> float:
+    """Residual self-interference in dB: at most 0, and -inf for none."""
+    x = to_number(value, "dB")
+    if x > 0:
+        raise ValueError(f"{x:g} is above 0 dB. For {x:g} dB of cancellation, write {-x:g}.")
+    return x
+
+
+def per_node(reader: Reader) -> Reader:
+    """One value for all nodes, or a list with one for each."""
+    return lambda value: tuple(map(reader, plain(value))) if is_list(value) else reader(value)
+
+
+def optional(reader: Reader) -> Reader:
+    """A value, or none."""
+    return lambda value: None if value is None else reader(value)
+
+
+def choice(*choices: str) -> PlainValidator:
+    """One of some words, in any letter case."""
+
+    def read(value: Any) -> str:
+        word = re.sub(r"[ -]", "_", str(plain(value)).strip().lower())
+        if word not in choices:
+            raise ValueError(
+                f"{describe(value)} is not one of {', '.join(choices)}.{suggest(word, choices)}"
+            )
+        return word
+
+    return reads(read, Literal[choices])
+
+
+def path(value: Any) -> str:
+    """A file's name."""
+    if not isinstance(value, str | os.PathLike) or not (name := os.fsdecode(value)) or "\0" in name:
+        raise ValueError(f"needs the name of a file, not {describe(value)}.")
+    return name
+
+
+def deltas(value: Any) -> tuple[float, ...]:
+    """The δ of a front, in rising order, rounded so that `sel(delta=0.3)` finds 0.1 + 0.2."""
+    values = list(islice(plain(value), MAX_DELTAS + 1)) if is_list(value) else [value]
+    if len(values) > MAX_DELTAS:
+        raise ValueError(f"has more than {MAX_DELTAS:,} values, the limit.")
+    shares = sorted(number(0, 1, "%")(round(to_number(v, "%"), 12)) for v in values)
+    for first, second in pairwise(shares):
+        if first == second:
+            raise ValueError(f"lists {first:g} twice. Remove one.")
+    return tuple(shares)
+
+
+def reference_rate(value: Any) -> float | str:
+    """A sum rate, or the word rate_max."""
+    if value is None or (isinstance(value, str) and value.strip().lower() == "rate_max"):
+        return "rate_max"
+    return number(0, 1e9, "bit/s/Hz", above=True)(value)
+
+
+def algorithm(value: Any) -> str | Callable[..., Any]:
+    """A built-in algorithm's name, `module:function`, or a callable."""
+    if callable(value):
+        return value
+    name = str(plain(value)).strip()
+    if name.lower() in BUILT_IN_ALGORITHMS:
+        return name.lower()
+    if re.fullmatch(r"[\w.]+:[\w.<>]+", name):
+        return name
+    raise ValueError(
+        f"{describe(value)} is not one of {', '.join(BUILT_IN_ALGORITHMS)}, nor of the form "
+        f"module:function.{suggest(name, BUILT_IN_ALGORITHMS)}"
+    )
+
+
+def solver(value: Any) -> str:
+    """A solver's name. Whether it is installed is checked where it is needed."""
+    if not isinstance(value := plain(value), str):
+        raise ValueError(f"needs a solver's name, such as clarabel, not {describe(value)}.")
+    return value.strip().lower()
+
+
+def options(value: Any) -> dict[str, Any]:
+    """Free parameters, of the kinds that a result can record."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        raise ValueError(f"needs names with values, as in {{rho: 0.5}}, not {describe(value)}.")
+    return _recordable(value)
+
+
+def _recordable(value: Any) -> Any:
+    value = plain(value)
+    if isinstance(value, Mapping):
+        if not all(isinstance(key, str) for key in value):
+            raise ValueError("every name must be text.")
+        return {key: _recordable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_recordable(item) for item in value]
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    raise ValueError(f"can hold numbers, text, lists and mappings, not {type(value).__name__}.")
+
+
+flag = reads(to_flag, bool)

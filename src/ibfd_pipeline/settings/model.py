@@ -1,0 +1,180 @@
+"""Every setting, with its default, unit, range and meaning. The defaults are Table I."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.settings import fields
+from ibfd_pipeline.settings.fields import choice, count, number, optional, per_node, reads, setting
+
+MAX_CELLS = 61
+MAX_USERS = 1000
+MAX_SUBCHANNELS = 4096
+MAX_GAINS = 200_000_000
+
+#: Each size, and the dimension that it counts.
+SIZES = {"cells": "bs", "users": "user", "subchannels": "subchannel"}
+#: The settings that decide which channels a seed gives.
+CHANNEL_SETTINGS = (
+    *SIZES,
+    "cell_radius_m",
+    "min_distance_m",
+    "user_layout",
+    "path_loss_1km_db",
+    "path_loss_exponent",
+    "channel_model",
+    "channel_file",
+    "positions_file",
+)
+#: The settings that may hold one value a node, and the size that counts those nodes.
+PER_NODE = {
+    "rate_min_dl": "users",
+    "rate_min_ul": "users",
+    "si_bs_db": "cells",
+    "si_user_db": "users",
+}
+
+_Typed = float | str
+_Many = _Typed | list[_Typed]
+Metres = Annotated[float, reads(number(0, 1e6, "m", above=True), _Typed)]
+Dbm = Annotated[float, reads(number(-100, 100, "dBm"), _Typed)]
+Watts = Annotated[float, reads(number(0, 1e6, "W"), _Typed)]
+Share = Annotated[float, reads(number(1e-6, 1, "%"), _Typed)]
+Rates = Annotated[float | tuple[float, ...], reads(per_node(number(0, 1e6, "bit/s/Hz")), _Many)]
+Residuals = Annotated[
+    float | tuple[float, ...] | None, reads(optional(per_node(fields.cancellation)), _Many | None)
+]
+File = Annotated[str | None, reads(optional(fields.path), str | None)]
+
+
+class Settings(BaseModel):
+    """The flat settings of one network and of the search on it."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    cells: Annotated[int, reads(count(MAX_CELLS), int)] = setting(3, "B, the base stations")
+    users: Annotated[int, reads(count(MAX_USERS), int)] = setting(12, "N, the users")
+    subchannels: Annotated[int, reads(count(MAX_SUBCHANNELS), int)] = setting(
+        32, "K, the subchannels"
+    )
+    cell_radius_m: Metres = setting(100.0, "Radius of a cell; sites are √3 radii apart", "m")
+    min_distance_m: Metres = setting(10.0, "A shorter link has the path loss of this length", "m")
+    user_layout: Annotated[str, choice("uniform", "per_cell")] = setting(
+        "uniform", "Users uniform over all cells, or equally many in each cell's disc"
+    )
+    path_loss_1km_db: Annotated[float, reads(number(0, 300, "dB"), _Typed)] = setting(
+        128.1, "Path loss at 1 km, in the paper's channel model", "dB"
+    )
+    path_loss_exponent: Annotated[float, reads(number(0, 10), _Typed)] = setting(
+        3.0, "θ, in the paper's channel model"
+    )
+    channel_model: Annotated[str, choice("paper", "pico")] = setting(
+        "paper", "The paper's, or outdoor small cells with line of sight and shadowing"
+    )
+    channel_file: File = setting(None, "A file with your own gains")
+    positions_file: File = setting(None, "A CSV file with your own sites, and perhaps users")
+
+    noise_dbm: Annotated[float, reads(number(-250, 100, "dBm"), _Typed)] = setting(
+        -120.0, "σ², the noise power on one subchannel", "dBm"
+    )
+    bs_power_max_dbm: Dbm = setting(32.0, "A base station's power budget (C1)", "dBm")
+    user_power_max_dbm: Dbm = setting(23.0, "A user's power budget (C2)", "dBm")
+    rate_min_dl: Rates = setting(4.0, "Minimum downlink rate (C3); one, or one a user", "bit/s/Hz")
+    rate_min_ul: Rates = setting(2.0, "Minimum uplink rate (C4); one, or one a user", "bit/s/Hz")
+    bs_circuit_power_w: Watts = setting(1.0, "Circuit power of a base station", "W")
+    user_circuit_power_w: Watts = setting(0.1, "Circuit power of a user", "W")
+    bs_amplifier_efficiency: Share = setting(0.38, "κ, of a base station's amplifier")
+    user_amplifier_efficiency: Share = setting(0.2, "ψ, of a user's amplifier")
+    si_db: Annotated[float, reads(fields.cancellation, _Typed)] = setting(
+        -70.0, "Δ, the self-interference that is left; -inf for none", "dB"
+    )
+    si_bs_db: Residuals = setting(None, "Δ of base stations, if not si_db; one, or one each", "dB")
+    si_user_db: Residuals = setting(None, "Δ of users, if not si_db; one, or one each", "dB")
+    duplex: Annotated[
+        str, choice("full", "half", "flexible", "three_node", "downlink", "uplink")
+    ] = setting("full", "What one subchannel of one cell may carry")
+    association: Annotated[str, choice("free", "strongest")] = setting(
+        "free", "Optimised, or each user with the base station of the highest mean gain"
+    )
+
+    algorithm: Annotated[str | Callable[..., Any], reads(fields.algorithm, str)] = setting(
+        "mm", "mm, colgen, augmented_lagrangian, pairing, min_power, or module:function"
+    )
+    deltas: Annotated[tuple[float, ...], reads(fields.deltas, _Many)] = setting(
+        tuple(step / 10 for step in range(1, 11)),
+        "The δ of the front, from 0 to 1; [] asks for rate_max and the peak alone",
+    )
+    reference_rate: Annotated[float | Literal["rate_max"], reads(fields.reference_rate, _Typed)] = (
+        setting("rate_max", "The sum rate that δ is a share of", "bit/s/Hz")
+    )
+    certify: Annotated[bool, fields.flag] = setting(False, "Add bounds on the global optimum")
+    certify_steps: Annotated[int, reads(count(10**9), int | str)] = setting(
+        20_000, "The budget of the search behind the bounds"
+    )
+    penalty: Annotated[float, reads(number(0, 1e15), _Typed)] = setting(1e6, "mm: λ")
+    initial_power: Annotated[str, choice("equal", "max", "zero")] = setting(
+        "equal", "mm: a link starts at its budget over K, at its whole budget, or at zero"
+    )
+    max_iterations: Annotated[int, reads(count(10_000), int | str)] = setting(
+        50, "mm: I_max, the most iterations of one run"
+    )
+    convergence_tolerance: Annotated[float, reads(number(0, 1, above=True), _Typed)] = setting(
+        1e-3, "mm: a run stops when an iteration gains less than this share"
+    )
+    starts: Annotated[int, reads(count(100), int)] = setting(
+        3, "mm: the starting assignments to try"
+    )
+    solver: Annotated[str, reads(fields.solver, str)] = setting(
+        "auto", "mm: mosek, clarabel, ecos, …; auto is MOSEK where licensed, otherwise Clarabel"
+    )
+    options: Annotated[dict[str, Any], reads(fields.options, dict[str, Any] | None)] = setting(
+        {}, "Free parameters of your own algorithm; swept as options.name"
+    )
+
+    def __getitem__(self, name: str) -> Any:
+        return self.__dict__[name]
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.bs_circuit_power_w == self.user_circuit_power_w == 0:
+            raise ValueError(
+                "bs_circuit_power_w: it and user_circuit_power_w are both 0, which leaves the "
+                "efficiency without a peak. Make one of them positive."
+            )
+        if self.channel_file and self.positions_file:
+            raise ValueError(
+                "positions_file: has no effect beside channel_file, which gives the gains. "
+                "Remove one of them."
+            )
+        # A file brings its own sizes, so these are checked again once it is read.
+        from_file = self.channel_file or self.positions_file
+        known = {size for size in SIZES if not from_file or size in self.model_fields_set}
+        for name, size in PER_NODE.items():
+            if isinstance(self[name], tuple) and size in known and len(self[name]) != self[size]:
+                raise ValueError(
+                    f"{name}: lists {len(self[name])} values for {self[size]} {size}. "
+                    "Give one value, or one for each."
+                )
+        if known == set(SIZES):
+            check_network_size(self.cells, self.users, self.subchannels)
+            if self.user_layout == "per_cell" and not from_file and self.users % self.cells:
+                raise ValueError(
+                    f"user_layout: per_cell cannot share {self.users} users equally among "
+                    f"{self.cells} cells. Use a multiple of {self.cells}, or uniform."
+                )
+        return self
+
+
+def check_network_size(cells: int, users: int, subchannels: int) -> None:
+    """Refuse a network that is empty or beyond the limits, before its gains take memory."""
+    limits = (MAX_CELLS, MAX_USERS, MAX_SUBCHANNELS)
+    for name, size, limit in zip(SIZES, (cells, users, subchannels), limits, strict=True):
+        if not 1 <= size <= limit:
+            raise InputError(f"{name}: {size:,} is out of range: it must be from 1 to {limit:,}.")
+    if (gains := (cells + users) ** 2 * subchannels) > MAX_GAINS:
+        raise InputError(
+            f"users: {cells} cells, {users} users and {subchannels} subchannels make {gains:,} "
+            f"gains, above the limit of {MAX_GAINS:,}. Use fewer users or subchannels."
+        )

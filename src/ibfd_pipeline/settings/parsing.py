@@ -1,0 +1,39 @@
+"""From keywords to `Settings`, or to one message that names the key and the likely fix."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.settings.model import Settings
+
+#: Names that the paper or other tools use, which no spelling distance would lead to ours.
+_OTHER_NAMES = {
+    "b": "cells",
+    "n": "users",
+    "k": "subchannels",
+    "lambda": "penalty",
+    "method": "algorithm",
+    "mode": "duplex",
+    "si": "si_db",
+    "tolerance": "convergence_tolerance",
+}
+
+
+def parse_settings(given: Mapping[str, Any]) -> Settings:
+    """Check `given`. The message of an `InputError` starts with the key at fault and a colon."""
+    for key in given:
+        if key not in Settings.model_fields:
+            raise InputError(f"{key}: no such setting.{suggest_setting(key)}")
+    try:
+        return Settings.model_validate(dict(given))
+    except ValidationError as invalid:
+        first = invalid.errors()[0]
+        cause = str(first.get("ctx", {}).get("error", first["msg"]))
+        raise InputError(f"{first['loc'][0]}: {cause}" if first["loc"] else cause) from None
+
+
+def suggest_setting(key: object) -> str:
+    """The sentence ' Did you mean x?' for a key that is no setting, or nothing."""
+    return suggest(_OTHER_NAMES.get(str(key).lower(), key), Settings.model_fields)

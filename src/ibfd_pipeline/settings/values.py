@@ -1,0 +1,88 @@
+"""Single values as people type them: `1e6`, `-70 dB`, `38%`, a typographic minus."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-"))
+_NUMBER = re.compile(
+    r"(?P<number>[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf(?:inity)?))"
+    r"\s*(?P<unit>[^0-9.,].*)?",
+    re.IGNORECASE,
+)
+_UNIT_SPELLINGS = {"bps/hz": "bit/s/hz", "bits/s/hz": "bit/s/hz", "b/s/hz": "bit/s/hz"}
+
+
+def plain(value: Any) -> Any:
+    """Turn numpy and xarray values into Python's own."""
+    value = value if isinstance(value, Mapping) else getattr(value, "values", value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def to_number(value: Any, unit: str = "") -> float:
+    """Read a number, which text may follow with `unit`. Under the unit %, '38%' is 0.38."""
+    value = plain(value)
+    if isinstance(value, str):
+        return _read_number(value, unit)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"needs a number, not {describe(value)}.")
+    if value != value:
+        raise ValueError("needs a number, not NaN.")
+    try:
+        return float(value) + 0.0  # Adding zero turns -0.0 into 0.0.
+    except OverflowError:
+        raise ValueError("the number is too large.") from None
+
+
+def _read_number(text: str, unit: str) -> float:
+    match = _NUMBER.fullmatch(text.strip().translate(_DASHES).replace("∞", "inf"))
+    if match is None:
+        hint = " Write decimals with a point, and lists in [brackets]." if "," in text else ""
+        raise ValueError(f"needs a number, not {describe(text)}.{hint}")
+    number, written = match["number"].lower().replace(".inf", "inf"), match["unit"] or ""
+    if written and _UNIT_SPELLINGS.get(written.lower(), written.lower()) != unit.lower():
+        wanted = f"a number in {unit}" if unit else "a plain number"
+        raise ValueError(f"needs {wanted}, not {describe(text)}.")
+    return float(Decimal(number) / 100 if written == "%" else number) + 0.0
+
+
+def to_integer(value: Any) -> int:
+    """Read a whole number, also one written as 32.0 or 1e3."""
+    value = plain(value)
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    number = to_number(value)
+    if not math.isfinite(number) or number != int(number):
+        raise ValueError(f"needs a whole number, not {number:g}.")
+    return int(number)
+
+
+def to_flag(value: Any) -> bool:
+    """Read true or false, also as yes and no, on and off, or 1 and 0."""
+    word = str(plain(value)).strip().lower()
+    if word in ("true", "yes", "on", "1"):
+        return True
+    if word in ("false", "no", "off", "0"):
+        return False
+    raise ValueError(f"needs true or false, not {describe(value)}.")
+
+
+def is_list(value: Any) -> bool:
+    """Whether a value is a sequence of values, as against one value, text or a mapping."""
+    value = plain(value)
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
+def describe(value: Any) -> str:
+    """A value as a message shows it: short, whatever its size."""
+    if value is None:
+        return "an empty value"
+    if isinstance(value, Mapping):
+        return "a mapping"
+    if is_list(value):
+        return "a list"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
