@@ -1,0 +1,1 @@
+"""Figures of a study, each with the numbers in it."""
