@@ -1,0 +1,50 @@
+# Every target sets up what it needs, into .venv. Python 3.11 or later is all that must be there.
+PYTHON ?= python3
+CONFIG ?= config/config.yaml
+CORES ?= all
+BIN := .venv/bin
+PIN := $(BIN)/python -m uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
+	--no-annotate --custom-compile-command "make pin"
+
+.PHONY: run test test-slurm test-wheel bench lint pin
+
+# Solve the studies of CONFIG, and draw them. ARGS takes Snakemake's options, such as -n.
+run: .venv/requirements.installed
+	@$(BIN)/ibfd run "$(CONFIG)" --cores $(CORES) $(ARGS)
+
+test: .venv/requirements-dev.installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
+
+# A study through a private one-node Slurm, which the tests start and stop.
+test-slurm: .venv/requirements-dev.installed
+	.ci/install-slurm
+	$(BIN)/python -m pytest -m slurm tests/workflow $(ARGS)
+
+# Build the wheel, install it afresh, and run a study with it in an empty folder.
+test-wheel: .venv/requirements-dev.installed
+	.ci/try-wheel
+
+bench: .venv/requirements.installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lint: .venv/requirements-dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+# Pin the dependencies of pyproject.toml again. ARGS=--upgrade moves them to their newest versions.
+pin: .venv/requirements-dev.installed
+	$(PIN) $(ARGS) --output-file requirements.txt
+	$(PIN) $(ARGS) --extra dev --constraint requirements.txt --output-file requirements-dev.txt
+
+.venv/%.installed: %.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --requirement $<
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	@touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed. Name one: make PYTHON=python3.12 ..." >&2; exit 2; }
+	$(PYTHON) -m venv .venv
