@@ -1,0 +1,330 @@
+"""What the package is held against: the paper's sums as loops, and an exhaustive search.
+
+Nothing here calls the package's model or its algorithms. Settings are plain dicts over `TABLE_I`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import xarray as xr
+from numba import njit
+
+import ibfd_pipeline as ibfd
+
+MODES = ("full", "half", "flexible", "three_node", "downlink", "uplink")
+TABLE_I = {
+    "noise_dbm": -120,
+    "bs_power_max_dbm": 32,
+    "user_power_max_dbm": 23,
+    "rate_min_dl": 4,
+    "rate_min_ul": 2,
+    "bs_circuit_power_w": 1,
+    "user_circuit_power_w": 0.1,
+    "bs_amplifier_efficiency": 0.38,
+    "user_amplifier_efficiency": 0.2,
+    "si_db": -70,
+    "duplex": "full",
+}
+#: The powers that the search tries on a link besides 0, as shares of its sender's budget.
+LEVELS = (1, 1 / 2, 1 / 4, 1 / 16, 1 / 64, 1 / 256)
+
+
+def watts(dbm):
+    return 10 ** (dbm / 10) / 1000
+
+
+def tiny_network(
+    seed, duplex="full", *, zero_gains=False, binding=False, cells=2, users=3, subchannels=4
+):
+    """Channels and settings of a random network, feasible more often than not.
+
+    `zero_gains` blanks a fifth of all gains. `binding` lowers the budgets until even the most
+    efficient point spends them.
+    """
+    rng = np.random.default_rng(seed)
+    channels = ibfd.draw_channels(seed, cells=cells, users=users, subchannels=subchannels)
+    settings = {
+        "duplex": duplex,
+        "si_db": float(rng.choice([-70, -90, -110, -130])),
+        "rate_min_dl": rng.choice([0, 0.5, 1, 2], users).tolist(),
+        "rate_min_ul": rng.choice([0, 0.5, 1], users).tolist(),
+    }
+    if binding:
+        settings |= {"bs_power_max_dbm": 5.0, "user_power_max_dbm": 0.0}
+    if zero_gains:
+        for name in ("gain_dl", "gain_ul", "gain_user_user", "gain_bs_bs"):
+            channels[name] = channels[name] * (rng.random(channels[name].shape) > 0.2)
+    return channels, settings
+
+
+def slot_rates(channels, settings, k, slots):
+    """Equations (2) to (7) on subchannel `k`: each cell's (downlink rate, uplink rate).
+
+    `slots` holds each cell's (downlink user, p, uplink user, q); -1 is nobody. The powers may be
+    arrays. Two different users in a slot go beyond the paper: their gain takes the place of Δ.
+    """
+    s = TABLE_I | settings
+    h_dl, h_ul, h_users, h_bs = (
+        channels[name].variable.transpose(*dims, "subchannel").values[:, :, k]
+        for name, dims in (
+            ("gain_dl", ("bs", "user")),
+            ("gain_ul", ("bs", "user")),
+            ("gain_user_user", ("user_tx", "user")),
+            ("gain_bs_bs", ("bs_tx", "bs")),
+        )
+    )
+    si_bs = 10 ** (np.broadcast_to(s.get("si_bs_db", s["si_db"]), len(h_bs)) / 10)
+    si_user = 10 ** (np.broadcast_to(s.get("si_user_db", s["si_db"]), len(h_users)) / 10)
+    rates = []
+    for b, (n, p, m, q) in enumerate(slots):
+        at_user = at_bs = watts(s["noise_dbm"])
+        for other, (other_n, other_p, other_m, other_q) in enumerate(slots):
+            if other_n >= 0:
+                at_user = at_user + (0 if other == b else other_p * h_dl[other, n])
+                at_bs = at_bs + other_p * (si_bs[b] if other == b else h_bs[other, b])
+            if other_m >= 0:
+                at_user = at_user + other_q * (si_user[n] if other_m == n else h_users[other_m, n])
+                at_bs = at_bs + (0 if other == b else other_q * h_ul[b, other_m])
+        down = np.log1p(p * h_dl[b, n] / at_user) / np.log(2) if n >= 0 else 0.0
+        up = np.log1p(q * h_ul[b, m] / at_bs) / np.log(2) if m >= 0 else 0.0
+        rates.append((down, up))
+    return rates
+
+
+def user_rates(channels, allocation, settings):
+    """Equation (8): each user's downlink rate, and each user's uplink rate."""
+    arrays = [np.asarray(allocation[n]) for n in ("user_dl", "power_dl", "user_ul", "power_ul")]
+    down, up = np.zeros((2, channels.sizes["user"]))
+    for k in range(channels.sizes["subchannel"]):
+        slots = list(zip(*(array[:, k] for array in arrays), strict=True))
+        for slot, rates in zip(slots, slot_rates(channels, settings, k, slots), strict=True):
+            down[slot[0]] += rates[0]
+            up[slot[2]] += rates[1]
+    return down, up
+
+
+def slot_choices(duplex, members, k, subchannels):
+    """Every (downlink user, uplink user) that a slot may carry in a cell of these `members`."""
+    if duplex == "half":
+        duplex = "downlink" if k < np.ceil(subchannels / 2) else "uplink"
+    choices = [(-1, -1)]
+    choices += [(n, -1) for n in members if duplex != "uplink"]
+    choices += [(-1, n) for n in members if duplex != "downlink"]
+    choices += [(n, n) for n in members if duplex == "full"]
+    return choices + [(n, m) for n in members for m in members if n != m and duplex == "three_node"]
+
+
+@dataclass(frozen=True)
+class GridPoint:
+    """A feasible allocation on the grid, as `evaluate` takes it, and what it achieves."""
+
+    allocation: dict
+    sum_rate: float
+    power_drawn: float
+    power_consumed: float
+
+    @property
+    def energy_efficiency(self):
+        return self.sum_rate / self.power_consumed
+
+
+class GridSearch:
+    """The best of all associations, users, directions and powers on a grid, or None in outage.
+
+    It skips only what provably cannot win: a subchannel's choice that another matches in every
+    respect, and partial choices whose best completion is infeasible or no better than one in hand.
+    """
+
+    def __init__(self, channels, settings, levels=LEVELS):
+        self.channels, self.settings, self.levels = channels, settings, np.array(levels)
+        self.cells, self.users = cells, users = channels.sizes["bs"], channels.sizes["user"]
+        s = self.s = TABLE_I | settings
+        self.circuit = cells * s["bs_circuit_power_w"] + users * s["user_circuit_power_w"]
+        self.budgets = watts(s["bs_power_max_dbm"]), watts(s["user_power_max_dbm"])
+        # Every constraint reads "the sum over subchannels is at least this".
+        self.needs = np.r_[
+            np.broadcast_to(s["rate_min_dl"], users) * (s["duplex"] != "uplink"),
+            np.broadcast_to(s["rate_min_ul"], users) * (s["duplex"] != "downlink"),
+            -np.repeat(self.budgets, (cells, users)) * (1 + 1e-12),
+        ]
+        associations = list(product(range(cells), repeat=users))
+        if "serving_bs" in channels:
+            associations = [channels.serving_bs.values]
+        elif s.get("association") == "strongest":
+            strength = (channels.gain_dl + channels.gain_ul).sum("subchannel")
+            associations = [strength.argmax("bs").values]
+        self.tables = [
+            [self._table(np.array(serving), k) for k in range(channels.sizes["subchannel"])]
+            for serving in associations
+        ]
+
+    @cached_property
+    def fastest(self):
+        """The point of the highest sum rate."""
+        return self._best(1, 0, 0)
+
+    @cached_property
+    def peak(self):
+        """The most efficient point, by Dinkelbach's method, which is exact on a finite set."""
+        point = self.fastest
+        while point:
+            better = self._best(1, point.energy_efficiency, 0, floor=point)
+            if not better or better.energy_efficiency <= point.energy_efficiency:
+                break
+            point = better
+        return point
+
+    def cheapest(self, rate_target):
+        """The point of least power whose sum rate reaches the target."""
+        if not self.fastest or self.fastest.sum_rate * (1 + 1e-12) < rate_target:
+            return None
+        return self._best(0, 1, rate_target * (1 - 1e-12), floor=self.fastest) or self.fastest
+
+    def _table(self, serving, k):
+        """Each choice on subchannel `k`: its slots, terms of `needs`, rate and drawn power."""
+        cells, users, s = self.cells, self.users, self.s
+        subchannels = self.channels.sizes["subchannel"]
+        members = [np.flatnonzero(serving == b) for b in range(cells)]
+        slots, terms = [], []
+        for pairs in product(*(slot_choices(s["duplex"], m, k, subchannels) for m in members)):
+            axes = [
+                self.levels * budget if user >= 0 else [0.0]
+                for pair in pairs
+                for user, budget in zip(pair, self.budgets, strict=True)
+            ]
+            powers = np.reshape(np.meshgrid(*axes), (cells, 2, -1))
+            chosen = [(n, p, m, q) for (n, m), (p, q) in zip(pairs, powers, strict=True)]
+            rates = slot_rates(self.channels, self.settings, k, chosen)
+            term = np.zeros((len(self.needs), powers.shape[2]))
+            for b, ((n, p, m, q), (down, up)) in enumerate(zip(chosen, rates, strict=True)):
+                term[n] += down
+                term[users + m] += up
+                term[2 * users + b] -= p
+                term[2 * users + cells + m] -= q
+            slots.append(np.array([np.broadcast_arrays(*slot) for slot in chosen]).T)
+            terms.append(term.T)
+        slots, terms = np.concatenate(slots), np.concatenate(terms)
+        drawn = slots[:, 1] / s["bs_amplifier_efficiency"]
+        drawn += slots[:, 3] / s["user_amplifier_efficiency"]
+        return slots, terms, terms[:, : 2 * users].sum(axis=1), drawn.sum(axis=1)
+
+    def _best(self, rate_weight, power_weight, target, floor=None):
+        """The point of the highest weighted rate less weighted power, if it beats `floor`."""
+        record = rate_weight * floor.sum_rate - power_weight * floor.power_drawn if floor else -1.0
+        needs, winner = np.r_[self.needs, target], None
+        for tables in self.tables:
+            _, terms, rate, drawn = zip(*tables, strict=True)
+            values = [rate_weight * r - power_weight * d for r, d in zip(rate, drawn, strict=True)]
+            terms = [np.c_[t, r] for t, r in zip(terms, rate, strict=True)]
+            record, picks = _best_picks(values, terms, needs, 2 * self.users, record)
+            if picks is not None:
+                winner = [[part[j] for part in t] for t, j in zip(tables, picks, strict=True)]
+        if winner is None:
+            return None
+        slots, _, rate, drawn = zip(*winner, strict=True)
+        n, p, m, q = np.transpose(slots, (1, 2, 0))
+        allocation = {
+            "user_dl": n.astype(int),
+            "user_ul": m.astype(int),
+            "power_dl": p,
+            "power_ul": q,
+        }
+        return GridPoint(allocation, sum(rate), sum(drawn), sum(drawn) + self.circuit)
+
+
+def _best_picks(values, terms, needs, flows, record):
+    """One choice a subchannel, of the highest total value above `record` whose terms meet `needs`.
+
+    A constraint is left out until an optimum breaks it, since each one thins out the dominance.
+    """
+    held = np.arange(len(needs)) < flows
+    held[-1] = True
+    while True:
+        kept = []
+        for value, term in zip(values, terms, strict=True):
+            order = np.argsort(-value, kind="stable")
+            # Beyond what a constraint needs in all, more of it is worth nothing.
+            useful = np.minimum(term, np.maximum(needs, 0))[order][:, held]
+            kept.append(order[_undominated(np.ascontiguousarray(useful))])
+        starts = np.cumsum([0, *map(len, kept)])
+        value = np.concatenate([v[j] for v, j in zip(values, kept, strict=True)])
+        term = np.concatenate([t[j] for t, j in zip(terms, kept, strict=True)])
+        rows = np.ascontiguousarray(term[:, held])
+        # Any price of the sum rate gives a valid bound; a range of them has a tight one.
+        prices = np.r_[0, np.geomspace(1e-6, 10, 15)] if needs[-1] > 0 else np.zeros(1)
+        best, picks = _search(value, rows, needs[held], starts, flows, prices, record)
+        if picks[0] < 0:
+            return record, None
+        broken = (term[picks].sum(axis=0) < needs) & ~held
+        if not broken.any():
+            return best, np.concatenate(kept)[picks]
+        held |= broken
+
+
+@njit(cache=True)
+def _undominated(terms):
+    """The rows that no earlier row matches in every column."""
+    kept, count = np.empty(len(terms), np.int64), 0
+    for i in range(len(terms)):
+        matched = False
+        for j in kept[:count]:
+            matched = True
+            for c in range(terms.shape[1]):
+                if terms[j, c] < terms[i, c]:
+                    matched = False
+                    break
+            if matched:
+                break
+        if not matched:
+            kept[count], count = i, count + 1
+    return kept[:count]
+
+
+@njit(cache=True)
+def _search(value, terms, needs, starts, flows, prices, record):
+    """Depth first over the subchannels, whose choices come by falling value."""
+    depth, rows = len(starts) - 1, len(needs)
+    # What the subchannels from k on can add: to each constraint, and to the value plus the priced
+    # rate while they give some rate to each flow of a set.
+    most = np.zeros((depth + 1, rows))
+    ceiling = np.full((depth + 1, 2**flows, len(prices)), -np.inf)
+    ceiling[depth, 0] = 0
+    for k in range(depth - 1, -1, -1):
+        for c in range(rows):
+            most[k, c] = most[k + 1, c] + terms[starts[k] : starts[k + 1], c].max()
+        for j in range(starts[k], starts[k + 1]):
+            served = 0
+            for c in range(flows):
+                served |= (terms[j, c] > 0) << c
+            for wanted in range(2**flows):
+                for i in range(len(prices)):
+                    rest = ceiling[k + 1, wanted & ~served, i]
+                    here = value[j] + prices[i] * terms[j, -1]
+                    ceiling[k, wanted, i] = max(ceiling[k, wanted, i], here + rest)
+
+    best, picks = np.full(depth, -1), starts[:-1] - 1
+    gained, sums, k = np.zeros(depth + 1), np.zeros((depth + 1, rows)), 0
+    while k >= 0:
+        picks[k] += 1
+        j = picks[k]
+        if j == starts[k + 1] or gained[k] + value[j] + ceiling[k + 1, 0, 0] <= record:
+            picks[k], k = starts[k] - 1, k - 1
+            continue
+        gained[k + 1], hopeful, wanted = gained[k] + value[j], True, 0
+        for c in range(rows):
+            sums[k + 1, c] = sums[k, c] + terms[j, c]
+            if sums[k + 1, c] + most[k + 1, c] < needs[c]:
+                hopeful = False
+                break
+            if c < flows and sums[k + 1, c] < needs[c]:
+                wanted |= 1 << c
+        for i in range(len(prices) if hopeful else 0):
+            spare = prices[i] * (sums[k + 1, -1] - needs[-1])
+            hopeful &= gained[k + 1] + spare + ceiling[k + 1, wanted, i] > record
+        if hopeful and k == depth - 1:
+            record, best = gained[depth], picks.copy()
+        elif hopeful:
+            k += 1
+    return record, best
