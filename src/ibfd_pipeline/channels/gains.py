@@ -1,7 +1,7 @@
 """What a dataset of channels holds, checked and in standard form."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -82,7 +82,7 @@ def _gain(variable: xr.DataArray) -> np.ndarray:
     if (bad := ~((gain >= 0) & (gain <= MAX_GAIN))).any():
         index = np.unravel_index(bad.argmax(), bad.shape)
         place = ", ".join(f"{dim} {i}" for dim, i in zip(dims, index, strict=True))
-        hint = " Gains in dB need converting: 10**(x/10)." if gain[index] < 0 else ""
+        hint = f" In a file, name values in dB {variable.name}_db." if gain[index] < 0 else ""
         raise InputError(
             f"{variable.name}: is {gain[index]:g} at {place}, but a linear power gain lies from 0 "
             f"to {MAX_GAIN:g}.{hint}"
@@ -109,6 +109,16 @@ def needed_gains(duplex: str, cells: int, users: int) -> list[str]:
     return needed
 
 
+def check_needed_gains(settings: Settings, present: Container[str]) -> None:
+    """Refuse channels that lack a gain which the duplex mode depends on."""
+    for name in needed_gains(settings.duplex, settings.cells, settings.users):
+        if name not in present:
+            raise InputError(
+                f"duplex: {settings.duplex} needs {name}, which the channels lack. Add it (zeros, "
+                "if those links do not interfere), or choose another mode."
+            )
+
+
 def settings_for(channels: xr.Dataset, given: Mapping[str, Any]) -> Settings:
     """The effective settings on standard `channels`, which bring their sizes and their origin."""
     origin = decode_settings(channels.attrs.get("channel_settings", "{}"))
@@ -120,12 +130,7 @@ def settings_for(channels: xr.Dataset, given: Mapping[str, Any]) -> Settings:
                 f"{name}: {settings[name]} contradicts the channels, which have {fact}. Leave it "
                 "out, or pass it to draw_channels too."
             )
-    for name in needed_gains(settings.duplex, settings.cells, settings.users):
-        if name not in channels:
-            raise InputError(
-                f"duplex: {settings.duplex} needs {name}, which the channels lack. Add it (zeros, "
-                "if those links do not interfere), or choose another mode."
-            )
+    check_needed_gains(settings, channels)
     return settings
 
 

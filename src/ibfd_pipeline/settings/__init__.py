@@ -1,7 +1,13 @@
 """The settings that `draw_channels`, `evaluate`, `solve` and studies share."""
 
 from ibfd_pipeline.settings.encoding import decode_settings, encode_settings
-from ibfd_pipeline.settings.model import CHANNEL_SETTINGS, SIZES, Settings, check_network_size
+from ibfd_pipeline.settings.model import (
+    CHANNEL_SETTINGS,
+    SIZES,
+    Settings,
+    check_network_size,
+    unused_channel_settings,
+)
 from ibfd_pipeline.settings.parsing import parse_settings
 
 __all__ = [
@@ -12,4 +18,5 @@ __all__ = [
     "decode_settings",
     "encode_settings",
     "parse_settings",
+    "unused_channel_settings",
 ]

@@ -143,11 +143,12 @@ class Settings(BaseModel):
                 "bs_circuit_power_w: it and user_circuit_power_w are both 0, which leaves the "
                 "efficiency without a peak. Make one of them positive."
             )
-        if self.channel_file and self.positions_file:
-            raise ValueError(
-                "positions_file: has no effect beside channel_file, which gives the gains. "
-                "Remove one of them."
-            )
+        for name in sorted(unused_channel_settings(self)) if self.channel_file else ():
+            if self[name] != Settings.model_fields[name].default:
+                raise ValueError(
+                    f"{name}: has no effect beside channel_file, which gives the gains. "
+                    "Remove one of them."
+                )
         # A file brings its own sizes, so these are checked again once it is read.
         from_file = self.channel_file or self.positions_file
         known = {size for size in SIZES if not from_file or size in self.model_fields_set}
@@ -159,12 +160,24 @@ class Settings(BaseModel):
                 )
         if known == set(SIZES):
             check_network_size(self.cells, self.users, self.subchannels)
-            if self.user_layout == "per_cell" and not from_file and self.users % self.cells:
-                raise ValueError(
-                    f"user_layout: per_cell cannot share {self.users} users equally among "
-                    f"{self.cells} cells. Use a multiple of {self.cells}, or uniform."
-                )
+        if not from_file:
+            self.check_equal_shares()
         return self
+
+    def check_equal_shares(self) -> None:
+        """Refuse a number of users that the layout cannot draw."""
+        if self.user_layout == "per_cell" and self.users % self.cells:
+            raise InputError(
+                f"user_layout: per_cell cannot share {self.users} users equally among "
+                f"{self.cells} cells. Use a multiple of {self.cells}, or uniform."
+            )
+
+
+def unused_channel_settings(settings: Settings) -> set[str]:
+    """The settings that a channel file, or the channel model, leaves without effect."""
+    if settings.channel_file:
+        return set(CHANNEL_SETTINGS) - {*SIZES, "channel_file"}
+    return {"path_loss_1km_db", "path_loss_exponent"} if settings.channel_model == "pico" else set()
 
 
 def check_network_size(cells: int, users: int, subchannels: int) -> None:

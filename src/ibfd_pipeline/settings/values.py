@@ -7,7 +7,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-"))
+DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-"))
 _NUMBER = re.compile(
     r"(?P<number>[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf(?:inity)?))"
     r"\s*(?P<unit>[^0-9.,].*)?",
@@ -38,7 +38,7 @@ def to_number(value: Any, unit: str = "") -> float:
 
 
 def _read_number(text: str, unit: str) -> float:
-    match = _NUMBER.fullmatch(text.strip().translate(_DASHES).replace("∞", "inf"))
+    match = _NUMBER.fullmatch(text.strip().translate(DASHES).replace("∞", "inf"))
     if match is None:
         hint = " Write decimals with a point, and lists in [brackets]." if "," in text else ""
         raise ValueError(f"needs a number, not {describe(text)}.{hint}")
