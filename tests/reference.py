@@ -8,7 +8,6 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-import xarray as xr
 from numba import njit
 
 import ibfd_pipeline as ibfd

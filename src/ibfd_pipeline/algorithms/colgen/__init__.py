@@ -1,0 +1,1 @@
+"""Association, subchannels and powers together, by column generation. See docs/colgen.md."""

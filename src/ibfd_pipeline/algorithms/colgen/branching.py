@@ -1,0 +1,117 @@
+"""From the master's mixture to one allocation: dive, and go back while the budget lasts."""
+
+import heapq
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from ibfd_pipeline.algorithms.colgen.master import Mixture
+from ibfd_pipeline.algorithms.colgen.pool import Columns
+from ibfd_pipeline.algorithms.colgen.relaxation import Relaxation, Restriction
+from ibfd_pipeline.algorithms.power_control.multipliers import best_powers
+from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.scoring import score
+
+#: A share above this counts as whole.
+_WHOLE = 0.99
+#: A branch must promise this many of the relaxation's tolerances over the best allocation.
+_WORTHWHILE = 2
+
+
+def branch_and_price(
+    relaxation: Relaxation, root: Mixture, best: Allocation | None, budget: int
+) -> Allocation | None:
+    """The best allocation found, or `best`. No new dive starts after `budget` rounds of pricing."""
+    network, goal = relaxation.network, relaxation.goal
+    end, order = relaxation.rounds + budget, count()
+    waiting: list[tuple[float, int, float, Restriction]] = []
+    mixture, detours = root, 0.0
+    while True:
+        floor = _value(relaxation, best) + _WORTHWHILE * relaxation.tolerance(root)
+        while mixture.value > floor and mixture.slack < 0.01:
+            children = _by_association(relaxation, mixture) or _by_pattern(relaxation, mixture)
+            if not children:
+                start = _rounded(relaxation.pool.columns, mixture, network.subchannels)
+                best = goal.best(network, best, best_powers(network, goal, start))
+                break
+            for share, child in children[1:]:
+                heapq.heappush(waiting, (detours + 1 - share, next(order), mixture.value, child))
+            relaxation.restrict(children[0][1])
+            mixture = relaxation.solve(rounds=3, slackness=3)
+        floor = _value(relaxation, best) + _WORTHWHILE * relaxation.tolerance(root)
+        while waiting and waiting[0][2] <= floor:
+            heapq.heappop(waiting)
+        if not waiting or relaxation.rounds >= end + (100 if best is None else 0):
+            return best
+        detours, _, _, restriction = heapq.heappop(waiting)
+        relaxation.restrict(restriction)
+        mixture = relaxation.solve(rounds=5, slackness=3)
+
+
+def _value(relaxation: Relaxation, allocation: Allocation | None) -> float:
+    if allocation is None:
+        return -np.inf
+    scored, (per_bit, per_watt) = score(relaxation.network, allocation), relaxation.weights
+    return per_bit * scored.sum_rate - per_watt * scored.power_drawn
+
+
+def _by_association(relaxation: Relaxation, mixture: Mixture) -> list[tuple[float, Restriction]]:
+    """Each user in the cell of its largest share; or else the least decided one not there."""
+    now, shares = relaxation.restriction, mixture.association
+    if (now.may_serve.sum(axis=0) == 1).all():
+        return []
+    leading = np.arange(len(shares))[:, None] == np.where(now.may_serve, shares, -1).argmax(axis=0)
+    lead = np.where(now.may_serve.sum(axis=0) > 1, shares.max(axis=0), np.inf)
+    children, before = [(1.0, replace(now, may_serve=leading))], now.may_serve.copy()
+    for user in np.argsort(lead)[: max(1, (lead < _WHOLE).sum())]:
+        other = before.copy()
+        other[:, user] &= ~leading[:, user]
+        children.append((1 - lead[user], replace(now, may_serve=other)))
+        before[:, user] = leading[:, user]
+    return children
+
+
+def _by_pattern(relaxation: Relaxation, mixture: Mixture) -> list[tuple[float, Restriction]]:
+    """The most decided of the mixed subchannels at their leading patterns; or one at another."""
+    now = relaxation.restriction
+    subchannel, pattern, share = _patterns(relaxation.pool.columns, mixture)
+    _, first = np.unique(subchannel, return_index=True)
+    mixed = first[share[first] < _WHOLE]
+    if not len(mixed):
+        return []
+    mixed = mixed[np.argsort(-share[mixed], kind="stable")]
+
+    def fixing(chosen: IntArray) -> Restriction:
+        fixed = now.fixed.copy()
+        fixed[subchannel[chosen]] = pattern[chosen]
+        return replace(now, fixed=fixed)
+
+    together = mixed[: 1 + len(mixed) // 4]
+    children = [(1.0, fixing(together))]
+    for place, leader in enumerate(together):
+        for rival in np.flatnonzero(subchannel == subchannel[leader])[1:]:
+            children.append((share[rival], fixing(np.append(together[:place], rival))))
+    return children
+
+
+def _patterns(columns: Columns, mixture: Mixture) -> tuple[IntArray, IntArray, FloatArray]:
+    """The subchannel, pattern and share of each pattern in use, the largest share first."""
+    pattern, first, group = np.unique(
+        columns.pattern[mixture.columns], return_index=True, return_inverse=True
+    )
+    share = np.bincount(group, mixture.shares)
+    order = np.argsort(-share, kind="stable")
+    return columns.subchannel[mixture.columns[first[order]]], pattern[order], share[order]
+
+
+def _rounded(columns: Columns, mixture: Mixture, subchannels: int) -> Allocation:
+    """The leading pattern of each subchannel, at the mean powers of its columns."""
+    subchannel, pattern, _ = _patterns(columns, mixture)
+    leading = np.isin(columns.pattern[mixture.columns], pattern[np.unique(subchannel, True)[1]])
+    chosen, shares = mixture.columns[leading], mixture.shares[leading]
+    user = np.full((subchannels, columns.user.shape[1]), -1)
+    user[columns.subchannel[chosen]], power = columns.user[chosen], np.zeros(user.shape)
+    np.add.at(power, columns.subchannel[chosen], shares[:, None] * columns.power[chosen])
+    return Allocation(user, power)

@@ -1,0 +1,159 @@
+"""Column generation: solve the master, price its duals, and add the columns that pay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ibfd_pipeline.algorithms.colgen.master import Master, Mixture
+from ibfd_pipeline.algorithms.colgen.pool import Pool, admitted, leaders
+from ibfd_pipeline.algorithms.colgen.prices import Prices
+from ibfd_pipeline.algorithms.colgen.pricing import Effort, price
+from ibfd_pipeline.algorithms.estimates import own_gains, peak_estimate
+from ibfd_pipeline.algorithms.goals import Goal
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.model.allocation import Allocation
+
+LIGHT, DEEP = Effort(fresh_starts=1, width=1), Effort(fresh_starts=24, width=2)
+#: The LP counts as solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
+TOLERANCE, _POWER_FACTOR = 2e-4, 20
+#: The share of the way from the best prices so far to the LP's, where the pricing is done.
+_SMOOTHING = 0.5
+#: The price of slack starts at K, which keeps early duals tame, and may rise by this factor.
+_SLACK_PRICE_RANGE = 1e5
+_NO_SLACK = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Restriction:
+    """What a branch of the search has decided."""
+
+    #: [cell, user]
+    may_serve: BoolArray
+    #: [subchannel]: the pattern that its column must have, or 0.
+    fixed: IntArray
+
+
+class Relaxation:
+    """The master of one goal, with the pricing that feeds it."""
+
+    def __init__(
+        self, pool: Pool, goal: Goal, may_serve: BoolArray, start: Allocation | None
+    ) -> None:
+        self.pool, self.goal = pool, goal
+        self.network = network = pool.network
+        self.master = Master(pool, may_serve, goal.target)
+        self.rounds = 0
+        #: The prices of the lowest Lagrangian so far.
+        self.centre: Prices | None = None
+        self._slack_price = float(network.subchannels)
+        self._has_signal = own_gains(network).reshape(-1, *pool.rate_min.shape) > 0
+        self.master.add(np.arange(network.subchannels))
+        totals = peak_estimate(network)
+        if start is not None:
+            own = pool.add_allocation(start)
+            totals = pool.columns.sum_rate[own].sum(), pool.columns.drawn[own].sum()
+        #: The objective's worth of a bit/s/Hz, and its price of a watt drawn.
+        self.weights = goal.weights(network, *totals)
+        self.restrict(Restriction(may_serve, np.zeros(network.subchannels, np.int64)))
+        if start is not None:
+            self.master.add(own[np.isin(own, self._candidates)])
+
+    def restrict(self, restriction: Restriction) -> None:
+        """Confine the master and the pricing to a branch."""
+        self.restriction, columns = restriction, self.pool.columns
+        #: [subchannel, link, user]
+        self.allowed = self._has_signal & np.tile(restriction.may_serve, (2, 1))
+        verdict = admitted(columns, np.arange(self.pool.size), self.allowed, restriction.fixed)
+        self._candidates = np.flatnonzero(verdict)
+        self.master.restrict(restriction.may_serve, verdict[self.master.members])
+
+    def solve(self, rounds: int, *, deep: bool = False, slackness: float = 1) -> Mixture:
+        """The master's solution, after at most `rounds` of pricing; more while it needs slack.
+
+        With `deep`, it counts as solved only once a search from many starts agrees.
+        """
+        mixture, smoothing = self._solve_master(), _SMOOTHING
+        for done in range(rounds + 40):
+            is_short = mixture.slack > _NO_SLACK
+            if done >= rounds and not is_short:
+                break
+            prices = self.centre.mixed(mixture.prices, smoothing) if self.centre else mixture.prices
+            self._price(prices, LIGHT)
+            gap = self._recentre(prices) - mixture.value
+            tolerance = (
+                slackness * self.tolerance(mixture) + 0.05 * self._slack_price * mixture.slack
+            )
+            if deep and gap <= tolerance and self.centre:
+                self._price(self.centre, DEEP)
+                gap = self._recentre(prices) - mixture.value
+            entering = self._entering(mixture)
+            if gap <= tolerance or (smoothing == 1 and not len(entering)):
+                if not is_short or self._slack_price >= _SLACK_PRICE_RANGE * len(
+                    mixture.thresholds
+                ):
+                    break
+                self._slack_price *= 10
+            smoothing = _SMOOTHING if len(entering) else 1
+            self.master.add(entering)
+            mixture = self._solve_master()
+        return mixture
+
+    def tolerance(self, mixture: Mixture) -> float:
+        """A difference in the objective that is not worth a search."""
+        per_bit, per_watt = self.weights
+        in_rate = (per_bit + mixture.prices.weight) * mixture.rate
+        in_power = _POWER_FACTOR * per_watt * mixture.drawn * (self.goal.kind == "power")
+        return TOLERANCE * max(in_rate, in_power) + 1e-9
+
+    def leaders(self, prices: Prices, count: int) -> tuple[IntArray, FloatArray]:
+        """[subchannel, rank]: the best admitted columns under the rows' `prices`; their worths."""
+        faced = prices.with_objective(self.network, *self.weights)
+        return leaders(self.pool.columns, self._candidates, self.pool.rate_min, faced, count)
+
+    def offer(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> None:
+        """Put columns into the pool, from where the master takes those that pay."""
+        new = self.pool.add(subchannel, user, power)
+        verdict = admitted(self.pool.columns, new, self.allowed, self.restriction.fixed)
+        self._candidates = np.concatenate([self._candidates, new[verdict]])
+
+    def _solve_master(self) -> Mixture:
+        mixture = self.master.solve(*self.weights, self._slack_price)
+        for _ in range(8 if self.goal.kind == "efficiency" and mixture.rate else 0):
+            # Dinkelbach's iteration. The worth of a bit stays, and with it the scale of the duals.
+            per_bit, before = self.weights
+            per_watt = per_bit * mixture.rate / (mixture.drawn + self.network.circuit_power)
+            if abs(per_watt - before) <= 2e-3 * before or not per_watt:
+                break
+            self.weights = per_bit, per_watt
+            mixture = self.master.solve(*self.weights, self._slack_price)
+        return mixture
+
+    def _price(self, prices: Prices, effort: Effort) -> None:
+        network, columns = self.network, self.pool.columns
+        starts, _ = self.leaders(prices, 2)
+        found = price(
+            network.gain, network.power_max, self.pool.rate_min, int(network.two_way),
+            prices.with_objective(network, *self.weights), self.allowed, self.restriction.fixed > 0,
+            columns.user[starts], columns.power[starts], effort, self.pool.size,
+        )  # fmt: skip
+        self.offer(*found)
+        self.rounds += 1
+
+    def _recentre(self, prices: Prices) -> float:
+        """Keep the prices of the lower Lagrangian, and return it.
+
+        It is taken over the pool, so it estimates the LP's value and proves nothing.
+        """
+        both = [prices] if self.centre is None else [prices, self.centre]
+        values = [
+            self.leaders(p, 1)[1].sum()
+            + p.constant(self.network, self.goal.target, self.restriction.may_serve)
+            for p in both
+        ]
+        self.centre = both[np.argmin(values)]
+        return min(values)
+
+    def _entering(self, mixture: Mixture) -> IntArray:
+        best, worths = self.leaders(mixture.prices, 2)
+        pays = worths > mixture.thresholds[:, None] + 1e-6 * (1 + np.abs(worths).clip(max=1e300))
+        return best[pays]

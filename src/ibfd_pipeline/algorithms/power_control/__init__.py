@@ -1,0 +1,1 @@
+"""Locally optimal powers for a fixed assignment, by the method of multipliers."""
