@@ -35,10 +35,10 @@ class Allocation:
         user_dl, user_ul, power_dl, power_ul = (_slots(source, n, network) for n in ALLOCATION)
         return cls(np.c_[user_dl.T, user_ul.T].astype(np.int64), np.c_[power_dl.T, power_ul.T])
 
-    def without_idle_links(self) -> Self:
+    def without_idle_links(self) -> "Allocation":
         """The same allocation, with no user scheduled where no power is sent."""
         active = (self.user >= 0) & (self.power > 0)
-        return type(self)(np.where(active, self.user, -1), np.where(active, self.power, 0.0))
+        return Allocation(np.where(active, self.user, -1), np.where(active, self.power, 0.0))
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The public form: four arrays [bs, subchannel]."""

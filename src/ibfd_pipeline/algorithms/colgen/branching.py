@@ -21,15 +21,15 @@ _WORTHWHILE = 2
 
 
 def branch_and_price(
-    relaxation: Relaxation, root: Mixture, best: Allocation | None, budget: int
+    relaxation: Relaxation, root: Mixture, best: Allocation | None, budget: int, slackness: float
 ) -> Allocation | None:
     """The best allocation found, or `best`. No new dive starts after `budget` rounds of pricing."""
     network, goal = relaxation.network, relaxation.goal
     end, order = relaxation.rounds + budget, count()
     waiting: list[tuple[float, int, float, Restriction]] = []
-    mixture, detours = root, 0.0
+    mixture, detours, margin = root, 0.0, _WORTHWHILE * slackness * relaxation.tolerance(root)
     while True:
-        floor = _value(relaxation, best) + _WORTHWHILE * relaxation.tolerance(root)
+        floor = _value(relaxation, best) + margin
         while mixture.value > floor and mixture.slack < 0.01:
             children = _by_association(relaxation, mixture) or _by_pattern(relaxation, mixture)
             if not children:
@@ -39,15 +39,15 @@ def branch_and_price(
             for share, child in children[1:]:
                 heapq.heappush(waiting, (detours + 1 - share, next(order), mixture.value, child))
             relaxation.restrict(children[0][1])
-            mixture = relaxation.solve(rounds=3, slackness=3)
-        floor = _value(relaxation, best) + _WORTHWHILE * relaxation.tolerance(root)
+            mixture = relaxation.solve(rounds=3, slackness=3 * slackness)
+        floor = _value(relaxation, best) + margin
         while waiting and waiting[0][2] <= floor:
             heapq.heappop(waiting)
         if not waiting or relaxation.rounds >= end + (100 if best is None else 0):
             return best
         detours, _, _, restriction = heapq.heappop(waiting)
         relaxation.restrict(restriction)
-        mixture = relaxation.solve(rounds=5, slackness=3)
+        mixture = relaxation.solve(rounds=5, slackness=3 * slackness)
 
 
 def _value(relaxation: Relaxation, allocation: Allocation | None) -> float:

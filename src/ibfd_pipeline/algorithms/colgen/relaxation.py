@@ -10,8 +10,10 @@ from ibfd_pipeline.algorithms.colgen.prices import Prices
 from ibfd_pipeline.algorithms.colgen.pricing import Effort, price
 from ibfd_pipeline.algorithms.estimates import own_gains, peak_estimate
 from ibfd_pipeline.algorithms.goals import Goal
+from ibfd_pipeline.algorithms.power_control.multipliers import Optimum
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.network import Network
 
 LIGHT, DEEP = Effort(fresh_starts=1, width=1), Effort(fresh_starts=24, width=2)
 #: The LP counts as solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
@@ -43,8 +45,6 @@ class Relaxation:
         self.network = network = pool.network
         self.master = Master(pool, may_serve, goal.target)
         self.rounds = 0
-        #: The prices of the lowest Lagrangian so far.
-        self.centre: Prices | None = None
         self._slack_price = float(network.subchannels)
         self._has_signal = own_gains(network).reshape(-1, *pool.rate_min.shape) > 0
         self.master.add(np.arange(network.subchannels))
@@ -54,9 +54,14 @@ class Relaxation:
             totals = pool.columns.sum_rate[own].sum(), pool.columns.drawn[own].sum()
         #: The objective's worth of a bit/s/Hz, and its price of a watt drawn.
         self.weights = goal.weights(network, *totals)
+        #: The prices of the lowest Lagrangian so far.
+        self.centre = _first_prices(network, self.weights[0], start)
         self.restrict(Restriction(may_serve, np.zeros(network.subchannels, np.int64)))
         if start is not None:
             self.master.add(own[np.isin(own, self._candidates)])
+        self._price(self.centre, LIGHT)
+        best, worths = self.leaders(self.centre, 3)
+        self.master.add(np.setdiff1d(best[worths > 0], self.master.members))
 
     def restrict(self, restriction: Restriction) -> None:
         """Confine the master and the pricing to a branch."""
@@ -77,13 +82,13 @@ class Relaxation:
             is_short = mixture.slack > _NO_SLACK
             if done >= rounds and not is_short:
                 break
-            prices = self.centre.mixed(mixture.prices, smoothing) if self.centre else mixture.prices
+            prices = self.centre.mixed(mixture.prices, smoothing)
             self._price(prices, LIGHT)
             gap = self._recentre(prices) - mixture.value
             tolerance = (
                 slackness * self.tolerance(mixture) + 0.05 * self._slack_price * mixture.slack
             )
-            if deep and gap <= tolerance and self.centre:
+            if deep and gap <= tolerance:
                 self._price(self.centre, DEEP)
                 gap = self._recentre(prices) - mixture.value
             entering = self._entering(mixture)
@@ -144,7 +149,7 @@ class Relaxation:
 
         It is taken over the pool, so it estimates the LP's value and proves nothing.
         """
-        both = [prices] if self.centre is None else [prices, self.centre]
+        both = [prices, self.centre]
         values = [
             self.leaders(p, 1)[1].sum()
             + p.constant(self.network, self.goal.target, self.restriction.may_serve)
@@ -157,3 +162,12 @@ class Relaxation:
         best, worths = self.leaders(mixture.prices, 2)
         pays = worths > mixture.thresholds[:, None] + 1e-6 * (1 + np.abs(worths).clip(max=1e300))
         return best[pays]
+
+
+def _first_prices(network: Network, per_bit: float, start: Allocation | None) -> Prices:
+    """The multipliers of the start's powers, or else a modest bonus for each minimum rate."""
+    toll = np.zeros((network.subchannels, network.cells, network.users))
+    weight, bonus, watt = 0.0, (per_bit or 1.0) * (network.rate_min > 0), 0 * network.power_max
+    if isinstance(start, Optimum):
+        weight, bonus, watt = start.per_bit[-1], start.per_bit[:-1], start.per_watt
+    return Prices(float(weight), bonus.reshape(2, -1).repeat(network.cells, axis=0), watt, toll)

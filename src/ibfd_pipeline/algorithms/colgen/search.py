@@ -1,4 +1,4 @@
-"""The search for one goal: relax, branch, and polish the powers."""
+"""The search for one goal: choose the associations to try, relax, and branch."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,29 @@ import numpy as np
 from ibfd_pipeline.algorithms.colgen.branching import branch_and_price
 from ibfd_pipeline.algorithms.colgen.pool import Pool
 from ibfd_pipeline.algorithms.colgen.relaxation import Relaxation
-from ibfd_pipeline.algorithms.estimates import seated, strength_db
+from ibfd_pipeline.algorithms.estimates import strength_db
 from ibfd_pipeline.algorithms.goals import Goal
 from ibfd_pipeline.algorithms.power_control.multipliers import best_powers
 from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 
-_ROOT_ROUNDS = 60
+#: Up to this many (subchannel, cell, user), every association is tried.
+_SMALL = 200
+
+
+@dataclass(frozen=True)
+class Thoroughness:
+    """How much work a goal gets."""
+
+    #: A user may be served by a base station whose mean gain is this near the strongest.
+    within_db: float
+    #: The rounds of pricing after which no new dive starts.
+    budget: int
+    #: Whether a search from many starts must agree that the master is solved.
+    deep: bool
+    #: A factor on the master's tolerance.
+    slackness: float = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,32 +37,34 @@ class Found:
     """The end of a search."""
 
     allocation: Allocation | None
-    #: The efficiency of the master's mixture before any branching.
+    #: Of the master's mixture, before any branching.
     relaxed_efficiency: float
 
 
-def search(
-    pool: Pool, goal: Goal, may_serve: BoolArray, start: Allocation | None, budget: int
-) -> Found:
-    """Search among the associations `may_serve`, beginning with the best powers for `start`."""
-    network = pool.network
-    if start is not None:
-        start = goal.best(network, start, best_powers(network, goal, start))
-    relaxation = Relaxation(pool, goal, may_serve, start)
-    root = relaxation.solve(_ROOT_ROUNDS, deep=budget > 0)
-    best = branch_and_price(relaxation, root, start, budget)
+def search(pool: Pool, goal: Goal, care: Thoroughness, *starts: Allocation | None) -> Found:
+    """The best allocation for `goal`, and no worse than any start with its powers adapted."""
+    network, given = pool.network, [start for start in starts if start is not None]
+    best = goal.best(network, *(best_powers(network, goal, start) for start in given), *given)
+    within_db = np.inf if network.subchannels * network.may_serve.size <= _SMALL else care.within_db
+    tried = np.zeros_like(network.may_serve)
+    # Further cells come in only where the nearer ones cannot meet the minimum rates.
+    for reach in (within_db, within_db + 10, np.inf):
+        may_serve = plausible_cells(network, reach, *given)
+        if (may_serve == tried).all():
+            continue
+        relaxation, tried = Relaxation(pool, goal, may_serve, best), may_serve
+        root = relaxation.solve(rounds=60, deep=care.deep, slackness=care.slackness)
+        best = branch_and_price(relaxation, root, best, care.budget, care.slackness)
+        if best is not None:
+            break
     return Found(best, root.rate / (root.drawn + network.circuit_power))
 
 
-def plausible_cells(network: Network, within_db: float) -> BoolArray:
-    """[cell, user]: the base stations whose mean gain is within `within_db` of the strongest."""
+def plausible_cells(network: Network, within_db: float, *used_by: Allocation) -> BoolArray:
+    """[cell, user]: the base stations near each user's strongest, and those in the allocations."""
     strength = strength_db(network)
-    return network.may_serve & (strength >= strength.max(axis=0) - within_db)
-
-
-def serving_cells(network: Network, allocation: Allocation) -> BoolArray:
-    """[cell, user]: the associations that an allocation uses."""
-    serves = np.zeros_like(network.may_serve)
-    subchannel, link = np.nonzero(allocation.user >= 0)
-    serves[link % network.cells, allocation.user[subchannel, link]] = True
-    return serves
+    plausible = network.may_serve & (strength >= strength.max(axis=0) - within_db)
+    for allocation in used_by:
+        subchannel, link = np.nonzero(allocation.user >= 0)
+        plausible[link % network.cells, allocation.user[subchannel, link]] = True
+    return plausible

@@ -1,5 +1,7 @@
 """The method of multipliers: minimise, move the multipliers, and stiffen the rows that lag."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ibfd_pipeline.algorithms.goals import Goal
@@ -19,12 +21,21 @@ _PENALTY_MAX = 1e11
 _FADED = 1e-4
 
 
-def best_powers(network: Network, goal: Goal, start: Allocation) -> Allocation | None:
+@dataclass(frozen=True, eq=False)
+class Optimum(Allocation):
+    """An allocation with its multipliers, on the scale of `Goal.weights` at that allocation."""
+
+    #: Of a bit/s/Hz: [flow] for C3 and C4, and then C0.
+    per_bit: FloatArray
+    #: Of a watt sent: [node] for C1 and C2.
+    per_watt: FloatArray
+
+
+def best_powers(network: Network, goal: Goal, start: Allocation) -> Optimum | None:
     """A local optimum of `goal` on the links that send in `start`; None if none is feasible."""
-    if goal.kind == "power" and not goal.target and not network.rate_min.any():
-        return Allocation(start.user, np.zeros_like(start.power)).without_idle_links()
     gain = network.link_gains(start.user)
     on = (start.user >= 0) & (start.power > 0) & (np.diagonal(gain, axis1=1, axis2=2) > 0)
+    on &= bool(goal.kind != "power" or goal.target or network.rate_min.any())
     needed = np.r_[network.rate_min, goal.target] * np.log(2) * (1 + _MARGIN)
     needed = np.r_[needed, np.full(len(network.power_max), _MARGIN - 1)]
     rows = Rows(needed, np.zeros_like(needed), np.ones_like(needed), 2 * network.users)
@@ -43,7 +54,9 @@ def best_powers(network: Network, goal: Goal, start: Allocation) -> Allocation |
                 return None
             break
         on[on] = ~faded
-    return Allocation(np.where(on, start.user, -1), np.where(on, power, 0.0))
+    rates, budgets = np.split(rows.multiplier * len(on) / max(on.sum(), 1), [rows.total + 1])
+    user, power = np.where(on, start.user, -1), np.where(on, power, 0.0)
+    return Optimum(user, power, rates * np.log(2), budgets / network.power_max)
 
 
 def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray) -> Links:

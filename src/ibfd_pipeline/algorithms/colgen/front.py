@@ -1,0 +1,41 @@
+"""`colgen`: the peak, the highest rate and each target, from one pool of columns."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ibfd_pipeline.algorithms.colgen.pool import Pool
+from ibfd_pipeline.algorithms.colgen.search import Thoroughness, search
+from ibfd_pipeline.algorithms.goals import EFFICIENCY, RATE, Goal
+from ibfd_pipeline.algorithms.power_control.multipliers import best_powers
+from ibfd_pipeline.algorithms.problem import Candidate, Problem
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.scoring import score
+
+PEAK = Thoroughness(within_db=8, budget=60, deep=True)
+FASTEST = Thoroughness(within_db=5, budget=0, deep=False, slackness=2)
+FRONT = Thoroughness(within_db=2, budget=0, deep=False, slackness=2)
+
+
+def propose(problem: Problem, known: Sequence[Allocation] = ()) -> Iterator[Candidate]:
+    """Yield the two ends, then the front from the top down. The ends start from any `known`."""
+    network = problem.network
+    pool = Pool(network)
+    peak = search(pool, EFFICIENCY, PEAK, *known).allocation
+    if peak is None:
+        return
+    fastest = search(pool, RATE, FASTEST, peak, *known).allocation or peak
+    peak = EFFICIENCY.best(network, peak, best_powers(network, EFFICIENCY, fastest)) or peak
+    yield from (Candidate(peak), Candidate(fastest))
+
+    rate_max, at_peak = score(network, fastest).sum_rate, score(network, peak)
+    floor, above = network.rate_min.sum(), fastest
+    targets = np.unique(np.maximum(problem.rate_targets(rate_max), floor))
+    for target in targets[targets < rate_max][::-1]:
+        goal = Goal("power", target if target > floor else 0.0)
+        is_next_to_peak = score(network, above).sum_rate > at_peak.sum_rate
+        point = search(pool, goal, FRONT, above, peak if is_next_to_peak else None).allocation
+        if point is not None:
+            yield Candidate(above := point)
+            if score(network, point).energy_efficiency > at_peak.energy_efficiency:
+                yield Candidate(best_powers(network, EFFICIENCY, point))

@@ -1,0 +1,51 @@
+"""A step as a cvxpy model, for MOSEK and every other solver. cvxpy loads when it is needed."""
+
+import warnings
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ibfd_pipeline.algorithms.mm.step import Program
+from ibfd_pipeline.arrays import FloatArray
+
+_OPTIONS = {"mosek": {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}}, "scs": {"eps": 1e-8}}
+
+
+def solve(program: Program, solver: str) -> tuple[FloatArray, FloatArray] | None:
+    """The variables and the rows' multipliers, or None if the solver fails."""
+    import cvxpy as cp
+
+    links, size = len(program.floor), len(program.cost)
+    rows = csr_array((program.rows.value, program.rows[:2]), shape=(len(program.limit), size))
+    received = csr_array((program.received.value, program.received[:2]), shape=(links, links))
+    v = cp.Variable(size)
+    x, t = v[:links], v[-links:]
+    constraints = [
+        rows @ v <= program.limit,
+        t <= cp.log(received @ x + program.floor),
+        v[:-links] >= 0,
+    ]
+    problem = cp.Problem(cp.Minimize(program.cost @ v), constraints)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            problem.solve(solver=solver.upper(), **_OPTIONS.get(solver, {}))
+    except Exception as error:
+        # MOSEK raises its own errors, which cvxpy lets through.
+        if isinstance(error, cp.SolverError) or type(error).__module__.startswith("mosek"):
+            return None
+        raise
+    if v.value is None or constraints[0].dual_value is None:
+        return None
+    return v.value, np.asarray(constraints[0].dual_value)
+
+
+def capable_solvers() -> list[str]:
+    """The installed solvers that take exponential cones."""
+    import cvxpy as cp
+    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+
+    return [
+        name.lower()
+        for name, solver in SOLVER_MAP_CONIC.items()
+        if cp.ExpCone in solver.SUPPORTED_CONSTRAINTS and solver.is_installed()
+    ]

@@ -1,0 +1,155 @@
+"""A point of the relaxed problem (23), where a slot may be shared and a user may have two cells."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.scoring import TOLERANCE, totals
+
+
+class Links(NamedTuple):
+    """Some of the variables p and q, by subchannel. Each field is an array over them."""
+
+    subchannel: IntArray
+    direction: IntArray
+    cell: IntArray
+    user: IntArray
+    sender: IntArray
+    receiver: IntArray
+    flow: IntArray
+
+    @classmethod
+    def where(cls, chosen: BoolArray) -> Self:
+        """Those that are `chosen` [subchannel, direction, cell, user]."""
+        cells, users = chosen.shape[2:]
+        k, uplink, cell, user = np.nonzero(chosen)
+        sender = np.where(uplink, cells + user, cell)
+        receiver = np.where(uplink, cell, cells + user)
+        return cls(k, uplink, cell, user, sender, receiver, uplink * users + user)
+
+    @property
+    def index(self) -> tuple[IntArray, ...]:  # type: ignore[override]
+        """Their places in an array [subchannel, direction, cell, user]."""
+        return self[:4]
+
+    def own_gain(self, network: Network) -> FloatArray:
+        return network.gain[self.subchannel, self.sender, self.receiver]
+
+
+class Coupling(NamedTuple):
+    """A sparse matrix of gains: link `source` disturbs link `victim`."""
+
+    victim: IntArray
+    source: IntArray
+    gain: FloatArray
+
+
+def coupling(network: Network, victims: Links, sources: Links) -> Coupling:
+    """The interference of equations (2) to (5): from other cells, and a user's own other link."""
+    sizes = np.bincount(sources.subchannel, minlength=network.subchannels)
+    each = sizes[victims.subchannel]
+    i = np.repeat(np.arange(len(each)), each)
+    j = np.arange(len(i)) + (sizes.cumsum()[victims.subchannel] - each.cumsum())[i]
+    same_user, direction = victims.user[i] == sources.user[j], victims.direction[i]
+    disturbs = np.where(
+        victims.cell[i] == sources.cell[j],
+        same_user & (direction != sources.direction[j]),
+        (direction == 1) | ~same_user,
+    )
+    i, j = i[disturbs], j[disturbs]
+    return Coupling(
+        i, j, network.gain[victims.subchannel[i], sources.sender[j], victims.receiver[i]]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Values of a, p and q, with their true rates."""
+
+    network: Network
+    #: a [subchannel, cell, user].
+    share: FloatArray
+    #: p and q [subchannel, direction, cell, user], in W.
+    power: FloatArray
+    #: The working set, like `power`: the variables that the next step may move.
+    working: BoolArray
+
+    @classmethod
+    def at(cls, network: Network, allocation: Allocation) -> Self:
+        """The binary point of an allocation. Its scheduled links are the working set."""
+        shape = (network.subchannels, 2, network.cells, 1)
+        working = allocation.user.reshape(shape) == np.arange(network.users)
+        share = working.any(axis=1).astype(float)
+        return cls(network, share, working * allocation.power.reshape(shape), working)
+
+    @cached_property
+    def links(self) -> Links:
+        return Links.where(self.working)
+
+    @cached_property
+    def coupling(self) -> Coupling:
+        return coupling(self.network, self.links, self.links)
+
+    @cached_property
+    def sent(self) -> FloatArray:
+        """[link], in W."""
+        return self.power[self.links.index]
+
+    @cached_property
+    def signal(self) -> FloatArray:
+        """[link], over the noise."""
+        return self.links.own_gain(self.network) * self.sent
+
+    @cached_property
+    def noise(self) -> FloatArray:
+        """[link]: noise and interference, over the noise."""
+        victim, source, gain = self.coupling
+        return 1 + totals(victim, gain * self.sent[source], len(self.sent))
+
+    @cached_property
+    def link_rate(self) -> FloatArray:
+        """[link], in bit/s/Hz."""
+        return np.log1p(self.signal / self.noise) / np.log(2)
+
+    @cached_property
+    def flow_rate(self) -> FloatArray:
+        return totals(self.links.flow, self.link_rate, 2 * self.network.users)
+
+    @cached_property
+    def rate(self) -> float:
+        return float(self.link_rate.sum())
+
+    @cached_property
+    def drawn(self) -> float:
+        return float((self.network.power_cost[self.links.sender] * self.sent).sum())
+
+    @property
+    def efficiency(self) -> float:
+        return self.rate / (self.drawn + self.network.circuit_power)
+
+    @cached_property
+    def binarity_gap(self) -> float:
+        """Σ (a - a²), which λ weighs."""
+        return float((self.share * (1 - self.share)).sum())
+
+    def shortfall(self, target: float) -> float:
+        """The sum of the shares by which C0 to C4 are broken; 0 if they hold."""
+        network = self.network
+        needed, rate = np.append(network.rate_min, target), np.append(self.flow_rate, self.rate)
+        spent = totals(self.links.sender, self.sent, len(network.power_max)) / network.power_max
+        broken = np.append(1 - rate[needed > 0] / needed[needed > 0], spent - 1)
+        return float(broken[broken > TOLERANCE / 2].sum())
+
+    def rounded(self) -> Allocation:
+        """Give each user the cell of its largest shares (C7), and each slot one user (C5)."""
+        network = self.network
+        home = np.arange(network.cells)[:, None] == self.share.sum(axis=0).argmax(axis=0)
+        owner = (self.share * home).argmax(axis=2)[:, None, :, None]
+        power = np.take_along_axis(self.power * home, owner, axis=3)
+        user = np.where(power > 0, owner, -1)
+        return Allocation(*(part.reshape(network.subchannels, -1) for part in (user, power)))

@@ -1,0 +1,118 @@
+"""One step: the convex problem (37) at an iterate, on its working set, scaled for a solver.
+
+A link's rate in nats is log(signal + noise) - log(noise). The second term is replaced by its
+tangent, (30) and (34), and a² by its tangent, (25). The variables are, in order:
+
+    x   each link's power, in a unit that makes its largest entry in any logarithm 1
+    d   each share's distance from the nearer of 0 and 1, where a slot or a user is contested
+    s   slack on the rates, until the iterate is feasible
+    t   each link's logarithm, less its value at the iterate
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ibfd_pipeline.algorithms.mm.relaxed import Iterate
+from ibfd_pipeline.algorithms.mm.sharing import Sharing
+from ibfd_pipeline.algorithms.mm.sparse import Entries, Rows
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.model.scoring import totals
+
+#: A step aims this share inside its constraints, which covers the solver's error.
+_MARGIN = 2e-6
+
+
+class Objective(NamedTuple):
+    """Minimise per_watt · drawn power - per_bit · sum rate + per_gap · Σ (a - a²)."""
+
+    per_bit: float
+    per_watt: float
+    per_gap: float
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise cost · v, with rows · v ≤ limit, t ≤ log(received · x + floor), and x, d, s ≥ 0."""
+
+    cost: FloatArray
+    rows: Entries
+    limit: FloatArray
+    received: Entries
+    floor: FloatArray
+
+
+class Duals(NamedTuple):
+    """The prices at a step's solution, in the units of its objective."""
+
+    #: [flow]: of a bit/s/Hz. [node]: of a watt sent. [subchannel, cell, user]: of a larger share.
+    per_bit: FloatArray
+    per_watt: FloatArray
+    per_share: FloatArray
+
+
+class Step:
+    """(37) with C0 at `target`. Without an `objective`, it minimises slack on C0, C3 and C4."""
+
+    def __init__(self, at: Iterate, target: float, objective: Objective | None) -> None:
+        self.at, self.objective = at, objective or Objective(0, 0, 0)
+        network, links, (victim, source, gain) = at.network, at.links, at.coupling
+        count, own, total = len(at.sent), links.own_gain(network), at.signal + at.noise
+        x = np.arange(count)
+        largest = np.maximum(own / total, 1 / network.power_max[links.sender])
+        np.maximum.at(largest, source, gain / total[victim])
+        #: [link]: the watts of x = 1.
+        self.unit = unit = 1 / largest
+        relative = np.append(own * unit / total, gain * unit[source] / total[victim])
+        received = Entries(np.append(x, victim), np.append(x, source), relative)
+
+        self.sharing = Sharing(at, unit, self.objective.per_gap if objective else None)
+        needed = np.append(network.rate_min, target) * np.log(2) * (1 + _MARGIN)
+        slack_rows = np.flatnonzero(needed if objective is None else [])
+        s = count + self.sharing.count + np.arange(len(slack_rows))
+        t = count + self.sharing.count + len(s) + x
+
+        # A link's approximate rate is t + offset - Σ slope · x.
+        offset = np.log1p(at.signal / at.noise) + 1 - 1 / at.noise
+        slope = gain * unit[source] / at.noise[victim]
+        sum_slope, flows = totals(source, slope, count), len(network.rate_min)
+        granted = np.append(totals(links.flow, offset, flows), offset.sum())
+        rows = Rows()
+        self._rate_rows = rows.add(  # C3 and C4 by flow, then C0
+            np.where(needed > 0, granted - needed, np.inf),
+            Entries(links.flow, t, np.full(count, -1.0)),
+            Entries(links.flow[victim], source, slope),
+            Entries(
+                np.full(2 * count, flows), np.append(t, x), np.append(-np.ones(count), sum_slope)
+            ),
+            Entries(slack_rows, s, -needed[slack_rows]),
+        )
+        self._budget_rows = rows.add(  # C'1 and C'2
+            network.power_max * (1 - _MARGIN), Entries(links.sender, x, unit)
+        )
+        self.sharing.add_rows(rows, first=count)
+        self._rows = rows
+
+        per_nat, per_watt = self.objective.per_bit / np.log(2), self.objective.per_watt
+        cost = np.concatenate(
+            [
+                per_watt * network.power_cost[links.sender] * unit + per_nat * sum_slope,
+                self.sharing.cost,
+                np.ones(len(s)),
+                np.full(count, -per_nat),
+            ]
+        )
+        self._cost_unit = np.abs(cost[: count if objective else None]).mean()
+        self._cost_unit = max(self._cost_unit, per_nat) or 1.0
+        self.program = Program(cost / self._cost_unit, *rows.scaled(), received, 1 / total)
+
+    def read(self, values: FloatArray, multipliers: FloatArray) -> tuple[FloatArray, Duals]:
+        """Each link's power in W, and the prices, from a solution of `program`."""
+        network, dual = self.at.network, self._rows.unscaled(multipliers) * self._cost_unit
+        on_rates = dual[self._rate_rows] * np.log(2)
+        return np.maximum(values[: len(self.unit)], 0) * self.unit, Duals(
+            per_bit=self.objective.per_bit + on_rates[:-1] + on_rates[-1],
+            per_watt=self.objective.per_watt * network.power_cost + dual[self._budget_rows],
+            per_share=self.sharing.prices(dual),
+        )
