@@ -9,6 +9,7 @@ import numpy as np
 from ibfd_pipeline.algorithms.colgen.master import Mixture
 from ibfd_pipeline.algorithms.colgen.pool import Columns
 from ibfd_pipeline.algorithms.colgen.relaxation import Relaxation, Restriction
+from ibfd_pipeline.algorithms.colgen.thoroughness import Thoroughness
 from ibfd_pipeline.algorithms.power_control.multipliers import best_powers
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
@@ -18,16 +19,28 @@ from ibfd_pipeline.model.scoring import score
 _WHOLE = 0.99
 #: A branch must promise this many of the relaxation's tolerances over the best allocation.
 _WORTHWHILE = 2
+#: The rounds beyond the budget, while no feasible allocation is known.
+_OVERTIME = 200
 
 
 def branch_and_price(
-    relaxation: Relaxation, root: Mixture, best: Allocation | None, budget: int, slackness: float
+    relaxation: Relaxation, root: Mixture, best: Allocation | None, care: Thoroughness
 ) -> Allocation | None:
-    """The best allocation found, or `best`. No new dive starts after `budget` rounds of pricing."""
+    """The best allocation found, or `best`.
+
+    A dive follows the first child of each branching. The next dive starts from the branch that
+    departs least from the master's shares.
+    """
     network, goal = relaxation.network, relaxation.goal
-    end, order = relaxation.rounds + budget, count()
+    end, order = relaxation.rounds + care.budget, count()
+    margin = _WORTHWHILE * care.slackness * relaxation.tolerance(root)
     waiting: list[tuple[float, int, float, Restriction]] = []
-    mixture, detours, margin = root, 0.0, _WORTHWHILE * slackness * relaxation.tolerance(root)
+    mixture, detours = root, 0.0
+
+    def enter(branch: Restriction, rounds: int) -> Mixture:
+        relaxation.restrict(branch)
+        return relaxation.solve(rounds, deep=care.deep_branches, slackness=3 * care.slackness)
+
     while True:
         floor = _value(relaxation, best) + margin
         while mixture.value > floor and mixture.slack < 0.01:
@@ -35,19 +48,17 @@ def branch_and_price(
             if not children:
                 start = _rounded(relaxation.pool.columns, mixture, network.subchannels)
                 best = goal.best(network, best, best_powers(network, goal, start))
+                floor = _value(relaxation, best) + margin
                 break
             for share, child in children[1:]:
                 heapq.heappush(waiting, (detours + 1 - share, next(order), mixture.value, child))
-            relaxation.restrict(children[0][1])
-            mixture = relaxation.solve(rounds=3, slackness=3 * slackness)
-        floor = _value(relaxation, best) + margin
+            mixture = enter(children[0][1], care.branch_rounds)
         while waiting and waiting[0][2] <= floor:
             heapq.heappop(waiting)
-        if not waiting or relaxation.rounds >= end + (100 if best is None else 0):
+        if not waiting or relaxation.rounds >= end + (_OVERTIME if best is None else 0):
             return best
-        detours, _, _, restriction = heapq.heappop(waiting)
-        relaxation.restrict(restriction)
-        mixture = relaxation.solve(rounds=5, slackness=3 * slackness)
+        detours, _, _, branch = heapq.heappop(waiting)
+        mixture = enter(branch, care.branch_rounds + 2)
 
 
 def _value(relaxation: Relaxation, allocation: Allocation | None) -> float:

@@ -5,16 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ibfd_pipeline.algorithms.colgen.pool import Pool
-from ibfd_pipeline.algorithms.colgen.search import Thoroughness, search
+from ibfd_pipeline.algorithms.colgen.search import search
+from ibfd_pipeline.algorithms.colgen.thoroughness import FASTEST, FRONT, PEAK
 from ibfd_pipeline.algorithms.goals import EFFICIENCY, RATE, Goal
 from ibfd_pipeline.algorithms.power_control.multipliers import best_powers
 from ibfd_pipeline.algorithms.problem import Candidate, Problem
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import score
 
-PEAK = Thoroughness(within_db=8, budget=60, deep=True)
-FASTEST = Thoroughness(within_db=5, budget=0, deep=False, slackness=2)
-FRONT = Thoroughness(within_db=2, budget=0, deep=False, slackness=2)
 
 
 def propose(problem: Problem, known: Sequence[Allocation] = ()) -> Iterator[Candidate]:

@@ -96,6 +96,9 @@ def _improve_cell(
         worth = _try(market, user, power, work, cell, down, -1, worth)
         if user[cells + cell] >= 0 or user[cell] != down:
             worth = _try(market, user, power, work, cell, -1, up, worth)
+    for link in range(cell, len(user) if width > 1 else 0, cells):
+        if user[link] >= 0:
+            worth = _try_louder(market, user, power, work, link, worth)
     return worth
 
 
@@ -183,7 +186,27 @@ def _try(
         work.user[link] = n
         if n >= 0 and n != user[link]:
             work.power[link], last = work.offer[direction, n], link
-    trial = settle(market, work.user, work.power, work.on, last, _TRIAL_SWEEPS)
+    return _judge(market, user, power, work, last, worth)
+
+
+@inner_kernel
+def _try_louder(
+    market: Market, user: IntArray, power: FloatArray, work: Work, link: int, worth: float
+) -> float:
+    """The same users can have several local maxima. Look for one where this link leads."""
+    for other in range(len(user)):
+        work.user[other], work.power[other] = user[other], power[other]
+    sender = endpoints(link, user[link], len(user) // 2)[0]
+    work.power[link] = min(30 * power[link], market.power_max[sender])
+    return _judge(market, user, power, work, link, worth)
+
+
+@inner_kernel
+def _judge(
+    market: Market, user: IntArray, power: FloatArray, work: Work, changed: int, worth: float
+) -> float:
+    """Settle the column on trial, the `changed` link last, and keep it if it is worth more."""
+    trial = settle(market, work.user, work.power, work.on, changed, _TRIAL_SWEEPS)
     if not trial > worth:
         return worth
     for link in range(len(user)):

@@ -7,29 +7,13 @@ import numpy as np
 from ibfd_pipeline.algorithms.colgen.branching import branch_and_price
 from ibfd_pipeline.algorithms.colgen.pool import Pool
 from ibfd_pipeline.algorithms.colgen.relaxation import Relaxation
+from ibfd_pipeline.algorithms.colgen.thoroughness import Thoroughness
 from ibfd_pipeline.algorithms.estimates import strength_db
 from ibfd_pipeline.algorithms.goals import Goal
 from ibfd_pipeline.algorithms.power_control.multipliers import best_powers
 from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
-
-#: Up to this many (subchannel, cell, user), every association is tried.
-_SMALL = 200
-
-
-@dataclass(frozen=True)
-class Thoroughness:
-    """How much work a goal gets."""
-
-    #: A user may be served by a base station whose mean gain is this near the strongest.
-    within_db: float
-    #: The rounds of pricing after which no new dive starts.
-    budget: int
-    #: Whether a search from many starts must agree that the master is solved.
-    deep: bool
-    #: A factor on the master's tolerance.
-    slackness: float = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +29,16 @@ def search(pool: Pool, goal: Goal, care: Thoroughness, *starts: Allocation | Non
     """The best allocation for `goal`, and no worse than any start with its powers adapted."""
     network, given = pool.network, [start for start in starts if start is not None]
     best = goal.best(network, *(best_powers(network, goal, start) for start in given), *given)
-    within_db = np.inf if network.subchannels * network.may_serve.size <= _SMALL else care.within_db
+    care = care.on(network)
     tried = np.zeros_like(network.may_serve)
     # Further cells come in only where the nearer ones cannot meet the minimum rates.
-    for reach in (within_db, within_db + 10, np.inf):
+    for reach in (care.within_db, care.within_db + 10, np.inf):
         may_serve = plausible_cells(network, reach, *given)
         if (may_serve == tried).all():
             continue
         relaxation, tried = Relaxation(pool, goal, may_serve, best), may_serve
-        root = relaxation.solve(rounds=60, deep=care.deep, slackness=care.slackness)
-        best = branch_and_price(relaxation, root, best, care.budget, care.slackness)
+        root = relaxation.solve(rounds=60, deep=care.deep_root, slackness=care.slackness)
+        best = branch_and_price(relaxation, root, best, care)
         if best is not None:
             break
     return Found(best, root.rate / (root.drawn + network.circuit_power))

@@ -88,9 +88,12 @@ class Descent:
         return consumed / at.rate if at.rate else np.inf
 
     def _scale(self, at: Iterate) -> float:
-        """What a gain is a share of. Circuit power is left out, since it would hide every gain."""
+        """What a gain is a share of: the drawn power, or one bit/s/Hz for each link.
+
+        Circuit power is left out, since it would hide every gain.
+        """
         if self.goal.kind == "rate":
-            return at.rate
+            return min(at.rate, len(at.sent))
         return at.drawn if self.goal.kind == "power" else at.drawn / max(at.rate, 1e-300)
 
     @staticmethod

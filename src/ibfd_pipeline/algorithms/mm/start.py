@@ -1,7 +1,7 @@
 """Starting assignments, which the paper leaves open and which decide most of the result.
 
-Every link is imagined at one nominal power. In turn, each cell gives its users the slots that their
-minimum rates need, and every other slot to the user and direction that add most to the network.
+Every link is imagined at one of a few nominal powers. In turn, each cell gives its users the slots
+that their minimum rates need, and each other slot to whoever adds most to the network.
 """
 
 from collections.abc import Iterator
@@ -15,8 +15,10 @@ from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network, TwoWay
 
-#: [mode, direction]: what a slot may carry. The modes are downlink, uplink, and both.
-_MODES = np.array([[1, 0], [0, 1], [1, 1]])
+#: [direction]: downlink alone, uplink alone, and both.
+_WAYS = np.array([[1, 0], [0, 1], [1, 1]])
+#: [mode, direction]: what a slot may carry, as shares of the nominal powers.
+_MODES = np.concatenate([level * _WAYS for level in (1, 1 / 4, 1 / 16)])
 _SWEEPS = 3
 #: What a bit toward a minimum rate counts, beyond its part in the sum rate.
 _URGENCY = 2.0
@@ -45,9 +47,9 @@ def with_initial_power(network: Network, user: IntArray, initial_power: str) -> 
 class _Schedule:
     def __init__(self, network: Network, serving: IntArray) -> None:
         self.network, self.serving = network, serving
-        #: [subchannel, direction, cell]: the user, and the part of a minimum rate that it owes.
+        #: [subchannel, direction, cell]: the user, its power, and the minimum rate that it owes.
         self.user = np.full((network.subchannels, 2, network.cells), -1)
-        self.owed = np.zeros(self.user.shape)
+        self.sent, self.owed = np.zeros((2, *self.user.shape))
         rate, drawn = peak_estimate(network)
         # Among several cells, interference takes about half of that estimate.
         efficiency = rate / (drawn + network.circuit_power) / min(network.cells, 2) or 1.0
@@ -59,7 +61,7 @@ class _Schedule:
     def fill(self, cell: int) -> None:
         """Assign the cell's slots anew, given those of the others."""
         members = np.flatnonzero(self.serving == cell)
-        self.user[:, :, cell], self.owed[:, :, cell] = -1, 0
+        self.user[:, :, cell], self.sent[:, :, cell], self.owed[:, :, cell] = -1, 0, 0
         if not len(members):
             return
         worth, rate = self._options(cell, members)
@@ -69,7 +71,7 @@ class _Schedule:
 
         who, owed = self._demands(cell, members)
         owed = owed[None, :, None]
-        fits = (_MODES >= (owed > 0)).all(axis=3) & ((rate[:, who] > 0) | (owed == 0)).all(axis=3)
+        fits = ((rate[:, who] > 0) | (owed == 0)).all(axis=3)
         value = worth[:, who] + _URGENCY * np.minimum(rate[:, who], owed).sum(axis=3)
         value = np.where(fits, value, _IMPOSSIBLE)
         gain = value.max(axis=2) - np.maximum(best, 0)[:, None]
@@ -77,7 +79,8 @@ class _Schedule:
         met = gain[k, demand] > _IMPOSSIBLE / 2
         k, demand = k[met], demand[met]
         member[k], mode[k], used[k] = who[demand], value[k, demand].argmax(axis=1), True
-        self.user[:, :, cell] = np.where(_MODES[mode] * used[:, None], members[member, None], -1)
+        self.sent[:, :, cell] = _MODES[mode] * self.power * used[:, None]
+        self.user[:, :, cell] = np.where(self.sent[:, :, cell], members[member, None], -1)
         self.owed[k, :, cell] = owed[0, demand, 0]
 
     def _options(self, cell: int, members: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -85,7 +88,7 @@ class _Schedule:
         network, gain = self.network, self.network.gain
         user = self.user.reshape(network.subchannels, -1)
         sender, receiver, _ = network.endpoints(user)
-        sent = (user >= 0) * self.power.repeat(network.cells)
+        sent = self.sent.reshape(user.shape)
         received = network.link_gains(user) * sent[:, None]
         signal = np.diagonal(received, axis1=1, axis2=2)
         noise = np.maximum(1 + received.sum(axis=2) - signal, 1)
@@ -110,7 +113,7 @@ class _Schedule:
         down = np.log2(1 + gain[:, cell, node, None] * p / at_user)
         up = np.log2(1 + gain[:, node, cell, None] * q / at_bs)
         is_open = (network.is_open[:, None] >= _MODES).all(axis=2)[:, None]
-        is_open[..., 2] &= network.two_way == TwoWay.SAME_USER
+        is_open &= ~_MODES.all(axis=1) | (network.two_way == TwoWay.SAME_USER)
         worth = down + up - loss - _MODES @ (self.price * self.power)
         return np.where(is_open, worth, _IMPOSSIBLE), np.stack([down, up], axis=3)
 
@@ -129,5 +132,5 @@ class _Schedule:
         each = needed / np.maximum(slots, 1)
         slots[:, two_way] = 0
         direction, who = np.divmod(np.repeat(np.arange(slots.size), slots.ravel()), len(members))
-        owed = _MODES[direction] * each[direction, who, None]
+        owed = _WAYS[direction] * each[direction, who, None]
         return np.append(who, two_way), np.r_[owed, needed.T[two_way]]

@@ -1,0 +1,35 @@
+"""How much work each goal gets. Budgets count rounds, never seconds."""
+
+from dataclasses import dataclass
+from math import inf
+
+from ibfd_pipeline.model.network import Network
+
+#: Up to this many (subchannel, cell, user), every goal can afford `_EXHAUSTIVE`.
+_SMALL = 200
+
+
+@dataclass(frozen=True)
+class Thoroughness:
+    """The limits of one search."""
+
+    #: A user may be served by a base station whose mean gain is this near the strongest.
+    within_db: float
+    #: The rounds of pricing after which no new dive starts, and the most for one branch.
+    budget: int
+    branch_rounds: int = 3
+    #: Whether a search from many starts must agree that the master is solved.
+    deep_root: bool = False
+    deep_branches: bool = False
+    #: A factor on the master's tolerance.
+    slackness: float = 1
+
+    def on(self, network: Network) -> "Thoroughness":
+        """These limits, or wider ones on a network so small that it can afford them."""
+        return _EXHAUSTIVE if network.subchannels * network.may_serve.sum() <= _SMALL else self
+
+
+PEAK = Thoroughness(within_db=8, budget=60, deep_root=True)
+FASTEST = Thoroughness(within_db=5, budget=0, slackness=2)
+FRONT = Thoroughness(within_db=2, budget=0, slackness=2)
+_EXHAUSTIVE = Thoroughness(inf, 400, 20, deep_root=True, deep_branches=True, slackness=0.5)
