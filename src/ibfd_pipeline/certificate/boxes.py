@@ -1,7 +1,7 @@
 """Boxes of SINRs: the parts into which the search divides one subchannel's choices.
 
 A box is an array [link, column]. Column n < N is the highest SINR that the link may have with
-user n, and 0 if it may not serve her. The four columns below follow. A link is *decided* once it
+user n, and 0 if it may not serve that user. The four columns below follow. A link is *decided* once it
 has a user, and with that a least SINR above 0. Any other link may also be idle.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.compiling import inner_kernel, kernel
 from ibfd_pipeline.model.network import TwoWay
 
 #: The least SINR and the user (-1 if undecided); the power and slope of the last tangent.
@@ -19,23 +19,26 @@ _SAME_USER, _TWO_USERS = int(TwoWay.SAME_USER), int(TwoWay.TWO_USERS)
 
 
 class Subchannel(NamedTuple):
-    """One term of the Lagrangian: the sum over links of `reward` less the priced power.
+    """One term of the Lagrangian: the sum over links of `reward` less the priced power and tolls.
 
-    Nodes, links and flows are numbered as in `Network`. Rates are in nats.
+    Nodes and links are numbered as in `Network`. Rates are in nats.
     """
 
     #: [transmitting node, receiving node], over the noise.
     gain: FloatArray
     #: The worth of a nat.
     weight: float
-    #: [flow], the further worth of a nat up to `cap`.
+    #: [link, user], the further worth of a nat up to `cap`, the minimum rate, and its SINR.
     bonus: FloatArray
-    #: [flow], the minimum rate, and the SINR that gives it.
     cap: FloatArray
     cap_sinr: FloatArray
     #: [node], the price of a watt, and the most watts.
     price: FloatArray
     power_max: FloatArray
+    #: [cell, user], the price of serving the user at all.
+    toll: FloatArray
+    #: [link, user], the most that a link earns as the weaker of one user's two.
+    weaker: FloatArray
     two_way: int
 
 
@@ -45,7 +48,7 @@ class Corner(NamedTuple):
     link: IntArray
     sender: IntArray
     receiver: IntArray
-    flow: IntArray
+    user: IntArray
     #: [receiving, transmitting], the gains between them, with 0 on the diagonal.
     cross: FloatArray
     #: The watts that each needs for a unit of noise and interference.
@@ -70,21 +73,26 @@ def empty_corner(links: int) -> Corner:
     )
 
 
-@kernel
-def endpoints(link: int, user: int, cells: int, users: int) -> tuple[int, int, int]:
-    """The transmitting node, receiving node and flow of a link."""
-    if link < cells:
-        return link, cells + user, user
-    return cells + user, link - cells, users + user
+@inner_kernel
+def endpoints(link: int, user: int, cells: int) -> tuple[int, int]:
+    """The transmitting and the receiving node of a link."""
+    return (link, cells + user) if link < cells else (cells + user, link - cells)
 
 
-@kernel
+@inner_kernel
+def toll_due(sub: Subchannel, box: FloatArray, cell: int, user: int) -> float:
+    """A user's toll, unless a decided link of the cell has paid it."""
+    is_paid = box[cell, USER] == user or box[cell + len(box) // 2, USER] == user
+    return 0.0 if is_paid else sub.toll[cell, user]
+
+
+@inner_kernel
 def reward(weight: float, bonus: float, cap: float, rate: float) -> float:
     """w·r + μ·min(r, R_min)."""
     return weight * rate + bonus * min(rate, cap)
 
 
-@kernel
+@inner_kernel
 def decide(box: FloatArray, link: int, user: int, two_way: int) -> None:
     """Give a link its user, and strike out what C5 and C7 then forbid."""
     cells, users = len(box) // 2, box.shape[1] + LEAST

@@ -4,87 +4,111 @@ Where interference outweighs noise, the corner's bound closes only as fast as th
 This one is nearly exact at high SINRs, however wide the box.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.certificate.boxes import LEAST, POWER, SLOPE, USER, Corner, Subchannel, reward
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.certificate.boxes import LEAST, POWER, SLOPE, Corner, Subchannel, reward
+from ibfd_pipeline.compiling import inner_kernel, kernel
 
-_SWEEPS = 4
+
+class Chords(NamedTuple):
+    """Scratch space. Each array is over the decided links."""
+
+    #: [link, 3]: at the least SINR, the kink and the top: the SINR, its logarithm, its reward.
+    sinr: FloatArray
+    log: FloatArray
+    earns: FloatArray
+    noise: FloatArray
+    #: How far the chords lie above the reward at the tangent's powers.
+    excess: FloatArray
 
 
 @kernel
-def tangent_bound(
-    sub: Subchannel, box: FloatArray, corner: Corner, decided: int, work: FloatArray, _SWEEPS: int
-) -> tuple[float, float]:
-    """A bound on the decided links' value, and the value that they have at the tangent's powers.
+def empty_chords(links: int) -> Chords:
+    """Room for the chords of any box."""
+    ends, each = np.zeros((3, links, 3)), np.zeros((2, links))
+    return Chords(ends[0], ends[1], ends[2], each[0], each[1])
 
-    Any powers and any slopes of 0 or more give a bound. A few sweeps move those in the box toward
-    the best. work: [10, link], scratch.
-    """
-    gain, weight, bonus, cap, cap_sinr, price, power_max, _ = sub
-    link, sender, receiver, flow, cross, _, _, least_power = corner
-    # The ends and the kink of each link's SINRs, their logarithms and rewards.
-    sinr, log, earns, noise = 0, 3, 6, 9
+
+@inner_kernel
+def draw_chords(sub: Subchannel, box: FloatArray, corner: Corner, decided: int, to: Chords) -> None:
+    """A reward is convex in log SINR on each side of its kink, so two chords lie above it."""
     for i in range(decided):
-        a, f = link[i], flow[i]
-        low = box[a, LEAST]
-        high = max(box[a, int(box[a, USER])], low)
-        kink = cap_sinr[f] if bonus[f] > 0 and low < cap_sinr[f] < high else low
-        for j, at in enumerate((low, kink, high)):
-            work[sinr + j, i] = at
-            if j > 0 and at == work[sinr + j - 1, i]:
-                work[log + j, i], work[earns + j, i] = work[log + j - 1, i], work[earns + j - 1, i]
+        a, n = corner.link[i], corner.user[i]
+        low, high = box[a, LEAST], max(box[a, n], box[a, LEAST])
+        kink = sub.cap_sinr[a, n] if sub.bonus[a, n] > 0 and low < sub.cap_sinr[a, n] < high else low
+        for end, at in enumerate((low, kink, high)):
+            to.sinr[i, end] = at
+            if end > 0 and at == to.sinr[i, end - 1]:
+                to.log[i, end], to.earns[i, end] = to.log[i, end - 1], to.earns[i, end - 1]
             else:
-                work[log + j, i] = np.log(at)
-                work[earns + j, i] = reward(weight, bonus[f], cap[f], np.log1p(at))
-        box[a, POWER] = max(box[a, POWER], least_power[i])
+                to.log[i, end] = np.log(at)
+                to.earns[i, end] = reward(sub.weight, sub.bonus[a, n], sub.cap[a, n], np.log1p(at))
+        box[a, POWER] = max(box[a, POWER], corner.power[i])
 
-    for sweep in range(_SWEEPS + 1):
-        for i in range(decided):
-            work[noise, i] = 1.0
-            for j in range(decided):
-                work[noise, i] += cross[i, j] * box[link[j], POWER]
-        for j in range(decided if sweep < _SWEEPS else 0):
-            harm = price[sender[j]] + 1e-300
+
+@inner_kernel
+def move_tangent(
+    sub: Subchannel, box: FloatArray, corner: Corner, decided: int, chords: Chords, sweeps: int
+) -> None:
+    """Move the box's powers and slopes toward those of the lowest bound. Any would be valid."""
+    link, cross, (sinr, log, earns, noise, _) = corner.link, corner.cross, chords
+    for _ in range(sweeps):
+        _hear(box, corner, decided, noise)
+        for j in range(decided):
+            sender = corner.sender[j]
+            harm = sub.price[sender] + 1e-300
             for i in range(decided):
-                harm += box[link[i], SLOPE] * cross[i, j] / work[noise, i]
-            need = work[noise, j] / gain[sender[j], receiver[j]]
-            power, slope = need * work[sinr, j], 0.0
+                harm += box[link[i], SLOPE] * cross[i, j] / noise[i]
+            need = noise[j] / sub.gain[sender, corner.receiver[j]]
+            power, slope = need * sinr[j, 0], 0.0
             for end in range(1, 3):
-                width = work[log + end, j] - work[log + end - 1, j]
-                if width > 0:
-                    chord = (work[earns + end, j] - work[earns + end - 1, j]) / width
-                    if chord > harm * power:
-                        power, slope = min(chord / harm, need * work[sinr + end, j]), chord
-            if power > power_max[sender[j]]:
-                power = power_max[sender[j]]
+                width = log[j, end] - log[j, end - 1]
+                chord = (earns[j, end] - earns[j, end - 1]) / width if width > 0 else 0.0
+                if chord > harm * power:
+                    power, slope = min(chord / harm, need * sinr[j, end]), chord
+            if power > sub.power_max[sender]:
+                power = sub.power_max[sender]
                 slope = max(slope, harm * power)
             else:
                 slope = harm * power
-            change = power - box[link[j], POWER]
             for i in range(decided):
-                work[noise, i] = max(work[noise, i] + cross[i, j] * change, 1.0)
-            box[link[j], POWER], box[link[j], SLOPE] = (
-                power,
-                min(slope, 2 * (weight + bonus[flow[j]])),
-            )
+                noise[i] = max(noise[i] + cross[i, j] * (power - box[link[j], POWER]), 1.0)
+            steepest = 2 * (sub.weight + sub.bonus[link[j], corner.user[j]])
+            box[link[j], POWER], box[link[j], SLOPE] = power, min(slope, steepest)
 
+
+@inner_kernel
+def tangent_bound(
+    sub: Subchannel, box: FloatArray, corner: Corner, decided: int, chords: Chords
+) -> tuple[float, float]:
+    """A bound on the decided links' value, and their value at the tangent's powers; no tolls."""
+    _hear(box, corner, decided, chords.noise)
     bound = value = 0.0
     for j in range(decided):
-        f, tx = flow[j], sender[j]
-        power, slope = box[link[j], POWER], box[link[j], SLOPE]
-        reached = gain[tx, receiver[j]] * power / work[noise, j]
-        earned = reward(weight, bonus[f], cap[f], np.log1p(reached))
-        value += earned - price[tx] * power
+        a, n, sender = corner.link[j], corner.user[j], corner.sender[j]
+        power, slope, price = box[a, POWER], box[a, SLOPE], sub.price[sender]
+        reached = sub.gain[sender, corner.receiver[j]] * power / chords.noise[j]
+        earned = reward(sub.weight, sub.bonus[a, n], sub.cap[a, n], np.log1p(reached))
+        value += earned - price * power
         at, above = np.log(reached), -np.inf
         for end in range(3):
-            above = max(above, work[earns + end, j] + slope * (at - work[log + end, j]))
-        work[10, j] = above - earned
+            above = max(above, chords.earns[j, end] + slope * (at - chords.log[j, end]))
+        chords.excess[j] = above - earned
         for i in range(decided):
-            slope -= box[link[i], SLOPE] * cross[i, j] * power / work[noise, i]
-        best = least_power[j]
-        if slope > price[tx] * best:
-            best = min(slope / price[tx], power_max[tx])
-        bound += above + slope * np.log(best / power) - price[tx] * best
+            slope -= box[corner.link[i], SLOPE] * corner.cross[i, j] * power / chords.noise[i]
+        best = corner.power[j]
+        if slope > price * best:
+            best = min(slope / price, sub.power_max[sender])
+        bound += above + slope * np.log(best / power) - price * best
     return bound, value
+
+
+@inner_kernel
+def _hear(box: FloatArray, corner: Corner, decided: int, noise: FloatArray) -> None:
+    for i in range(decided):
+        noise[i] = 1.0
+        for j in range(decided):
+            noise[i] += corner.cross[i, j] * box[corner.link[j], POWER]

@@ -1,0 +1,113 @@
+"""One box: its bound, the best point seen in it, and where to cut it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.certificate.boxes import LEAST, Corner, Subchannel, empty_corner, toll_due
+from ibfd_pipeline.certificate.corner import cell_gain, place_corner, raise_links, tolls_paid
+from ibfd_pipeline.certificate.tangent import (
+    Chords,
+    draw_chords,
+    empty_chords,
+    move_tangent,
+    tangent_bound,
+)
+from ibfd_pipeline.compiling import inner_kernel, kernel
+
+
+class Desk(NamedTuple):
+    """Scratch space for `examine`."""
+
+    corner: Corner
+    chords: Chords
+    #: [link, user] for the undecided links, and [decided link]: what raising it alone adds.
+    gains: FloatArray
+    rises: FloatArray
+    tune: FloatArray
+
+
+class Verdict(NamedTuple):
+    """What `examine` found. The cut is at this SINR of this link and user."""
+
+    bound: float
+    #: Of the decided links at the box's powers, or -inf.
+    value: float
+    link: int
+    user: int
+    sinr: float
+
+
+@kernel
+def empty_desk(links: int, users: int, tune: FloatArray) -> Desk:
+    """Room for any box."""
+    return Desk(empty_corner(links), empty_chords(links), np.zeros((links, users)), np.zeros(links), tune)
+
+
+@inner_kernel
+def examine(sub: Subchannel, box: FloatArray, desk: Desk, enough: float) -> Verdict:
+    """Bound the box, and shrink it by what cannot be worth more than `enough`."""
+    corner, chords, gains, rises, tune = desk
+    decided = place_corner(sub, box, corner)
+    if decided < 0:
+        return Verdict(-np.inf, -np.inf, 0, 0, 0.0)
+    tolls = tolls_paid(sub, box)
+    bound = raise_links(sub, box, corner, decided, gains) - tolls
+    for i in range(decided):
+        a, n = corner.link[i], corner.user[i]
+        rises[i], gains[a, n] = gains[a, n], 0.0
+        bound += rises[i] if box[a, n] >= box[a, LEAST] else -np.inf
+    undecided = 0.0
+    for cell in range(len(box) // 2):
+        undecided += cell_gain(sub, box, gains, cell)
+    bound, value = bound + undecided, -np.inf
+    if bound <= enough:
+        return Verdict(bound, value, 0, 0, 0.0)
+
+    _lift_floors(sub, box, corner, decided, rises, bound - enough)
+    draw_chords(sub, box, corner, decided, chords)
+    for _ in range(int(tune[4]) if decided else 0):
+        move_tangent(sub, box, corner, decided, chords, int(tune[3]))
+        tangent, value = tangent_bound(sub, box, corner, decided, chords)
+        bound, unsettled = min(bound, tangent - tolls + undecided), tangent - value
+        for i in range(decided):
+            unsettled -= chords.excess[i]
+        if bound <= enough or unsettled < tune[6] * (bound - enough):
+            break
+    link, user = _widest(sub, box, desk, decided)
+    low, high = box[link, LEAST], box[link, user]
+    share = 0.5 if low > 0 else tune[1]
+    sinr = np.expm1((1 - share) * np.log1p(low) + share * np.log1p(high))
+    return Verdict(bound, value - tolls, link, user, sinr)
+
+
+@inner_kernel
+def _lift_floors(
+    sub: Subchannel, box: FloatArray, corner: Corner, decided: int, rises: FloatArray, spare: float
+) -> None:
+    """A link whose rise is more than the bound can spare must make up the difference."""
+    for i in range(decided):
+        a, n = corner.link[i], corner.user[i]
+        if rises[i] > spare:
+            worth = sub.weight + (sub.bonus[a, n] if box[a, LEAST] <= 1.01 * sub.cap_sinr[a, n] else 0.0)
+            lifted = box[a, LEAST] + (1 + box[a, LEAST]) * np.expm1((rises[i] - spare) / worth)
+            box[a, LEAST] = max(box[a, LEAST], lifted * (1 - 1e-9))
+
+
+@inner_kernel
+def _widest(sub: Subchannel, box: FloatArray, desk: Desk, decided: int) -> tuple[int, int]:
+    """The link and user that leave the most open."""
+    link, user, widest = 0, 0, -1.0
+    for i in range(decided):
+        rise = desk.rises[i]
+        width = desk.tune[0] * rise + desk.tune[5] * min(desk.chords.excess[i], rise)
+        if width > widest:
+            link, user, widest = desk.corner.link[i], desk.corner.user[i], width
+    for a in range(len(box)):
+        for n in range(desk.gains.shape[1]):
+            if desk.gains[a, n] > max(widest, 0.0):
+                width = desk.gains[a, n] - toll_due(sub, box, a % (len(box) // 2), n) * desk.tune[2]
+                if width > widest:
+                    link, user, widest = a, n, width
+    return link, user
