@@ -3,7 +3,15 @@
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.certificate.boxes import LEAST, USER, Corner, Subchannel, endpoints, reward, toll_due
+from ibfd_pipeline.certificate.boxes import (
+    LEAST,
+    USER,
+    Corner,
+    Subchannel,
+    endpoints,
+    reward,
+    toll_due,
+)
 from ibfd_pipeline.compiling import inner_kernel
 from ibfd_pipeline.model.network import TwoWay
 
@@ -95,7 +103,9 @@ def raise_links(
                 kink = _watts_for(cap_sinr[a, n] - least, signal, echo)
                 if added < kink:
                     room = min(room, kink)
-                    added = _best_watts(weight + bonus[a, n], cost, signal / (1 + least), echo, room)
+                    added = _best_watts(
+                        weight + bonus[a, n], cost, signal / (1 + least), echo, room
+                    )
             before = 0.0
             if own >= 0:
                 before = reward(weight, bonus[a, n], cap[a, n], np.log1p(least))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.certificate.boxes import LEAST, Corner, Subchannel, empty_corner, toll_due
+from ibfd_pipeline.certificate.boxes import LEAST, Corner, Subchannel, empty_corner
 from ibfd_pipeline.certificate.corner import cell_gain, place_corner, raise_links, tolls_paid
 from ibfd_pipeline.certificate.tangent import (
     Chords,
@@ -16,6 +16,11 @@ from ibfd_pipeline.certificate.tangent import (
 )
 from ibfd_pipeline.compiling import inner_kernel, kernel
 
+#: The most tangents tried on a box, and the sweeps that move each.
+_TANGENTS, _SWEEPS = 2, 5
+#: An undecided link is cut at this share of its top rate: a weak link disturbs others little.
+_FIRST_CUT = 0.22
+
 
 class Desk(NamedTuple):
     """Scratch space for `examine`."""
@@ -25,7 +30,6 @@ class Desk(NamedTuple):
     #: [link, user] for the undecided links, and [decided link]: what raising it alone adds.
     gains: FloatArray
     rises: FloatArray
-    tune: FloatArray
 
 
 class Verdict(NamedTuple):
@@ -40,15 +44,15 @@ class Verdict(NamedTuple):
 
 
 @kernel
-def empty_desk(links: int, users: int, tune: FloatArray) -> Desk:
+def empty_desk(links: int, users: int) -> Desk:
     """Room for any box."""
-    return Desk(empty_corner(links), empty_chords(links), np.zeros((links, users)), np.zeros(links), tune)
+    return Desk(empty_corner(links), empty_chords(links), np.zeros((links, users)), np.zeros(links))
 
 
 @inner_kernel
 def examine(sub: Subchannel, box: FloatArray, desk: Desk, enough: float) -> Verdict:
     """Bound the box, and shrink it by what cannot be worth more than `enough`."""
-    corner, chords, gains, rises, tune = desk
+    corner, chords, gains, rises = desk
     decided = place_corner(sub, box, corner)
     if decided < 0:
         return Verdict(-np.inf, -np.inf, 0, 0, 0.0)
@@ -67,17 +71,17 @@ def examine(sub: Subchannel, box: FloatArray, desk: Desk, enough: float) -> Verd
 
     _lift_floors(sub, box, corner, decided, rises, bound - enough)
     draw_chords(sub, box, corner, decided, chords)
-    for _ in range(int(tune[4]) if decided else 0):
-        move_tangent(sub, box, corner, decided, chords, int(tune[3]))
+    for _ in range(_TANGENTS if decided else 0):
+        move_tangent(sub, box, corner, decided, chords, _SWEEPS)
         tangent, value = tangent_bound(sub, box, corner, decided, chords)
         bound, unsettled = min(bound, tangent - tolls + undecided), tangent - value
         for i in range(decided):
             unsettled -= chords.excess[i]
-        if bound <= enough or unsettled < tune[6] * (bound - enough):
+        if bound <= enough or unsettled < 0.1 * (bound - enough):
             break
-    link, user = _widest(sub, box, desk, decided)
+    link, user = _widest(box, desk, decided)
     low, high = box[link, LEAST], box[link, user]
-    share = 0.5 if low > 0 else tune[1]
+    share = 0.5 if low > 0 else _FIRST_CUT
     sinr = np.expm1((1 - share) * np.log1p(low) + share * np.log1p(high))
     return Verdict(bound, value - tolls, link, user, sinr)
 
@@ -90,24 +94,24 @@ def _lift_floors(
     for i in range(decided):
         a, n = corner.link[i], corner.user[i]
         if rises[i] > spare:
-            worth = sub.weight + (sub.bonus[a, n] if box[a, LEAST] <= 1.01 * sub.cap_sinr[a, n] else 0.0)
+            worth = sub.weight + (
+                sub.bonus[a, n] if box[a, LEAST] <= 1.01 * sub.cap_sinr[a, n] else 0.0
+            )
             lifted = box[a, LEAST] + (1 + box[a, LEAST]) * np.expm1((rises[i] - spare) / worth)
             box[a, LEAST] = max(box[a, LEAST], lifted * (1 - 1e-9))
 
 
 @inner_kernel
-def _widest(sub: Subchannel, box: FloatArray, desk: Desk, decided: int) -> tuple[int, int]:
+def _widest(box: FloatArray, desk: Desk, decided: int) -> tuple[int, int]:
     """The link and user that leave the most open."""
     link, user, widest = 0, 0, -1.0
     for i in range(decided):
         rise = desk.rises[i]
-        width = desk.tune[0] * rise + desk.tune[5] * min(desk.chords.excess[i], rise)
+        width = 0.05 * rise + min(desk.chords.excess[i], rise)
         if width > widest:
             link, user, widest = desk.corner.link[i], desk.corner.user[i], width
     for a in range(len(box)):
         for n in range(desk.gains.shape[1]):
             if desk.gains[a, n] > max(widest, 0.0):
-                width = desk.gains[a, n] - toll_due(sub, box, a % (len(box) // 2), n) * desk.tune[2]
-                if width > widest:
-                    link, user, widest = a, n, width
+                link, user, widest = a, n, desk.gains[a, n]
     return link, user

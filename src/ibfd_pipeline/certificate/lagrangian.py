@@ -17,8 +17,6 @@ _ROUNDING = 1e-9
 _BYTES_FOR_BOXES = 2e8
 #: The (subchannel, link, user) at the paper's size, where a step is one box of each subchannel.
 _PAPER_SIZE = 32 * 6 * 12
-TUNE = np.array([0.2, 0.5, 1, 2, 3, 2, 0.3])
-STEPS = [0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +59,7 @@ def bound_lagrangian(
     for k, gain in enumerate(gains):
         boxes[0] = whole_box(network, gain)
         term = subchannel_term(network, faced, k)
-        bounds[k], values[k], n = search(term, boxes, known[k], tolerance / len(gains), steps, best[k], TUNE)
-        STEPS[0] += n
+        bounds[k], values[k] = search(term, boxes, known[k], tolerance / len(gains), steps, best[k])
 
     constant = prices.constant(network, target / (1 + TOLERANCE), network.may_serve)
     magnitude = np.abs(bounds).sum() + prices.toll.sum() + (prices.watt * network.power_max).sum()

@@ -18,15 +18,14 @@ def search(
     tolerance: float,
     steps: int,
     best_box: FloatArray,
-    tune: FloatArray,
-) -> tuple[float, float, int]:
+) -> tuple[float, float]:
     """Bound the maximum over `boxes[0]`, always dividing the box of the highest bound.
 
     It ends within `tolerance` of the best value, `known` or found; or, with a looser bound, after
-    `steps` boxes or when `boxes` [box, link, column] is full. Returns the bound, the best value and
-    the steps. If that value is above `known`, `best_box` holds its users and powers.
+    `steps` boxes or when `boxes` [box, link, column] is full. Returns the bound and the best
+    value. If that value is above `known`, `best_box` holds its users and powers.
     """
-    desk = empty_desk(boxes.shape[1], boxes.shape[2] + LEAST, tune)
+    desk = empty_desk(boxes.shape[1], boxes.shape[2] + LEAST)
     # Each open box as (-bound, its place, and its cut). Numba learns the types from these entries.
     heap, free = [(0.0, 0, 0, 0, 0.0)][:0], [0][:0]
     first, second, used, taken = 0, -1, 1, 0
@@ -40,14 +39,14 @@ def search(
                 known = value
                 _copy(boxes[place], best_box)
             if np.isnan(bound):
-                return np.inf, known, taken
+                return np.inf, known
             if bound > known + tolerance:
                 heapq.heappush(heap, (-bound, place, link, user, sinr))
             else:
                 free.append(place)
         highest = -heap[0][0] if heap else -np.inf
         if highest <= known + tolerance or taken + 2 > steps or (used == len(boxes) and not free):
-            return max(highest, known + tolerance), known, taken
+            return max(highest, known + tolerance), known
         _, first, link, user, sinr = heapq.heappop(heap)
         if free:
             second = free.pop()

@@ -38,7 +38,9 @@ def draw_chords(sub: Subchannel, box: FloatArray, corner: Corner, decided: int, 
     for i in range(decided):
         a, n = corner.link[i], corner.user[i]
         low, high = box[a, LEAST], max(box[a, n], box[a, LEAST])
-        kink = sub.cap_sinr[a, n] if sub.bonus[a, n] > 0 and low < sub.cap_sinr[a, n] < high else low
+        kink = (
+            sub.cap_sinr[a, n] if sub.bonus[a, n] > 0 and low < sub.cap_sinr[a, n] < high else low
+        )
         for end, at in enumerate((low, kink, high)):
             to.sinr[i, end] = at
             if end > 0 and at == to.sinr[i, end - 1]:

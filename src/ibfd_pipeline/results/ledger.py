@@ -77,6 +77,10 @@ class Ledger:
         """The highest sum rate, or NaN without a feasible point."""
         return max((point.score.sum_rate for point in self.points), default=np.nan)
 
+    def fastest(self) -> Point | None:
+        """The point of the highest sum rate."""
+        return max(self.points, key=lambda point: point.score.sum_rate, default=None)
+
     def peak(self) -> Point | None:
         """The most efficient point."""
         return max(self.points, key=lambda point: point.score.energy_efficiency, default=None)

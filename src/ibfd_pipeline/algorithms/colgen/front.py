@@ -14,7 +14,6 @@ from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import score
 
 
-
 def propose(problem: Problem, known: Sequence[Allocation] = ()) -> Iterator[Candidate]:
     """Yield the two ends, then the front from the top down. The ends start from any `known`."""
     network = problem.network

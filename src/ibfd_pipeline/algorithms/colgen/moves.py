@@ -51,7 +51,7 @@ def improve(
     In each cell and direction, the `width` most promising users get a trial.
     """
     cells, quiet = len(user) // 2, 0
-    worth = settle(market, user, power, work.on, -1, _TRIAL_SWEEPS)
+    worth = settle(market, user, power, work.on, -1, 0)
     for visit in range(_PASSES * cells):
         before = worth
         worth = _improve_cell(market, user, power, work, (first + visit) % cells, width, worth)
@@ -97,8 +97,9 @@ def _improve_cell(
         if user[cells + cell] >= 0 or user[cell] != down:
             worth = _try(market, user, power, work, cell, -1, up, worth)
     for link in range(cell, len(user) if width > 1 else 0, cells):
-        if user[link] >= 0:
-            worth = _try_louder(market, user, power, work, link, worth)
+        for factor in (30.0, 1 / 30):
+            if user[link] >= 0:
+                worth = _try_scaled(market, user, power, work, link, factor, worth)
     return worth
 
 
@@ -190,14 +191,20 @@ def _try(
 
 
 @inner_kernel
-def _try_louder(
-    market: Market, user: IntArray, power: FloatArray, work: Work, link: int, worth: float
+def _try_scaled(
+    market: Market,
+    user: IntArray,
+    power: FloatArray,
+    work: Work,
+    link: int,
+    factor: float,
+    worth: float,
 ) -> float:
-    """The same users can have several local maxima. Look for one where this link leads."""
+    """The same users can have several local maxima. Look for one where this link leads or yields."""
     for other in range(len(user)):
         work.user[other], work.power[other] = user[other], power[other]
     sender = endpoints(link, user[link], len(user) // 2)[0]
-    work.power[link] = min(30 * power[link], market.power_max[sender])
+    work.power[link] = min(factor * power[link], market.power_max[sender])
     return _judge(market, user, power, work, link, worth)
 
 

@@ -70,10 +70,12 @@ def price(
                 choice = choices[(turn * fresh + start + k) * 7919 % len(choices)]
                 if not _start_alone(market, choice // users, choice % users, user, power):
                     continue
+                # At its own best power, a link may leave no room for others to join it.
                 first = choice // users + 1
-            if is_fixed[k]:
+                power /= 30 if (turn + start) % 2 else 1
+            if start < stored:
                 worth = settle(market, user, power, work.on, -1, FINAL_SWEEPS)
-            else:
+            if not is_fixed[k]:
                 worth = improve(market, user, power, work, first, effort.width)
             _keep(worth, user, power, k * _KEPT, worths, found_user, found_power)
     kept = np.flatnonzero(worths > 0)

@@ -39,29 +39,32 @@ class Relaxation:
     """The master of one goal, with the pricing that feeds it."""
 
     def __init__(
-        self, pool: Pool, goal: Goal, may_serve: BoolArray, start: Allocation | None
+        self, pool: Pool, goal: Goal, may_serve: BoolArray, start: "Allocation | Relaxation | None"
     ) -> None:
+        """It begins at an allocation, or where a relaxation with fewer associations stands."""
         self.pool, self.goal = pool, goal
         self.network = network = pool.network
         self.master = Master(pool, may_serve, goal.target)
         self.rounds = 0
         self._slack_price = float(network.subchannels)
         self._has_signal = own_gains(network).reshape(-1, *pool.rate_min.shape) > 0
-        self.master.add(np.arange(network.subchannels))
-        totals = peak_estimate(network)
-        if start is not None:
-            own = pool.add_allocation(start)
-            totals = pool.columns.sum_rate[own].sum(), pool.columns.drawn[own].sum()
         #: The objective's worth of a bit/s/Hz, and its price of a watt drawn.
-        self.weights = goal.weights(network, *totals)
+        self.weights: tuple[float, float]
         #: The prices of the lowest Lagrangian so far.
-        self.centre = _first_prices(network, self.weights[0], start)
+        self.centre: Prices
+        if isinstance(start, Relaxation):
+            own, self.weights = start._solve_master().columns, start.weights
+            self.centre = _spread(start.centre, start.restriction.may_serve)
+        else:
+            own = np.empty(0, np.int64) if start is None else pool.add_allocation(start)
+            totals = pool.columns.sum_rate[own].sum(), pool.columns.drawn[own].sum()
+            self.weights = goal.weights(network, *(totals if start else peak_estimate(network)))
+            self.centre = _first_prices(network, self.weights[0], start)
         self.restrict(Restriction(may_serve, np.zeros(network.subchannels, np.int64)))
-        if start is not None:
-            self.master.add(own[np.isin(own, self._candidates)])
         self._price(self.centre, LIGHT)
         best, worths = self.leaders(self.centre, 3)
-        self.master.add(np.setdiff1d(best[worths > 0], self.master.members))
+        first = np.concatenate([np.arange(network.subchannels), own, best[worths > 0]])
+        self.master.add(np.intersect1d(first, self._candidates))
 
     def restrict(self, restriction: Restriction) -> None:
         """Confine the master and the pricing to a branch."""
@@ -85,9 +88,7 @@ class Relaxation:
             prices = self.centre.mixed(mixture.prices, smoothing)
             self._price(prices, LIGHT)
             gap = self._recentre(prices) - mixture.value
-            tolerance = (
-                slackness * self.tolerance(mixture) + 0.05 * self._slack_price * mixture.slack
-            )
+            tolerance = slackness * self.tolerance(mixture) + 0.05 * self.slack_cost(mixture)
             if deep and gap <= tolerance:
                 self._price(self.centre, DEEP)
                 gap = self._recentre(prices) - mixture.value
@@ -109,6 +110,10 @@ class Relaxation:
         in_rate = (per_bit + mixture.prices.weight) * mixture.rate
         in_power = _POWER_FACTOR * per_watt * mixture.drawn * (self.goal.kind == "power")
         return TOLERANCE * max(in_rate, in_power) + 1e-9
+
+    def slack_cost(self, mixture: Mixture) -> float:
+        """What the mixture pays for its slack."""
+        return self._slack_price * mixture.slack
 
     def leaders(self, prices: Prices, count: int) -> tuple[IntArray, FloatArray]:
         """[subchannel, rank]: the best admitted columns under the rows' `prices`; their worths."""
@@ -171,3 +176,10 @@ def _first_prices(network: Network, per_bit: float, start: Allocation | None) ->
     if isinstance(start, Optimum):
         weight, bonus, watt = start.per_bit[-1], start.per_bit[:-1], start.per_watt
     return Prices(float(weight), bonus.reshape(2, -1).repeat(network.cells, axis=0), watt, toll)
+
+
+def _spread(prices: Prices, may_serve: BoolArray) -> Prices:
+    """The prices, with each user's highest bonus in the cells that could not serve it so far."""
+    bonus = prices.bonus.reshape(2, *may_serve.shape)
+    bonus = np.where(may_serve, bonus, (bonus * may_serve).max(axis=1, keepdims=True))
+    return prices._replace(bonus=bonus.reshape(prices.bonus.shape))

@@ -15,6 +15,9 @@ from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 
+#: Up to this many (cell, user), a master with all of them is quick.
+_FEW_PAIRS = 120
+
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -30,17 +33,23 @@ def search(pool: Pool, goal: Goal, care: Thoroughness, *starts: Allocation | Non
     network, given = pool.network, [start for start in starts if start is not None]
     best = goal.best(network, *(best_powers(network, goal, start) for start in given), *given)
     care = care.on(network)
-    tried = np.zeros_like(network.may_serve)
-    # Further cells come in only where the nearer ones cannot meet the minimum rates.
-    for reach in (care.within_db, care.within_db + 10, np.inf):
-        may_serve = plausible_cells(network, reach, *given)
-        if (may_serve == tried).all():
-            continue
-        relaxation, tried = Relaxation(pool, goal, may_serve, best), may_serve
-        root = relaxation.solve(rounds=60, deep=care.deep_root, slackness=care.slackness)
+    may_serve = plausible_cells(network, care.within_db, *given)
+    relaxation = Relaxation(pool, goal, may_serve, best)
+    widens = (
+        care.widen
+        and network.may_serve.sum() <= _FEW_PAIRS
+        and (may_serve != network.may_serve).any()
+    )
+    if widens:
+        relaxation.solve(rounds=8)
+        relaxation = Relaxation(pool, goal, may_serve := network.may_serve, relaxation)
+    # Further cells come in where the nearer ones cannot meet the minimum rates.
+    for reach in (care.within_db + 10, np.inf, None):
+        root = relaxation.solve(rounds=80, deep=care.deep_root, slackness=care.slackness)
         best = branch_and_price(relaxation, root, best, care)
-        if best is not None:
+        if best is not None or reach is None or (may_serve == network.may_serve).all():
             break
+        relaxation = Relaxation(pool, goal, may_serve := plausible_cells(network, reach), None)
     return Found(best, root.rate / (root.drawn + network.circuit_power))
 
 

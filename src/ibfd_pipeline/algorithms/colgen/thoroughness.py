@@ -23,13 +23,17 @@ class Thoroughness:
     deep_branches: bool = False
     #: A factor on the master's tolerance.
     slackness: float = 1
+    #: Whether a second master, warm from the first, tries every base station for every user.
+    widen: bool = False
 
     def on(self, network: Network) -> "Thoroughness":
         """These limits, or wider ones on a network so small that it can afford them."""
         return _EXHAUSTIVE if network.subchannels * network.may_serve.sum() <= _SMALL else self
 
 
-PEAK = Thoroughness(within_db=8, budget=60, deep_root=True)
+PEAK = Thoroughness(within_db=4, budget=60, deep_root=True, widen=True)
 FASTEST = Thoroughness(within_db=5, budget=0, slackness=2)
 FRONT = Thoroughness(within_db=2, budget=0, slackness=2)
+#: For the dives on a certificate's master, which holds the columns of the bounding search too.
+CERTIFIED = Thoroughness(within_db=inf, budget=60)
 _EXHAUSTIVE = Thoroughness(inf, 400, 20, deep_root=True, deep_branches=True, slackness=0.5)
