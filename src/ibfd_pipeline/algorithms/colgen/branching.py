@@ -37,9 +37,9 @@ def branch_and_price(
     waiting: list[tuple[float, int, float, Restriction]] = []
     mixture, detours = root, 0.0
 
-    def enter(branch: Restriction, rounds: int) -> Mixture:
+    def enter(branch: Restriction, rounds: int, parent: float) -> Mixture:
         relaxation.restrict(branch)
-        return relaxation.solve(rounds, deep=care.deep_branches, slackness=3 * care.slackness)
+        return relaxation.solve(rounds, deep=care.deep_branches, slackness=3 * care.slackness, ceiling=parent)
 
     while True:
         floor = _value(relaxation, best) + margin
@@ -52,13 +52,13 @@ def branch_and_price(
                 break
             for share, child in children[1:]:
                 heapq.heappush(waiting, (detours + 1 - share, next(order), mixture.value, child))
-            mixture = enter(children[0][1], care.branch_rounds)
+            mixture = enter(children[0][1], care.branch_rounds, mixture.value)
         while waiting and waiting[0][2] <= floor:
             heapq.heappop(waiting)
         if not waiting or relaxation.rounds >= end + (_OVERTIME if best is None else 0):
             return best
-        detours, _, _, branch = heapq.heappop(waiting)
-        mixture = enter(branch, care.branch_rounds + 2)
+        detours, _, parent, branch = heapq.heappop(waiting)
+        mixture = enter(branch, care.branch_rounds + 2, parent)
 
 
 def _value(relaxation: Relaxation, allocation: Allocation | None) -> float:
@@ -99,7 +99,7 @@ def _by_pattern(relaxation: Relaxation, mixture: Mixture) -> list[tuple[float, R
         fixed[subchannel[chosen]] = pattern[chosen]
         return replace(now, fixed=fixed)
 
-    together = mixed[: 1 + len(mixed) // 4]
+    together = mixed[: 1 + len(mixed) // 3]
     children = [(1.0, fixing(together))]
     for place, leader in enumerate(together):
         for rival in np.flatnonzero(subchannel == subchannel[leader])[1:]:

@@ -10,8 +10,9 @@ Besides a share x of each column, it has a share y of each association, and slac
     C7 (a "tie")        Σ x ≤ y, over the columns of one subchannel that serve the user in the cell
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -25,11 +26,12 @@ from ibfd_pipeline.compiling import kernel
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
-    "simplex_strategy": 4,  # primal: new columns leave the basis feasible
     "simplex_scale_strategy": 0,
     "primal_simplex_bound_perturbation_multiplier": 0.0,
 }
-_FALLBACK = {"simplex_strategy": 1, "simplex_scale_strategy": 2}
+#: New columns leave the basis primal feasible, and new bounds leave it dual feasible.
+_PRIMAL, _DUAL = {"simplex_strategy": 4}, {"simplex_strategy": 1}
+_FALLBACK = _DUAL | {"simplex_scale_strategy": 2}
 _NO_ROW, _ROW_ON_DEMAND = -1, -2
 
 
@@ -120,12 +122,14 @@ class Master:
             self._highs.addRows(ties, *bounds, ties, *entries)
         self._add(starts, rows, values)
         self.members = np.concatenate([self.members, new])
+        self._configure(_PRIMAL)
 
     def restrict(self, may_serve: BoolArray, admitted: BoolArray) -> None:
         """Hold at 0 the other associations, and the members that are not `admitted`."""
         upper = np.where(np.concatenate([may_serve[self._pairs], admitted]), highspy.kHighsInf, 0)
         places = np.arange(self._slacks, self._slacks + len(upper), dtype=np.int32)
         self._highs.changeColsBounds(len(upper), places, np.zeros(len(upper)), upper)
+        self._configure(_DUAL)
 
     def solve(self, per_bit: float, per_watt: float, slack_price: float) -> Mixture:
         """Maximise per_bit · rate - per_watt · drawn power - slack_price · slack."""
@@ -172,9 +176,9 @@ class Master:
                 raise MasterError(f"HiGHS ended with {self._highs.modelStatusToString(status)}")
         return self._highs.getSolution()
 
-    def _configure(self, options: dict[str, object]) -> None:
+    def _configure(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():
-            self._highs.setOptionValue(name, value)  # type: ignore[call-overload]
+            self._highs.setOptionValue(name, value)
 
     def _add(self, starts: IntArray, rows: IntArray, values: FloatArray) -> None:
         zeros, endless = np.zeros(len(starts)), np.full(len(starts), highspy.kHighsInf)

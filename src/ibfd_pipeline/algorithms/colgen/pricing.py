@@ -17,6 +17,8 @@ _KEPT = 3
 class Effort(NamedTuple):
     """How hard a round searches."""
 
+    #: The starts from the best columns so far.
+    stored_starts: int
     #: The starts from a single link. Successive rounds take the links in turn.
     fresh_starts: int
     #: The users on trial in each cell and direction.

@@ -15,13 +15,18 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 
-LIGHT, DEEP = Effort(fresh_starts=1, width=1), Effort(fresh_starts=24, width=2)
+#: Ordinary rounds take these in turn.
+_LIGHT = (Effort(stored_starts=1, fresh_starts=1, width=1), Effort(2, 0, 1), Effort(1, 0, 1))
+_DEEP = Effort(stored_starts=2, fresh_starts=16, width=2)
+#: The patterns of each subchannel that a relaxation takes over from the pool.
+_SHORTLIST = 12
 #: The LP counts as solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
 TOLERANCE, _POWER_FACTOR = 2e-4, 20
 #: The share of the way from the best prices so far to the LP's, where the pricing is done.
 _SMOOTHING = 0.5
 #: The price of slack starts at K, which keeps early duals tame, and may rise by this factor.
-_SLACK_PRICE_RANGE = 1e5
+_SLACK_RANGE = 1e5
+_SLACK_ROUNDS = 40
 _NO_SLACK = 1e-6
 
 
@@ -60,48 +65,52 @@ class Relaxation:
             totals = pool.columns.sum_rate[own].sum(), pool.columns.drawn[own].sum()
             self.weights = goal.weights(network, *(totals if start else peak_estimate(network)))
             self.centre = _first_prices(network, self.weights[0], start)
-        self.restrict(Restriction(may_serve, np.zeros(network.subchannels, np.int64)))
-        self._price(self.centre, LIGHT)
+        self._shortlist = np.arange(pool.size)
+        self._confine(Restriction(may_serve, np.zeros(network.subchannels, np.int64)))
+        best, _ = self.leaders(self.centre, _SHORTLIST)
+        self._shortlist = np.unique(np.concatenate([np.arange(len(best)), own, best.ravel()]))
+        self._confine(self.restriction)
+        self._price(self.centre, _LIGHT[0])
         best, worths = self.leaders(self.centre, 3)
         first = np.concatenate([np.arange(network.subchannels), own, best[worths > 0]])
         self.master.add(np.intersect1d(first, self._candidates))
 
     def restrict(self, restriction: Restriction) -> None:
         """Confine the master and the pricing to a branch."""
-        self.restriction, columns = restriction, self.pool.columns
-        #: [subchannel, link, user]
-        self.allowed = self._has_signal & np.tile(restriction.may_serve, (2, 1))
-        verdict = admitted(columns, np.arange(self.pool.size), self.allowed, restriction.fixed)
-        self._candidates = np.flatnonzero(verdict)
-        self.master.restrict(restriction.may_serve, verdict[self.master.members])
+        self._confine(restriction)
+        verdict = admitted(self.pool.columns, self.master.members, self.allowed, restriction.fixed)
+        self.master.restrict(restriction.may_serve, verdict)
 
-    def solve(self, rounds: int, *, deep: bool = False, slackness: float = 1) -> Mixture:
+    def solve(
+        self, rounds: int, *, deep: bool = False, slackness: float = 1, ceiling: float = np.inf
+    ) -> Mixture:
         """The master's solution, after at most `rounds` of pricing; more while it needs slack.
 
-        With `deep`, it counts as solved only once a search from many starts agrees.
+        With `deep`, it counts as solved only once a search from many starts agrees. `ceiling` is a
+        value that it is known not to exceed.
         """
         mixture, smoothing = self._solve_master(), _SMOOTHING
-        for done in range(rounds + 40):
+        for done in range(rounds + _SLACK_ROUNDS):
             is_short = mixture.slack > _NO_SLACK
-            if done >= rounds and not is_short:
+            tolerance = slackness * self.tolerance(mixture) + 0.05 * self.slack_cost(mixture)
+            if not is_short and (done >= rounds or mixture.value >= ceiling - tolerance):
                 break
             prices = self.centre.mixed(mixture.prices, smoothing)
-            self._price(prices, LIGHT)
+            self._price(prices, _LIGHT[self.rounds % len(_LIGHT)])
             gap = self._recentre(prices) - mixture.value
-            tolerance = slackness * self.tolerance(mixture) + 0.05 * self.slack_cost(mixture)
             if deep and gap <= tolerance:
-                self._price(self.centre, DEEP)
+                self._price(self.centre, _DEEP)
                 gap = self._recentre(prices) - mixture.value
             entering = self._entering(mixture)
             if gap <= tolerance or (smoothing == 1 and not len(entering)):
-                if not is_short or self._slack_price >= _SLACK_PRICE_RANGE * len(
-                    mixture.thresholds
-                ):
+                if not is_short or self._slack_price >= _SLACK_RANGE * self.network.subchannels:
                     break
                 self._slack_price *= 10
-            smoothing = _SMOOTHING if len(entering) else 1
+            elif not len(entering):
+                smoothing = 1
+                continue
             self.master.add(entering)
-            mixture = self._solve_master()
+            mixture, smoothing = self._solve_master(), _SMOOTHING
         return mixture
 
     def tolerance(self, mixture: Mixture) -> float:
@@ -125,6 +134,14 @@ class Relaxation:
         new = self.pool.add(subchannel, user, power)
         verdict = admitted(self.pool.columns, new, self.allowed, self.restriction.fixed)
         self._candidates = np.concatenate([self._candidates, new[verdict]])
+        self._shortlist = np.concatenate([self._shortlist, new])
+
+    def _confine(self, restriction: Restriction) -> None:
+        self.restriction = restriction
+        #: [subchannel, link, user]
+        self.allowed = self._has_signal & np.tile(restriction.may_serve, (2, 1))
+        verdict = admitted(self.pool.columns, self._shortlist, self.allowed, restriction.fixed)
+        self._candidates = self._shortlist[verdict]
 
     def _solve_master(self) -> Mixture:
         mixture = self.master.solve(*self.weights, self._slack_price)
@@ -140,7 +157,7 @@ class Relaxation:
 
     def _price(self, prices: Prices, effort: Effort) -> None:
         network, columns = self.network, self.pool.columns
-        starts, _ = self.leaders(prices, 2)
+        starts, _ = self.leaders(prices, effort.stored_starts)
         found = price(
             network.gain, network.power_max, self.pool.rate_min, int(network.two_way),
             prices.with_objective(network, *self.weights), self.allowed, self.restriction.fixed > 0,
