@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ibfd_pipeline.algorithms.colgen import association
 from ibfd_pipeline.algorithms.colgen.branching import branch_and_price
 from ibfd_pipeline.algorithms.colgen.pool import Pool
 from ibfd_pipeline.algorithms.colgen.relaxation import Relaxation
-from ibfd_pipeline.algorithms.colgen.search import plausible_cells, search
+from ibfd_pipeline.algorithms.colgen.search import search
 from ibfd_pipeline.algorithms.colgen.thoroughness import CERTIFIED, FRONT
 from ibfd_pipeline.algorithms.goals import EFFICIENCY, RATE, Goal
 from ibfd_pipeline.certificate.lagrangian import bound_lagrangian
@@ -19,8 +20,6 @@ from ibfd_pipeline.model.scoring import TOLERANCE
 #: It gets this share of the steps, and this many of the master's tolerances. A point of the front
 #: gets the first two.
 _PASSES = ((0.1, 10), (0.3, 3), (1, 1))
-#: On more (subchannel, cell, user) than this, the master leaves out far cells. The bound does not.
-_WIDE = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +63,8 @@ class Certifier:
     def _prove(self, goal: Goal, start: Allocation | None) -> list[_Proof]:
         network, proofs = self.network, []
         start = search(self.pool, goal, FRONT, start).allocation
-        may_serve = network.may_serve
-        if network.subchannels * may_serve.sum() > _WIDE:
-            may_serve = plausible_cells(network, FRONT.within_db, *filter(None, [start]))
+        # A master that leaves cells out gives poorer prices. The bound covers all cells even so.
+        may_serve = association.plausible(network, np.inf, *filter(None, [start]))
         relaxation = Relaxation(self.pool, goal, may_serve, start)
         for share, slackness in _PASSES[: 2 if goal.kind == "power" else 3]:
             root = relaxation.solve(rounds=80, deep=True, slackness=0.5)

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
+from ibfd_pipeline.algorithms.estimates import peak_estimate, seated, strength_db
+from ibfd_pipeline.algorithms.goals import EFFICIENCY
+from ibfd_pipeline.algorithms.power_control.multipliers import best_powers
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network, TwoWay
@@ -15,51 +17,26 @@ _LEVELS = np.array([1, 1 / 4, 1 / 16])
 _URGENCY = 100.0
 
 
-def assignments(network: Network) -> Iterator[Allocation]:
-    """Greedy assignments with their nominal powers: the plain one, then ever more careful ones.
+def greedy_peak(network: Network) -> Allocation | None:
+    """The most efficient powers for the first greedy assignment that can meet the minimum rates."""
+    peaks = (best_powers(network, EFFICIENCY, start) for start in _assignments(network))
+    return next(filter(None, peaks), None)
 
-    The later ones are for networks where no powers make the earlier ones meet the minimum rates.
-    """
-    for serving in _associations(network):
-        efficiency = _efficiency_estimate(network, serving)
+
+def _assignments(network: Network) -> Iterator[Allocation]:
+    """Greedy assignments with their nominal powers: the plain one, then ever more careful ones."""
+    rate, drawn = peak_estimate(network)
+    efficiency = max(rate / (drawn + network.circuit_power), 1e-12)
+    # Each user with its strongest base station; then the strongest that load the cells evenly.
+    for seats in (network.users, 0):
         for price in (efficiency, efficiency / 100):
-            schedule = _Schedule(network, serving, price)
+            schedule = _Schedule(network, seated(strength_db(network), seats), price)
             schedule.meet_minimum_rates()
             needed = schedule.allocation()
             schedule.fill()
             yield schedule.allocation()
             if (schedule.user != needed.user).any():
                 yield needed
-
-
-def _own_gains(network: Network) -> FloatArray:
-    """[subchannel, direction, cell, user]; 0 where the mode or the association rules it out."""
-    cells = network.cells
-    down, up = network.gain[:, :cells, cells:], network.gain[:, cells:, :cells].swapaxes(1, 2)
-    return np.stack([down, up], axis=1) * network.is_open[..., None, None] * network.may_serve
-
-
-def _associations(network: Network) -> Iterator[IntArray]:
-    """Each user with its strongest base station; then the strongest that load the cells evenly."""
-    strength = np.log(_own_gains(network).mean(axis=(0, 1)) + 1e-300)
-    strongest = np.where(network.may_serve, strength, -np.inf).argmax(axis=0)
-    yield strongest
-    if network.may_serve.all():
-        seats = -(-network.users // network.cells)
-        _, seat = linear_sum_assignment(strength.repeat(seats, axis=0).T, maximize=True)
-        if (seat // seats != strongest).any():
-            yield seat // seats
-
-
-def _efficiency_estimate(network: Network, serving: IntArray) -> float:
-    """The peak efficiency if each slot carried its strongest link, and nothing interfered."""
-    is_served = np.arange(network.cells)[:, None] == serving
-    gain = (_own_gains(network) * is_served).max(axis=3)
-    gain_per_watt = (gain / network.power_cost[[0, -1], None]).max(axis=1)
-    budget = (network.power_max * network.power_cost).sum() / gain_per_watt.size
-    drawn = budget * np.geomspace(1e-12, 1, 49)
-    rate = np.log2(1 + drawn[:, None] * gain_per_watt.ravel()).sum(axis=1)
-    return max((rate / (drawn * gain_per_watt.size + network.circuit_power)).max(), 1e-12)
 
 
 class _Schedule:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from ibfd_pipeline.algorithms.baselines.greedy import assignments
-from ibfd_pipeline.algorithms.baselines.powers import cheapest, fastest, most_efficient
+from ibfd_pipeline.algorithms.baselines.greedy import greedy_peak
+from ibfd_pipeline.algorithms.goals import RATE, Goal
+from ibfd_pipeline.algorithms.power_control.multipliers import best_powers
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import score
@@ -12,13 +13,12 @@ from ibfd_pipeline.model.scoring import score
 def propose(problem: Problem) -> Iterator[Allocation]:
     """The peak, the highest rate and each target, all with the same pairs."""
     network = problem.network
-    peaks = (most_efficient(network, assignment) for assignment in assignments(network))
-    peak = next(filter(None, peaks), None)
-    if peak is None:
+    if (peak := greedy_peak(network)) is None:
         return
-    ends = [peak, fastest(network, peak) or peak]
-    yield from ends
-    rate_max = max(score(network, end).sum_rate for end in ends)
-    for target in problem.rate_targets(rate_max):
-        if target < rate_max and (point := cheapest(network, peak, target)):
+    fastest = RATE.best(network, best_powers(network, RATE, peak)) or peak
+    yield from (peak, fastest)
+    peak_rate, top_rate = (score(network, end).sum_rate for end in (peak, fastest))
+    for target in problem.rate_targets(max(peak_rate, top_rate)):
+        start = peak if target <= peak_rate else fastest
+        if target < top_rate and (point := best_powers(network, Goal("power", target), start)):
             yield point

@@ -39,7 +39,9 @@ def branch_and_price(
 
     def enter(branch: Restriction, rounds: int, parent: float) -> Mixture:
         relaxation.restrict(branch)
-        return relaxation.solve(rounds, deep=care.deep_branches, slackness=3 * care.slackness, ceiling=parent)
+        return relaxation.solve(
+            rounds, deep=care.deep_branches, slackness=3 * care.slackness, ceiling=parent
+        )
 
     while True:
         floor = _value(relaxation, best) + margin

@@ -27,11 +27,15 @@ _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "simplex_scale_strategy": 0,
-    "primal_simplex_bound_perturbation_multiplier": 0.0,
 }
 #: New columns leave the basis primal feasible, and new bounds leave it dual feasible.
 _PRIMAL, _DUAL = {"simplex_strategy": 4}, {"simplex_strategy": 1}
-_FALLBACK = _DUAL | {"simplex_scale_strategy": 2}
+#: The master is degenerate. Unperturbed, its duals keep still between rounds, but it can stall.
+_STEADY: dict[str, Any] = {"primal_simplex_bound_perturbation_multiplier": 0.0}
+_FALLBACKS = (
+    {"primal_simplex_bound_perturbation_multiplier": 1.0, "simplex_iteration_limit": 10**5},
+    _DUAL | {"simplex_scale_strategy": 2, "simplex_iteration_limit": 10**6},
+)
 _NO_ROW, _ROW_ON_DEMAND = -1, -2
 
 
@@ -166,15 +170,21 @@ class Master:
         )
 
     def _run(self) -> highspy.HighsSolution:
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            self._highs.clearSolver()
-            self._configure(_FALLBACK)
-            self._highs.run()
-            status, solution = self._highs.getModelStatus(), self._highs.getSolution()
-            if status != highspy.HighsModelStatus.kOptimal and not solution.dual_valid:
-                raise MasterError(f"HiGHS ended with {self._highs.modelStatusToString(status)}")
-        return self._highs.getSolution()
+        highs = self._highs
+        self._configure(_STEADY | {"simplex_iteration_limit": 200 + highs.getNumRow() // 2})
+        highs.run()
+        for fallback in _FALLBACKS:
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                break
+            if fallback is _FALLBACKS[-1]:
+                highs.clearSolver()
+            self._configure(fallback)
+            highs.run()
+        if not (solution := highs.getSolution()).dual_valid:
+            raise MasterError(
+                f"HiGHS ended with {highs.modelStatusToString(highs.getModelStatus())}"
+            )
+        return solution
 
     def _configure(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():

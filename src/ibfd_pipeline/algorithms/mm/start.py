@@ -6,12 +6,13 @@ that their minimum rates need, and each other slot to whoever adds most to the n
 
 from collections.abc import Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ibfd_pipeline.algorithms.estimates import peak_estimate, seated, strength_db
-from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network, TwoWay
 
@@ -69,19 +70,18 @@ class _Schedule:
         best, (member, mode) = flat.max(axis=1), np.divmod(flat.argmax(axis=1), len(_MODES))
         used = best > 0
 
-        who, owed = self._demands(cell, members)
-        owed = owed[None, :, None]
-        fits = ((rate[:, who] > 0) | (owed == 0)).all(axis=3)
-        value = worth[:, who] + _URGENCY * np.minimum(rate[:, who], owed).sum(axis=3)
-        value = np.where(fits, value, _IMPOSSIBLE)
-        gain = value.max(axis=2) - np.maximum(best, 0)[:, None]
-        k, demand = linear_sum_assignment(gain, maximize=True)
-        met = gain[k, demand] > _IMPOSSIBLE / 2
-        k, demand = k[met], demand[met]
-        member[k], mode[k], used[k] = who[demand], value[k, demand].argmax(axis=1), True
+        # One two-way slot may meet both minimum rates of a user. That is tried, and its absence.
+        needed = self.network.rate_min.reshape(2, -1).T[members]
+        could_share = (rate >= needed[:, None]).all(axis=3).any(axis=2).mean(axis=0) > 0.25
+        matchings = [
+            _match(worth, rate, *self._demands(cell, members, sharing))
+            for sharing in (np.zeros_like(could_share), could_share & needed.all(axis=1))
+        ]
+        _, k, who, how, owed = max(matchings, key=lambda matching: matching.gain)
+        member[k], mode[k], used[k] = who, how, True
         self.sent[:, :, cell] = _MODES[mode] * self.power * used[:, None]
         self.user[:, :, cell] = np.where(self.sent[:, :, cell], members[member, None], -1)
-        self.owed[k, :, cell] = owed[0, demand, 0]
+        self.owed[k, :, cell] = owed
 
     def _options(self, cell: int, members: IntArray) -> tuple[FloatArray, FloatArray]:
         """[subchannel, member, mode]: what each adds to the network; and its rate by direction."""
@@ -117,7 +117,9 @@ class _Schedule:
         worth = down + up - loss - _MODES @ (self.price * self.power)
         return np.where(is_open, worth, _IMPOSSIBLE), np.stack([down, up], axis=3)
 
-    def _demands(self, cell: int, members: IntArray) -> tuple[IntArray, FloatArray]:
+    def _demands(
+        self, cell: int, members: IntArray, sharing: BoolArray
+    ) -> tuple[IntArray, FloatArray]:
         """For each slot that a minimum rate needs: the member, and the rate [direction] it owes."""
         network, node = self.network, self.network.cells + members
         needed = network.rate_min.reshape(2, -1)[:, members]
@@ -128,9 +130,32 @@ class _Schedule:
         slots = np.minimum(np.ceil(needed / np.maximum(trusted, 1e-9)), room).astype(int)
         # Where slots are too few, the strongest users carry both directions in one.
         excess = max(slots.sum() - network.subchannels, 0) * (network.two_way == TwoWay.SAME_USER)
-        two_way = np.argsort(-mean.sum(axis=0) * slots.all(axis=0))[:excess]
+        strongest = np.argsort(-mean.sum(axis=0) * slots.all(axis=0))[:excess]
+        two_way = np.union1d(strongest, np.flatnonzero(sharing))
         each = needed / np.maximum(slots, 1)
         slots[:, two_way] = 0
         direction, who = np.divmod(np.repeat(np.arange(slots.size), slots.ravel()), len(members))
         owed = _WAYS[direction] * each[direction, who, None]
         return np.append(who, two_way), np.r_[owed, needed.T[two_way]]
+
+
+class _Matching(NamedTuple):
+    """The demands that got a slot, and what that adds over leaving each slot to its best user."""
+
+    gain: float
+    subchannel: IntArray
+    member: IntArray
+    mode: IntArray
+    owed: FloatArray
+
+
+def _match(worth: FloatArray, rate: FloatArray, who: IntArray, owed: FloatArray) -> _Matching:
+    due = owed[None, :, None]
+    value = worth[:, who] + _URGENCY * np.minimum(rate[:, who], due).sum(axis=3)
+    value = np.where(((rate[:, who] > 0) | (due == 0)).all(axis=3), value, _IMPOSSIBLE)
+    gain = value.max(axis=2) - worth.max(axis=(1, 2), initial=0)[:, None]
+    k, demand = linear_sum_assignment(gain, maximize=True)
+    met = gain[k, demand] > _IMPOSSIBLE / 2
+    k, demand = k[met], demand[met]
+    mode = value[k, demand].argmax(axis=1)
+    return _Matching(gain[k, demand].sum(), k, who[demand], mode, owed[demand])
