@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=schema.json
 # Every figure of the paper, on a few seeds. config/paper.yaml runs the same studies on 100.
 # A setting that is not named has its value from the paper's Table I (docs/settings.md).
 # mm is the paper's Algorithm 1; colgen optimises the same problem jointly.
@@ -25,6 +26,7 @@ studies:
         User pairing: {algorithm: pairing, duplex: three_node}
         Minimum power: {algorithm: min_power}
         Algorithm 1 without self-interference: {algorithm: mm, si_db: -inf}
+        Column generation without self-interference: {algorithm: colgen, si_db: -inf}
     figures: [ee_vs_setting]
 
   # Figure 4.
@@ -47,7 +49,7 @@ studies:
   penalty:
     settings: {deltas: []}
     sweep:
-      penalty: [1e-2, 1, 1e2, 1e4, 1e6, 1e8]
+      penalty: [1, 1e2, 1e4, 1e6, 1e8]
     figures: [ee_vs_setting]
 
   # Figure 8.

@@ -12,7 +12,6 @@ import xarray as xr
 from ibfd_pipeline import __version__
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.algorithms.registry import BUILT_IN, load_algorithm, resolve_solver
-from ibfd_pipeline.certificate.certify import certify
 from ibfd_pipeline.channels.gains import POSITIONS, checksum, settings_for, standard_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.results.dataset import Bounds, result_variables
@@ -40,7 +39,12 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
         raise InputError("algorithm: must yield its allocations. Write `yield`, not `return`.")
     for proposal in proposals:
         ledger.add(proposal)
-    bounds = certify(problem, ledger) if effective.certify else None
+    bounds = None
+    if effective.certify:
+        # Loaded here, so that a job without compiled kernels starts without numba.
+        from ibfd_pipeline.certificate.certify import certify
+
+        bounds = certify(problem, ledger)
     if ledger.refusals and not (isinstance(name := effective.algorithm, str) and name in BUILT_IN):
         warnings.warn(ledger.message(), stacklevel=2)
     return _result(channels, problem, ledger, bounds, solver, time.process_time() - start)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ibfd_pipeline.storage import replacing
+from ibfd_pipeline.files import replacing
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|inf)")

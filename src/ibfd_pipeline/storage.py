@@ -1,34 +1,17 @@
 """Datasets on disk: NetCDF, written whole or not at all, with a format version."""
 
 import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
 
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.files import replacing
 
 FORMAT_VERSION = 1
 
 # HDF5's locks fail on network disks. Files are renamed into place, so none is needed.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-
-
-@contextmanager
-def replacing(path: str | Path) -> Iterator[Path]:
-    """Give a temporary name that takes the place of `path` once the block has succeeded."""
-    path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        yield temporary
-        with temporary.open("rb+") as written:
-            os.fsync(written.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def write_dataset(dataset: xr.Dataset, path: str | Path) -> None:

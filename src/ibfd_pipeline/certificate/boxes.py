@@ -1,7 +1,7 @@
 """Boxes of SINRs: the parts into which the search divides one subchannel's choices.
 
 A box is an array [link, column]. Column n < N is the highest SINR that the link may have with
-user n, and 0 if it may not serve that user. The four columns below follow. A link is *decided* once it
+user n, or 0 if they are barred. The four columns below follow. A link is *decided* once it
 has a user, and with that a least SINR above 0. Any other link may also be idle.
 """
 

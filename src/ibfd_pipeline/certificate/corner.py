@@ -64,7 +64,7 @@ def raise_links(
 ) -> float:
     """Fill `gains` [link, user] with the most that raising one SINR alone adds to the corner.
 
-    Lower each top of the box to the SINR that does so. Return the value of the corner, before tolls.
+    Lower each top of the box to the SINR that does so. Return the corner's value, before tolls.
     """
     gain, weight, bonus, cap, cap_sinr, price, power_max = sub[:7]
     link, sender, receiver, _, _, need, response, power = corner

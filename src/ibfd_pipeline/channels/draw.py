@@ -11,11 +11,10 @@ from ibfd_pipeline.channels.layout import draw_users, hexagonal_sites
 from ibfd_pipeline.channels.propagation import draw_gains
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, encode_settings, parse_settings
+from ibfd_pipeline.settings.fields import MAX_SEED
 from ibfd_pipeline.settings.values import to_integer
 from ibfd_pipeline.storage import FORMAT_VERSION
 from ibfd_pipeline.variables import labelled
-
-MAX_SEED = 2**63 - 1
 
 
 def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:

@@ -60,10 +60,13 @@ def with_file_sizes(settings: Settings) -> Settings:
     return parse_settings(given | sizes)
 
 
-def realisation(name: str, seed: int) -> "xr.Dataset":
-    """The channels of one seed in a channel file."""
+def realisation(name: str, seed: int | None, *, any_if_single: bool = False) -> "xr.Dataset":
+    """The channels of one seed in a channel file; or, if asked, its only ones for any seed."""
     with _about("channel_file", name) as stamp:
-        return _channel_file(stamp).realisation(seed)
+        file = _channel_file(stamp)
+        if seed is None or (any_if_single and len(file.seeds) == 1):
+            seed = file.seeds[0]
+        return file.realisation(seed)
 
 
 def positions(name: str) -> "tuple[FloatArray, FloatArray]":

@@ -12,6 +12,8 @@ from ibfd_pipeline import __version__
 from ibfd_pipeline.algorithms.user import own_traceback
 from ibfd_pipeline.cli.init import init
 from ibfd_pipeline.cli.run import run
+from ibfd_pipeline.cli.solve import solve
+from ibfd_pipeline.cli.stored import export, verify
 from ibfd_pipeline.errors import InputError
 
 app = typer.Typer(
@@ -23,6 +25,9 @@ app = typer.Typer(
 )
 app.command()(init)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(run)
+app.command()(solve)
+app.command()(verify)
+app.command()(export)
 
 
 def _show_version(asked: bool) -> None:

@@ -6,15 +6,15 @@ from pathlib import Path
 import pandas as pd
 
 from ibfd_pipeline.errors import InputError, suggest
-from ibfd_pipeline.figures.catalog import FIGURES
 from ibfd_pipeline.figures.convergence import convergence
 from ibfd_pipeline.figures.duplex_gain import duplex_gain
 from ibfd_pipeline.figures.fronts import ee_vs_delta, ee_vs_se
 from ibfd_pipeline.figures.network import network
 from ibfd_pipeline.figures.page import Page, theme
 from ibfd_pipeline.figures.peaks import ee_vs_setting
+from ibfd_pipeline.files import replacing
 from ibfd_pipeline.spreadsheets import write_csv
-from ibfd_pipeline.storage import replacing
+from ibfd_pipeline.study.figure_catalog import FIGURES
 from ibfd_pipeline.study.outcomes import Outcomes, open_outcomes
 
 #: The function behind each name of the catalog.

@@ -12,6 +12,7 @@ from ibfd_pipeline.errors import suggest
 from ibfd_pipeline.settings.values import describe, is_list, plain, to_flag, to_integer, to_number
 
 MAX_DELTAS = 1001
+MAX_SEED = 2**63 - 1
 BUILT_IN_ALGORITHMS = ("mm", "colgen", "augmented_lagrangian", "pairing", "min_power")
 
 Reader = Callable[[Any], Any]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import PlainValidator, ValidationError
 
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.settings.model import Settings
@@ -32,6 +32,17 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
         first = invalid.errors()[0]
         cause = str(first.get("ctx", {}).get("error", first["msg"]))
         raise InputError(f"{first['loc'][0]}: {cause}" if first["loc"] else cause) from None
+
+
+def parse_setting(key: str, value: Any) -> Any:
+    """Check one setting on its own, and return its value in standard form."""
+    if key not in Settings.model_fields:
+        raise InputError(f"{key}: no such setting.{suggest_setting(key)}")
+    (reader,) = (m for m in Settings.model_fields[key].metadata if isinstance(m, PlainValidator))
+    try:
+        return reader.func(value)  # type: ignore[call-arg]
+    except ValueError as cause:
+        raise InputError(f"{key}: {cause}") from None
 
 
 def suggest_setting(key: object) -> str:

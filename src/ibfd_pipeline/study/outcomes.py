@@ -13,6 +13,7 @@ import xarray as xr
 
 from ibfd_pipeline.settings import Settings, decode_settings, parse_settings
 from ibfd_pipeline.storage import open_dataset
+from ibfd_pipeline.study.identity import identity
 
 
 class Outcomes:
@@ -28,6 +29,11 @@ class Outcomes:
         self.deltas = dataset["delta"].values if "delta" in dataset.coords else np.empty(0)
         self.points = [Outcome(self, index) for index in np.ndindex(*map(len, self.sweep.values()))]
         self._loaded: dict[str, np.ndarray] = {}
+
+    @property
+    def traced_prefix(self) -> str:
+        """Whose iterations a figure shows: those of the only δ, or else those of the peak."""
+        return "" if len(self.deltas) == 1 else "peak_"
 
     def load(self, name: str) -> np.ndarray:
         """A variable over the sweep's keys, `seed` and its own dimensions."""
@@ -55,6 +61,11 @@ class Outcome:
     def settings(self) -> Settings:
         """Its effective settings."""
         return parse_settings(decode_settings(self._select()["settings"].item()))
+
+    @cached_property
+    def identity(self) -> str:
+        """Those of its settings that matter to its results."""
+        return identity(self.settings)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A variable over `seed` and its own dimensions; [seed] of NaN if the study lacks it."""

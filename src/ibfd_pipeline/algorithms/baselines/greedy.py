@@ -119,7 +119,7 @@ class _Schedule:
         return fits & (self.user[k, link] < 0) & network.is_open[k, self.direction[flow]]
 
     def _nominal_power(self, flow: IntArray) -> FloatArray:
-        """The water level at which a strong link's last watt just pays, or a share of the budget."""
+        """The water level at which a link's last watt just pays, or a share of the budget."""
         network, sender = self.network, self.sender[flow]
         downlinks = network.is_open[:, 0].sum()
         shares = np.where(self.direction[flow], self.held[flow] + 1, downlinks)
@@ -129,7 +129,7 @@ class _Schedule:
     def _rates_with(
         self, k: IntArray, flow: IntArray, power: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """With each new link on: its rate [level, choice], and the others' [level, choice, link]."""
+        """With each new link on: its rate [level, choice], and the others' [..., link]."""
         gain, sent, column = self.network.gain, self.power[k], k[:, None]
         senders, receivers = self.sender[self.flow[k]], self.receiver[self.flow[k]]
         sender, receiver = self.sender[flow], self.receiver[flow]

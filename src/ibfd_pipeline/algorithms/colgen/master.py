@@ -26,6 +26,7 @@ from ibfd_pipeline.compiling import kernel
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
+    "parallel": "off",
     "simplex_scale_strategy": 0,
 }
 #: New columns leave the basis primal feasible, and new bounds leave it dual feasible.

@@ -200,7 +200,7 @@ def _try_scaled(
     factor: float,
     worth: float,
 ) -> float:
-    """The same users can have several local maxima. Look for one where this link leads or yields."""
+    """The same users can have several local maxima. Seek one where this link leads or yields."""
     for other in range(len(user)):
         work.user[other], work.power[other] = user[other], power[other]
     sender = endpoints(link, user[link], len(user) // 2)[0]

@@ -20,7 +20,7 @@ _LIGHT = (Effort(stored_starts=1, fresh_starts=1, width=1), Effort(2, 0, 1), Eff
 _DEEP = Effort(stored_starts=2, fresh_starts=16, width=2)
 #: The patterns of each subchannel that a relaxation takes over from the pool.
 _SHORTLIST = 12
-#: The LP counts as solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
+#: The LP is solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
 TOLERANCE, _POWER_FACTOR = 2e-4, 20
 #: The share of the way from the best prices so far to the LP's, where the pricing is done.
 _SMOOTHING = 0.5

@@ -27,7 +27,7 @@ _IMPOSSIBLE = -1e9
 
 
 def assignments(network: Network) -> Iterator[IntArray]:
-    """Endless users [subchannel, link]: the cells in changing order, and ever more evenly loaded."""
+    """Endless users [subchannel, link]: with the cells in changing order, and varied loads."""
     strength = strength_db(network)
     roomy = network.subchannels // 2 if network.rate_min.any() else network.users
     loads = [roomy, roomy, min(roomy, -(-network.users // network.cells) + 1), 0]

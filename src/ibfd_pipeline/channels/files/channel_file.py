@@ -52,7 +52,7 @@ class ChannelFile:
             )
         self._node_arrays = [name for name in contents.shapes if name.lower() in NODE_NAMES]
         self._axes |= {name: node_axes(contents, name, sizes) for name in self._node_arrays}
-        self._seeds = self._read_seeds(sizes.get("seed"))
+        self.seeds = self._read_seeds(sizes.get("seed"))
         named = contents.dims or {}
         nodes = ("bs", "bs_tx", "user", "user_tx")
         used = {dim for dims in self._axes.values() for dim in dims}
@@ -96,7 +96,7 @@ class ChannelFile:
 
     def position(self, seed: int) -> int:
         """Where the realisation `seed` lies in the file."""
-        if seed in (seeds := self._seeds):
+        if seed in (seeds := self.seeds):
             return seeds.index(seed)
         if len(seeds) == 1:
             held = f"one realisation, which is seed {seeds[0]}"
@@ -133,7 +133,7 @@ class ChannelFile:
                 if "db" in forms and gain in ("gain_dl", "gain_ul"):
                     check_not_a_loss(forms["db"], channels[gain].values)
         except InputError as error:
-            raise InputError(f"seed {seed}: " * (len(self._seeds) > 1) + str(error)) from None
+            raise InputError(f"seed {seed}: " * (len(self.seeds) > 1) + str(error)) from None
         return channels
 
     def _from_zero(self, name: str, serving: xr.Variable) -> xr.Variable:

@@ -1,6 +1,5 @@
 """A CSV file as people and spreadsheets save it: any separator, title rows, decimal commas."""
 
-import codecs
 import csv
 import re
 import unicodedata
@@ -10,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.files import read_text
 from ibfd_pipeline.settings.values import DASHES, describe
 
 MAX_BYTES = 200_000_000
@@ -47,7 +47,7 @@ class Table:
         names: Mapping[str, str],
         units: Mapping[str, str],
     ) -> None:
-        self._text, self._units = _read_text(path), units
+        self._text, self._units = read_text(path, MAX_BYTES), units
         self._header_line, self._separator, header = self._find_header(required, names)
         self._width = max(i for i, word in enumerate(header) if word) + 1
         #: Each known column that the file has, and its index.
@@ -158,23 +158,3 @@ def _is_comment(content: str) -> bool:
 
 def _decimal_marks(cell: str) -> str:
     return "".join(mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell))
-
-
-def _read_text(path: Path) -> str:
-    if (size := path.stat().st_size) > MAX_BYTES:
-        raise InputError(f"has {size:,} bytes, above the limit of {MAX_BYTES:,} for a CSV file.")
-    data = path.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("is a spreadsheet or an archive, not text. Save it as CSV.")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        # Names and numbers are ASCII, so the code page matters for the dashes alone.
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"line {line}: holds a NUL byte, so it is damaged or is not CSV text.")
-    if not text or text.isspace():
-        raise InputError("is empty.")
-    return text

@@ -16,7 +16,7 @@ Sweep = Mapping[str, Sequence[Any]]
 
 @dataclass(frozen=True)
 class FigureKind:
-    """One kind of figure. `render.DRAW` has the function that makes it."""
+    """One kind of figure. `figures.render.DRAW` has the function that makes it."""
 
     caption: str
     #: Why a study with this sweep and these points cannot be shown; None if it can.

@@ -1,0 +1,73 @@
+"""`ibfd run`: check the config, then run the workflow in this process."""
+
+import os
+from pathlib import Path
+
+import typer
+
+from ibfd_pipeline.running import CONFIG_VARIABLE, shipped
+
+_CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+def run(context: typer.Context) -> None:
+    """Check a config, then solve and draw its studies: ibfd run [CONFIG] [Snakemake's options].
+
+    CONFIG is config/config.yaml by default. Useful options: --cores 4; -n for a dry run;
+    --config seeds=50; --profile profiles/slurm for a cluster.
+    """
+    from snakemake.cli import args_to_api, parse_args, parse_config
+    from snakemake.exceptions import print_exception
+
+    from ibfd_pipeline.errors import InputError
+    from ibfd_pipeline.running import locks, start, summary
+
+    arguments = list(context.args)
+    files = _take_config(arguments)
+    parser, options = parse_args(_own_options() + arguments)
+    files, options.configfile = files + [Path(file) for file in options.configfile or ()], []
+    if options.cores is None and options.jobs is None:
+        options.cores = (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        )
+    try:
+        changes = parse_config(options.config)
+    except ValueError as error:
+        raise InputError(f"--config: {error}") from None
+    if options.directory:
+        raise InputError("--directory: ibfd works in the current folder. Change to it first.")
+    config, _ = start.load_config(files, changes)
+    if options.unlock:
+        locks.forget_owners()
+
+    os.environ[CONFIG_VARIABLE] = os.pathsep.join(map(str, files))
+    try:
+        succeeded = args_to_api(options, parser)
+    except Exception as error:
+        print_exception(error)
+        succeeded = False
+    if not succeeded:
+        raise typer.Exit(1)
+    if not (options.dryrun or options.unlock):
+        print(summary.closing_words(config))
+
+
+def _take_config(arguments: list[str]) -> list[Path]:
+    """Remove CONFIG from the arguments: the first YAML file that is no option's value."""
+    for i, word in enumerate(arguments):
+        before = arguments[i - 1] if i else ""
+        is_value = before.startswith("-") and "file" in before  # --configfile, --profile
+        is_value |= word.startswith("-") or (i > 0 and "=" in word)
+        if not is_value and word.lower().endswith(_CONFIG_SUFFIXES):
+            return [Path(arguments.pop(i))]
+    return []
+
+
+def _own_options() -> list[str]:
+    """The folder's own Snakefile and profile if it has ours, or else those of the package."""
+    local = Path("Snakefile")
+    is_ours = local.is_file() and b"ibfd" in local.read_bytes()
+    options = [] if is_ours else ["--snakefile", str(shipped("workflow") / "Snakefile")]
+    if not (is_ours and Path("profiles/default").is_dir()):
+        options += ["--workflow-profile", str(shipped("profiles") / "default")]
+    return options

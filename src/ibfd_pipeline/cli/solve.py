@@ -1,0 +1,104 @@
+"""`ibfd solve`: one network, as a table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ibfd_pipeline.cli.progress import spinner
+from ibfd_pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_COLUMNS = {
+    "sum_rate": "Sum rate\nbit/s/Hz",
+    "power_consumed": "Power\nW",
+    "energy_efficiency": "Efficiency\nbit/J/Hz",
+    "two_way_share": "Two-way\nshare",
+}
+
+
+def solve(
+    seed: Annotated[str, typer.Option(metavar="N", help="The network.")] = "0",
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A setting, as in a config. Repeatable."),
+    ] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Store it as NetCDF.")] = None,
+) -> None:
+    """Solve one network, and print its front and its peak."""
+    import ibfd_pipeline as ibfd
+    from ibfd_pipeline.storage import write_dataset
+
+    settings = _settings(changes or [])
+    if output and (output.is_dir() or output.suffix.lower() in (".csv", ".mat")):
+        raise InputError(
+            f"{output}: --output needs a .nc file. ibfd export turns that into others."
+        )
+    if (
+        output
+        and settings.get("channel_file")
+        and output.resolve() == Path(str(settings["channel_file"])).resolve()
+    ):
+        raise InputError(f"{output}: --output would replace channel_file. Choose another name.")
+    with spinner("Solving. The first run of colgen or of a bound also compiles, for a minute."):
+        result = ibfd.solve(ibfd.draw_channels(seed, **settings), **settings)  # type: ignore[arg-type]
+    if output:
+        write_dataset(result, output)
+    _show(result)
+    if result["solver_failures"]:
+        raise typer.Exit(1)
+
+
+def _settings(changes: list[str]) -> dict[str, Any]:
+    from ibfd_pipeline.study.documents import parse_document
+
+    settings: dict[str, Any] = {}
+    for change in changes:
+        key, equals, text = (part.strip() for part in change.partition("="))
+        if not equals:
+            raise InputError(f"--set {change}: needs KEY=VALUE, as in --set si_db=-90.")
+        is_option, name = key.startswith("options."), key.removeprefix("options.")
+        into = settings.setdefault("options", {}) if is_option else settings
+        if not isinstance(into, dict) or name in into:
+            raise InputError(f"--set {key}: is given twice.")
+        try:
+            into[name] = text if key.endswith("_file") else parse_document(text)
+        except InputError as error:
+            raise InputError(f"--set {key}: {error}") from None
+    if "seed" in settings:
+        raise InputError("--set seed: is no setting. Write --seed N.")
+    return settings
+
+
+def _show(result: "xr.Dataset") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    def row(name: str, point: "xr.Dataset", prefix: str = "") -> list[str]:
+        numbers = (f"{point[prefix + column].item():.6g}" for column in _COLUMNS)
+        return [name, point[f"{prefix}status"].item(), *(n.replace("nan", "") for n in numbers)]
+
+    table = Table("δ", "Status", box=box.SIMPLE_HEAD)
+    for heading in _COLUMNS.values():
+        table.add_column(heading, justify="right")
+    for delta in result["delta"].values:
+        table.add_row(*row(f"{delta:g}", result.sel(delta=delta)))
+    table.add_row(
+        *row(f"peak {result['peak_delta'].item():.3f}".removesuffix(" nan"), result, "peak_")
+    )
+    Console(markup=False, highlight=False).print(table)
+    if "energy_efficiency_bound" in result and result["peak_status"] == "solved":
+        bound, peak = (
+            result["energy_efficiency_bound"].item(),
+            result["peak_energy_efficiency"].item(),
+        )
+        lead = f", {bound / peak - 1:.3%} above this peak" if peak else ""
+        print(f"No allocation exceeds {bound:.6g} bit/J/Hz{lead}.")
+        print(
+            f"No allocation exceeds a sum rate of {result['rate_max_bound'].item():.6g} bit/s/Hz."
+        )
+    if message := result["message"].item():
+        print(message)

@@ -1,0 +1,14 @@
+"""What the Snakemake workflow needs of the package."""
+
+from pathlib import Path
+
+#: Names config files in place of --configfile, which Snakemake would read by its own rules.
+CONFIG_VARIABLE = "IBFD_CONFIG"
+#: Names the report's first page, in the call of Snakemake that writes the report.
+PAGE_VARIABLE = "IBFD_REPORT_PAGE"
+
+
+def shipped(name: str) -> Path:
+    """The folder `workflow` or `profiles`: in the package if from a wheel, else in the checkout."""
+    package = Path(__file__).parents[1]
+    return package / name if (package / name).is_dir() else package.parents[1] / name

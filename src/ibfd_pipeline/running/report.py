@@ -1,0 +1,101 @@
+"""`report.html`: Snakemake's own, with the claims, run times and settings on its first page."""
+
+import html
+import os
+import subprocess
+import sys
+import tempfile
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from ibfd_pipeline.files import replacing
+from ibfd_pipeline.running import CONFIG_VARIABLE, PAGE_VARIABLE, shipped
+from ibfd_pipeline.running.summary import tally
+from ibfd_pipeline.settings import Settings, decode_settings, encode_settings
+
+_STYLE = """<style>
+.prose { max-width: 78rem !important }
+.ibfd table { font-size: 0.8rem; line-height: 1.25; width: 100%; margin: 0.5em 0 }
+.ibfd td, .ibfd th { padding: 0.3em 0.6em !important; text-align: left; vertical-align: top }
+.ibfd td:nth-last-child(-n+3) { white-space: nowrap }
+</style>"""
+
+
+def write_report(document: str, study_files: Sequence[str], claims_file: str, output: str) -> None:
+    """Call Snakemake on the finished results, with the config frozen as `document`."""
+    with tempfile.TemporaryDirectory() as scratch, replacing(output) as temporary:
+        config, page, report = (
+            Path(scratch, n) for n in ("config.json", "page.rst", "report.html")
+        )
+        config.write_text(document, encoding="utf-8")
+        content = first_page(document, study_files, claims_file)
+        page.write_text(f".. raw:: html\n\n{textwrap.indent(content, '   ')}\n\n", encoding="utf-8")
+        options = ["--nolock", "--profile", "none", "--workflow-profile", "none"]
+        command = [
+            "-m",
+            "snakemake",
+            "results",
+            "--snakefile",
+            str(shipped("workflow") / "Snakefile"),
+            *options,
+        ]
+        done = subprocess.run(
+            [sys.executable, *command, "--ignore-incomplete", "--report", str(report)],
+            env=os.environ | {CONFIG_VARIABLE: str(config), PAGE_VARIABLE: str(page)},
+            capture_output=True,
+            text=True,
+        )
+        print(done.stdout, done.stderr)
+        if done.returncode:
+            raise RuntimeError("Snakemake could not write the report")
+        temporary.write_bytes(report.read_bytes())
+
+
+def first_page(document: str, study_files: Sequence[str], claims_file: str) -> str:
+    """The page as HTML."""
+    claims = [
+        (row.source, row.claim, row.algorithm, row.quantity, row.paper, _interval(row), row.verdict)
+        for row in pd.read_csv(claims_file, dtype={"paper": str}).itertuples()
+    ]
+    tallies = {Path(file).stem: tally(file) for file in study_files}
+    runs = [
+        (n, t.networks, t.outages, t.failed, f"{t.cpu_seconds:,.0f}") for n, t in tallies.items()
+    ]
+    defaults = decode_settings(encode_settings(Settings()))
+    settings = [
+        (name, field.description, "none" if defaults[name] is None else defaults[name])
+        for name, field in Settings.model_fields.items()
+    ]
+    heads = ("Source", "Claim", "Algorithm", "Quantity", "Paper", "Ours (95% interval)", "Verdict")
+    parts = [
+        "<h1>Energy efficiency in full-duplex small cells</h1>",
+        "<p>The figures are in the menu, under Results, by study.</p>",
+        "<h2>The paper's claims</h2>",
+        _table(heads, claims) if claims else "<p>No study ran at the paper's settings.</p>",
+        "<h2>Run times</h2>",
+        _table(("Study", "Solves", "Outages", "Failed", "CPU seconds"), runs),
+        "<p>A solve that several studies share is run once, and counted in each.</p>",
+        f"<h2>Settings</h2><pre>{_text(document)}</pre>",
+        "<p>A setting that this config does not name has its default.</p>",
+        _table(("Setting", "Meaning", "Default"), settings),
+    ]
+    return f'{_STYLE}\n<div class="ibfd">{"".join(parts)}</div>'
+
+
+def _interval(row: pd.Series) -> str:
+    return f"{row.ours:.3g} ({row.ours_low:.3g} to {row.ours_high:.3g})".replace("nan", "?")
+
+
+def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = ["".join(f"<td>{_text(cell)}</td>" for cell in row) for row in rows]
+    head = "".join(f"<th>{name}</th>" for name in heads)
+    return f"<table><thead><tr>{head}</tr></thead><tr>{'</tr><tr>'.join(lines)}</tr></table>"
+
+
+def _text(value: object) -> str:
+    """Text that stays text through Jinja, reStructuredText and HTML."""
+    escaped = html.escape(str(value))
+    return "".join(c if c.isprintable() and c not in "{}" else f"&#{ord(c)};" for c in escaped)

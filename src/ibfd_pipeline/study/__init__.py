@@ -1,0 +1,1 @@
+"""Studies: from a config to jobs, from jobs to a dataset, and from a dataset to statistics."""

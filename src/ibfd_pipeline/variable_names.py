@@ -1,0 +1,89 @@
+"""The unit and long name of every variable in channels, results and studies."""
+
+RATE = "bit/s/Hz"
+EFFICIENCY = "bit/J/Hz"
+
+#: Name: (units, long name). A name under the prefix `peak_` takes the entry without it.
+VARIABLES = {
+    "bs": ("1", "Base station"),
+    "bs_tx": ("1", "Transmitting base station"),
+    "user": ("1", "User"),
+    "user_tx": ("1", "Transmitting user"),
+    "subchannel": ("1", "Subchannel"),
+    "iteration": ("1", "Iteration"),
+    "delta": ("1", "Share δ of the reference rate"),
+    "gain_dl": ("1", "Power gain from base station to user"),
+    "gain_ul": ("1", "Power gain from user to base station"),
+    "gain_user_user": ("1", "Power gain between users"),
+    "gain_bs_bs": ("1", "Power gain between base stations"),
+    "serving_bs": ("1", "Serving base station"),
+    "bs_x_m": ("m", "Base station position, x"),
+    "bs_y_m": ("m", "Base station position, y"),
+    "user_x_m": ("m", "User position, x"),
+    "user_y_m": ("m", "User position, y"),
+    "user_dl": ("1", "Downlink user (-1 for none)"),
+    "user_ul": ("1", "Uplink user (-1 for none)"),
+    "power_dl": ("W", "Downlink transmit power"),
+    "power_ul": ("W", "Uplink transmit power"),
+    "energy_efficiency": (EFFICIENCY, "Energy efficiency"),
+    "sum_rate": (RATE, "Sum rate"),
+    "spectral_efficiency": (RATE, "Spectral efficiency"),
+    "power_consumed": ("W", "Consumed power"),
+    "rate_dl": (RATE, "Downlink rate"),
+    "rate_ul": (RATE, "Uplink rate"),
+    "two_way_share": ("1", "Share of slots that carry both directions"),
+    "feasible": ("1", "Whether C1 to C7 hold"),
+    "violation_c0": (RATE, "Sum rate short of its target (C0)"),
+    "violation_c1": ("W", "Base station power over its budget (C1)"),
+    "violation_c2": ("W", "User power over its budget (C2)"),
+    "violation_c3": (RATE, "Downlink rate short of its minimum (C3)"),
+    "violation_c4": (RATE, "Uplink rate short of its minimum (C4)"),
+    "violation_c5": ("1", "Slots that carry what the duplex mode forbids (C5)"),
+    "violation_c6": ("W", "Power in slots without a scheduled user (C6)"),
+    "violation_c7": ("1", "Base stations that serve the user and may not (C7)"),
+    "status": ("1", "Status"),
+    "relaxed_energy_efficiency": (EFFICIENCY, "Energy efficiency before rounding"),
+    "binarity_gap": ("1", "Sum of a - a² before rounding"),
+    "iterations": ("1", "Iterations"),
+    "trace_energy_efficiency": (EFFICIENCY, "Energy efficiency by iteration"),
+    "trace_objective": ("1", "What the run minimises, by iteration"),
+    "trace_feasible": ("1", "Whether the iterate is feasible"),
+    "rate_max": (RATE, "Highest sum rate found"),
+    "rate_target": (RATE, "Target sum rate ε"),
+    "peak_delta": ("1", "δ of the most efficient point"),
+    "energy_efficiency_bound": (EFFICIENCY, "Upper bound on the energy efficiency"),
+    "rate_max_bound": (RATE, "Upper bound on the sum rate"),
+    "power_bound": ("W", "Lower bound on the consumed power at the target"),
+    "circuit_power": ("W", "Circuit power of all nodes"),
+    "distinct_points": ("1", "Distinct feasible points that the algorithm gave"),
+    "refused_candidates": ("1", "Candidates refused for breaking a constraint"),
+    "solver_failures": ("1", "Runs that ended in a solver's or the algorithm's error"),
+    "message": ("1", "Why candidates were refused or failed"),
+    "cpu_seconds": ("s", "CPU time"),
+    "seed": ("1", "Seed"),
+    "settings": ("1", "Effective settings, as JSON"),
+    "solver_used": ("1", "Solver"),
+    "channels_checksum": ("1", "Checksum of the channels"),
+    "n_cells": ("1", "Cells B"),
+    "n_users": ("1", "Users N"),
+    "n_subchannels": ("1", "Subchannels K"),
+}
+
+
+def attributes(name: str) -> dict[str, str]:
+    """The attributes `units` and `long_name` of a variable."""
+    if name in VARIABLES:
+        units, long_name = VARIABLES[name]
+        return {"units": units, "long_name": long_name}
+    units, long_name = VARIABLES[name.removeprefix("peak_")]
+    return {"units": units, "long_name": f"{long_name}, at the peak"}
+
+
+def is_taken(name: str) -> bool:
+    """Whether a variable or dimension has this name, or xarray's `sel` has a use for it."""
+    return name.removeprefix("peak_") in VARIABLES or name in (
+        "method",
+        "tolerance",
+        "drop",
+        "indexers",
+    )

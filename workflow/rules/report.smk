@@ -1,0 +1,39 @@
+if PAGE_VARIABLE in os.environ:
+
+    report: os.environ.get(PAGE_VARIABLE)
+
+
+localrules:
+    write_report,
+
+
+rule results:
+    input:
+        RUN.result_files,
+
+
+# Snakemake's own option for a report after the run would break dry runs.
+rule write_report:
+    input:
+        RUN.result_files,
+        studies=RUN.study_files,
+        claims=RUN.folder + "/claims.csv",
+    output:
+        RUN.folder + "/report.html",
+    log:
+        RUN.folder + "/logs/write_report.log",
+    conda:
+        ENVIRONMENT
+    params:
+        document=lambda w: RUN.document,
+        code=package_code("running/report.py"),
+    script:
+        "../scripts/write_report.py"
+
+
+onsuccess:
+    # `ibfd run` says this itself, also when there was nothing to do.
+    if CONFIG_VARIABLE not in os.environ:
+        from ibfd_pipeline.running.summary import closing_words
+
+        print(closing_words(RUN.config))

@@ -1,0 +1,32 @@
+rule compile_kernels:
+    input:
+        lambda w: [f"{w.folder}/jobs/search.compiled"] if w.group == "bounds" else [],
+    output:
+        temp(touch("{folder}/jobs/{group,search|bounds}.compiled")),
+    log:
+        "{folder}/logs/compile_{group}.log",
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=2000,
+        runtime=15,
+    script:
+        "../scripts/compile_kernels.py"
+
+
+# A task's folder is named by its settings, code and files, so a job's file is never out of date.
+rule solve_batch:
+    input:
+        ancient(jobs.kernels),
+    output:
+        r"{folder}/jobs/{task,[0-9a-f]+}/{seeds,[0-9a-f-]+}.nc",
+    log:
+        "{folder}/logs/{task}/{seeds}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=jobs.memory_mb,
+        runtime=jobs.runtime_minutes,
+    script:
+        "../scripts/solve_batch.py"

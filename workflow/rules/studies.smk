@@ -1,0 +1,69 @@
+wildcard_constraints:
+    study="|".join(map(re.escape, RUN.plans)),
+    figure="|".join(FIGURES),
+
+
+localrules:
+    gather_study,
+    draw_figure,
+    check_claims,
+
+
+# The plan's file is rewritten only when it changes. Params alone go stale without .snakemake/.
+rule gather_study:
+    input:
+        plan=lambda w: plan_file(RUN.config, w.study),
+        jobs=lambda w: RUN.plans[w.study].jobs,
+    output:
+        RUN.folder + "/{study}.nc",
+    log:
+        RUN.folder + "/logs/gather_{study}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        plan=lambda w: RUN.plans[w.study].text,
+    script:
+        "../scripts/gather_study.py"
+
+
+rule draw_figure:
+    input:
+        RUN.folder + "/{study}.nc",
+    output:
+        png=report(
+            RUN.folder + "/figures/{study}/{figure}.png",
+            caption="../report/figure.rst",
+            category="{study}",
+            labels={"Figure": "{figure}"},
+        ),
+        pdf=RUN.folder + "/figures/{study}/{figure}.pdf",
+        csv=RUN.folder + "/figures/{study}/{figure}.csv",
+    log:
+        RUN.folder + "/logs/draw_{study}/{figure}.log",
+    conda:
+        ENVIRONMENT
+    params:
+        caption=lambda w: FIGURES[w.figure].caption,
+        code=package_code("figures", "study/outcomes.py", "study/statistics.py"),
+    script:
+        "../scripts/draw_figure.py"
+
+
+rule check_claims:
+    input:
+        studies=RUN.study_files,
+    output:
+        report(
+            RUN.folder + "/claims.csv",
+            caption="../report/claims.rst",
+            category="The paper's claims",
+            labels={"Table": "claims"},
+        ),
+    log:
+        RUN.folder + "/logs/check_claims.log",
+    conda:
+        ENVIRONMENT
+    params:
+        code=package_code("study/claims", "study/outcomes.py", "study/statistics.py"),
+    script:
+        "../scripts/check_claims.py"

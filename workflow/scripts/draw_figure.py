@@ -1,0 +1,6 @@
+from ibfd_pipeline.figures.render import render_figure
+from ibfd_pipeline.running.scripts import logged
+
+with logged(snakemake.log[0]):
+    stem = snakemake.output.png.removesuffix(".png")
+    render_figure(snakemake.wildcards.figure, snakemake.input[0], stem)
