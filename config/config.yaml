@@ -3,7 +3,7 @@
 # A setting that is not named has its value from the paper's Table I (docs/settings.md).
 # mm is the paper's Algorithm 1; colgen optimises the same problem jointly.
 
-seeds: 5 # the networks 0 to 4; or a list
+seeds: 4 # the networks 0 to 3; or a list
 
 studies:
   # Figures 2 and 6, and a network as in figure 1.
@@ -62,9 +62,9 @@ studies:
   # Beyond the paper: how much cancellation full duplex needs, and how much of its gain is only
   # the free choice of each slot's direction (flexible).
   duplex_gain:
-    settings: {algorithm: colgen, deltas: [], certify: true}
+    settings: {algorithm: colgen, deltas: [], certify: true, certify_steps: 8000}
     certify_seeds: 1 # bounds cost more than peaks, so they come from the first seeds alone
     sweep:
-      si_db: [-130, -110, -90, -70, -50]
+      si_db: [-130, -110, -90, -70]
       duplex: [full, three_node, flexible, half]
     figures: [duplex_gain]

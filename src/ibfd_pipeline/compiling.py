@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from numba import njit
 
@@ -25,7 +25,7 @@ def inner_kernel(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def _compiled(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     return cast(Function, njit(cache=True, error_model="numpy", **options)(function))
 

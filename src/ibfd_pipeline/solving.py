@@ -28,10 +28,10 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
 
     Every number is scored from the model's equations. An exception in the algorithm is passed on.
     """
-    start = time.process_time()
     channels = standard_channels(channels)
     effective = settings_for(channels, settings)
     algorithm, solver = load_algorithm(effective), resolve_solver(effective)
+    start = time.process_time()
     problem = Problem(channels.copy(deep=True), effective)
     ledger = Ledger(problem.network)
     proposals = algorithm(problem)

@@ -23,7 +23,7 @@ rule write_report:
     log:
         RUN.folder + "/logs/write_report.log",
     conda:
-        ENVIRONMENT
+        "../envs/ibfd.yaml"
     params:
         document=lambda w: RUN.document,
         code=package_code("running/report.py"),

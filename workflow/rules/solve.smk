@@ -7,7 +7,7 @@ rule compile_kernels:
         "{folder}/logs/compile_{group}.log",
     priority: 1
     conda:
-        ENVIRONMENT
+        "../envs/ibfd.yaml"
     resources:
         mem_mb=2000,
         runtime=15,
@@ -24,7 +24,7 @@ rule solve_batch:
     log:
         "{folder}/logs/{task}/{seeds}.log",
     conda:
-        ENVIRONMENT
+        "../envs/ibfd.yaml"
     resources:
         mem_mb=jobs.memory_mb,
         runtime=jobs.runtime_minutes,

@@ -19,7 +19,7 @@ rule gather_study:
     log:
         RUN.folder + "/logs/gather_{study}.log",
     conda:
-        ENVIRONMENT
+        "../envs/ibfd.yaml"
     params:
         plan=lambda w: RUN.plans[w.study].text,
     script:
@@ -41,7 +41,7 @@ rule draw_figure:
     log:
         RUN.folder + "/logs/draw_{study}/{figure}.log",
     conda:
-        ENVIRONMENT
+        "../envs/ibfd.yaml"
     params:
         caption=lambda w: FIGURES[w.figure].caption,
         code=package_code("figures", "study/outcomes.py", "study/statistics.py"),
@@ -62,7 +62,7 @@ rule check_claims:
     log:
         RUN.folder + "/logs/check_claims.log",
     conda:
-        ENVIRONMENT
+        "../envs/ibfd.yaml"
     params:
         code=package_code("study/claims", "study/outcomes.py", "study/statistics.py"),
     script:

@@ -1,7 +1,6 @@
 """First guesses that ignore interference, from which the algorithms start."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.network import Network
@@ -31,6 +30,8 @@ def seated(strength: FloatArray, seats: int) -> IntArray:
     strongest = strength.argmax(axis=0)
     if np.bincount(strongest).max() <= seats:
         return strongest
+    from scipy.optimize import linear_sum_assignment  # Slow to load, and seldom needed.
+
     user, seat = linear_sum_assignment(strength.repeat(seats, axis=0).T, maximize=True)
     return np.where(strength[seat // seats, user] > _FORBIDDEN_DB, seat // seats, strongest)
 

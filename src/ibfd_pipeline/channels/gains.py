@@ -130,7 +130,7 @@ def settings_for(channels: xr.Dataset, given: Mapping[str, Any]) -> Settings:
                 f"{name}: {settings[name]} contradicts the channels, which have {fact}. Leave it "
                 "out, or pass it to draw_channels too."
             )
-    check_needed_gains(settings, channels)
+    check_needed_gains(settings, set(map(str, channels)))
     return settings
 
 

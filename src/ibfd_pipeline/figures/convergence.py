@@ -1,5 +1,7 @@
 """`convergence`: the efficiency by iteration."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
@@ -27,7 +29,11 @@ def convergence(study: Outcomes) -> tuple[Page, pd.DataFrame]:
         marks.curve(ax, frame["iteration"], frame, EFFICIENCY, curve.style)
         page.curves[curve.name] = marks.key(curve.style)
         if not (early := frame[frame["feasible_share"] < 1]).empty:
-            hollow = {"linestyle": "", "markerfacecolor": "white", "markersize": 4.2}
+            hollow: dict[str, Any] = {
+                "linestyle": "",
+                "markerfacecolor": "white",
+                "markersize": 4.2,
+            }
             ax.plot(early["iteration"], early[EFFICIENCY], **curve.style.keywords() | hollow)
             page.marks["Not yet feasible on all seeds"] = marks.key(Style("0.3"), **hollow)
     for ax in panels.values():

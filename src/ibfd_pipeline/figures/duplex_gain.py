@@ -1,6 +1,7 @@
 """`duplex_gain`: what each duplex mode gains over half duplex, and how often it is two-way."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,11 @@ def _row(point: Outcome, half: Outcome) -> Row:
 def _certified_range(page: Page, ax: Axes, x: np.ndarray, rows: pd.DataFrame) -> None:
     if "range_least" in rows:
         ends = rows[["range_least", "range_most"]].to_numpy().T
-        look = {"color": "black", "marker": "_", "markersize": 8, "markeredgewidth": 0.6}
+        look: dict[str, Any] = {
+            "color": "black",
+            "marker": "_",
+            "markersize": 8,
+            "markeredgewidth": 0.6,
+        }
         ax.plot([x, x], ends, linewidth=0.6, zorder=5, **look)
         page.marks["Certified range at the optimum"] = Line2D([], [], linestyle="", **look)

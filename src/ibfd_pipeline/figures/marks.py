@@ -12,6 +12,8 @@ from matplotlib.lines import Line2D
 from ibfd_pipeline.figures.page import Page
 from ibfd_pipeline.figures.series import Style
 
+Places = Sequence[float] | np.ndarray
+
 _MOST_MARKERS = 12
 _RING: dict[str, Any] = {
     "linestyle": "",
@@ -28,7 +30,7 @@ def key(style: Style, **changes: Any) -> Line2D:
     return Line2D([], [], **style.keywords() | changes)
 
 
-def curve(ax: Axes, x: Sequence[float], rows: pd.DataFrame, y: str, style: Style) -> None:
+def curve(ax: Axes, x: Places, rows: pd.DataFrame, y: str, style: Style) -> None:
     """The column `y` as a line in its 95% band. It has a gap where no seed is solved."""
     x_values, solved = np.asarray(x, dtype=float), rows[y].notna().to_numpy()
     ax.fill_between(x_values, *_interval(rows, y), color=style.colour, alpha=0.13, linewidth=0)
@@ -47,12 +49,11 @@ def curve(ax: Axes, x: Sequence[float], rows: pd.DataFrame, y: str, style: Style
             )
 
 
-def points(
-    ax: Axes, x: Sequence[float] | np.ndarray, rows: pd.DataFrame, y: str, style: Style, **look: Any
-) -> None:
+def points(ax: Axes, x: Places, rows: pd.DataFrame, y: str, style: Style, **look: Any) -> None:
     """The column `y` as markers, each with a bar for its 95% interval."""
     ax.vlines(x, *_interval(rows, y), color=style.colour, linewidth=0.7)
-    ax.plot(x, rows[y].to_numpy(), **style.keywords() | {"linestyle": "", "zorder": 4} | look)
+    look = {**style.keywords(), "linestyle": "", "zorder": 4, **look}
+    ax.plot(x, rows[y].to_numpy(), **look)
 
 
 def peak(page: Page, ax: Axes, x: float, row: pd.DataFrame, y: str, style: Style) -> None:
@@ -72,7 +73,7 @@ def level(ax: Axes, row: pd.DataFrame, y: str, style: Style, *, band: bool = Tru
             ax.axhspan(low, high, color=style.colour, alpha=0.07, linewidth=0)
 
 
-def ceiling(page: Page, ax: Axes, x: Sequence[float], rows: pd.DataFrame, style: Style) -> None:
+def ceiling(page: Page, ax: Axes, x: Places, rows: pd.DataFrame, style: Style) -> None:
     """The column `ceiling`, if there is one, as a thin line with a flat marker."""
     if "ceiling" in rows and rows["ceiling"].notna().any():
         look: dict[str, Any] = {"linewidth": 0.5, "marker": "_", "markersize": 9, "zorder": 5}
@@ -80,7 +81,7 @@ def ceiling(page: Page, ax: Axes, x: Sequence[float], rows: pd.DataFrame, style:
         page.marks["Certified ceiling"] = Line2D([], [], color="0.2", markeredgewidth=0.9, **look)
 
 
-def rings(page: Page, ax: Axes, x: Sequence[float], rows: pd.DataFrame, y: str) -> None:
+def rings(page: Page, ax: Axes, x: Places, rows: pd.DataFrame, y: str) -> None:
     """A ring around each mean that leaves seeds out."""
     partial = ((rows["outage_share"] + rows["failed_share"] > 0) & rows[y].notna()).to_numpy()
     if partial.any():

@@ -1,6 +1,7 @@
 """`network`: a map of one seed with its association, and the allocation slot by slot."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,7 @@ def _draw_map(page: Page, ax: Axes, result: xr.Dataset, links: pd.DataFrame, s: 
     ax.plot(*users.T, **looks["User"])
     for nodes, rise, weight in ((sites, -9, "bold"), (users, 3, "normal")):
         for index, node in enumerate(nodes if len(nodes) <= _MOST_NUMBERED_USERS else ()):
-            offset = {"xytext": (0, rise), "textcoords": "offset points"}
+            offset: dict[str, Any] = {"xytext": (0, rise), "textcoords": "offset points"}
             ax.annotate(str(index), node, ha="center", size=6, weight=weight, **offset)
     ax.set(xlabel="x (m)", ylabel="y (m)")
     ax.set_aspect("equal", adjustable="datalim")
@@ -136,7 +137,8 @@ def _draw_slots(page: Page, ax: Axes, links: pd.DataFrame, s: Settings) -> None:
         colour = "white" if scale(dbm[r, k]) > 0.4 else "black"
         ax.text(k + 0.5, r + 0.5, str(user), ha="center", va="center", size=size, color=colour)
     ax.hlines(2 * np.arange(s.cells + 1), 0, s.subchannels, color="black", linewidth=0.6)
-    ticks = MaxNLocator(8, integer=True, steps=[1, 2, 4, 8, 10]).tick_values(0, s.subchannels)
+    locator = MaxNLocator(8, integer=True, steps=[1, 2, 4, 8, 10])
+    ticks = np.array(locator.tick_values(0, s.subchannels))
     ticks = ticks[(ticks >= 0) & (ticks < s.subchannels) & (ticks % 1 == 0)].astype(int)
     ax.set_xticks(ticks + 0.5, map(str, ticks))
     cells = range(0, s.cells, -(-s.cells // 24))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ def theme() -> AbstractContextManager[None]:
         "text.parse_math": False,
     }
     base = {**sns.axes_style("ticks"), **sns.plotting_context("paper", rc={"axes.linewidth": 0.7})}
-    return mpl.style.context(["default", {**base, "image.cmap": "viridis"}, own])
+    return matplotlib.style.context(["default", {**base, "image.cmap": "viridis"}, own])
 
 
 class Page:

@@ -1,7 +1,7 @@
 """The numbers of a figure, a row for each mark, and the notes that they call for."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,9 @@ def peak_columns(point: Outcome, *, bounds: bool) -> Row:
     return row
 
 
-def labelled(rows: list[Row], labels: list[Mapping[str, Any]], sweep: list[str]) -> pd.DataFrame:
+def labelled(
+    rows: list[Row], labels: Sequence[Mapping[str, Any]], sweep: list[str]
+) -> pd.DataFrame:
     """The rows behind a column for each swept key, which is empty where the key does not matter."""
     numbers = pd.DataFrame(rows)
     keys = pd.DataFrame(

@@ -15,7 +15,7 @@ import psutil
 
 from ibfd_pipeline.files import UNFINISHED, write_if_changed
 
-_LOCKS, _OWNERS = Path(".snakemake/locks"), Path(".snakemake/owners")
+_LOCKS, _INCOMPLETE, _OWNERS = (Path(".snakemake", n) for n in ("locks", "incomplete", "owners"))
 _UNLOCK = "If no run is going on here, remove the lock with: ibfd run --unlock"
 
 
@@ -29,9 +29,13 @@ def take_over(output_dir: Path) -> None:
     alive = [owner for owner in others.values() if owner.get("host") != host or _lives(owner)]
     if any(_LOCKS.glob("*.lock")) and (reason := _reason_to_keep(bool(others), alive, host)):
         print(f"This folder is locked: {reason}", file=sys.stderr)
-    elif others and not alive:
-        shutil.rmtree(_LOCKS, ignore_errors=True)
-        for path in (*others, *output_dir.rglob(UNFINISHED)):
+    elif not alive:
+        # Outputs are renamed into place when whole, so those that exist are not incomplete.
+        for folder in (_LOCKS, _INCOMPLETE):
+            for path in list(folder.rglob("*")):
+                if path.is_file():
+                    path.unlink()
+        for path in (*others, *(output_dir.rglob(UNFINISHED) if others else ())):
             path.unlink(missing_ok=True)
     write_if_changed(own, json.dumps({"host": host, "pid": me.pid, "started": me.create_time()}))
     atexit.register(own.absolute().unlink, missing_ok=True)
@@ -76,9 +80,7 @@ def _lives(owner: dict) -> bool:
 
 def _cluster_jobs() -> list[str] | None:
     """The Slurm jobs that work in this folder; None if there may be some that cannot be listed."""
-    if not any(
-        _read(path).get("external_jobid") for path in Path(".snakemake/incomplete").rglob("*")
-    ):
+    if not any(_read(path).get("external_jobid") for path in _INCOMPLETE.rglob("*")):
         return []
     command = ["squeue", "--noheader", "--user", getpass.getuser(), "--format", "%i %Z"]
     try:

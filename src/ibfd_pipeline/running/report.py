@@ -43,7 +43,7 @@ def write_report(document: str, study_files: Sequence[str], claims_file: str, ou
             *options,
         ]
         done = subprocess.run(
-            [sys.executable, *command, "--ignore-incomplete", "--report", str(report)],
+            [sys.executable, *command, "--report", str(report)],
             env=os.environ | {CONFIG_VARIABLE: str(config), PAGE_VARIABLE: str(page)},
             capture_output=True,
             text=True,

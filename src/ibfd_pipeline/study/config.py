@@ -78,7 +78,7 @@ def _config(document: Any) -> Config:
         raise InputError("studies: needs at least one study, as in studies: {my_study: {...}}.")
     batch_size = _read("batch_size", fields.count(MAX_BATCH_SIZE), top["batch_size"])
     output_dir = _read("output_dir", _folder, top["output_dir"])
-    shared = {"seeds": _read("seeds", _seeds, top["seeds"])}
+    shared: dict[str, Any] = {"seeds": _read("seeds", _seeds, top["seeds"])}
     shared["depends_on"] = _read("depends_on", _files, top.get("depends_on"))
     base = Layer.read("settings", top.get("settings"))
     studies: list[Study] = []

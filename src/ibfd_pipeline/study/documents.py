@@ -83,7 +83,8 @@ class _Reader:
 
     def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
         inherited: dict[str, Any] = {}
-        own, lines = {}, {}
+        own: dict[str, Any] = {}
+        lines: dict[str, int] = {}
         for key, item in node.value:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):

@@ -80,7 +80,7 @@ def read_records(dataset: xr.Dataset) -> Iterator[Record]:
 def _records(block: xr.Dataset, labels: dict[str, Any]) -> Iterator[Record]:
     order = ("seed", "delta", "bs", "user", "subchannel")
     block = block.compute().transpose(*order, missing_dims="ignore")
-    arrays = {str(name): array.variable for name, array in block.variables.items()}
+    arrays = {str(name): array for name, array in block.variables.items()}
     along_delta = [name for name, array in arrays.items() if "delta" in array.dims]
     for i in range(block.sizes["seed"]):
         values = block.attrs | {

@@ -13,7 +13,7 @@ def schema_text() -> str:
     properties = Settings.model_json_schema()["properties"]
     for entry in properties.values():
         entry.pop("title")
-    options = {"patternProperties": {r"^options\.": {}}}
+    options: dict[str, Any] = {"patternProperties": {r"^options\.": {}}}
     settings = {"$ref": "#/$defs/settings"}
     swept = {
         name: _one_or_many({"$ref": f"#/$defs/settings/properties/{name}"})
@@ -37,7 +37,10 @@ def schema_text() -> str:
         return _mapping({key: kinds[key] | {"description": text} for key, text in meanings.items()})
 
     kinds["studies"] = {"type": "object", "additionalProperties": keys(STUDY_KEYS)}
-    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", "required": ["studies"]}
+    schema: dict[str, Any] = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "required": ["studies"],
+    }
     schema |= keys(TOP_KEYS) | {"$defs": {"settings": _mapping(properties) | options}}
     return json.dumps(schema, ensure_ascii=False) + "\n"
 

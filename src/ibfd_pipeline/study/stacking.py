@@ -20,5 +20,5 @@ def stacked(name: str, arrays: Sequence[np.ndarray | None]) -> np.ndarray:
     result = blank(name, (len(arrays), *shape), present[0].dtype)
     for i, array in enumerate(arrays):
         if array is not None:
-            result[(i, *map(slice, array.shape))] = array[()]
+            result[i, ...][tuple(map(slice, array.shape))] = array[()]
     return result

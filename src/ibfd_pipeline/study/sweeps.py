@@ -33,7 +33,7 @@ class Layer:
         """Check each setting on its own."""
         if not isinstance(given := {} if given is None else given, Mapping):
             raise InputError(f"{place}: needs settings, as in {{users: 9}}, not {describe(given)}.")
-        values = {}
+        values: dict[str, Any] = {}
         for key, value in given.items():
             try:
                 if key.startswith("options."):

@@ -69,7 +69,7 @@ class _Schedule:
         strength, stuck = gain.mean(axis=0), np.zeros(len(self.held), dtype=bool)
         while (short := np.flatnonzero((self.surplus < 0) & ~stuck)).size:
             # Users without any slot go first: in full duplex, one slot can serve both their flows.
-            has_slot = self.held.reshape(2, -1).any(axis=0)[self.owner]
+            has_slot = self.held.reshape(2, -1).sum(axis=0)[self.owner] > 0
             flow = short[np.lexsort((strength[short], has_slot[short], self.held[short]))[0]]
             useful = everywhere[gain[:, flow] > 0]
             floor = 0 if self.held[flow] else -np.inf

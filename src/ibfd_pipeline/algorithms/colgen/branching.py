@@ -13,7 +13,7 @@ from ibfd_pipeline.algorithms.colgen.thoroughness import Thoroughness
 from ibfd_pipeline.algorithms.power_control.multipliers import best_powers
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.scoring import score
+from ibfd_pipeline.model.scoring import score, totals
 
 #: A share above this counts as whole.
 _WHOLE = 0.99
@@ -89,12 +89,13 @@ def _by_association(relaxation: Relaxation, mixture: Mixture) -> list[tuple[floa
 def _by_pattern(relaxation: Relaxation, mixture: Mixture) -> list[tuple[float, Restriction]]:
     """The most decided of the mixed subchannels at their leading patterns; or one at another."""
     now = relaxation.restriction
-    subchannel, pattern, share = _patterns(relaxation.pool.columns, mixture)
+    subchannel, pattern, share = _patterns(
+        relaxation.pool.columns, mixture, _dearness(relaxation, mixture)
+    )
     _, first = np.unique(subchannel, return_index=True)
-    mixed = first[share[first] < _WHOLE]
+    mixed = np.sort(first[share[first] < _WHOLE])
     if not len(mixed):
         return []
-    mixed = mixed[np.argsort(-share[mixed], kind="stable")]
 
     def fixing(chosen: IntArray) -> Restriction:
         fixed = now.fixed.copy()
@@ -109,13 +110,26 @@ def _by_pattern(relaxation: Relaxation, mixture: Mixture) -> list[tuple[float, R
     return children
 
 
-def _patterns(columns: Columns, mixture: Mixture) -> tuple[IntArray, IntArray, FloatArray]:
-    """The subchannel, pattern and share of each pattern in use, the largest share first."""
+def _dearness(relaxation: Relaxation, mixture: Mixture) -> FloatArray:
+    """For each column in use, the bonus that it earns, in subchannels' worth."""
+    columns, links = relaxation.pool.columns, np.arange(2 * relaxation.network.cells)
+    user, rate = columns.user[mixture.columns], columns.rate[mixture.columns]
+    counted = np.minimum(rate, relaxation.pool.rate_min[links, user])
+    return (mixture.prices.bonus[links, user] * counted).sum(axis=1)
+
+
+def _patterns(
+    columns: Columns, mixture: Mixture, dearness: FloatArray | float = 0
+) -> tuple[IntArray, IntArray, FloatArray]:
+    """The subchannel, pattern and share of each pattern in use, the largest share first.
+
+    Dearness counts toward a share: a user who is hard to serve needs slots while some are free.
+    """
     pattern, first, group = np.unique(
         columns.pattern[mixture.columns], return_index=True, return_inverse=True
     )
-    share = np.bincount(group, mixture.shares)
-    order = np.argsort(-share, kind="stable")
+    share = totals(group, mixture.shares, len(pattern))
+    order = np.argsort(-totals(group, mixture.shares * (1 + dearness), len(pattern)), kind="stable")
     return columns.subchannel[mixture.columns[first[order]]], pattern[order], share[order]
 
 

@@ -123,7 +123,11 @@ class Master:
         )  # fmt: skip
         if ties := len(cell):
             bounds = np.full(ties, -highspy.kHighsInf), np.zeros(ties)
-            entries = np.arange(ties), self._y[cell, user], np.full(ties, -1.0)
+            entries: tuple[Any, Any, Any] = (
+                np.arange(ties),
+                self._y[cell, user],
+                np.full(ties, -1.0),
+            )
             self._highs.addRows(ties, *bounds, ties, *entries)
         self._add(starts, rows, values)
         self.members = np.concatenate([self.members, new])

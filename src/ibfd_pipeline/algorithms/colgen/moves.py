@@ -72,7 +72,8 @@ def _improve_cell(
     worth: float,
 ) -> float:
     cells, promise = len(user) // 2, work.promise
-    _appraise(market, user, power, work, cell)
+    for link in (cell, cells + cell):
+        _appraise(market, user, power, work, link)
     if user[cell] >= 0 or user[cells + cell] >= 0:
         worth = _try(market, user, power, work, cell, -1, -1, worth)
     if market.two_way == _SAME_USER:
@@ -80,6 +81,8 @@ def _improve_cell(
             if n >= 0 and _is_two_way(market, promise, cell, n):
                 worth = _try(market, user, power, work, cell, n, n, worth)
     for direction in range(2):
+        if direction and market.two_way == _TWO_USERS:
+            _appraise(market, user, power, work, cells + cell)
         for _ in range(width):
             n = _best_other(promise, direction, user[direction * cells + cell])
             if n < 0:
@@ -104,36 +107,37 @@ def _improve_cell(
 
 
 @inner_kernel
-def _appraise(market: Market, user: IntArray, power: FloatArray, work: Work, cell: int) -> None:
-    """What each user would add if the cell's slot were empty and the other links stood still."""
+def _appraise(market: Market, user: IntArray, power: FloatArray, work: Work, link: int) -> None:
+    """What each user would add on a link, if it were free and the other links stood still.
+
+    The slot's other link is taken away too, unless it could stay with a user of its own.
+    """
     cells, on = len(user) // 2, work.on
-    for link in range(len(user)):
-        work.user[link] = user[link]
-    work.user[cell] = work.user[cells + cell] = -1
+    direction, cell = divmod(link, cells)
+    for other in range(len(user)):
+        is_cleared = other == link or (other % cells == cell and market.two_way != _TWO_USERS)
+        work.user[other] = -1 if is_cleared else user[other]
     count = load(market, work.user, power, on)
-    for direction in range(2):
-        link = direction * cells + cell
-        for n in range(work.promise.shape[1]):
-            work.promise[direction, n] = -np.inf
-            if not market.allowed[link, n]:
-                continue
-            sender, receiver = endpoints(link, n, cells)
-            noise, harm = 1.0, market.price[sender]
-            for i in range(count):
-                if work.user[on.link[i]] != n:
-                    noise += market.gain[on.sender[i], receiver] * on.power[i]
-                    harm += market.gain[sender, on.receiver[i]] * on.tax[i]
-            need, most = noise / market.gain[sender, receiver], market.power_max[sender]
-            sent = min(response(market, link, n, need, harm), most)
-            weight = market.weight + market.bonus[link, n]
-            if sent > 0:
-                gained = reward(market, link, n, np.log1p(sent / need)) - harm * sent
-            else:
-                # Ranked by how near it comes: the others may yet make room for it.
-                gained = weight / (harm * need + 1e-300) - 1
-            work.promise[direction, n] = gained - market.toll[cell, n]
-            bold = market.cap_sinr[link, n] if market.bonus[link, n] > 0 else 1.0
-            work.offer[direction, n] = min(max(sent, bold * need), most)
+    for n in range(work.promise.shape[1]):
+        work.promise[direction, n] = -np.inf
+        if not market.allowed[link, n]:
+            continue
+        sender, receiver = endpoints(link, n, cells)
+        noise, harm = 1.0, market.price[sender]
+        for i in range(count):
+            if work.user[on.link[i]] != n:
+                noise += market.gain[on.sender[i], receiver] * on.power[i]
+                harm += market.gain[sender, on.receiver[i]] * on.tax[i]
+        need, most = noise / market.gain[sender, receiver], market.power_max[sender]
+        sent = min(response(market, link, n, need, harm), most)
+        if sent > 0:
+            gained = reward(market, link, n, np.log1p(sent / need)) - harm * sent
+        else:
+            # Ranked by how near it comes: the others may yet make room for it.
+            gained = (market.weight + market.bonus[link, n]) / (harm * need + 1e-300) - 1
+        work.promise[direction, n] = gained - market.toll[cell, n]
+        bold = market.cap_sinr[link, n] if market.bonus[link, n] > 0 else 1.0
+        work.offer[direction, n] = min(max(sent, bold * need), most)
 
 
 @inner_kernel

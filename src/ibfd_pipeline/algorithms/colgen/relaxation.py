@@ -17,7 +17,7 @@ from ibfd_pipeline.model.network import Network
 
 #: Ordinary rounds take these in turn.
 _LIGHT = (Effort(stored_starts=1, fresh_starts=1, width=1), Effort(2, 0, 1), Effort(1, 0, 1))
-_DEEP = Effort(stored_starts=2, fresh_starts=16, width=2)
+_DEEP = Effort(stored_starts=2, fresh_starts=24, width=2)
 #: The patterns of each subchannel that a relaxation takes over from the pool.
 _SHORTLIST = 12
 #: The LP is solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
@@ -52,11 +52,15 @@ class Relaxation:
         self.master = Master(pool, may_serve, goal.target)
         self.rounds = 0
         self._slack_price = float(network.subchannels)
+        self._root: tuple[float, Prices] | None = None
         self._has_signal = own_gains(network).reshape(-1, *pool.rate_min.shape) > 0
         #: The objective's worth of a bit/s/Hz, and its price of a watt drawn.
         self.weights: tuple[float, float]
         #: The prices of the lowest Lagrangian so far.
         self.centre: Prices
+        #: The columns in view, and those of them that the restriction admits.
+        self._shortlist: IntArray
+        self._candidates: IntArray
         if isinstance(start, Relaxation):
             own, self.weights = start._solve_master().columns, start.weights
             self.centre = _spread(start.centre, start.restriction.may_serve)
@@ -78,6 +82,10 @@ class Relaxation:
     def restrict(self, restriction: Restriction) -> None:
         """Confine the master and the pricing to a branch."""
         self._confine(restriction)
+        # A dead end must not leave its price of slack, and its wild duals, to other branches.
+        self._root = self._root or (self._slack_price, self.centre)
+        if self._slack_price > self._root[0]:
+            self._slack_price, self.centre = self._root
         verdict = admitted(self.pool.columns, self.master.members, self.allowed, restriction.fixed)
         self.master.restrict(restriction.may_serve, verdict)
 
@@ -90,7 +98,7 @@ class Relaxation:
         value that it is known not to exceed.
         """
         mixture, smoothing = self._solve_master(), _SMOOTHING
-        for done in range(rounds + _SLACK_ROUNDS):
+        for done in range(rounds + (_SLACK_ROUNDS // 4 if self._root else _SLACK_ROUNDS)):
             is_short = mixture.slack > _NO_SLACK
             tolerance = slackness * self.tolerance(mixture) + 0.05 * self.slack_cost(mixture)
             if not is_short and (done >= rounds or mixture.value >= ceiling - tolerance):
@@ -189,7 +197,8 @@ class Relaxation:
 def _first_prices(network: Network, per_bit: float, start: Allocation | None) -> Prices:
     """The multipliers of the start's powers, or else a modest bonus for each minimum rate."""
     toll = np.zeros((network.subchannels, network.cells, network.users))
-    weight, bonus, watt = 0.0, (per_bit or 1.0) * (network.rate_min > 0), 0 * network.power_max
+    bonus = np.where(network.rate_min > 0, per_bit or 1.0, 0.0)
+    weight, watt = 0.0, np.zeros_like(network.power_max)
     if isinstance(start, Optimum):
         weight, bonus, watt = start.per_bit[-1], start.per_bit[:-1], start.per_watt
     return Prices(float(weight), bonus.reshape(2, -1).repeat(network.cells, axis=0), watt, toll)

@@ -8,7 +8,10 @@ from scipy.sparse import csr_array
 from ibfd_pipeline.algorithms.mm.step import Program
 from ibfd_pipeline.arrays import FloatArray
 
-_OPTIONS = {"mosek": {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}}, "scs": {"eps": 1e-8}}
+_OPTIONS: dict[str, dict] = {
+    "mosek": {"mosek_params": {"MSK_IPAR_NUM_THREADS": 1}},
+    "scs": {"eps": 1e-8},
+}
 
 
 def solve(program: Program, solver: str) -> tuple[FloatArray, FloatArray] | None:

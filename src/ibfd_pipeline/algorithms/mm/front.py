@@ -50,6 +50,9 @@ def propose(problem: Problem) -> Iterator[Candidate]:
     for delta, target in reversed(aims):
         if target >= rate_max:
             continue
+        if not target and not problem.network.rate_min.any():
+            yield Candidate(with_initial_power(problem.network, peak.user, "zero"), delta=delta)
+            continue
         # A run may end worse than a point that is known to reach its target. Then it starts there.
         rival = min(
             (above, peak), key=lambda run: -Goal("power", target).merit(run.score or at_peak)
@@ -119,4 +122,4 @@ def _run(problem: Problem, goal: Goal, start: Allocation, user: IntArray) -> tup
         if descent.solver_failed and not allocation
         else None,
     )
-    return _Run(candidate, allocation and score(network, allocation), user), last
+    return _Run(candidate, score(network, allocation) if allocation else None, user), last

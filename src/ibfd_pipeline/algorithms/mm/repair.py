@@ -14,7 +14,7 @@ def repaired(user: IntArray, stuck: Iterate) -> IntArray:
     network, user = stuck.network, user.copy()
     starved = np.flatnonzero(stuck.flow_rate < network.rate_min * (1 - TOLERANCE))
     needy = np.isin(np.arange(len(network.rate_min)), starved)
-    for flow in starved:
+    for flow in starved.tolist():
         if not _silence_interferer(network, user, flow, needy):
             _add_slot(network, user, flow, needy)
     return user

@@ -72,7 +72,7 @@ class _Schedule:
 
         # One two-way slot may meet both minimum rates of a user. That is tried, and its absence.
         needed = self.network.rate_min.reshape(2, -1).T[members]
-        could_share = (rate >= needed[:, None]).all(axis=3).any(axis=2).mean(axis=0) > 0.25
+        could_share = np.any(np.all(rate >= needed[:, None], axis=3), axis=2).mean(axis=0) > 0.25
         matchings = [
             _match(worth, rate, *self._demands(cell, members, sharing))
             for sharing in (np.zeros_like(could_share), could_share & needed.all(axis=1))
@@ -112,7 +112,7 @@ class _Schedule:
         at_bs = heard[:, :1, None] + gain[:, cell, cell, None, None] * p
         down = np.log2(1 + gain[:, cell, node, None] * p / at_user)
         up = np.log2(1 + gain[:, node, cell, None] * q / at_bs)
-        is_open = (network.is_open[:, None] >= _MODES).all(axis=2)[:, None]
+        is_open = np.all(network.is_open[:, None, None] >= _MODES, axis=3)
         is_open &= ~_MODES.all(axis=1) | (network.two_way == TwoWay.SAME_USER)
         worth = down + up - loss - _MODES @ (self.price * self.power)
         return np.where(is_open, worth, _IMPOSSIBLE), np.stack([down, up], axis=3)
@@ -126,7 +126,7 @@ class _Schedule:
         mean = np.array([network.gain[:, cell, node], network.gain[:, node, cell]]).mean(axis=1)
         # What one slot can be trusted to give: the rate at a quarter of the budget, less a margin.
         trusted = 0.7 * np.log2(1 + mean * network.power_max[[0, -1], None] / 4)
-        room = max(1, network.subchannels // max(np.count_nonzero(needed), 1))
+        room = max(1, network.subchannels // max(int(np.count_nonzero(needed)), 1))
         slots = np.minimum(np.ceil(needed / np.maximum(trusted, 1e-9)), room).astype(int)
         # Where slots are too few, the strongest users carry both directions in one.
         excess = max(slots.sum() - network.subchannels, 0) * (network.two_way == TwoWay.SAME_USER)

@@ -70,4 +70,4 @@ def widened(at: Iterate, duals: Duals, *, guests: bool) -> Iterate:
 
 def _direction_is_free(at: Iterate) -> BoolArray:
     """[subchannel, direction, cell, 1]: whether the slot carries nothing the other way."""
-    return ~at.working.any(axis=3, keepdims=True)[:, ::-1]
+    return at.working[:, ::-1].sum(axis=3, keepdims=True) == 0

@@ -1,0 +1,72 @@
+# yaml-language-server: $schema=schema.json
+# Every figure of the paper, on 100 seeds: make run CONFIG=config/paper.yaml
+# A setting that is not named has its value from the paper's Table I (docs/settings.md).
+# mm is the paper's Algorithm 1; colgen optimises the same problem jointly.
+
+seeds: 100
+batch_size: 50
+output_dir: results/paper
+
+studies:
+  # Figures 2 and 6, and a network as in figure 1.
+  self_interference:
+    sweep: # every combination; half duplex is solved once, since Δ does not concern it
+      si_db: [-110, -90, -70, -50]
+      duplex: [full, half]
+      algorithm: [mm, colgen]
+    figures: [ee_vs_delta, ee_vs_se, network]
+
+  # Figure 3: one cell, against reconstructions of the paper's three baselines.
+  baselines:
+    settings: {cells: 1, deltas: []} # peaks alone
+    sweep:
+      si_db: [-130, -110, -90, -70, -50]
+      scheme: # labelled bundles of settings, which override the rest
+        Algorithm 1: {algorithm: mm}
+        Column generation: {algorithm: colgen}
+        Augmented Lagrangian: {algorithm: augmented_lagrangian}
+        User pairing: {algorithm: pairing, duplex: three_node}
+        Minimum power: {algorithm: min_power}
+        Algorithm 1 without self-interference: {algorithm: mm, si_db: -inf}
+        Column generation without self-interference: {algorithm: colgen, si_db: -inf}
+    figures: [ee_vs_setting]
+
+  # Figure 4.
+  subchannels:
+    sweep:
+      subchannels: [16, 32, 64]
+      duplex: [full, half]
+      algorithm: [mm, colgen]
+    figures: [ee_vs_delta]
+
+  # Figure 5.
+  rate_min:
+    sweep:
+      rate_min_dl: [4, 6, 8]
+      duplex: [full, half]
+      algorithm: [mm, colgen]
+    figures: [ee_vs_delta]
+
+  # Figure 7: at a small λ, rate leaks to users who do not own the subchannel.
+  penalty:
+    settings: {deltas: []}
+    sweep:
+      penalty: [1, 1e2, 1e4, 1e6, 1e8]
+    figures: [ee_vs_setting]
+
+  # Figure 8.
+  convergence:
+    settings: {deltas: []}
+    sweep:
+      initial_power: [equal, max, zero]
+    figures: [convergence]
+
+  # Beyond the paper: how much cancellation full duplex needs, and how much of its gain is only
+  # the free choice of each slot's direction (flexible).
+  duplex_gain:
+    settings: {algorithm: colgen, deltas: [], certify: true}
+    certify_seeds: 10 # bounds cost more than peaks, so they come from the first seeds alone
+    sweep:
+      si_db: [-130, -110, -90, -70, -50]
+      duplex: [full, three_node, flexible, half]
+    figures: [duplex_gain]
