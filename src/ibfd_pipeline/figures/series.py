@@ -77,7 +77,9 @@ def arrange(points: Iterable[Outcome], along: str | None = None) -> list[Series]
         curves = _merge(curves, key)
 
     spread: list[str] = []
-    candidates = sorted(keys[::-1], key=lambda key: (key != "algorithm", key == "duplex"))
+    candidates = sorted(
+        keys, key=lambda key: (key != "algorithm", key == "duplex", -keys.index(key))
+    )
     for key in candidates[:-1]:
         if max(map(len, _panels(curves, spread).values())) > CURVES_A_PANEL:
             spread.append(key)

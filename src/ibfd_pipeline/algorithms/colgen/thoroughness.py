@@ -32,8 +32,8 @@ class Thoroughness:
 
 
 PEAK = Thoroughness(within_db=4, budget=60, deep_root=True, widen=True)
-FASTEST = Thoroughness(within_db=5, budget=0, slackness=2)
-FRONT = Thoroughness(within_db=2, budget=0, slackness=2)
+FASTEST = Thoroughness(within_db=4, budget=20, deep_root=True, widen=True)
+FRONT = Thoroughness(within_db=5, budget=10)
 #: For the dives on a certificate's master, which holds the columns of the bounding search too.
 CERTIFIED = Thoroughness(within_db=inf, budget=60)
 _EXHAUSTIVE = Thoroughness(inf, 400, 20, deep_root=True, deep_branches=True, slackness=0.5)
