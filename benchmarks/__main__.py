@@ -1,0 +1,30 @@
+"""python -m benchmarks [PART ...]: times are CPU times, in direct iterations of the same run."""
+
+import argparse
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+from benchmarks import algorithms, direct, gaps, size, studies  # noqa: E402
+from ibfd_pipeline.running.scripts import compile_kernels  # noqa: E402
+
+PARTS = {
+    "algorithms": algorithms.side_by_side,
+    "orderings": algorithms.orderings,
+    "gaps": gaps.measure,
+    "size": size.measure,
+    "studies": studies.measure,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default all")
+parts = parser.parse_args().parts or list(PARTS)
+if unknown := set(parts) - set(PARTS):
+    parser.error(f"no such part: {', '.join(unknown)}")
+compile_kernels("bounds")
+unit = direct.direct_seconds()
+print(f"One direct iteration: {unit:.2f} CPU s")
+for part in parts:
+    print(f"\n## {part}\n", flush=True)
+    PARTS[part](unit)

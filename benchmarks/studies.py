@@ -1,0 +1,44 @@
+"""Long studies: the memory of gathering and drawing, and the time of a dry run."""
+
+import json
+import tempfile
+from pathlib import Path
+
+from benchmarks.measuring import in_new_process
+from ibfd_pipeline.storage import write_dataset
+from ibfd_pipeline.study.batch import solve_batch
+from ibfd_pipeline.study.config import parse_config
+from ibfd_pipeline.study.documents import read_document
+from ibfd_pipeline.study.plan import write_plans
+from ibfd_pipeline.study.tasks import Task
+
+_RUN = ("-m", "ibfd_pipeline.cli", "run")
+_DEFAULT = Path(__file__).parents[1] / "config/config.yaml"
+
+
+def measure(unit: float) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        seconds, memory, _ = _gather_and_draw(Path(scratch))
+    print(f"Gathering and drawing 1,000 seeds: {seconds / unit:.0f}, in {memory:.2f} GB.")
+    with tempfile.TemporaryDirectory() as scratch:
+        sweep = {"si_db": list(range(-130, -30, 10)), "rate_min_dl": list(range(10))}
+        config = {"seeds": 1000, "studies": {"long": {"sweep": sweep}}}
+        Path(scratch, "config.yaml").write_text(json.dumps(config))
+        seconds, memory, _ = in_new_process(*_RUN, "--dry-run", cwd=scratch)
+    print(f"A dry run of 100,000 fronts: {seconds / unit:.1f}, in {memory:.2f} GB.")
+
+
+def _gather_and_draw(folder: Path) -> tuple[float, float, str]:
+    """One real result a setting stands in for all its seeds. The sizes are those of a real run."""
+    study = {"self_interference": read_document(_DEFAULT)["studies"]["self_interference"]}
+    config = {"seeds": 1000, "batch_size": 50, "output_dir": str(folder), "studies": study}
+    (folder / "config.yaml").write_text(json.dumps(config))
+    batches = {}
+    for job in map(Path, write_plans(parse_config(config, ""))["self_interference"].jobs):
+        if job.parent not in batches:
+            batches[job.parent] = solve_batch(Task.read(job.parent).settings, [0]).isel(
+                seed=[0] * 50
+            )
+        write_dataset(batches[job.parent], job)
+    rules = ("--allowed-rules", "gather_study", "draw_figure", "check_claims", "results")
+    return in_new_process(*_RUN, "results", "--cores", 1, *rules, cwd=folder)

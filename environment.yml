@@ -1,0 +1,19 @@
+# conda env create --file environment.yml && conda activate ibfd && snakemake --cores 2
+name: ibfd
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python>=3.11
+  - cvxpy>=1.7
+  - h5py>=3.12
+  - matplotlib-base>=3.9
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - scipy>=1.15
+  - seaborn>=0.13.2
+  - xarray>=2025.6
+  - pip
+  # This package, and with it what conda-forge lacks, such as Snakemake.
+  - pip:
+      - -e .

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+import xarray as xr
+from reference import MODES, tiny_network, user_rates
+from scipy.optimize import brentq, minimize_scalar
+
+import ibfd_pipeline as ibfd
+
+SERVED = [("colgen", mode) for mode in MODES] + [("mm", m) for m in MODES if m != "three_node"]
+BASELINES = [("augmented_lagrangian", "full"), ("pairing", "three_node"), ("min_power", "full")]
+#: One link, with gains over the noise in 1/W. The last two subchannels lie above the water.
+GAIN = np.array([4000, 900, 60, 25, 0.5, 0.1])
+LINK = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), GAIN[None, None] * 1e-15)})
+ONE_WAY = {"duplex": "downlink", "rate_min_dl": 0, "bs_power_max_dbm": 30}
+
+
+def poured(level):
+    return np.maximum(level - 1 / GAIN, 0)
+
+
+def rate_at(level):
+    return np.log2(1 + GAIN * poured(level)).sum()
+
+
+@pytest.mark.parametrize("algorithm", ["mm", "colgen"])
+def test_single_link_powers_follow_water_filling(algorithm):
+    result = ibfd.solve(LINK, algorithm=algorithm, deltas=[0.6, 1], **ONE_WAY)
+    full = brentq(lambda level: poured(level).sum() - 1, 1e-6, 10)
+    part = brentq(lambda level: rate_at(level) - 0.6 * rate_at(full), 1e-6, 10)
+    peak = minimize_scalar(
+        lambda level: -rate_at(level) / (poured(level).sum() / 0.38 + 1.1), bounds=(1e-3, full)
+    )
+    np.testing.assert_allclose(
+        result.power_dl[:, 0], [poured(part), poured(full)], rtol=5e-3, atol=1e-5
+    )
+    assert result.peak_energy_efficiency.item() == pytest.approx(-peak.fun, rel=1e-5)
+
+
+@pytest.mark.parametrize(("algorithm", "duplex"), SERVED)
+def test_a_front_lands_on_its_targets_below_its_peak(algorithm, duplex):
+    channels = ibfd.draw_channels(4, users=6, subchannels=16)
+    settings = {"duplex": duplex, "si_db": -105, "rate_min_dl": [4, 0, 2, 1, 6, 3]}
+    result = ibfd.solve(channels, algorithm=algorithm, deltas=[0, 0.3, 0.6, 0.9, 1], **settings)
+    floor = 16 * (duplex != "uplink") + 12 * (duplex != "downlink")
+    assert ibfd.evaluate(channels, result).feasible.all()
+    np.testing.assert_allclose(result.sum_rate, np.maximum(result.rate_target, floor), rtol=2e-3)
+    assert (result.power_consumed.diff("delta") > 0).all()
+    assert result.energy_efficiency.max() <= result.peak_energy_efficiency
+    down, up = user_rates(channels, result.sel(delta=0.6), settings)
+    assert result.sum_rate.sel(delta=0.6).item() == pytest.approx((down + up).sum())
+
+
+@pytest.mark.parametrize(("algorithm", "duplex"), BASELINES)
+@pytest.mark.parametrize("cells", [1, 3])
+def test_baselines_are_feasible_and_no_better_than_colgen(algorithm, duplex, cells):
+    channels, settings = ibfd.draw_channels(1, cells=cells), {"duplex": duplex, "si_db": -110}
+    result = ibfd.solve(channels, algorithm=algorithm, deltas=[0.5], **settings)
+    best = ibfd.solve(channels, algorithm="colgen", deltas=[], **settings)
+    assert ibfd.evaluate(channels, result, peak=True).feasible
+    assert ibfd.evaluate(channels, result).feasible.all()
+    assert result.peak_energy_efficiency <= best.peak_energy_efficiency * 1.001
+    assert (result.distinct_points == 1) == (algorithm != "pairing")
+
+
+def test_min_power_gives_the_minimum_rates_and_no_more():
+    result = ibfd.solve(ibfd.draw_channels(0), algorithm="min_power")
+    np.testing.assert_allclose([result.peak_rate_dl / 4, result.peak_rate_ul / 2], 1, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("algorithm", "duplex"), [("mm", "full"), ("colgen", "full"), *BASELINES])
+def test_an_outage_is_a_status_with_no_numbers(algorithm, duplex):
+    channels, _ = tiny_network(0)
+    result = ibfd.solve(channels, algorithm=algorithm, duplex=duplex, rate_min_dl=200)
+    assert {*result.status.values, result.peak_status.item()} == {"not_found"}
+    assert result.energy_efficiency.isnull().all() and result.rate_max.isnull()
+
+
+@pytest.mark.parametrize("algorithm", ["mm", "colgen"])
+def test_the_same_call_gives_the_same_numbers(algorithm):
+    channels = ibfd.draw_channels(7, users=6, subchannels=16)
+    first, second = (ibfd.solve(channels, algorithm=algorithm, deltas=[0.5]) for _ in range(2))
+    assert first.drop_vars("cpu_seconds").identical(second.drop_vars("cpu_seconds"))
+
+
+@pytest.mark.parametrize("algorithm", ["mm", "colgen"])
+def test_a_fixed_association_is_kept(algorithm):
+    channels = ibfd.draw_channels(0, users=4, subchannels=16).assign(
+        serving_bs=("user", [2, 2, 0, 1])
+    )
+    result = ibfd.solve(channels, algorithm=algorithm, deltas=[])
+    cells = [set(np.nonzero(result.peak_user_dl.values == n)[0]) for n in range(4)]
+    assert cells == [{2}, {2}, {0}, {1}]
+
+
+@pytest.mark.parametrize("algorithm", ["mm", "colgen"])
+def test_a_reference_rate_fixes_the_targets(algorithm):
+    result = ibfd.solve(LINK, algorithm=algorithm, reference_rate=40, deltas=[0.25, 1], **ONE_WAY)
+    assert result.status.values.tolist() == ["solved", "not_found"]
+    assert result.sum_rate[0].item() == pytest.approx(10, rel=1e-4)

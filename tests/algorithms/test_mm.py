@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+
+import ibfd_pipeline as ibfd
+from benchmarks.direct import direct_step, gain_matrices, network_of
+from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, solvers
+from ibfd_pipeline.algorithms.mm.relaxed import Iterate
+from ibfd_pipeline.algorithms.mm.step import Objective, Step
+from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
+
+CHANNELS = ibfd.draw_channels(1, cells=2, users=3, subchannels=6)
+#: Noisy enough for the plain model to be solved accurately.
+SETTINGS = {"noise_dbm": -90, "si_db": -100, "rate_min_dl": 2, "rate_min_ul": 1}
+LEAST_POWER = Objective(per_bit=0, per_watt=1, per_gap=1e6)
+
+
+def iterate_at(result, prefix=""):
+    network = network_of(CHANNELS, **SETTINGS)
+    arrays = {name: result[prefix + name] for name in ALLOCATION}
+    return Iterate.at(network, Allocation.read(arrays, network))
+
+
+@pytest.fixture(scope="module")
+def peak():
+    return iterate_at(ibfd.solve(CHANNELS, deltas=[], **SETTINGS), "peak_")
+
+
+def surrogate_rate(step, sent, target):
+    """The sum rate in bit/s/Hz that the row of C0 sees at these powers."""
+    program, x = step.program, sent / step.unit
+    row, column, value = program.received
+    v = np.r_[x, np.log(program.floor + np.bincount(row, value * x[column]))]
+    row, column, value = program.rows
+    c0 = row == len(step.at.network.rate_min)
+    nats_a_unit = -1 / value[c0 & (column == len(v) - 1)].item()
+    spare = program.limit[row[c0][0]] - value[c0] @ v[column[c0]]
+    return target + spare * nats_a_unit / np.log(2)
+
+
+def test_the_surrogate_is_tight_and_below_the_true_rate(peak):
+    step, rng = Step(peak, 1, LEAST_POWER), np.random.default_rng(0)
+    assert surrogate_rate(step, peak.sent, 1) == pytest.approx(peak.rate, rel=1e-6)
+    for spread in (0.01, 0.3, 3):
+        power = peak.power * np.exp(rng.normal(0, spread, peak.power.shape))
+        moved = Iterate(peak.network, peak.share, power, peak.working)
+        gap = moved.rate - surrogate_rate(step, moved.sent, 1)
+        assert 0 <= gap < (1e-3 if spread == 0.01 else np.inf)
+
+
+def test_relaxed_rates_follow_the_papers_interference_on_all_variables(peak):
+    power = np.random.default_rng(0).uniform(0, 1e-2, peak.power.shape)
+    everything = Iterate(peak.network, peak.share, power, power > 0)
+    own, cross = gain_matrices(peak.network)
+    expected = np.log2(1 + own * power.ravel() / (1 + cross @ power.ravel()))
+    np.testing.assert_allclose(everything.link_rate, expected, atol=1e-12)
+
+
+def test_a_step_on_the_working_set_equals_one_on_all_variables(peak):
+    step = Step(peak, 0.9 * peak.rate, LEAST_POWER)
+    ours = np.zeros(peak.power.shape)
+    ours[peak.links.index] = step.read(*clarabel_direct.solve(step.program))[0]
+    plain = direct_step(peak, 0.9 * peak.rate, penalty=1e6, counted=peak.working)
+    assert np.abs(ours - peak.power).max() > 0.1 * peak.power.max()
+    np.testing.assert_allclose(ours, plain, atol=5e-3 * ours.max())
+
+
+def test_a_converged_point_is_a_fixed_point_of_the_full_problem():
+    tight = {"convergence_tolerance": 1e-8, "max_iterations": 300}
+    result = ibfd.solve(CHANNELS, deltas=[0.7], **SETTINGS, **tight).isel(delta=0)
+    at = iterate_at(result)
+    after = direct_step(at, result.rate_target.item(), penalty=1e6)
+    np.testing.assert_allclose(after, at.power, atol=5e-3 * at.power.max())
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "ecos"])
+def test_the_cvxpy_model_agrees_with_the_direct_call(peak, solver):
+    # With every link in the working set and a small λ, the shares are variables too.
+    shared = Iterate(peak.network, peak.share, peak.power, np.ones_like(peak.working))
+    for at, penalty in ((peak, 1e6), (shared, 0.01)):
+        program = Step(at, 0.9 * peak.rate, Objective(0, 1, penalty)).program
+        direct, modelled = clarabel_direct.solve(program), cvxpy_model.solve(program, solver)
+        assert program.cost @ direct[0] == pytest.approx(program.cost @ modelled[0], rel=1e-4)
+        np.testing.assert_allclose(direct[1][:7], modelled[1][:7], rtol=0.02, atol=1e-2)
+
+
+@pytest.mark.parametrize("penalty", [1, 1e6])
+def test_the_objective_never_rises_once_feasible(penalty):
+    result = ibfd.solve(ibfd.draw_channels(0, users=6, subchannels=12), penalty=penalty)
+    for prefix in ("", "peak_"):
+        objective = result[f"{prefix}trace_objective"].where(result[f"{prefix}trace_feasible"])
+        steps = objective.diff("iteration")
+        assert steps.count() >= 3 and steps.max() <= 0
+
+
+def test_runs_start_from_the_initial_powers():
+    start = {
+        power: ibfd.solve(CHANNELS, initial_power=power, deltas=[0.5], starts=1).isel(iteration=0)
+        for power in ("equal", "max", "zero")
+    }
+    equal, most, zero = (point.trace_objective.item() - 2.3 for point in start.values())
+    assert (most, zero) == pytest.approx((6 * equal, 0))
+    assert start["zero"].peak_trace_energy_efficiency == 0
+
+
+def test_rate_leaks_at_a_small_penalty_and_not_at_a_large_one():
+    small, large = (ibfd.solve(CHANNELS, penalty=penalty, deltas=[]) for penalty in (0.01, 1e10))
+    assert small.peak_relaxed_energy_efficiency > 1.1 * small.peak_energy_efficiency
+    assert small.peak_binarity_gap > 0 == large.peak_binarity_gap
+    assert large.peak_relaxed_energy_efficiency.item() == pytest.approx(
+        large.peak_energy_efficiency.item()
+    )
+    assert ibfd.evaluate(CHANNELS, small, peak=True).feasible
+
+
+def test_an_unlicensed_mosek_falls_back_or_is_one_clear_error():
+    pytest.importorskip("mosek")
+    if solvers.resolve("auto") == "mosek":
+        pytest.skip("MOSEK is licensed here")
+    assert ibfd.solve(CHANNELS, deltas=[]).attrs["solver"] == "clarabel"
+    with pytest.raises(ibfd.InputError, match="no usable licence"):
+        ibfd.solve(CHANNELS, solver="mosek")
+
+
+def test_a_solver_failure_costs_its_point_alone(monkeypatch):
+    solve_step = Step.__init__
+
+    def sabotaged(step, at, target, objective):
+        solve_step(step, at, target, objective)
+        if target == 10:
+            step.program.limit[:] = -1
+
+    monkeypatch.setattr(Step, "__init__", sabotaged)
+    result = ibfd.solve(CHANNELS, reference_rate=20, deltas=[0.5, 1], **SETTINGS)
+    assert result.status.values.tolist() == ["failed", "solved"]
+    assert result.solver_failures == 1 and result.peak_status == "solved"

@@ -1,0 +1,114 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import SMALL, run_in_process
+from scipy.io import loadmat
+
+import ibfd_pipeline as ibfd
+from ibfd_pipeline.cli import main
+
+SETS = [word for key, value in SMALL.items() for word in ("--set", f"{key}={value}")]
+
+
+@pytest.fixture
+def command(folder, capsys):
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as end:
+            main([str(word) for word in arguments])
+        output = "".join(capsys.readouterr())
+        assert end.value.code == status, output
+        return output
+
+    return run
+
+
+@pytest.fixture
+def study(folder):
+    body = {"settings": SMALL | {"deltas": [0.5]}, "sweep": {"users": [2, 3], "options.x": [1]}}
+    return run_in_process({"seeds": 2, "studies": {"a": body}})["a"]
+
+
+def test_help_loads_no_numerical_library():
+    code = (
+        "import sys, ibfd_pipeline.cli; print({'numpy', 'snakemake', 'pydantic'} & {*sys.modules})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_solve_prints_and_stores_what_the_library_gives(command):
+    output = command("solve", "--seed", 2, *SETS, "--set", "si_db=−90 dB", "--output", "one.nc")
+    expected = ibfd.solve(ibfd.draw_channels(2, **SMALL), si_db=-90).peak_energy_efficiency.item()
+    assert f"{expected:.6g}" in output
+    assert xr.load_dataset("one.nc").peak_energy_efficiency == expected
+    assert "all 11 allocations" in command("verify", "one.nc")
+
+
+def test_verify_fails_once_one_power_is_altered(command, study):
+    assert "all 8 allocations" in command("verify", study)
+    with netCDF4.Dataset(study, "r+") as file:
+        power = file["power_dl"][:].filled(0)
+        place = np.unravel_index(power.argmax(), power.shape)
+        file["power_dl"][place] = power[place] * 1.0001
+    assert "on the right channels" in command("verify", study, status=1)
+
+
+def test_verify_tells_other_channels_from_a_wrong_score(command):
+    for seed in (0, 1):
+        ibfd.draw_channels(seed, **SMALL).drop_attrs().to_netcdf(f"channels{seed}.nc")
+    ibfd.solve(xr.load_dataset("channels0.nc"), deltas=[]).to_netcdf("one.nc")
+    assert "--channels" in command("verify", "one.nc", status=2)
+    command("verify", "one.nc", "--channels", "channels0.nc")
+    assert "other channels" in command("verify", "one.nc", "--channels", "channels1.nc", status=1)
+
+
+def test_exports_hold_the_studys_numbers(command, study):
+    expected = xr.load_dataset(study).peak_energy_efficiency.values
+    for name in ("out.csv", "out.mat"):
+        command("export", study, name)
+    peaks = pd.read_csv("out.csv").query("point == 'peak'").energy_efficiency
+    np.testing.assert_allclose(peaks, expected.ravel(), rtol=1e-14)
+    np.testing.assert_equal(loadmat("out.mat")["peak_energy_efficiency"], expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", "--set", "si_db=70"], "write -70"),
+        (["solve", "--set", "si_db"], "KEY=VALUE"),
+        (["solve", "--seed", "x"], "seed: needs a number"),
+        (["verify", "junk.nc"], "junk.nc: is no NetCDF file"),
+        (["export", "junk.nc", "out.txt"], ".csv or .mat"),
+        (["run", "missing.yaml"], "missing.yaml: no such file"),
+        (["run", "--cores", "1"], "ibfd init"),
+        (["init", "junk.nc"], "needs to be a folder"),
+    ],
+)
+def test_bad_input_is_status_2_and_one_message(command, arguments, message):
+    Path("junk.nc").write_text("junk")
+    output = command(*arguments, status=2)
+    assert message in output and "Traceback" not in output
+
+
+def test_a_dataset_of_a_later_release_is_refused(command, study):
+    with netCDF4.Dataset(study, "r+") as file:
+        file.format_version = 2
+    assert "Upgrade" in command("verify", study, status=2)
+
+
+def test_an_exception_in_an_algorithm_shows_the_users_own_traceback(command):
+    Path("broken.py").write_text("def allocate(problem):\n    yield 1 / 0\n")
+    output = command("solve", "--set", "algorithm=broken:allocate", status=1)
+    assert "yield 1 / 0" in output and "solving.py" not in output
+
+
+def test_init_keeps_what_is_there(command):
+    command("init", ".")
+    Path("config/config.yaml").write_text("mine")
+    command("init", ".")
+    assert Path("config/config.yaml").read_text() == "mine"

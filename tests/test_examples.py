@@ -1,0 +1,47 @@
+import runpy
+import shutil
+
+import pandas as pd
+import pytest
+from helpers import ROOT, run_in_process
+
+from ibfd_pipeline.figures.render import render_figure
+from ibfd_pipeline.study.documents import read_document
+
+
+def run_example(name, folder):
+    """Run an example's config, and return the table of its figure."""
+    shutil.copytree(ROOT / "examples" / name, folder, dirs_exist_ok=True)
+    for script in folder.glob("write_*.py"):
+        runpy.run_path(script)
+    document = read_document(folder / "config.yaml")
+    ((study, path),) = run_in_process(document).items()
+    render_figure(document["studies"][study]["figures"][0], path, "figure")
+    return pd.read_csv("figure.csv")
+
+
+def test_an_own_algorithm_stands_beside_ours_and_the_bound(folder):
+    peaks = run_example("own_algorithm", folder).query("point == 'peak'").set_index("scheme")
+    assert (peaks.solved_seeds == 3).all() and len(peaks) == 3
+    assert peaks.energy_efficiency.idxmin() == "Round robin"
+    assert peaks.energy_efficiency.max() <= peaks.ceiling["Column generation"]
+
+
+def test_own_channels(folder):
+    rows = run_example("own_channels", folder)
+    assert (rows.solved_seeds == 3).all()
+    assert rows.energy_efficiency.iloc[0] > rows.energy_efficiency.iloc[-1]
+
+
+def test_own_layout(folder):
+    assert set(run_example("own_layout", folder).bs_x_m) == {0, 120, 260}
+
+
+def test_reading_results(folder):
+    template = read_document(ROOT / "src/ibfd_pipeline/cli/templates/config.yaml")
+    template["settings"]["deltas"] = []
+    run_in_process(template | {"seeds": 1})
+    names = runpy.run_path(ROOT / "examples/read_results/read_results.py")
+    peak = names["peak"].sel(si_db=-110, seed=0).values
+    assert names["gain"].sel(si_db=-110).item() == pytest.approx(peak[0] / peak[1] - 1)
+    assert names["scores"].energy_efficiency < peak[0]

@@ -1,0 +1,94 @@
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import xarray as xr
+from helpers import IBFD, SMALL, ibfd_command, job_times, numbers, run_in_process
+
+from ibfd_pipeline.running import locks
+
+
+def write_config(seeds, si_db, **more):
+    study = {"settings": SMALL | {"deltas": [0.5, 1]}, "sweep": {"si_db": si_db}} | more
+    config = {"seeds": seeds, "batch_size": 2, "studies": {"étude 1": study}}
+    Path("config").mkdir(exist_ok=True)
+    Path("config/config.yaml").write_text(json.dumps(config))
+    return config
+
+
+def snakemake(*arguments):
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    return done.stderr
+
+
+def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
+    ibfd_command("init", ".")
+    label = "<b>{{ x }}"
+    write_config(2, [-70], figures=["ee_vs_delta"], sweep={"si_db": [-70], "x": {label: {}}})
+    assert "report.html" in ibfd_command("run", "--cores", "2").splitlines()[-1]
+    assert Path("results/figures/étude 1/ee_vs_delta.pdf").stat().st_size > 5000
+    report = Path("results/report.html").read_text(encoding="utf-8")
+    assert "ee_vs_delta.png" in report and label not in report
+    assert "Nothing to be done" in snakemake()
+
+    before = job_times()
+    shutil.rmtree(".snakemake")
+    with xr.open_dataset("results/étude 1.nc") as in_a_notebook:
+        write_config(2, [-90, -70])
+        snakemake("results", "--config", "seeds=3")
+        assert in_a_notebook.peak_energy_efficiency.notnull().sum() == 2
+    after = job_times()
+    assert before.items() < after.items() and len(after) == 4
+    assert numbers("results/étude 1.nc").peak_status.shape == (2, 3)
+
+
+def test_a_run_that_was_killed_three_times_gives_the_same_numbers(folder):
+    config, rng, finished = write_config(6, [-110, -70]), random.Random(0), {}
+    for _ in range(3):
+        run = subprocess.Popen([*IBFD, "run", "--cores", "1"], start_new_session=True)
+        while len(job_times()) == len(finished) and run.poll() is None:
+            time.sleep(0.05)
+        time.sleep(rng.uniform(0, 1))
+        os.killpg(run.pid, signal.SIGKILL)
+        assert run.wait() == -signal.SIGKILL
+        assert finished.items() <= (finished := job_times()).items()
+    ibfd_command("run", "--cores", "2")
+    assert finished.items() <= job_times().items()
+    undisturbed = run_in_process(config | {"output_dir": "undisturbed", "batch_size": 5})
+    assert numbers("results/étude 1.nc").identical(numbers(undisturbed["étude 1"]))
+
+
+def test_a_run_ends_by_naming_failed_seeds_and_bad_input_leaves_its_results(folder):
+    Path("mine.py").write_text("def f(problem):\n    raise KeyError('my own fault')\n")
+    write_config(1, [-70], settings=SMALL | {"algorithm": "mine:f"})
+    output = ibfd_command("run", "results")
+    assert "1 of 1 solves failed" in output and "my own fault" in output
+    before = {path: path.stat().st_mtime_ns for path in Path("results").rglob("*")}
+    write_config(1, [70])
+    assert "config.yaml: studies.étude 1.sweep.si_db" in ibfd_command("run", status=2)
+    assert before == {path: path.stat().st_mtime_ns for path in Path("results").rglob("*")}
+
+
+def test_a_lock_stays_unless_its_owner_is_surely_dead(folder, capsys):
+    parent, host = psutil.Process().parent(), locks.socket.gethostname()
+    lock, record = Path(".snakemake/locks/0.output.lock"), Path(".snakemake/owners/other.json")
+    for path in (lock, record):
+        path.parent.mkdir(parents=True)
+    lock.touch()
+    for owner, advice in [
+        ({"host": host, "pid": parent.pid, "started": parent.create_time()}, "is running here"),
+        ({"host": "another", "pid": 1, "started": 0}, "ibfd run --unlock"),
+        ({"host": host, "pid": parent.pid, "started": 0}, ""),
+    ]:
+        record.write_text(json.dumps(owner))
+        locks.take_over(Path("results"))
+        assert advice in capsys.readouterr().err and lock.exists() == bool(advice)

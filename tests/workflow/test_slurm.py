@@ -1,0 +1,59 @@
+import json
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from helpers import IBFD, SMALL, ibfd_command, numbers, run_in_process
+
+MINE = """
+import os
+import time
+from pathlib import Path
+
+def allocate(problem):
+    if Path("hold").exists():
+        Path("holding").write_text(os.environ["SLURM_JOB_ID"])
+        time.sleep(300)
+    yield from ()
+"""
+QUICK = ["--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "2"]
+
+
+@pytest.mark.slurm
+def test_a_study_through_slurm_with_a_cancelled_job_equals_a_local_run(folder, slurm):
+    ibfd_command("init", ".")
+    sweep = {"algorithm": ["mine:allocate", "mm", "colgen"]}
+    config = {"seeds": 2, "settings": SMALL, "studies": {"a": {"sweep": sweep}}}
+    Path("config/config.yaml").write_text(json.dumps(config))
+    Path("mine.py").write_text(MINE)
+    Path("hold").touch()
+
+    command = [
+        *IBFD,
+        "run",
+        "--profile",
+        "profiles/slurm",
+        *QUICK,
+        "--seconds-between-status-checks",
+        "2",
+    ]
+    with subprocess.Popen(["timeout", "-k", "10", "400", *command], env=slurm) as run:
+        while not (Path("holding").exists() and (job := Path("holding").read_text())):
+            assert run.poll() is None
+            time.sleep(0.2)
+        Path("hold").unlink()
+        # Jobs must not read the config again.
+        Path("config/config.yaml").write_text("half edited: [")
+        subprocess.run(["scancel", job], env=slurm, check=True)
+        assert run.wait() == 0
+
+    listing = ["squeue", "--noheader", "--states=all", "--format=%T %m"]
+    jobs = [
+        line.split() for line in subprocess.check_output(listing, env=slurm, text=True).splitlines()
+    ]
+    assert sorted(state for state, _ in jobs) == ["CANCELLED"] + ["COMPLETED"] * 4
+    (first,) = (int(memory[:-1]) for state, memory in jobs if state == "CANCELLED")
+    assert ["COMPLETED", f"{2 * first}M"] in jobs
+    local = run_in_process(config | {"output_dir": "local"})
+    assert numbers("results/a.nc").identical(numbers(local["a"]))
