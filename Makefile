@@ -6,7 +6,7 @@ BIN := .venv/bin
 PIN := $(BIN)/python -m uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pin"
 
-.PHONY: run test test-slurm test-wheel bench lint pin
+.PHONY: run test test-slurm test-wheel bench lint pin docs
 
 # Solve the studies of CONFIG, and draw them. ARGS takes Snakemake's options, such as -n.
 run: .venv/requirements.installed
@@ -24,6 +24,7 @@ test-slurm: .venv/requirements-dev.installed
 test-wheel: .venv/requirements-dev.installed
 	.ci/try-wheel
 
+# ARGS may name parts: algorithms, orderings, gaps, size, studies.
 bench: .venv/requirements.installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -33,6 +34,10 @@ lint: .venv/requirements-dev.installed
 	$(BIN)/mypy
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+# Write the schema and the tables of the docs again, from the code and from results/paper.
+docs: .venv/requirements.installed
+	$(BIN)/python docs/refresh.py
 
 # Pin the dependencies of pyproject.toml again. ARGS=--upgrade moves them to their newest versions.
 pin: .venv/requirements-dev.installed

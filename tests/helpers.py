@@ -29,13 +29,12 @@ def run_in_process(document):
     return files
 
 
-def ibfd_command(*arguments, status=0, **options):
+def ibfd_command(*arguments, status=0):
     """Run the command line in a new process, and return its output."""
-    done = subprocess.run(
-        [*IBFD, *arguments], capture_output=True, text=True, timeout=900, **options
-    )
-    assert done.returncode == status, done.stdout + done.stderr
-    return done.stdout + done.stderr
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    done = subprocess.run([*IBFD, *arguments], text=True, timeout=900, **streams)
+    assert done.returncode == status, done.stdout
+    return done.stdout
 
 
 def numbers(path):

@@ -127,7 +127,7 @@ def test_a_solver_failure_costs_its_point_alone(monkeypatch):
     def sabotaged(step, at, target, objective):
         solve_step(step, at, target, objective)
         if target == 10:
-            step.program.limit[:] = -1
+            step.program.cost[:] = np.nan
 
     monkeypatch.setattr(Step, "__init__", sabotaged)
     result = ibfd.solve(CHANNELS, reference_rate=20, deltas=[0.5, 1], **SETTINGS)

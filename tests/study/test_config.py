@@ -20,9 +20,9 @@ def config_of(text):
 
 
 def test_a_config_as_people_save_it_equals_the_clean_one(folder):
-    lines = ["seeds: 010", "studies:", "\ta:", "\t\tsettings: {penalty: 1e6, deltas: 0.5}",
-             "\t\tsweep:", "\t\t\tsi_db: [−70 dB, -inf]", "\t\t\tusers: 6", "\t\tfigures: ee_vs_se"]  # fmt: skip
-    Path("typed.yaml").write_bytes("\r\n".join(lines).encode("utf-8-sig"))
+    text = "seeds: 010\nstudies:\n\ta:\n\t\tsettings: {penalty: 1e6, deltas: 0.5}\n\t\tsweep:\n"
+    text += "\t\t\tsi_db: [−70 dB, -inf]\n\t\t\tusers: 6\n\t\tfigures: ee_vs_se"
+    Path("typed.yaml").write_text(text, encoding="utf-8-sig", newline="\r\n")
     clean = {"settings": {"penalty": 10**6, "deltas": [0.5]}, "figures": ["ee_vs_se"]}
     clean["sweep"] = {"si_db": [-70, -math.inf], "users": [6]}
     typed = parse_config(read_document(Path("typed.yaml")), "")
@@ -114,7 +114,8 @@ def test_any_edit_of_the_text_gives_a_config_or_an_input_error(data):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.name)
 def test_shipped_configs_pass_the_checks_and_the_schema(path):
-    assert parse_config(document := read_document(path), path.name).studies
+    document = read_document(path)
+    assert parse_config(document, path.name).studies
     jsonschema.validate(document, schema := json.loads(schema_text()))
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(document | {"settings": {"si_bd": 1}}, schema)

@@ -60,7 +60,8 @@ def test_a_run_that_was_killed_three_times_gives_the_same_numbers(folder):
         time.sleep(rng.uniform(0, 1))
         os.killpg(run.pid, signal.SIGKILL)
         assert run.wait() == -signal.SIGKILL
-        assert finished.items() <= (finished := job_times()).items()
+        assert finished.items() <= job_times().items()
+        finished = job_times()
     ibfd_command("run", "--cores", "2")
     assert finished.items() <= job_times().items()
     undisturbed = run_in_process(config | {"output_dir": "undisturbed", "batch_size": 5})

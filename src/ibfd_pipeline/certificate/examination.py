@@ -36,6 +36,8 @@ class Verdict(NamedTuple):
     """What `examine` found. The cut is at this SINR of this link and user."""
 
     bound: float
+    #: Whether each of its points is matched by one just below it, so that the search may drop it.
+    is_dominated: bool
     #: Of the decided links at the box's powers, or -inf.
     value: float
     link: int
@@ -55,19 +57,20 @@ def examine(sub: Subchannel, box: FloatArray, desk: Desk, enough: float) -> Verd
     corner, chords, gains, rises = desk
     decided = place_corner(sub, box, corner)
     if decided < 0:
-        return Verdict(-np.inf, -np.inf, 0, 0, 0.0)
+        return Verdict(-np.inf, True, -np.inf, 0, 0, 0.0)
     tolls = tolls_paid(sub, box)
-    bound = raise_links(sub, box, corner, decided, gains) - tolls
+    bound, is_dominated = raise_links(sub, box, corner, decided, gains) - tolls, False
     for i in range(decided):
         a, n = corner.link[i], corner.user[i]
         rises[i], gains[a, n] = gains[a, n], 0.0
-        bound += rises[i] if box[a, n] >= box[a, LEAST] else -np.inf
+        bound += rises[i]
+        is_dominated |= box[a, n] < box[a, LEAST]
     undecided = 0.0
     for cell in range(len(box) // 2):
         undecided += cell_gain(sub, box, gains, cell)
     bound, value = bound + undecided, -np.inf
-    if bound <= enough:
-        return Verdict(bound, value, 0, 0, 0.0)
+    if bound <= enough or is_dominated:
+        return Verdict(bound, is_dominated, value, 0, 0, 0.0)
 
     _lift_floors(sub, box, corner, decided, rises, bound - enough)
     draw_chords(sub, box, corner, decided, chords)
@@ -83,7 +86,7 @@ def examine(sub: Subchannel, box: FloatArray, desk: Desk, enough: float) -> Verd
     low, high = box[link, LEAST], box[link, user]
     share = 0.5 if low > 0 else _FIRST_CUT
     sinr = np.expm1((1 - share) * np.log1p(low) + share * np.log1p(high))
-    return Verdict(bound, value - tolls, link, user, sinr)
+    return Verdict(bound, False, value - tolls, link, user, sinr)
 
 
 @inner_kernel

@@ -33,14 +33,15 @@ def search(
         for place in (first, second):
             if place < 0:
                 continue
-            bound, value, link, user, sinr = examine(sub, boxes[place], desk, known + tolerance)
+            verdict = examine(sub, boxes[place], desk, known + tolerance)
+            bound, is_dominated, value, link, user, sinr = verdict
             taken += 1
             if value > known:
                 known = value
                 _copy(boxes[place], best_box)
             if np.isnan(bound):
                 return np.inf, known
-            if bound > known + tolerance:
+            if bound > known + tolerance and not is_dominated:
                 heapq.heappush(heap, (-bound, place, link, user, sinr))
             else:
                 free.append(place)

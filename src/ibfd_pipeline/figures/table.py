@@ -92,7 +92,7 @@ def joined(frames: list[pd.DataFrame]) -> tuple[pd.DataFrame, list[str]]:
         shares = table[column].groupby(places, sort=False).agg(["min", "max"])
         shares = shares[shares["max"] > 0].sort_values("max", ascending=False, kind="stable")
         named = [
-            f"{'up to ' * (low < high)}{percent(high)}{f' for {place}' * bool(place)}"
+            f"{'up to ' * bool(low < high)}{percent(high)}{f' for {place}' * bool(place)}"
             for place, (low, high) in shares.head(_MOST_NAMED).iterrows()
         ]
         if len(shares) > _MOST_NAMED:

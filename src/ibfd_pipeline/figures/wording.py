@@ -116,7 +116,7 @@ def percent(share: float) -> str:
 
 def count(seeds: int) -> str:
     """'1 seed', or '5 seeds'."""
-    return f"{seeds:,} seed{'s' * (seeds != 1)}"
+    return f"{seeds:,} seed{'' if seeds == 1 else 's'}"
 
 
 def is_bundle(key: str) -> bool:

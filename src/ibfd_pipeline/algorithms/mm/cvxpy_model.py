@@ -33,8 +33,9 @@ def solve(program: Program, solver: str) -> tuple[FloatArray, FloatArray] | None
         with warnings.catch_warnings(action="ignore"):
             problem.solve(solver=solver.upper(), **_OPTIONS.get(solver, {}))
     except Exception as error:
-        # MOSEK raises its own errors, which cvxpy lets through.
-        if isinstance(error, cp.SolverError) or type(error).__module__.startswith("mosek"):
+        # cvxpy lets MOSEK's own errors through. Data that overflowed is a ValueError.
+        is_mosek = type(error).__module__.startswith("mosek")
+        if is_mosek or isinstance(error, cp.SolverError | ValueError):
             return None
         raise
     if v.value is None or constraints[0].dual_value is None:

@@ -113,13 +113,15 @@ def _run(problem: Problem, goal: Goal, start: Allocation, user: IntArray) -> tup
             if goal.best(network, last.rounded()):
                 break
     allocation = goal.best(network, last.rounded())
+    # The last good point of a failed run is kept, unless it is still far above its target.
+    needed = max(goal.target, network.rate_min.sum()) if goal.kind == "power" else np.inf
+    if descent.solver_failed and last.rate > 1.01 * needed:
+        allocation = None
     candidate = Candidate(
         allocation,
         trace=descent.trace,
         relaxed_energy_efficiency=relaxed.efficiency,
         binarity_gap=relaxed.binarity_gap,
-        error="no solver solved a step of (37)"
-        if descent.solver_failed and not allocation
-        else None,
+        error="no solver solved a step of (37)." if descent.solver_failed else None,
     )
     return _Run(candidate, score(network, allocation) if allocation else None, user), last
