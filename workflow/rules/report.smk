@@ -17,11 +17,11 @@ rule write_report:
     input:
         RUN.result_files,
         studies=RUN.study_files,
-        claims=RUN.folder + "/claims.csv",
+        claims=RUN.path("claims.csv"),
     output:
-        RUN.folder + "/report.html",
+        RUN.path("report.html"),
     log:
-        RUN.folder + "/logs/write_report.log",
+        RUN.path("logs/write_report.log"),
     conda:
         "../envs/ibfd.yaml"
     params:

@@ -15,9 +15,9 @@ rule gather_study:
         plan=lambda w: plan_file(RUN.config, w.study),
         jobs=lambda w: RUN.plans[w.study].jobs,
     output:
-        RUN.folder + "/{study}.nc",
+        RUN.path("{study}.nc"),
     log:
-        RUN.folder + "/logs/gather_{study}.log",
+        RUN.path("logs/gather_{study}.log"),
     conda:
         "../envs/ibfd.yaml"
     params:
@@ -28,18 +28,18 @@ rule gather_study:
 
 rule draw_figure:
     input:
-        RUN.folder + "/{study}.nc",
+        RUN.path("{study}.nc"),
     output:
         png=report(
-            RUN.folder + "/figures/{study}/{figure}.png",
+            RUN.path("figures/{study}/{figure}.png"),
             caption="../report/figure.rst",
             category="{study}",
             labels={"Figure": "{figure}"},
         ),
-        pdf=RUN.folder + "/figures/{study}/{figure}.pdf",
-        csv=RUN.folder + "/figures/{study}/{figure}.csv",
+        pdf=RUN.path("figures/{study}/{figure}.pdf"),
+        csv=RUN.path("figures/{study}/{figure}.csv"),
     log:
-        RUN.folder + "/logs/draw_{study}/{figure}.log",
+        RUN.path("logs/draw_{study}/{figure}.log"),
     conda:
         "../envs/ibfd.yaml"
     params:
@@ -54,13 +54,13 @@ rule check_claims:
         studies=RUN.study_files,
     output:
         report(
-            RUN.folder + "/claims.csv",
+            RUN.path("claims.csv"),
             caption="../report/claims.rst",
             category="The paper's claims",
             labels={"Table": "claims"},
         ),
     log:
-        RUN.folder + "/logs/check_claims.log",
+        RUN.path("logs/check_claims.log"),
     conda:
         "../envs/ibfd.yaml"
     params:

@@ -26,24 +26,24 @@ class Run:
     #: The config as it was read and merged, as JSON.
     document: str
 
-    @property
-    def folder(self) -> str:
-        return str(self.config.output_dir)
+    def path(self, name: str) -> str:
+        """A file, or a pattern, in the output folder."""
+        return str(self.config.output_dir / name)
 
     @property
     def study_files(self) -> list[str]:
-        return [f"{self.folder}/{name}.nc" for name in self.plans]
+        return [self.path(f"{name}.nc") for name in self.plans]
 
     @property
     def result_files(self) -> list[str]:
         """Everything but the report."""
         figures = [
-            f"{self.folder}/figures/{study.name}/{kind}.{suffix}"
+            self.path(f"figures/{study.name}/{kind}.{suffix}")
             for study in self.config.studies
             for kind in study.figures
             for suffix in ("pdf", "png", "csv")
         ]
-        return [*self.study_files, *figures, f"{self.folder}/claims.csv"]
+        return [*self.study_files, *figures, self.path("claims.csv")]
 
 
 def load_config(files: Sequence[str | Path], changes: Mapping[str, Any]) -> tuple[Config, Any]:

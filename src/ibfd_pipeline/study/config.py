@@ -178,6 +178,8 @@ def _folder(value: Any) -> Path:
     folder = Path(fields.path(str(value) if type(value) is int else value)).expanduser()
     if re.search(r"[{}\x00-\x1f]|://", str(value)):
         raise ValueError("needs the name of a folder, without braces.")
+    if folder == Path():
+        raise ValueError("needs a folder of its own, such as results.")
     if any(part.exists() and not part.is_dir() for part in (folder, *folder.parents)):
         raise ValueError(f"{folder} is, or lies in, a file. It needs to be a folder.")
     return folder

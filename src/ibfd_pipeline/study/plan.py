@@ -42,7 +42,7 @@ def write_plans(config: Config) -> dict[str, Plan]:
                 )
                 tasks[task.key] = task
                 jobs[-1] += [f"jobs/{task.key}/{batch}.nc" for batch in batches]
-        files = dict.fromkeys(f"{config.output_dir}/{job}" for own in jobs for job in own)
+        files = dict.fromkeys(str(config.output_dir / job) for own in jobs for job in own)
         plans[study.name] = Plan(_text(study, jobs), list(files))
     for key, task in tasks.items():
         write_if_changed(config.output_dir / "jobs" / key / TASK_FILE, task.text)
