@@ -15,8 +15,9 @@ from helpers import IBFD, SMALL, ibfd_command, job_times, numbers, run_in_proces
 from ibfd_pipeline.running import locks
 
 
-def write_config(seeds, si_db, **more):
-    study = {"settings": SMALL | {"deltas": [0.5, 1]}, "sweep": {"si_db": si_db}} | more
+def write_config(seeds, si_db, algorithm="mm", **more):
+    settings = SMALL | {"deltas": [0.5, 1], "algorithm": algorithm}
+    study = {"settings": settings, "sweep": {"si_db": si_db}} | more
     config = {"seeds": seeds, "batch_size": 2, "studies": {"étude 1": study}}
     Path("config").mkdir(exist_ok=True)
     Path("config/config.yaml").write_text(json.dumps(config))
@@ -33,7 +34,9 @@ def snakemake(*arguments):
 def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     ibfd_command("init", ".")
     label = "<b>{{ x }}"
-    write_config(2, [-70], figures=["ee_vs_delta"], sweep={"si_db": [-70], "x": {label: {}}})
+    write_config(
+        2, [-70], "colgen", figures=["ee_vs_delta"], sweep={"si_db": [-70], "x": {label: {}}}
+    )
     assert "report.html" in ibfd_command("run", "--cores", "2").splitlines()[-1]
     assert Path("results/figures/étude 1/ee_vs_delta.pdf").stat().st_size > 5000
     report = Path("results/report.html").read_text(encoding="utf-8")
@@ -43,7 +46,7 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     before = job_times()
     shutil.rmtree(".snakemake")
     with xr.open_dataset("results/étude 1.nc") as in_a_notebook:
-        write_config(2, [-90, -70])
+        write_config(2, [-90, -70], "colgen")
         snakemake("results", "--config", "seeds=3")
         assert in_a_notebook.peak_energy_efficiency.notnull().sum() == 2
     after = job_times()
@@ -70,7 +73,7 @@ def test_a_run_that_was_killed_three_times_gives_the_same_numbers(folder):
 
 def test_a_run_ends_by_naming_failed_seeds_and_bad_input_leaves_its_results(folder):
     Path("mine.py").write_text("def f(problem):\n    raise KeyError('my own fault')\n")
-    write_config(1, [-70], settings=SMALL | {"algorithm": "mine:f"})
+    write_config(1, [-70], "mine:f")
     output = ibfd_command("run", "results")
     assert "1 of 1 solves failed" in output and "my own fault" in output
     before = {path: path.stat().st_mtime_ns for path in Path("results").rglob("*")}

@@ -1,8 +1,9 @@
+# The mark must stay: Snakemake would run every job again whose ancient input is made anew.
 rule compile_kernels:
     input:
         lambda w: [f"{w.folder}/jobs/search.compiled"] if w.group == "bounds" else [],
     output:
-        temp(touch("{folder}/jobs/{group,search|bounds}.compiled")),
+        touch("{folder}/jobs/{group,search|bounds}.compiled"),
     log:
         "{folder}/logs/compile_{group}.log",
     priority: 1
@@ -11,6 +12,8 @@ rule compile_kernels:
     resources:
         mem_mb=2000,
         runtime=15,
+    params:
+        code=package_code("algorithms", "certificate"),
     script:
         "../scripts/compile_kernels.py"
 

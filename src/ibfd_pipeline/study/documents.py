@@ -19,7 +19,7 @@ MAX_BYTES = 1_000_000
 _MAX_DEPTH = 30
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _INTEGER = re.compile(r"[+-]?[0-9][0-9_]{0,30}")
-_REAL = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf)")
+_REAL = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf(?:inity)?)")
 #: What editors and web pages put in the place of a plain space or quote, or of nothing.
 _LOOKALIKES = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\ufeff\u2060\x1a")
 _CURLY_QUOTES = re.compile(r"[“„‘](.*)[”“’]", re.DOTALL)
