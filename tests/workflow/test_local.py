@@ -41,6 +41,7 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     assert Path("results/figures/étude 1/ee_vs_delta.pdf").stat().st_size > 5000
     report = Path("results/report.html").read_text(encoding="utf-8")
     assert "ee_vs_delta.png" in report and label not in report
+    assert "CPU seconds" in report and "System Message" not in report
     assert "Nothing to be done" in snakemake()
 
     before = job_times()

@@ -1,6 +1,7 @@
 """`report.html`: Snakemake's own, with the claims, run times and settings on its first page."""
 
 import html
+import json
 import os
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
+import yaml
 
 from ibfd_pipeline.files import replacing
 from ibfd_pipeline.running import CONFIG_VARIABLE, PAGE_VARIABLE, shipped
@@ -17,10 +19,11 @@ from ibfd_pipeline.running.summary import tally
 from ibfd_pipeline.settings import Settings, decode_settings, encode_settings
 
 _STYLE = """<style>
-.prose { max-width: 78rem !important }
+.prose { max-width: 70rem !important }
+.ibfd { max-height: 88vh; overflow-y: auto; padding-right: 1em }
 .ibfd table { font-size: 0.8rem; line-height: 1.25; width: 100%; margin: 0.5em 0 }
 .ibfd td, .ibfd th { padding: 0.3em 0.6em !important; text-align: left; vertical-align: top }
-.ibfd td:nth-last-child(-n+3) { white-space: nowrap }
+.ibfd td:nth-child(n+6) { white-space: nowrap }
 </style>"""
 
 
@@ -69,6 +72,9 @@ def first_page(document: str, study_files: Sequence[str], claims_file: str) -> s
         (name, field.description, "none" if defaults[name] is None else defaults[name])
         for name, field in Settings.model_fields.items()
     ]
+    config = yaml.safe_dump(
+        json.loads(document), sort_keys=False, default_flow_style=None, allow_unicode=True
+    )
     heads = ("Source", "Claim", "Algorithm", "Quantity", "Paper", "Ours (95% interval)", "Verdict")
     parts = [
         "<h1>Energy efficiency in full-duplex small cells</h1>",
@@ -78,7 +84,7 @@ def first_page(document: str, study_files: Sequence[str], claims_file: str) -> s
         "<h2>Run times</h2>",
         _table(("Study", "Solves", "Outages", "Failed", "CPU seconds"), runs),
         "<p>A solve that several studies share is run once, and counted in each.</p>",
-        f"<h2>Settings</h2><pre>{_text(document)}</pre>",
+        f"<h2>Settings</h2><pre>{_text(config)}</pre>",
         "<p>A setting that this config does not name has its default.</p>",
         _table(("Setting", "Meaning", "Default"), settings),
     ]
@@ -92,10 +98,14 @@ def _interval(row: pd.Series) -> str:
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = ["".join(f"<td>{_text(cell)}</td>" for cell in row) for row in rows]
     head = "".join(f"<th>{name}</th>" for name in heads)
-    return f"<table><thead><tr>{head}</tr></thead><tr>{'</tr><tr>'.join(lines)}</tr></table>"
+    body = "".join(f"<tr>{line}</tr>\n" for line in lines)
+    return f"<table><thead><tr>{head}</tr></thead>\n{body}</table>\n"
 
 
 def _text(value: object) -> str:
     """Text that stays text through Jinja, reStructuredText and HTML."""
-    escaped = html.escape(str(value))
-    return "".join(c if c.isprintable() and c not in "{}" else f"&#{ord(c)};" for c in escaped)
+    safe = [
+        html.escape(c) if c.isprintable() and c not in "{}" else f"&#{ord(c)};" for c in str(value)
+    ]
+    # reStructuredText refuses long lines. A break inside a comment does not show.
+    return "<!--\n-->".join("".join(safe[i : i + 500]) for i in range(0, len(safe), 500))
