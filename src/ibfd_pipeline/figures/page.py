@@ -83,6 +83,10 @@ class Page:
         figure = self.figure
         width, height = figure.get_size_inches()
         sns.despine(figure)
+        # Slanted names under an axis must not take their room from the panels.
+        slanted = [t for ax in figure.axes for t in ax.get_xticklabels() if t.get_rotation()]
+        tallest = max((text.get_window_extent().height for text in slanted), default=0)
+        height *= 1 + tallest / figure.dpi / _ROW
         below = _GAP
         if self.notes:
             letters = int(width * _NOTE_LETTERS_AN_INCH)
