@@ -72,4 +72,5 @@ def test_no_sampled_point_beats_the_search_at_any_budget(duplex, seed, steps):
     points = Sampled(seed, duplex)
     boxes = np.tile(points.box, (200, 1, 1))
     bound, _ = search(points.term, boxes, 0.0, 1e-3, steps, points.box.copy())
-    assert points.worth.max() <= bound < np.inf
+    # The margin for rounding that the Lagrangian adds to each term.
+    assert points.worth.max() <= bound * (1 + 1e-9) < np.inf

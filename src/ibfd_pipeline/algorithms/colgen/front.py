@@ -13,6 +13,9 @@ from ibfd_pipeline.algorithms.problem import Candidate, Problem
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import score
 
+#: Beyond this, a search from many starts takes too long to spend it on R_max as well.
+_MANY_CELLS = 10
+
 
 def propose(problem: Problem, known: Sequence[Allocation] = ()) -> Iterator[Candidate]:
     """Yield the two ends, then the front from the top down. The ends start from any `known`."""
@@ -21,7 +24,8 @@ def propose(problem: Problem, known: Sequence[Allocation] = ()) -> Iterator[Cand
     peak = search(pool, EFFICIENCY, PEAK, *known).allocation
     if peak is None:
         return
-    fastest = search(pool, RATE, FASTEST, peak, *known).allocation or peak
+    care = FASTEST if network.cells <= _MANY_CELLS else FRONT
+    fastest = search(pool, RATE, care, peak, *known).allocation or peak
     peak = EFFICIENCY.best(network, peak, best_powers(network, EFFICIENCY, fastest)) or peak
     yield from (Candidate(peak), Candidate(fastest))
 
