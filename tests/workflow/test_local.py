@@ -46,6 +46,8 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
 
     before = job_times()
     shutil.rmtree(".snakemake")
+    # A mark that looks out of date must not hide that the study is.
+    os.utime("results/jobs/search.compiled", (0, 0))
     with xr.open_dataset("results/étude 1.nc") as in_a_notebook:
         write_config(2, [-90, -70], "colgen")
         snakemake("results", "--config", "seeds=3")

@@ -1,19 +1,20 @@
-# The mark must stay: Snakemake would run every job again whose ancient input is made anew.
+# The rule matches missing marks alone. Were a mark that exists made again, Snakemake would stop
+# checking whether the studies behind it are out of date.
 rule compile_kernels:
     input:
         lambda w: [f"{w.folder}/jobs/search.compiled"] if w.group == "bounds" else [],
     output:
-        touch("{folder}/jobs/{group,search|bounds}.compiled"),
+        touch("{folder}/jobs/{group}.compiled"),
     log:
         "{folder}/logs/compile_{group}.log",
+    wildcard_constraints:
+        group=jobs.uncompiled(RUN.config.output_dir if RUN else None),
     priority: 1
     conda:
         "../envs/ibfd.yaml"
     resources:
         mem_mb=2000,
         runtime=15,
-    params:
-        code=package_code("algorithms", "certificate"),
     script:
         "../scripts/compile_kernels.py"
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
@@ -22,6 +23,12 @@ def kernels(wildcards: Mapping[str, str]) -> list[str]:
         return [f"{wildcards['folder']}/jobs/bounds.compiled"]
     is_compiled = s["algorithm"] in BUILT_IN and s["algorithm"] != "mm"
     return [f"{wildcards['folder']}/jobs/search.compiled"] * is_compiled
+
+
+def uncompiled(output_dir: Path | None) -> str:
+    """A pattern for the groups of kernels that have no mark yet; in a cluster job, for all."""
+    marked = {mark.stem for mark in output_dir.glob("jobs/*.compiled")} if output_dir else set()
+    return "|".join(sorted({"search", "bounds"} - marked)) or "none"
 
 
 def memory_mb(wildcards: Mapping[str, str], attempt: int) -> int:
