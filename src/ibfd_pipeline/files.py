@@ -35,6 +35,12 @@ def write_if_changed(path: Path, text: str) -> None:
             temporary.write_bytes(text.encode())
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be made, because a file stands in its way."""
+    if any(part.exists() and not part.is_dir() for part in (folder, *folder.parents)):
+        raise InputError(f"{folder}: is, or lies in, a file. It needs to be a folder.")
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """UTF-8, UTF-16 with its mark, or else Windows' Western encoding."""
     if (size := path.stat().st_size) > max_bytes:

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.files import write_if_changed
+from ibfd_pipeline.files import check_folder, write_if_changed
 from ibfd_pipeline.running import shipped
 
 
@@ -14,8 +13,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if mis
     """Write a commented config, a Snakefile and the profiles. Existing files are kept."""
     from ibfd_pipeline.study.schema import schema_text
 
-    if any(part.exists() and not part.is_dir() for part in (folder, *folder.parents)):
-        raise InputError(f"{folder}: is, or lies in, a file. It needs to be a folder.")
+    check_folder(folder)
     templates = Path(__file__).with_name("templates")
     sources = {
         "Snakefile": templates / "Snakefile",

@@ -75,7 +75,7 @@ class Ledger:
     @property
     def rate_max(self) -> float:
         """The highest sum rate, or NaN without a feasible point."""
-        return max((point.score.sum_rate for point in self.points), default=np.nan)
+        return point.score.sum_rate if (point := self.fastest()) else np.nan
 
     def fastest(self) -> Point | None:
         """The point of the highest sum rate."""

@@ -48,18 +48,18 @@ class Run:
 
 def load_config(files: Sequence[str | Path], changes: Mapping[str, Any]) -> tuple[Config, Any]:
     """The checked config and its document: `files` in order, or the default; then `changes`."""
-    paths = [Path(file) for file in files] or [path for path in DEFAULT_CONFIGS if path.exists()][
-        :1
-    ]
+    defaults = [path for path in DEFAULT_CONFIGS if path.exists()]
+    paths = [Path(file) for file in files] or defaults[:1]
     if not paths:
         raise InputError(f"{DEFAULT_CONFIGS[0]}: no such file. `ibfd init .` writes one.")
     document = None
     for path in paths:
         document = merged(document, read_document(path))
-    document = merged(document, json.loads(json.dumps(changes))) if changes else document
-    return parse_config(
-        document, " + ".join([*map(str, paths), *["--config"] * bool(changes)])
-    ), document
+    source = " + ".join(map(str, paths))
+    if changes:
+        document = merged(document, json.loads(json.dumps(changes)))
+        source += " + --config"
+    return parse_config(document, source), document
 
 
 def start(workflow: Any) -> Run | None:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from ibfd_pipeline.algorithms.registry import BUILT_IN, load_algorithm, resolve_solver
 from ibfd_pipeline.channels.sources import check_source
 from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.files import check_folder
 from ibfd_pipeline.settings import Settings, fields
 from ibfd_pipeline.settings.values import describe, to_integer
 from ibfd_pipeline.study.figure_catalog import FIGURES
@@ -180,6 +181,5 @@ def _folder(value: Any) -> Path:
         raise ValueError("needs the name of a folder, without braces.")
     if folder == Path():
         raise ValueError("needs a folder of its own, such as results.")
-    if any(part.exists() and not part.is_dir() for part in (folder, *folder.parents)):
-        raise ValueError(f"{folder} is, or lies in, a file. It needs to be a folder.")
+    check_folder(folder)
     return folder
