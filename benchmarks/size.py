@@ -28,10 +28,10 @@ def measure(unit: float) -> None:
 
 def _solve_one(algorithm: str, cells: int, users: int, subchannels: int) -> tuple:
     from benchmarks.direct import network_of
-    from ibfd_pipeline.algorithms.colgen.pool import Pool
-    from ibfd_pipeline.algorithms.colgen.search import search
-    from ibfd_pipeline.algorithms.colgen.thoroughness import PEAK
-    from ibfd_pipeline.algorithms.goals import EFFICIENCY
+    from ibfd_pipeline.model.objective import EFFICIENCY
+    from ibfd_pipeline.optimise.decomposition.limits import PEAK
+    from ibfd_pipeline.optimise.decomposition.pool import Pool
+    from ibfd_pipeline.optimise.decomposition.search import search
 
     channels = ibfd.draw_channels(0, cells=cells, users=users, subchannels=subchannels)
     start = time.process_time()

@@ -5,12 +5,12 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.measuring import in_new_process
-from ibfd_pipeline.storage import write_dataset
-from ibfd_pipeline.study.batch import solve_batch
-from ibfd_pipeline.study.config import parse_config
-from ibfd_pipeline.study.documents import read_document
-from ibfd_pipeline.study.plan import write_plans
-from ibfd_pipeline.study.tasks import Task
+from ibfd_pipeline.io.documents import read_document
+from ibfd_pipeline.io.netcdf import write_dataset
+from ibfd_pipeline.study.config.parsing import parse_config
+from ibfd_pipeline.study.jobs.batch import solve_batch
+from ibfd_pipeline.study.jobs.plan import write_plans
+from ibfd_pipeline.study.jobs.tasks import Task
 
 _RUN = ("-m", "ibfd_pipeline.cli", "run")
 _DEFAULT = Path(__file__).parents[1] / "config/config.yaml"

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ibfd_pipeline.study import statistics
-from ibfd_pipeline.study.schema import schema_text, settings_table
+from ibfd_pipeline.analysis import statistics
+from ibfd_pipeline.study.config.schema import schema_text, settings_table
 
 ROOT = Path(__file__).parents[1]
 PAPER, READINGS = ROOT / "results/paper", ROOT / "results/readings/readings.nc"

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from ibfd_pipeline.study.batch import run_job
-from ibfd_pipeline.study.config import parse_config
-from ibfd_pipeline.study.gather import gather
-from ibfd_pipeline.study.plan import write_plans
+from ibfd_pipeline.study.config.parsing import parse_config
+from ibfd_pipeline.study.jobs.batch import run_job
+from ibfd_pipeline.study.jobs.gather import gather
+from ibfd_pipeline.study.jobs.plan import write_plans
 
 ROOT = Path(__file__).parents[1]
 IBFD = [sys.executable, "-m", "ibfd_pipeline.cli"]

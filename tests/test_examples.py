@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from helpers import ROOT, run_in_process
 
-from ibfd_pipeline.figures.render import render_figure
-from ibfd_pipeline.study.documents import read_document
+from ibfd_pipeline.analysis.figures.render import render_figure
+from ibfd_pipeline.io.documents import read_document
 
 
 def run_example(name, folder):

@@ -12,8 +12,7 @@ from ibfd_pipeline.errors import InputError
 if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Candidate, Problem
     from ibfd_pipeline.channels.draw import draw_channels
-    from ibfd_pipeline.model.evaluation import evaluate
-    from ibfd_pipeline.solving import solve
+    from ibfd_pipeline.solving import evaluate, solve
 
 __all__ = ["Candidate", "InputError", "Problem", "draw_channels", "evaluate", "solve"]
 __version__ = "0.1.0"
@@ -22,7 +21,7 @@ _HOMES = {
     "Candidate": "algorithms.problem",
     "Problem": "algorithms.problem",
     "draw_channels": "channels.draw",
-    "evaluate": "model.evaluation",
+    "evaluate": "solving",
     "solve": "solving",
 }
 

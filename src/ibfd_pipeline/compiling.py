@@ -1,36 +1,34 @@
-"""The decorator of every compiled kernel."""
+"""The decorators of compiled code. Numba loads with the first kernel."""
 
-import hashlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from ibfd_pipeline.digests import code_digest
 
 Function = TypeVar("Function", bound=Callable)
+_unregistered: list[Callable] = []
 
 
-def kernel(function: Function) -> Function:
-    """Compile with numba, cached on disk. A kernel may call those of its own folder.
+def kernel(function: Function, **options: Any) -> Function:
+    """Compile with numba, cached on disk. A kernel may call any other.
 
     Numba renews its cache when a kernel's own file changes, but not when that of a callee does.
-    So the name that it caches under gets a digest of all the kernels in the folder.
+    So the name that it caches under gets the digest of all that the kernel's module imports.
     """
-    return _compiled(function)
+    from numba import extending, njit
+
+    while _unregistered:
+        extending.register_jitable(error_model="numpy")(_unregistered.pop())
+    function.__qualname__ += f"_{code_digest(function.__module__)[:8]}"
+    return cast(Function, njit(cache=True, error_model="numpy", **options)(function))
 
 
 def inner_kernel(function: Function) -> Function:
     """A kernel that allocates nothing. It skips counting references to its arrays at each call."""
-    return _compiled(function, _nrt=False)
+    return kernel(function, _nrt=False)
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
-    return cast(Function, njit(cache=True, error_model="numpy", **options)(function))
-
-
-@cache
-def _digest(folder: Path) -> str:
-    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(s for s in sources if b"kernel\ndef " in s)).hexdigest()[:8]
+def formula(function: Function) -> Function:
+    """A function that stays plain NumPy for Python's callers, and that kernels can call too."""
+    _unregistered.append(function)
+    return function

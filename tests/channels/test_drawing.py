@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.channels import pico
 from ibfd_pipeline.channels.gains import GAINS, checksum, standard_channels
+from ibfd_pipeline.channels.models import pico
 
 
 def metres(channels, first, second):

@@ -5,10 +5,10 @@ import xarray as xr
 from helpers import SMALL, run_in_process
 from scipy import stats
 
-from ibfd_pipeline.figures.page import theme
-from ibfd_pipeline.figures.render import DRAW, render_figure
-from ibfd_pipeline.study.figure_catalog import FIGURES
-from ibfd_pipeline.study.outcomes import open_outcomes
+from ibfd_pipeline.analysis.figures.page import theme
+from ibfd_pipeline.analysis.figures.render import DRAW, render_figure
+from ibfd_pipeline.results.outcomes import open_outcomes
+from ibfd_pipeline.study.config.figure_catalog import FIGURES
 
 AWKWARD = r"=1+1 $\bad{$ <b>"
 

@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+from ibfd_pipeline.analysis import statistics
+from ibfd_pipeline.analysis.claims.table import check_claims
 from ibfd_pipeline.settings import encode_settings, parse_settings
-from ibfd_pipeline.study import statistics
-from ibfd_pipeline.study.claims.table import check_claims
 
 RNG = np.random.default_rng(0)
 NETWORKS = RNG.uniform(100, 200, 40)

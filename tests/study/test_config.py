@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ibfd_pipeline import InputError
+from ibfd_pipeline.io.documents import parse_document, read_document
 from ibfd_pipeline.settings import Settings
-from ibfd_pipeline.study.config import STUDY_KEYS, TOP_KEYS, parse_config
-from ibfd_pipeline.study.documents import parse_document, read_document
-from ibfd_pipeline.study.schema import schema_text, settings_table
+from ibfd_pipeline.study.config.parsing import STUDY_KEYS, TOP_KEYS, parse_config
+from ibfd_pipeline.study.config.schema import schema_text, settings_table
 
 
 def config_of(text):

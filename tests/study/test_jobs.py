@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.study.batch import run_job
-from ibfd_pipeline.study.config import parse_config
-from ibfd_pipeline.study.plan import write_plans
-from ibfd_pipeline.study.tasks import batch_name, batch_seeds
+from ibfd_pipeline.study.config.parsing import parse_config
+from ibfd_pipeline.study.jobs.batch import run_job
+from ibfd_pipeline.study.jobs.plan import write_plans
+from ibfd_pipeline.study.jobs.tasks import batch_name, batch_seeds
 
 FLAKY = """
 def allocate(problem):

@@ -26,7 +26,7 @@ rule write_report:
         "../envs/ibfd.yaml"
     params:
         document=lambda w: RUN.document,
-        code=package_code("running/report.py"),
+        code=code_digest("ibfd_pipeline.running.report"),
     script:
         "../scripts/write_report.py"
 

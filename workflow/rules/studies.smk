@@ -44,7 +44,7 @@ rule draw_figure:
         "../envs/ibfd.yaml"
     params:
         caption=lambda w: FIGURES[w.figure].caption,
-        code=package_code("figures", "study/outcomes.py", "study/statistics.py"),
+        code=code_digest("ibfd_pipeline.analysis.figures.render"),
     script:
         "../scripts/draw_figure.py"
 
@@ -64,6 +64,6 @@ rule check_claims:
     conda:
         "../envs/ibfd.yaml"
     params:
-        code=package_code("study/claims", "study/outcomes.py", "study/statistics.py"),
+        code=code_digest("ibfd_pipeline.analysis.claims.table"),
     script:
         "../scripts/check_claims.py"

@@ -1,4 +1,4 @@
-from ibfd_pipeline.figures.render import render_figure
+from ibfd_pipeline.analysis.figures.render import render_figure
 from ibfd_pipeline.running.scripts import logged
 
 with logged(snakemake.log[0]):

@@ -1,5 +1,5 @@
 from ibfd_pipeline.running.scripts import logged
-from ibfd_pipeline.study.gather import gather
+from ibfd_pipeline.study.jobs.gather import gather
 
 with logged(snakemake.log[0]):
     gather(snakemake.params.plan, snakemake.output[0])

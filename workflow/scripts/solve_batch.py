@@ -1,5 +1,5 @@
 from ibfd_pipeline.running.scripts import logged
-from ibfd_pipeline.study.batch import run_job
+from ibfd_pipeline.study.jobs.batch import run_job
 
 with logged(snakemake.log[0]):
     run_job(snakemake.output[0])

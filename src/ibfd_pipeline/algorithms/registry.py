@@ -1,64 +1,97 @@
-"""The algorithms by name: where they live, and which settings they take. Light to import."""
+"""The built-in algorithms, one entry each. Light to import: an algorithm loads when it runs."""
 
 from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.algorithms import user
+from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.settings import Settings
 
 if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Algorithm
 
-_ONE_USER_A_SLOT = ("full", "half", "flexible", "downlink", "uplink")
-_ALL_MODES = (*_ONE_USER_A_SLOT, "three_node")
+#: The module of the certificate. Like an algorithm's, it is loaded by name, so that it counts in
+#: the names of just those jobs that run it.
+BOUNDS_MODULE = "ibfd_pipeline.optimise.bounds"
+_ONE_USER_A_BLOCK = ("full", "half", "flexible", "downlink", "uplink")
+_ALL_MODES = (*_ONE_USER_A_BLOCK, "three_node")
+_MM_LIMITS = ("max_iterations", "convergence_tolerance", "starts")
 
 
 @dataclass(frozen=True)
 class BuiltIn:
-    """An algorithm of this package: the function `propose` of `module`, below `algorithms`."""
+    """All that the rest of the package knows of an algorithm."""
 
+    #: Below `ibfd_pipeline.algorithms`. It has the function `propose(problem)`.
     module: str
-    duplex_modes: tuple[str, ...]
-    #: Settings that this algorithm reads and the other built-in ones ignore.
+    #: Its name in figures.
+    label: str
+    duplex_modes: tuple[str, ...] = _ONE_USER_A_BLOCK
+    #: The settings that it reads, of those that not every algorithm reads.
     own_settings: tuple[str, ...] = ()
+    #: The solver that its results name, unless the setting `solver` is one of its own.
+    solver: str = ""
+    #: Whether it calls compiled kernels, and whether its candidates have a trace.
+    compiled: bool = True
+    traced: bool = False
+    #: Whether `propose(problem, starts)` continues from what the certificate's search has found.
+    restarts: bool = False
 
 
 BUILT_IN = {
     "mm": BuiltIn(
         "mm.front",
-        _ONE_USER_A_SLOT,
-        ("penalty", "initial_power", "max_iterations", "convergence_tolerance", "starts", "solver"),
+        "Algorithm 1 (MM)",
+        own_settings=(*_MM_LIMITS, "penalty", "initial_power", "solver"),
+        compiled=False,
+        traced=True,
     ),
-    "colgen": BuiltIn("colgen.front", _ALL_MODES),
-    "augmented_lagrangian": BuiltIn("baselines.augmented_lagrangian", _ONE_USER_A_SLOT),
-    "pairing": BuiltIn("baselines.pairing", ("three_node",)),
-    "min_power": BuiltIn("baselines.min_power", _ONE_USER_A_SLOT),
+    "colgen": BuiltIn("colgen", "column generation", _ALL_MODES, solver="highs", restarts=True),
+    "augmented_lagrangian": BuiltIn("baselines.augmented_lagrangian", "augmented Lagrangian"),
+    "pairing": BuiltIn("baselines.pairing", "user pairing", ("three_node",)),
+    "min_power": BuiltIn("baselines.min_power", "minimum power"),
 }
 
 
+def built_in(algorithm: object) -> BuiltIn | None:
+    """The entry for a value of the setting `algorithm`; None for a user's own."""
+    return BUILT_IN.get(algorithm) if isinstance(algorithm, str) else None
+
+
 def check_algorithm(settings: Settings) -> None:
-    """Refuse a duplex mode that the algorithm does not serve."""
-    entry = BUILT_IN.get(settings.algorithm) if isinstance(settings.algorithm, str) else None
+    """Refuse an unknown name, and a duplex mode that the algorithm does not serve."""
+    name, entry = settings.algorithm, built_in(settings.algorithm)
+    if not entry and isinstance(name, str) and not user.NAME.fullmatch(name):
+        raise InputError(
+            f"algorithm: {name[:60]!r} is not one of {', '.join(BUILT_IN)}, nor of the form "
+            f"module:function.{suggest(name, BUILT_IN)}"
+        )
     if entry and settings.duplex not in entry.duplex_modes:
         raise InputError(
-            f"duplex: {settings.algorithm} does not serve {settings.duplex}. Use algorithm: "
+            f"duplex: {name} does not serve {settings.duplex}. Use algorithm: "
             f"colgen, or duplex: {' or '.join(entry.duplex_modes)}."
         )
 
 
 def resolve_solver(settings: Settings) -> str:
     """The solver that the algorithm will really use; empty if it names none."""
-    if settings.algorithm == "mm":
+    entry = built_in(settings.algorithm)
+    if entry and "solver" in entry.own_settings:
         return import_module(f"{__package__}.mm.solvers").resolve(settings.solver)
-    return "highs" if settings.algorithm == "colgen" else ""
+    return entry.solver if entry else ""
+
+
+def modules_run(algorithm: object, certify: bool) -> list[str]:
+    """The modules that `solve` loads by name. A user's algorithm may call any of ours."""
+    entry = built_in(algorithm)
+    modules = [f"{__package__}.{one.module}" for one in ([entry] if entry else BUILT_IN.values())]
+    return modules + [BOUNDS_MODULE] * (certify or not entry)
 
 
 def load_algorithm(settings: Settings) -> "Algorithm":
     """The function that `settings.algorithm` stands for."""
     check_algorithm(settings)
-    if callable(settings.algorithm):
-        return settings.algorithm
-    if settings.algorithm in BUILT_IN:
-        return import_module(f"{__package__}.{BUILT_IN[settings.algorithm].module}").propose
-    return import_module(f"{__package__}.user").load(settings.algorithm)
+    if entry := built_in(settings.algorithm):
+        return import_module(f"{__package__}.{entry.module}").propose
+    return settings.algorithm if callable(settings.algorithm) else user.load(settings.algorithm)

@@ -1,5 +1,6 @@
 """The user's own algorithm, `module:function`, found from the working directory."""
 
+import re
 import sys
 import traceback
 from functools import reduce
@@ -14,6 +15,7 @@ from ibfd_pipeline.errors import InputError, suggest
 if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Algorithm
 
+NAME = re.compile(r"[\w.]+:[\w.<>]+")
 #: The files that `load` was asked for. A traceback is the user's from its first frame in one.
 _own_files: set[str] = set()
 #: Each local file's source when it last ran, and the module that came of it.

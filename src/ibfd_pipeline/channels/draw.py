@@ -7,14 +7,14 @@ import xarray as xr
 
 from ibfd_pipeline.channels import sources
 from ibfd_pipeline.channels.gains import GAINS
-from ibfd_pipeline.channels.layout import draw_users, hexagonal_sites
-from ibfd_pipeline.channels.propagation import draw_gains
+from ibfd_pipeline.channels.models.layout import draw_users, hexagonal_sites
+from ibfd_pipeline.channels.models.propagation import draw_gains
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.netcdf import FORMAT_VERSION
+from ibfd_pipeline.io.values import to_integer
+from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, encode_settings, parse_settings
 from ibfd_pipeline.settings.fields import MAX_SEED
-from ibfd_pipeline.settings.values import to_integer
-from ibfd_pipeline.storage import FORMAT_VERSION
-from ibfd_pipeline.variables import labelled
 
 
 def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:

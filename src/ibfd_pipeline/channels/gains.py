@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.settings import (
     SIZES,
     Settings,
@@ -15,7 +16,6 @@ from ibfd_pipeline.settings import (
     decode_settings,
     parse_settings,
 )
-from ibfd_pipeline.variables import labelled
 
 #: The gains and their dimensions. Their order is part of every drawn network.
 GAINS: dict[str, tuple[str, ...]] = {

@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from ibfd_pipeline.files import check_folder, write_if_changed
+from ibfd_pipeline.io.files import check_folder, write_if_changed
 from ibfd_pipeline.running import shipped
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if missing.")]) -> None:
     """Write a commented config, a Snakefile and the profiles. Existing files are kept."""
-    from ibfd_pipeline.study.schema import schema_text
+    from ibfd_pipeline.study.config.schema import schema_text
 
     check_folder(folder)
     templates = Path(__file__).with_name("templates")

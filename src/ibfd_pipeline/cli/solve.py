@@ -29,7 +29,7 @@ def solve(
 ) -> None:
     """Solve one network, and print its front and its peak."""
     import ibfd_pipeline as ibfd
-    from ibfd_pipeline.storage import write_dataset
+    from ibfd_pipeline.io.netcdf import write_dataset
 
     settings = _settings(changes or [])
     if output and (output.is_dir() or output.suffix.lower() in (".csv", ".mat")):
@@ -52,7 +52,7 @@ def solve(
 
 
 def _settings(changes: list[str]) -> dict[str, Any]:
-    from ibfd_pipeline.study.documents import parse_document
+    from ibfd_pipeline.io.documents import parse_document
 
     settings: dict[str, Any] = {}
     for change in changes:

@@ -24,8 +24,8 @@ def verify(
     ] = None,
 ) -> None:
     """Score every allocation again, and compare it with what the file says."""
-    from ibfd_pipeline.study.records import count_records, read_records
-    from ibfd_pipeline.study.verify import Findings
+    from ibfd_pipeline.results.records import count_records, read_records
+    from ibfd_pipeline.results.verify import Findings
 
     findings = Findings()
     with _opened(file) as dataset:
@@ -54,9 +54,9 @@ def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A .csv or .mat file to write.")],
 ) -> None:
     """Write the scores as a table (.csv), or every variable for MATLAB (.mat)."""
-    from ibfd_pipeline.spreadsheets import write_csv
-    from ibfd_pipeline.study.export import score_table, write_mat
-    from ibfd_pipeline.study.records import count_records, read_records
+    from ibfd_pipeline.io.spreadsheets import write_csv
+    from ibfd_pipeline.results.export import score_table, write_mat
+    from ibfd_pipeline.results.records import count_records, read_records
 
     if out.suffix.lower() not in (".csv", ".mat") or out.is_dir():
         raise InputError(f"{out}: needs to be a file that ends in .csv or .mat.")
@@ -73,7 +73,7 @@ def export(
 @contextmanager
 def _opened(file: Path) -> Iterator["xr.Dataset"]:
     """The dataset, with its name put before any error about it."""
-    from ibfd_pipeline.storage import open_dataset
+    from ibfd_pipeline.io.netcdf import open_dataset
 
     with open_dataset(file) as dataset:
         try:

@@ -6,30 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.gains import settings_for, standard_channels
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.allocation import ALLOCATION, SLOT, Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import CONSTRAINTS, SCORES, Score, score
-from ibfd_pipeline.settings import CHANNEL_SETTINGS, decode_settings, encode_settings
-from ibfd_pipeline.variables import labelled
 
 _OUTPUTS = SCORES | {f"violation_{name}": (dim,) for name, (dim, _) in CONSTRAINTS.items()}
-
-
-def evaluate(
-    channels: xr.Dataset, allocation: Mapping[Any, Any], *, peak: bool = False, **settings: Any
-) -> xr.Dataset:
-    """Score an allocation, or a front of them, and say by how much each constraint is broken.
-
-    `allocation` holds `user_dl`, `user_ul`, `power_dl` and `power_ul` over `bs, subchannel`; with
-    `peak`, under the prefix `peak_`. `settings` override those that a result has stored.
-    `feasible` concerns (13); a front's distance from its targets is `violation_c0`.
-    """
-    channels = standard_channels(channels)
-    effective = settings_for(channels, _stored_settings(allocation) | settings)
-    scores = evaluate_on(Network.build(channels, effective), allocation, peak=peak)
-    return scores.assign_attrs(settings=encode_settings(effective))
 
 
 def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Dataset:
@@ -78,20 +61,3 @@ def _table(network: Network, scores: list[Score | None], sizes: dict[str, int]) 
         variables[name] = ((*sizes, *dims), values.reshape((*sizes.values(), *shape)))
     feasible = np.array([point is not None and point.feasible for point in scores], dtype=bool)
     return labelled(variables | {"feasible": (tuple(sizes), feasible.reshape((*sizes.values(),)))})
-
-
-def _stored_settings(source: Any) -> dict[str, Any]:
-    """The settings of a result, or of a study's slice, less those that channels bring."""
-    if not isinstance(source, xr.Dataset):
-        return {}
-    if "settings" in source.variables:
-        texts = set(source["settings"].values.ravel())
-        if len(texts) != 1:
-            raise InputError(
-                "allocation: spans several settings of a study. Select one point along "
-                f"{', '.join(map(str, source['settings'].dims))} first."
-            )
-        text = str(texts.pop())
-    else:
-        text = source.attrs.get("settings", "{}")
-    return {k: v for k, v in decode_settings(text).items() if k not in CHANNEL_SETTINGS}

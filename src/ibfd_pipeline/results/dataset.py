@@ -10,7 +10,7 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.model.allocation import ALLOCATION, SLOT
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import SCORES, TOLERANCE
-from ibfd_pipeline.results.ledger import TRACES, Ledger, Point, Run
+from ibfd_pipeline.results.candidates import TRACES, Ledger, Point, Run
 
 #: Name: (dimensions, values).
 Variables = dict[str, tuple[tuple[str, ...], Any]]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
-from ibfd_pipeline.study.tasks import Task, batch_seeds
+from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
 
 #: CPU seconds that a goal may take at the paper's size, about ten times what was measured.
 _SECONDS_A_GOAL = 1.0
@@ -21,7 +21,7 @@ def kernels(wildcards: Mapping[str, str]) -> list[str]:
     s = _settings(wildcards["folder"], wildcards["task"])
     if s["certify"]:
         return [f"{wildcards['folder']}/jobs/bounds.compiled"]
-    is_compiled = s["algorithm"] in BUILT_IN and s["algorithm"] != "mm"
+    is_compiled = s["algorithm"] in BUILT_IN and BUILT_IN[s["algorithm"]].compiled
     return [f"{wildcards['folder']}/jobs/search.compiled"] * is_compiled
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from ibfd_pipeline.files import UNFINISHED, write_if_changed
+from ibfd_pipeline.io.files import UNFINISHED, write_if_changed
 
 _LOCKS, _INCOMPLETE, _OWNERS = (Path(".snakemake", n) for n in ("locks", "incomplete", "owners"))
 _UNLOCK = "If no run is going on here, remove the lock with: ibfd run --unlock"

@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from ibfd_pipeline.files import replacing
+from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.running import CONFIG_VARIABLE, PAGE_VARIABLE, shipped
 from ibfd_pipeline.running.summary import tally
 from ibfd_pipeline.settings import Settings, decode_settings, encode_settings

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.documents import merged, read_document
 from ibfd_pipeline.running import CONFIG_VARIABLE, PAGE_VARIABLE, locks
-from ibfd_pipeline.study.config import Config, parse_config
-from ibfd_pipeline.study.documents import merged, read_document
-from ibfd_pipeline.study.plan import Plan, write_plans
+from ibfd_pipeline.study.config.parsing import Config, parse_config
+from ibfd_pipeline.study.jobs.plan import Plan, write_plans
 
 DEFAULT_CONFIGS = (Path("config/config.yaml"), Path("config.yaml"))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from ibfd_pipeline.study.config import Config
+from ibfd_pipeline.study.config.parsing import Config
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,10 @@ from typing import Any, Literal
 from pydantic import Field, PlainValidator
 
 from ibfd_pipeline.errors import suggest
-from ibfd_pipeline.settings.values import describe, is_list, plain, to_flag, to_integer, to_number
+from ibfd_pipeline.io.values import describe, is_list, plain, to_flag, to_integer, to_number
 
 MAX_DELTAS = 1001
 MAX_SEED = 2**63 - 1
-BUILT_IN_ALGORITHMS = ("mm", "colgen", "augmented_lagrangian", "pairing", "min_power")
 
 Reader = Callable[[Any], Any]
 
@@ -114,18 +113,12 @@ def reference_rate(value: Any) -> float | str:
 
 
 def algorithm(value: Any) -> str | Callable[..., Any]:
-    """A built-in algorithm's name, `module:function`, or a callable."""
+    """A name, `module:function`, or a callable. The registry of algorithms checks the name."""
     if callable(value):
         return value
-    name = str(plain(value)).strip()
-    if name.lower() in BUILT_IN_ALGORITHMS:
-        return name.lower()
-    if re.fullmatch(r"[\w.]+:[\w.<>]+", name):
-        return name
-    raise ValueError(
-        f"{describe(value)} is not one of {', '.join(BUILT_IN_ALGORITHMS)}, nor of the form "
-        f"module:function.{suggest(name, BUILT_IN_ALGORITHMS)}"
-    )
+    if not isinstance(name := plain(value), str):
+        raise ValueError(f"needs an algorithm's name, such as colgen, not {describe(value)}.")
+    return name.strip() if ":" in name else name.strip().lower()
 
 
 def solver(value: Any) -> str:

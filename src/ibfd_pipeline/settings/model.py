@@ -100,7 +100,7 @@ class Settings(BaseModel):
     )
 
     algorithm: Annotated[str | Callable[..., Any], reads(fields.algorithm, str)] = setting(
-        "mm", "mm, colgen, augmented_lagrangian, pairing, min_power, or module:function"
+        "mm", "Your own as module:function, or a built-in one"
     )
     deltas: Annotated[tuple[float, ...], reads(fields.deltas, _Many)] = setting(
         tuple(step / 10 for step in range(1, 11)),

@@ -1,1 +1,1 @@
-"""Studies: from a config to jobs, from jobs to a dataset, and from a dataset to statistics."""
+"""Studies: from a config to jobs, and from jobs to a dataset."""

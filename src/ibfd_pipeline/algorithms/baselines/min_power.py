@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from ibfd_pipeline.algorithms.colgen.pool import Pool
-from ibfd_pipeline.algorithms.colgen.search import search
-from ibfd_pipeline.algorithms.colgen.thoroughness import FRONT, PEAK
-from ibfd_pipeline.algorithms.goals import EFFICIENCY, Goal
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.objective import EFFICIENCY, Goal
+from ibfd_pipeline.optimise.decomposition.limits import FRONT, PEAK
+from ibfd_pipeline.optimise.decomposition.pool import Pool
+from ibfd_pipeline.optimise.decomposition.search import search
 
 
 def propose(problem: Problem) -> Iterator[Allocation]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ibfd_pipeline.algorithms.goals import Goal
 from ibfd_pipeline.algorithms.mm import solvers
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.step import Duals, Objective, Step
 from ibfd_pipeline.algorithms.mm.working_set import moved, widened
+from ibfd_pipeline.model.objective import Goal
 from ibfd_pipeline.settings import Settings
 
 #: The search for a feasible point gives up when a step leaves more than this share of the slack.

@@ -6,7 +6,6 @@ from itertools import islice
 
 import numpy as np
 
-from ibfd_pipeline.algorithms.goals import EFFICIENCY, RATE, Goal
 from ibfd_pipeline.algorithms.mm.descent import Descent
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.repair import repaired
@@ -14,6 +13,7 @@ from ibfd_pipeline.algorithms.mm.start import assignments, with_initial_power
 from ibfd_pipeline.algorithms.problem import Candidate, Problem
 from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.objective import EFFICIENCY, RATE, Goal
 from ibfd_pipeline.model.scoring import Score, score
 
 _REPAIRS = 8

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ibfd_pipeline.algorithms.estimates import own_gains, strength_db
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.arrays import BoolArray, IntArray
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import TOLERANCE
+from ibfd_pipeline.optimise.estimates import own_gains, strength_db
 
 
 def repaired(user: IntArray, stuck: Iterate) -> IntArray:

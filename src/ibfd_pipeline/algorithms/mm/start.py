@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ibfd_pipeline.algorithms.estimates import peak_estimate, seated, strength_db
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network, TwoWay
+from ibfd_pipeline.optimise.estimates import peak_estimate, seated, strength_db
 
 #: [direction]: downlink alone, uplink alone, and both.
 _WAYS = np.array([[1, 0], [0, 1], [1, 1]])

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ibfd_pipeline.algorithms.estimates import own_gains
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate, Links, coupling
 from ibfd_pipeline.algorithms.mm.sharing import best_shares
 from ibfd_pipeline.algorithms.mm.step import Duals
 from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model.network import TwoWay
 from ibfd_pipeline.model.scoring import totals
+from ibfd_pipeline.optimise.estimates import own_gains
 
 #: A link is silent below this share of the mean link's rate, and of its minimum rate.
 _SILENT = 1e-4

@@ -8,11 +8,11 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.channels.files.contents import Contents, check_not_a_loss
-from ibfd_pipeline.channels.files.table import Table, keyword
 from ibfd_pipeline.channels.gains import GAINS, MAX_GAIN
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.csv_table import Table, keyword
+from ibfd_pipeline.io.values import DASHES, describe
 from ibfd_pipeline.settings import check_network_size
-from ibfd_pipeline.settings.values import DASHES, describe
 
 #: Each kind of link, and what its transmitter and receiver are.
 _LINKS = {

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.channels.files.table import Table, keyword
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.csv_table import Table, keyword
+from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.settings.model import MAX_CELLS, MAX_USERS
-from ibfd_pipeline.settings.values import describe
 
 #: Room for any map projection.
 MAX_COORDINATE_M = 1e8

@@ -1,1 +1,0 @@
-"""Association, subchannels and powers together, by column generation. See docs/colgen.md."""

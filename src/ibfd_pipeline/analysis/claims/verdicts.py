@@ -1,0 +1,56 @@
+"""A claim says that some quantities lie in some ranges. Their 95% intervals give the verdict."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+from ibfd_pipeline.analysis.statistics import Estimate
+
+#: With fewer seeds, equal values by chance would pass for certainty.
+_LEAST_SEEDS = 3
+
+
+class Verdict(StrEnum):
+    """From the best for the claim to the worst."""
+
+    HOLDS = "holds"
+    UNDECIDED = "too few seeds to say"
+    FAILS = "does not hold"
+
+
+@dataclass(frozen=True)
+class Test:
+    """The statement that a quantity is above `above`, and at most `at_most`."""
+
+    __test__ = False
+
+    quantity: str
+    estimate: Estimate
+    above: float = -math.inf
+    at_most: float = math.inf
+
+    @property
+    def verdict(self) -> Verdict:
+        low, high = self.estimate.low, self.estimate.high
+        if self.estimate.seeds < _LEAST_SEEDS:
+            return Verdict.UNDECIDED
+        if self.above < low and high <= self.at_most:
+            return Verdict.HOLDS
+        return Verdict.FAILS if high <= self.above or low > self.at_most else Verdict.UNDECIDED
+
+    @property
+    def margin(self) -> float:
+        """How far inside its range the estimate lies."""
+        margin = min(self.estimate.value - self.above, self.at_most - self.estimate.value)
+        return 0 if math.isnan(margin) else margin
+
+    @property
+    def criterion(self) -> str:
+        limits = (("above", self.above), ("at most", self.at_most))
+        return " and ".join(f"{word} {x:g}" for word, x in limits if math.isfinite(x))
+
+
+def deciding(tests: list[Test], needed: int | None = None) -> Test:
+    """The test whose verdict is that of "at least `needed` of these hold"; by default, all."""
+    ranked = sorted(tests, key=lambda test: (list(Verdict).index(test.verdict), -test.margin))
+    return ranked[(needed or len(tests)) - 1]

@@ -1,0 +1,153 @@
+"""`network`: a map of one seed with its association, and the allocation slot by slot."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+
+from ibfd_pipeline.analysis.figures import table
+from ibfd_pipeline.analysis.figures.page import TWO_COLUMNS, Page
+from ibfd_pipeline.analysis.figures.wording import describe
+from ibfd_pipeline.results.outcomes import Outcomes
+from ibfd_pipeline.settings import Settings
+
+_DIRECTIONS = {"dl": "downlink", "ul": "uplink"}
+_PLACES = [f"{node}_{axis}_m" for node in ("bs", "user") for axis in "xy"]
+_ALLOCATION = [f"peak_{what}_{way}" for what in ("user", "power") for way in _DIRECTIONS]
+_COLUMNS = ["bs", "subchannel", "direction", "user", "power_w", "power_dbm"]
+_MOST_NUMBERED_USERS = 60
+_COLOURS = "crest"
+
+
+def network(study: Outcomes) -> tuple[Page, pd.DataFrame]:
+    """The peak of the first point of the sweep that has one, on its first solved seed."""
+    solved = (point for point in study.points if point.has("peak_energy_efficiency"))
+    point = next(solved, study.points[0])
+    place = int(np.argmax(point["peak_status"] == "solved"))
+    s = point.settings
+    result = point.read(_PLACES + _ALLOCATION, seed=place).isel(
+        bs=slice(s.cells), user=slice(s.users), subchannel=slice(s.subchannels),
+        missing_dims="ignore",
+    )  # fmt: skip
+    links = _links(result)
+    mapped = all(name in result and result[name].notnull().all() for name in _PLACES)
+
+    page = Page(TWO_COLUMNS, float(np.clip(0.9 + 0.3 * s.cells, 2.7, 8)))
+    if mapped:
+        left, right = page.figure.subplots(1, 2, width_ratios=(1, 1.8))
+        _draw_map(page, left, result, links, s)
+    else:
+        right = page.figure.subplots()
+        page.notes.append("The channels come without positions, so there is no map.")
+    _draw_slots(page, right, links, s)
+    efficiency = point["peak_energy_efficiency"][place]
+    outcome = f"{efficiency:.4g} bit/J/Hz at the peak" if np.isfinite(efficiency) else "unsolved"
+    name = ", ".join(filter(None, [f"Seed {study.seeds[place]}", describe(point.labels)]))
+    page.figure.suptitle(textwrap.fill(f"{name}: {outcome}", 110), size=8)
+
+    links.insert(0, "seed", study.seeds[place])
+    for name in _PLACES if mapped else []:
+        links[name] = result[name].values[links[name.partition("_")[0]].to_numpy(int)]
+    rows = table.labelled(links, [point.labels] * len(links), list(study.sweep))
+    return page, rows
+
+
+def _links(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each link that transmits."""
+    rows = []
+    for way, direction in _DIRECTIONS.items():
+        user, power = (
+            result[f"peak_{what}_{way}"].transpose("bs", "subchannel").values
+            for what in ("user", "power")
+        )
+        rows += [
+            (b, k, direction, int(user[b, k]), power[b, k], 10 * np.log10(power[b, k]) + 30)
+            for b, k in np.argwhere((user >= 0) & (power > 0))
+        ]
+    return pd.DataFrame(sorted(rows), columns=_COLUMNS)
+
+
+def _draw_map(page: Page, ax: Axes, result: xr.Dataset, links: pd.DataFrame, s: Settings) -> None:
+    sites, users = (np.c_[result[f"{n}_x_m"], result[f"{n}_y_m"]] for n in ("bs", "user"))
+    if not s.positions_file and not s.channel_file:
+        for site in sites:
+            ax.add_patch(Circle(site, s.cell_radius_m, facecolor="0.5", alpha=0.1, linewidth=0))
+    looks: dict[str, dict] = {
+        "Base station": {"marker": "^", "markersize": 6, "color": "black", "linestyle": ""},
+        "User": {"marker": "o", "color": sns.color_palette("colorblind")[0], "linestyle": ""},
+        "Association": {"color": "0.45", "linewidth": 0.6, "zorder": 1.8},
+    }
+    for bs, user in links[["bs", "user"]].drop_duplicates().to_numpy():
+        ax.plot(*np.c_[sites[bs], users[user]], **looks["Association"])
+    ax.plot(*sites.T, **looks["Base station"])
+    ax.plot(*users.T, **looks["User"])
+    for nodes, rise, weight in ((sites, -9, "bold"), (users, 3, "normal")):
+        for index, node in enumerate(nodes if len(nodes) <= _MOST_NUMBERED_USERS else ()):
+            offset: dict[str, Any] = {"xytext": (0, rise), "textcoords": "offset points"}
+            ax.annotate(str(index), node, ha="center", size=6, weight=weight, **offset)
+    ax.set(xlabel="x (m)", ylabel="y (m)")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.04)
+    ax.grid(False)
+    page.marks |= {name: Line2D([], [], **look) for name, look in looks.items()}
+
+
+def _draw_slots(page: Page, ax: Axes, links: pd.DataFrame, s: Settings) -> None:
+    """Two rows a cell, downlink above uplink; the shade is the power and the number the user."""
+    dbm = np.full((2 * s.cells, s.subchannels), np.nan)
+    row = 2 * links["bs"].to_numpy(int) + (links["direction"] == "uplink").to_numpy(int)
+    column = links["subchannel"].to_numpy(int)
+    dbm[row, column] = links["power_dbm"]
+    top = links["power_dbm"].max() if len(links) else s.bs_power_max_dbm
+    # One link at next to no power must not wash out the shades of the others.
+    bottom = np.clip(links["power_dbm"].min(), top - 50, top - 1) if len(links) else top - 50
+    scale, shades = Normalize(bottom, top), sns.color_palette(_COLOURS, as_cmap=True)
+    numbered = s.subchannels <= 64 and s.cells <= 24
+    sns.heatmap(
+        dbm,
+        vmin=bottom,
+        vmax=top,
+        cmap=shades,
+        cbar=False,
+        linewidths=0.3 * numbered,
+        xticklabels=False,
+        yticklabels=False,
+        rasterized=not numbered,
+        ax=ax,
+    )
+    page.figure.colorbar(
+        ScalarMappable(scale, shades),
+        ax=ax,
+        label="Transmit power (dBm)",
+        pad=0.02,
+        extend="min" if (links["power_dbm"] < bottom).any() else "neither",
+    )
+    digits = len(str(s.users - 1))
+    size = min(7, 330 / s.subchannels / max(digits, 2))
+    for r, k, user in zip(row, column, links["user"], strict=True) if numbered else ():
+        colour = "white" if scale(dbm[r, k]) > 0.4 else "black"
+        ax.text(k + 0.5, r + 0.5, str(user), ha="center", va="center", size=size, color=colour)
+    ax.hlines(2 * np.arange(s.cells + 1), 0, s.subchannels, color="black", linewidth=0.6)
+    locator = MaxNLocator(8, integer=True, steps=[1, 2, 4, 8, 10])
+    ticks = np.array(locator.tick_values(0, s.subchannels))
+    ticks = ticks[(ticks >= 0) & (ticks < s.subchannels) & (ticks % 1 == 0)].astype(int)
+    ax.set_xticks(ticks + 0.5, map(str, ticks))
+    cells = range(0, s.cells, -(-s.cells // 24))
+    if s.cells <= 24:
+        names = [f"{cell} {way.upper()}" for cell in cells for way in _DIRECTIONS]
+        ax.set_yticks(np.arange(2 * s.cells) + 0.5, names, rotation=0)
+    else:
+        ax.set_yticks(2 * np.array(cells) + 1, map(str, cells), rotation=0)
+    ax.set(xlabel="Subchannel", ylabel="Cell and direction")
+    ax.grid(False)
+    users = "A number in a slot is its user." if numbered else "The CSV names each slot's user."
+    page.notes.append(f"Each cell has its downlink (DL) above its uplink (UL). {users}")

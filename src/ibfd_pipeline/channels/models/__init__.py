@@ -1,0 +1,1 @@
+"""Drawing a network from a seed: layout, path loss and fading."""

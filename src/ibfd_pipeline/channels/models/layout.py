@@ -1,0 +1,44 @@
+"""Where base stations and users stand. Positions are arrays [node, (x, y)] in metres."""
+
+from itertools import count
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.channels.models.randomness import Stream, uniforms
+
+
+def hexagonal_sites(cells: int, radius_m: float) -> FloatArray:
+    """Sites √3 radii apart, ring by ring around the first. The first three are all neighbours."""
+    angles = np.arange(8) * np.pi / 3
+    corners = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    sites = [np.zeros(2)]
+    ring = 0
+    while len(sites) < cells:
+        ring += 1
+        sites += [
+            ring * corners[side] + step * corners[side + 2]
+            for side in range(6)
+            for step in range(ring)
+        ]
+    return np.array(sites[:cells]) * np.sqrt(3) * radius_m
+
+
+def draw_users(
+    seed: int, sites: FloatArray, users: int, radius_m: float, layout: str
+) -> FloatArray:
+    """Users uniform over the union of the cells' discs, or in turn in each cell's own disc."""
+    return np.array([_draw_user(seed, user, sites, radius_m, layout) for user in range(users)])
+
+
+def _draw_user(seed: int, user: int, sites: FloatArray, radius_m: float, layout: str) -> FloatArray:
+    for attempt in count():
+        pick, area, turn, keep = uniforms(seed, (Stream.POSITION, user, attempt), 4)
+        cell = user % len(sites) if layout == "per_cell" else int(pick * len(sites))
+        direction = np.array([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
+        position = sites[cell] + radius_m * np.sqrt(area) * direction
+        # A point in m discs is proposed m times as often, so it is kept once in m.
+        discs = np.sum(np.linalg.norm(sites - position, axis=1) <= radius_m)
+        if layout == "per_cell" or keep * discs <= 1:
+            break
+    return position

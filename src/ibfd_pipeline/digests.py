@@ -1,0 +1,75 @@
+"""Digests of the code and the files that a job, a figure or a compiled kernel depends on."""
+
+import ast
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_SOURCE = Path(__file__).parents[1]
+
+
+@cache
+def code_digest(*modules: str) -> str:
+    """The digest of these modules and of all that they import, blind to comments and docstrings.
+
+    A module that is loaded by name, as an algorithm's is, must be among `modules` to count.
+    """
+    return text_digest("".join(name + _parse(name)[0] for name in sorted(dependencies(*modules))))
+
+
+def dependencies(*modules: str) -> set[str]:
+    """These modules and their transitive imports, within this package."""
+    found, waiting = set(), list(modules)
+    while waiting:
+        if (name := waiting.pop()) not in found and _source_file(name):
+            found.add(name)
+            # Importing a module runs its package's `__init__` too.
+            waiting += [name.rpartition(".")[0], *_parse(name)[1]]
+    return found
+
+
+def file_digest(path: str | Path) -> str:
+    with Path(path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:20]
+
+
+def text_digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:20]
+
+
+@cache
+def _source_file(module: str) -> Path | None:
+    if module.partition(".")[0] != __package__:
+        return None
+    *folders, name = module.split(".")
+    folder = _SOURCE.joinpath(*folders)
+    # Modules are in lower case. On macOS, a class such as Settings would also find a file.
+    files = (folder / name / "__init__.py", folder / f"{name}.py")
+    return next((file for file in files if name.islower() and file.is_file()), None)
+
+
+@cache
+def _parse(module: str) -> tuple[str, list[str]]:
+    """The digest of a module's syntax tree, and the names of what it may import."""
+    imports: list[str] = []
+
+    # Unlike `ast.dump`, this leaves out empty fields, of which each Python version adds some.
+    def flatten(node: Any) -> str:
+        match node:
+            case list():
+                return f"[{''.join(map(flatten, node))}]"
+            case ast.Expr(value=ast.Constant(value=str())):
+                return ""
+            case ast.If(test=ast.Name(id="TYPE_CHECKING"), orelse=[]):
+                return ""
+            case ast.Import():
+                imports.extend(alias.name for alias in node.names)
+            case ast.ImportFrom():
+                imports.extend([f"{node.module}", *(f"{node.module}.{a.name}" for a in node.names)])
+            case _ if not isinstance(node, ast.AST):
+                return f"{node!r},"
+        fields = (k + flatten(v) for k, v in ast.iter_fields(node) if v is not None and v != [])
+        return f"{type(node).__name__}({''.join(fields)})"
+
+    return text_digest(flatten(ast.parse(Path(str(_source_file(module))).read_bytes()))), imports

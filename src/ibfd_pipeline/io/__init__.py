@@ -1,0 +1,1 @@
+"""Reading and writing: whole files, NetCDF, CSV and YAML, typed values, and variables' names."""

@@ -1,0 +1,40 @@
+"""Datasets on disk: NetCDF, written whole or not at all, with a format version."""
+
+import os
+from pathlib import Path
+
+import xarray as xr
+
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.files import replacing
+
+FORMAT_VERSION = 1
+
+# HDF5's locks fail on network disks. Files are renamed into place, so none is needed.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+
+def write_dataset(dataset: xr.Dataset, path: str | Path) -> None:
+    """Write `dataset` as NetCDF. A reader of the old file keeps it, and never sees half of one."""
+    with replacing(path) as temporary:
+        stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+        stamped.to_netcdf(temporary, engine="netcdf4")
+
+
+def open_dataset(path: str | Path) -> xr.Dataset:
+    """Open a dataset lazily, and refuse one that this release cannot read."""
+    try:
+        dataset = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file.") from None
+    except (OSError, ValueError) as cause:
+        reason = getattr(cause, "strerror", None) or cause
+        raise InputError(f"{path}: is no NetCDF file, or is cut off ({reason}).") from None
+    version = dataset.attrs.get("format_version", FORMAT_VERSION)
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
+        dataset.close()
+        raise InputError(
+            f"{path}: has format_version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade ibfd_pipeline."
+        )
+    return dataset

@@ -1,0 +1,1 @@
+"""The methods that the algorithms and the certificate are built from."""

@@ -1,0 +1,1 @@
+"""Dantzig-Wolfe decomposition by subchannel. docs/colgen.md explains the method."""

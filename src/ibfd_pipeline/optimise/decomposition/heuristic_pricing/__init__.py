@@ -1,0 +1,1 @@
+"""Good columns for a pricing problem, by local search."""

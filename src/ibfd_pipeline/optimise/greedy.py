@@ -1,0 +1,142 @@
+"""Greedy assignment: links are switched on one at a time, and none is ever taken back."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.network import Network, TwoWay
+from ibfd_pipeline.model.objective import EFFICIENCY
+from ibfd_pipeline.optimise.estimates import peak_estimate, seated, strength_db
+from ibfd_pipeline.optimise.power_control.multipliers import best_powers
+
+#: The shares of its nominal power that a new link may send with.
+_LEVELS = np.array([1, 1 / 4, 1 / 16])
+#: What a bit that is missing from a minimum rate counts, in bits of the sum rate.
+_URGENCY = 100.0
+
+
+def greedy_peak(network: Network) -> Allocation | None:
+    """The most efficient powers for the first greedy assignment that can meet the minimum rates."""
+    peaks = (best_powers(network, EFFICIENCY, start) for start in _assignments(network))
+    return next(filter(None, peaks), None)
+
+
+def _assignments(network: Network) -> Iterator[Allocation]:
+    """Greedy assignments with their nominal powers: the plain one, then ever more careful ones."""
+    rate, drawn = peak_estimate(network)
+    efficiency = max(rate / (drawn + network.circuit_power), 1e-12)
+    # Each user with its strongest base station; then the strongest that load the cells evenly.
+    for seats in (network.users, 0):
+        for price in (efficiency, efficiency / 100):
+            schedule = _Schedule(network, seated(strength_db(network), seats), price)
+            schedule.meet_minimum_rates()
+            needed = schedule.allocation()
+            schedule.fill()
+            yield schedule.allocation()
+            if (schedule.user != needed.user).any():
+                yield needed
+
+
+class _Schedule:
+    """The links that are on so far. Each is judged by its rate less `price` for each watt drawn."""
+
+    def __init__(self, network: Network, serving: IntArray, price: float) -> None:
+        self.network, self.price = network, price
+        cells, users = network.cells, network.users
+        # [flow]: its direction, its user, the link that carries it, and that link's nodes.
+        self.direction, self.owner = np.divmod(np.arange(2 * users), users)
+        cell, node = serving[self.owner], cells + self.owner
+        self.link = self.direction * cells + cell
+        self.sender = np.where(self.direction, node, cell)
+        self.receiver = np.where(self.direction, cell, node)
+        # [subchannel, link]
+        self.user = np.full((network.subchannels, 2 * cells), -1)
+        self.flow = np.zeros_like(self.user)
+        self.power, self.rate = np.zeros((2, *self.user.shape))
+        # [flow]
+        self.held = np.zeros(2 * users, dtype=int)
+        self.surplus = -network.rate_min
+
+    def allocation(self) -> Allocation:
+        return Allocation(self.user.copy(), self.power.copy())
+
+    def meet_minimum_rates(self) -> None:
+        """In turns, weakest first, each flow that is short takes the subchannel that suits it."""
+        everywhere = np.arange(self.network.subchannels)
+        gain = self.network.gain[:, self.sender, self.receiver]
+        strength, stuck = gain.mean(axis=0), np.zeros(len(self.held), dtype=bool)
+        while (short := np.flatnonzero((self.surplus < 0) & ~stuck)).size:
+            # Users without any slot go first: in full duplex, one slot can serve both their flows.
+            has_slot = self.held.reshape(2, -1).sum(axis=0)[self.owner] > 0
+            flow = short[np.lexsort((strength[short], has_slot[short], self.held[short]))[0]]
+            useful = everywhere[gain[:, flow] > 0]
+            floor = 0 if self.held[flow] else -np.inf
+            stuck[flow] = not self._add_best(useful, np.full_like(useful, flow), floor)
+
+    def fill(self) -> None:
+        """On each subchannel, add the link that gains most, for as long as one gains anything."""
+        flows = np.arange(len(self.held))
+        for k in range(self.network.subchannels):
+            while self._add_best(np.full_like(flows, k), flows, 0):
+                pass
+
+    def _add_best(self, k: IntArray, flow: IntArray, floor: float) -> bool:
+        """Switch on the best of these (subchannel, flow), if it is worth more than `floor`."""
+        allowed = self._allows(k, flow)
+        k, flow = k[allowed], flow[allowed]
+        if not k.size:
+            return False
+        power = _LEVELS[:, None] * self._nominal_power(flow)
+        own, others = self._rates_with(k, flow, power)
+        change = others - self.rate[k]
+        surplus = self.surplus[self.flow[k]]
+        relief = np.minimum(own, np.maximum(-self.surplus[flow], 0))
+        relief += (np.minimum(surplus + change, 0) - np.minimum(surplus, 0)).sum(axis=2)
+        cost = self.price * self.network.power_cost[self.sender[flow]] * power
+        worth = own + change.sum(axis=2) - cost + _URGENCY * relief
+        level, best = np.unravel_index(worth.argmax(), worth.shape)
+        if worth[level, best] <= floor:
+            return False
+        subchannel, chosen = k[best], flow[best]
+        place = subchannel, self.link[chosen]
+        np.add.at(self.surplus, self.flow[subchannel], change[level, best])
+        self.surplus[chosen] += own[level, best]
+        self.rate[subchannel] = others[level, best]
+        self.user[place], self.flow[place] = self.owner[chosen], chosen
+        self.power[place], self.rate[place] = power[level, best], own[level, best]
+        self.held[chosen] += 1
+        return True
+
+    def _allows(self, k: IntArray, flow: IntArray) -> BoolArray:
+        """Whether the flow's link is free on that subchannel, and C5 lets it join its slot."""
+        network, link = self.network, self.link[flow]
+        partner = self.user[k, (link + network.cells) % (2 * network.cells)]
+        fits = partner < 0
+        if network.two_way != TwoWay.NOBODY:
+            fits |= (partner == self.owner[flow]) == (network.two_way == TwoWay.SAME_USER)
+        return fits & (self.user[k, link] < 0) & network.is_open[k, self.direction[flow]]
+
+    def _nominal_power(self, flow: IntArray) -> FloatArray:
+        """The water level at which a link's last watt just pays, or a share of the budget."""
+        network, sender = self.network, self.sender[flow]
+        downlinks = network.is_open[:, 0].sum()
+        shares = np.where(self.direction[flow], self.held[flow] + 1, downlinks)
+        level = 1 / (np.log(2) * self.price * network.power_cost[sender])
+        return np.minimum(level, network.power_max[sender] / shares)
+
+    def _rates_with(
+        self, k: IntArray, flow: IntArray, power: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """With each new link on: its rate [level, choice], and the others' [..., link]."""
+        gain, sent, column = self.network.gain, self.power[k], k[:, None]
+        senders, receivers = self.sender[self.flow[k]], self.receiver[self.flow[k]]
+        sender, receiver = self.sender[flow], self.receiver[flow]
+        heard = 1 + (sent * gain[column, senders, receiver[:, None]]).sum(axis=1)
+        own = np.log1p(power * gain[k, sender, receiver] / heard)
+        signal, sinr = sent * gain[column, senders, receivers], np.expm1(np.log(2) * self.rate[k])
+        # A link's noise and interference is its signal over its SINR.
+        before = np.divide(signal, sinr, out=np.ones_like(signal), where=sinr > 0)
+        added = power[..., None] * gain[column, sender[:, None], receivers]
+        return own / np.log(2), np.log1p(signal / (before + added)) / np.log(2)

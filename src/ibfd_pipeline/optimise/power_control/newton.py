@@ -1,0 +1,184 @@
+"""Newton's method on the augmented Lagrangian.
+
+The Hessian is one small block a subchannel, plus a term of rank 1 for each row under force. So a
+step factors the blocks, and then one matrix of the size of those rows (Woodbury's identity).
+"""
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.optimise.power_control.lagrangian import Links, Rows, State, state_at
+
+#: No power changes by more than e to this in one step.
+_LONGEST_STEP = 3.0
+#: Below this decrease, rounding would decide a line search.
+_UNSEEN = 1e-10
+
+
+@kernel
+def minimise(
+    links: Links, rows: Rows, power: FloatArray, per_nat: float, per_watt: float, enough: float
+) -> State:
+    """Descend from `power` until a step promises less than `enough`."""
+    state = state_at(links, rows, power, per_nat, per_watt)
+    for _ in range(12):
+        step, promise = _direction(links, rows, state, per_nat, per_watt)
+        length = 1.0
+        for change in step:
+            length = min(length, _LONGEST_STEP / abs(change))
+        for _ in range(20):
+            trial = state_at(links, rows, state.power * np.exp(length * step), per_nat, per_watt)
+            if trial.value <= state.value - 0.01 * length * promise + _UNSEEN:
+                state = trial
+                break
+            length /= 3
+        if not promise > enough:
+            break
+    return state
+
+
+@kernel
+def _direction(
+    links: Links, rows: Rows, state: State, per_nat: float, per_watt: float
+) -> tuple[FloatArray, float]:
+    """Newton's step in the logarithms, and the decrease that its slope promises."""
+    count, widest = links.cross.shape
+    place, forced = np.full(len(state.force), -1), 0
+    for row in range(len(place)):
+        if state.force[row] > 0:
+            place[row], forced = forced, forced + 1
+    coupled, pull = np.zeros((forced, forced)), np.zeros(forced)
+    for row in range(len(place)):
+        if place[row] >= 0:
+            coupled[place[row], place[row]] = 1 / rows.penalty[row]
+
+    # For each subchannel: its factor L, then L⁻¹ times the gradient and times each forced row.
+    factors, gradient = np.zeros((count, widest)), np.zeros(count)
+    normals, whose = np.zeros((3 * count + 1, widest)), np.zeros(3 * count + 1, np.int64)
+    ends, slopes = np.zeros(len(links.first), np.int64), np.zeros((widest, widest))
+    for k in range(len(links.first) - 1):
+        low, high = links.first[k], links.first[k + 1]
+        size, factor, end = high - low, factors[low:high], ends[k]
+        for exact in (True, False):
+            _block(links, rows, state, k, per_nat, per_watt, exact, factor, gradient, slopes)
+            if _factorise(factor, size):
+                break
+        for i in range(size):
+            row = place[links.rate_row[low + i]]
+            if row >= 0:
+                for j in range(size):
+                    normals[end, j] = -slopes[i, j]
+                whose[end], end = row, end + 1
+            row = place[links.budget_row[low + i]]
+            if row >= 0:
+                normals[end, i] = state.power[low + i] / links.budget[low + i]
+                whose[end], end = row, end + 1
+        if size and place[rows.total] >= 0:
+            for i in range(size):
+                for j in range(size):
+                    normals[end, j] -= slopes[i, j]
+            whose[end], end = place[rows.total], end + 1
+        _forward(factor, gradient[low:high], size)
+        for a in range(ends[k], end):
+            _forward(factor, normals[a], size)
+        for a in range(ends[k], end):
+            for j in range(size):
+                pull[whose[a]] += normals[a, j] * gradient[low + j]
+            for b in range(ends[k], end):
+                for j in range(size):
+                    coupled[whose[a], whose[b]] += normals[a, j] * normals[b, j]
+        ends[k + 1] = end
+
+    _factorise(coupled, forced)
+    _forward(coupled, pull, forced)
+    _backward(coupled, pull, forced)
+    step, promise = -gradient, 0.0
+    for k in range(len(links.first) - 1):
+        low, high = links.first[k], links.first[k + 1]
+        for j in range(low, high):
+            for a in range(ends[k], ends[k + 1]):
+                step[j] += normals[a, j - low] * pull[whose[a]]
+            promise -= step[j] * gradient[j]
+        _backward(factors[low:high], step[low:high], high - low)
+    return step, promise
+
+
+@kernel
+def _block(
+    links: Links,
+    rows: Rows,
+    state: State,
+    k: int,
+    per_nat: float,
+    per_watt: float,
+    exact: bool,
+    hessian: FloatArray,
+    gradient: FloatArray,
+    slopes: FloatArray,
+) -> None:
+    """Fill in subchannel k's Hessian, its gradient, and the `slopes` [link, power] of its rates.
+
+    Unless `exact`, each rate counts as linear in log SINR, which makes the Hessian positive.
+    """
+    low, size = links.first[k], links.first[k + 1] - links.first[k]
+    power, force = state.power, state.force
+    for j in range(size):
+        price = per_watt * links.cost[low + j]
+        price += force[links.budget_row[low + j]] / links.budget[low + j]
+        for m in range(size):
+            hessian[j, m] = 0.0
+        hessian[j, j] = gradient[low + j] = price * power[low + j]
+    for i in range(size):
+        signal = links.own[low + i] * power[low + i]
+        share = signal / (signal + state.noise[low + i])
+        weight = share * (per_nat + force[links.rate_row[low + i]] + force[rows.total])
+        # The slopes of log SINR: 1 in its own power, and minus their share in the others'.
+        for j in range(size):
+            slopes[i, j] = -links.cross[low + i, j] * power[low + j] / state.noise[low + i]
+            hessian[j, j] -= weight * slopes[i, j]
+            for m in range(j + 1):
+                hessian[j, m] -= weight * slopes[i, j] * slopes[i, m]
+        slopes[i, i] = 1.0
+        for j in range(size):
+            gradient[low + j] -= weight * slopes[i, j]
+            for m in range(j + 1 if exact else 0):
+                hessian[j, m] -= weight * (1 - share) * slopes[i, j] * slopes[i, m]
+        for j in range(size):
+            slopes[i, j] *= share
+    for j in range(size):
+        # Damping that vanishes at a solution.
+        hessian[j, j] += abs(gradient[low + j]) / _LONGEST_STEP + 1e-12
+
+
+@kernel
+def _factorise(matrix: FloatArray, size: int) -> bool:
+    """Cholesky's factor, in place in the lower triangle. False if the matrix is not positive."""
+    positive = True
+    for i in range(size):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for m in range(j):
+                rest -= matrix[i, m] * matrix[j, m]
+            if j < i:
+                matrix[i, j] = rest / matrix[j, j]
+            else:
+                positive &= rest > 0
+                matrix[i, i] = np.sqrt(rest) if rest > 0 else 1.0
+    return positive
+
+
+@kernel
+def _forward(factor: FloatArray, vector: FloatArray, size: int) -> None:
+    for i in range(size):
+        for j in range(i):
+            vector[i] -= factor[i, j] * vector[j]
+        vector[i] /= factor[i, i]
+
+
+@kernel
+def _backward(factor: FloatArray, vector: FloatArray, size: int) -> None:
+    for i in range(size - 1, -1, -1):
+        vector[i] /= factor[i, i]
+        for j in range(i):
+            vector[j] -= factor[i, j] * vector[i]

@@ -1,0 +1,54 @@
+"""A result or study for other programs: its scores as a table, or all of it for MATLAB."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.files import replacing
+from ibfd_pipeline.results.records import Record
+
+_MAT_BYTES = 2**31
+_OF_NETWORK = ("rate_max", "rate_max_bound", "energy_efficiency_bound", "cpu_seconds")
+
+
+def score_table(records: Iterable[Record]) -> pd.DataFrame:
+    """A row for each point of each front and for each peak, with a column for each user's rate."""
+    rows = []
+    for record in records:
+        for name, point in record.points():
+            row: dict[str, Any] = {} if record.seed is None else {"seed": record.seed}
+            row |= {"point": "peak" if name == "peak" else "front", "delta": point["delta"]}
+            row |= {key: value for key, value in point.items() if np.ndim(value) == 0}
+            row |= {key: record.values[key] for key in _OF_NETWORK if key in record.values}
+            for key in ("rate_dl", "rate_ul"):
+                row |= {f"{key}_{user}": rate for user, rate in enumerate(point[key])}
+            labels = {f"sweep.{k}" if k in row else k: label for k, label in record.labels.items()}
+            rows.append(labels | row)
+    return pd.DataFrame(rows)
+
+
+def write_mat(dataset: xr.Dataset, path: Path) -> None:
+    """Each variable as an array, with the structs `dims`, `units` and `attrs` beside them."""
+    from scipy.io import savemat
+
+    if any(array.nbytes >= _MAT_BYTES for array in dataset.variables.values()):
+        raise InputError("has a variable above 2 GB, the limit of .mat. In MATLAB, use ncread.")
+    content: dict[str, Any] = {"dims": {}, "units": {}, "attrs": dict(dataset.attrs)}
+    names: dict[Any, str] = {}
+    for name in dataset.variables:
+        names[name] = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", str(name), flags=re.A))[:50]
+        while names[name] in content:
+            names[name] += "_"
+        values = dataset[name].values
+        content[names[name]] = values.astype(object) if values.dtype.kind in "OUT" else values
+    for name, array in dataset.variables.items():
+        content["dims"][names[name]] = np.array([names.get(d, d) for d in array.dims], dtype=object)
+        content["units"][names[name]] = array.attrs.get("units", "")
+    with replacing(path) as temporary, temporary.open("wb") as stream:
+        savemat(stream, content, do_compression=True, long_field_names=True, oned_as="column")

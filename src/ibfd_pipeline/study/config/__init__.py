@@ -1,0 +1,1 @@
+"""A config: its shape, its sweeps, and the checks that run before any job."""

@@ -1,0 +1,148 @@
+"""From a study's job files to its dataset, a few files at a time, so that memory stays flat."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from ibfd_pipeline.io.files import replacing
+from ibfd_pipeline.io.netcdf import FORMAT_VERSION
+from ibfd_pipeline.io.variable_names import attributes
+from ibfd_pipeline.settings import SIZES, Settings, decode_settings
+from ibfd_pipeline.study.jobs.stacking import blank
+
+_BYTES_AT_A_TIME = 2**25
+_VALUES_A_CHUNK = 2**16
+
+
+@dataclass
+class _Survey:
+    """The variables of all job files together, and the largest size of each dimension."""
+
+    variables: dict[str, tuple[tuple[str, ...], np.dtype, dict[str, Any]]] = field(
+        default_factory=dict
+    )
+    sizes: dict[str, int] = field(default_factory=dict)
+    versions: dict[str, set[str]] = field(default_factory=dict)
+    solvers: dict[str, str] = field(default_factory=dict)
+    deltas: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def add(self, folder: Path, job: str) -> None:
+        with _open(folder / job) as file:
+            for name, dimension in file.dimensions.items():
+                self.sizes[name] = max(self.sizes.get(name, 0), len(dimension))
+            for name, variable in file.variables.items():
+                if name not in file.dimensions and name not in self.variables:
+                    attrs = {k: v for k, v in vars(variable).items() if k != "_FillValue"}
+                    self.variables[name] = variable.dimensions[1:], np.dtype(variable.dtype), attrs
+            for name, version in json.loads(file.versions).items():
+                self.versions.setdefault(name, set()).add(version)
+            self.solvers[job], self.deltas = file.solver, file["delta"][:]
+
+
+def gather(plan_text: str, output: str | Path) -> None:
+    """Write the study of a plan. Its job files are named from the folder of `output` on."""
+    plan, folder = json.loads(plan_text), Path(output).parent
+    survey = _Survey()
+    for job in dict.fromkeys(job for point in plan["points"] for job in point["jobs"]):
+        survey.add(folder, job)
+    shape = tuple(map(len, plan["sweep"].values()))
+    with replacing(output) as temporary, netCDF4.Dataset(temporary, "w") as study:
+        _lay_out(study, plan, survey)
+        for index, point in zip(np.ndindex(shape), plan["points"], strict=True):
+            done = 0
+            for block in _blocks([folder / job for job in point["jobs"]], survey):
+                seeds = slice(done, done := done + len(block["status"]))
+                for name, values in block.items():
+                    if values.size:
+                        study[name][(*index, seeds)] = values
+
+
+def _open(path: Path) -> netCDF4.Dataset:
+    try:
+        file = netCDF4.Dataset(path)
+    except OSError as error:
+        raise OSError(error.errno, "is damaged. Delete it, and run again", str(path)) from None
+    file.set_auto_mask(False)
+    return file
+
+
+def _blocks(jobs: list[Path], survey: _Survey) -> Iterator[dict[str, np.ndarray]]:
+    """Each variable over runs of seeds, padded to the study's sizes."""
+    parts: list[dict[str, np.ndarray]] = []
+    for job in jobs:
+        with _open(job) as file:
+            parts.append({})
+            for name, (dims, dtype, _) in survey.variables.items():
+                shape = len(file.dimensions["seed"]), *(survey.sizes[dim] for dim in dims)
+                parts[-1][name] = padded = blank(name, shape, dtype)
+                if name in file.variables and padded.size:
+                    padded[tuple(map(slice, file[name].shape))] = file[name][:]
+        held = len(parts) * sum(values.nbytes for values in parts[-1].values())
+        if held > _BYTES_AT_A_TIME or job is jobs[-1]:
+            yield {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            parts = []
+
+
+def _lay_out(study: netCDF4.Dataset, plan: dict[str, Any], survey: _Survey) -> None:
+    sweep, points = plan["sweep"], plan["points"]
+    study.setncatts(
+        {
+            "format_version": FORMAT_VERSION,
+            "study": plan["study"],
+            "sweep": json.dumps(list(sweep)),
+            "versions": json.dumps({k: ", ".join(sorted(v)) for k, v in survey.versions.items()}),
+        }
+    )
+    own = {dim: np.arange(size) for dim, size in survey.sizes.items()}
+    for dim, labels in (sweep | own | {"seed": plan["seeds"], "delta": survey.deltas}).items():
+        study.createDimension(dim, len(labels))
+        _write(
+            study, dim, (dim,), labels, _key_attributes(dim) if dim in sweep else attributes(dim)
+        )
+
+    settings = [decode_settings(point["settings"]) for point in points]
+    by_point = {f"n_{size}": [one[size] for one in settings] for size in SIZES}
+    by_point["settings"] = [point["settings"] for point in points]
+    by_point["solver_used"] = [survey.solvers[point["jobs"][0]] for point in points]
+    for name, values in by_point.items():
+        _write(study, name, tuple(sweep), values, attributes(name))
+
+    for name, (dims, dtype, attrs) in survey.variables.items():
+        sizes = [max(survey.sizes[dim], 1) for dim in dims]
+        seeds = int(np.clip(_VALUES_A_CHUNK // np.prod(sizes), 1, len(plan["seeds"])))
+        variable = study.createVariable(
+            name,
+            str if dtype.kind == "U" else dtype,
+            (*sweep, "seed", *dims),
+            compression=None if dtype.kind == "U" else "zlib",
+            complevel=1,
+            chunksizes=(*[1] * len(sweep), seeds, *sizes),
+            chunk_cache=2**21,
+            fill_value=np.nan if dtype.kind == "f" else None,
+        )
+        variable.setncatts(attrs)
+
+
+def _write(
+    study: netCDF4.Dataset, name: str, dims: tuple[str, ...], values: Any, attrs: dict[str, str]
+) -> None:
+    array = np.array(values).reshape([len(study.dimensions[dim]) for dim in dims])
+    if array.dtype.kind == "b":  # As xarray stores it.
+        array, attrs = array.astype(np.int8), attrs | {"dtype": "bool"}
+    is_text = array.dtype.kind == "U"
+    variable = study.createVariable(name, str if is_text else array.dtype, dims)
+    variable.setncatts(attrs)
+    if array.size:
+        variable[...] = array.astype(object) if is_text else array
+
+
+def _key_attributes(key: str) -> dict[str, str]:
+    if (setting := Settings.model_fields.get(key)) is None:
+        return {"units": "1", "long_name": key}
+    unit = setting.json_schema_extra["unit"] if isinstance(setting.json_schema_extra, dict) else "1"
+    return {"units": str(unit), "long_name": str(setting.description)}

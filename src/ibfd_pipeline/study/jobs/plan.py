@@ -1,0 +1,69 @@
+"""From a config to jobs, and for each study the plan by which they are gathered."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+
+from ibfd_pipeline.digests import code_digest, file_digest
+from ibfd_pipeline.io.files import write_if_changed
+from ibfd_pipeline.settings import encode_settings
+from ibfd_pipeline.study.config.parsing import Config, Study
+from ibfd_pipeline.study.jobs.tasks import TASK_FILE, Task, batch_name
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a study's dataset is made from."""
+
+    #: Its name, seeds and labels, and for each point its settings and job files, as JSON.
+    text: str
+    #: Those files, without repeats.
+    jobs: list[str]
+
+
+def write_plans(config: Config) -> dict[str, Plan]:
+    """Write each task and each study's plan into the output folder, where they differ."""
+    tasks: dict[str, Task] = {}
+    digest = cache(file_digest)
+    plans = {}
+    for study in config.studies:
+        certified, plain = study.seeds[: study.certify_seeds], study.seeds[study.certify_seeds :]
+        whole = [(False, _batches(study.seeds, config.batch_size))]
+        split = [(True, _batches(certified, config.batch_size))]
+        split += [(False, _batches(plain, config.batch_size))] if plain else []
+        jobs: list[list[str]] = []
+        for point in study.points:
+            jobs.append([])
+            for certify, batches in split if point.certify else whole:
+                task = Task.of(
+                    point.model_copy(update={"certify": certify}), study.depends_on, digest
+                )
+                tasks[task.key] = task
+                jobs[-1] += [f"jobs/{task.key}/{batch}.nc" for batch in batches]
+        files = dict.fromkeys(str(config.output_dir / job) for own in jobs for job in own)
+        plans[study.name] = Plan(_text(study, jobs), list(files))
+    for key, task in tasks.items():
+        write_if_changed(config.output_dir / "jobs" / key / TASK_FILE, task.text)
+    for name, plan in plans.items():
+        write_if_changed(plan_file(config, name), plan.text)
+    return plans
+
+
+def plan_file(config: Config, study: str) -> Path:
+    return config.output_dir / "plans" / f"{study}.json"
+
+
+def _batches(seeds: list[int], size: int) -> list[str]:
+    """Edges lie at multiples of `size`, so that more seeds leave every full batch as it is."""
+    return [batch_name(list(batch)) for _, batch in groupby(seeds, lambda seed: seed // size)]
+
+
+def _text(study: Study, jobs: list[list[str]]) -> str:
+    points = [
+        {"settings": encode_settings(point), "jobs": own}
+        for point, own in zip(study.points, jobs, strict=True)
+    ]
+    plan = {"study": study.name, "seeds": study.seeds, "sweep": study.sweep, "points": points}
+    return json.dumps(plan | {"code": code_digest(f"{__package__}.gather")})

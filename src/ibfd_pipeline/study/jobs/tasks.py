@@ -1,0 +1,84 @@
+"""A task is what one setting solves, frozen and named by its content. A job is a batch of it."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ibfd_pipeline.algorithms.registry import BUILT_IN, modules_run, resolve_solver
+from ibfd_pipeline.algorithms.user import source_file
+from ibfd_pipeline.digests import code_digest, file_digest, text_digest
+from ibfd_pipeline.results.identity import identity
+from ibfd_pipeline.settings import Settings
+
+TASK_FILE = "task.json"
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that decides the result of a seed."""
+
+    #: Those that matter, with the solver resolved.
+    settings: dict[str, Any]
+    #: The digest of this package's code, and of each of the user's files by its name.
+    code: str
+    files: dict[str, str]
+
+    @classmethod
+    def of(
+        cls,
+        settings: Settings,
+        depends_on: Sequence[str] = (),
+        digest: Callable[[str], str] = file_digest,
+    ) -> "Task":
+        relevant = json.loads(identity(settings))
+        if "solver" in relevant:
+            relevant["solver"] = resolve_solver(settings) or settings.solver
+        names = [name for name in (settings.channel_file, settings.positions_file) if name]
+        if (algorithm := str(settings.algorithm)) not in BUILT_IN:
+            source = source_file(algorithm)
+            is_local = source.is_relative_to(Path.cwd())
+            names += [str(source.relative_to(Path.cwd()) if is_local else source), *depends_on]
+        files = {name: digest(name) for name in names}
+        return cls(relevant, _code(relevant), files)
+
+    @classmethod
+    def read(cls, folder: str | Path) -> "Task":
+        return cls(**json.loads(Path(folder, TASK_FILE).read_bytes()))
+
+    @cached_property
+    def text(self) -> str:
+        return json.dumps(asdict(self), sort_keys=True, indent=1)
+
+    @cached_property
+    def key(self) -> str:
+        """The name of its folder."""
+        return text_digest(self.text)
+
+    def changed_since_planned(self) -> list[str]:
+        """What no longer has the digest that names this task."""
+        changed = [name for name, digest in self.files.items() if file_digest(name) != digest]
+        return changed + ["ibfd_pipeline"] * (_code(self.settings) != self.code)
+
+
+def _code(settings: dict[str, Any]) -> str:
+    """The digest of the code that a job with these settings runs."""
+    loaded = modules_run(settings["algorithm"], settings["certify"])
+    return code_digest(f"{__package__}.batch", *loaded)
+
+
+def batch_name(seeds: Sequence[int]) -> str:
+    """'10-19' for those seeds; with gaps, a mask of the seeds present follows in hexadecimal."""
+    name = f"{seeds[0]}-{seeds[-1]}"
+    if len(seeds) == seeds[-1] - seeds[0] + 1:
+        return name
+    return f"{name}-{sum(1 << (seed - seeds[0]) for seed in seeds):x}"
+
+
+def batch_seeds(name: str) -> list[int]:
+    """The seeds that `batch_name` named."""
+    first, last, *mask = name.split("-")
+    seeds = range(int(first), int(last) + 1)
+    return [seed for i, seed in enumerate(seeds) if not mask or int(mask[0], 16) >> i & 1]

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from reference import MODES, slot_choices, slot_rates, tiny_network
+
+from benchmarks.direct import network_of
+from ibfd_pipeline.optimise.decomposition.duals import Prices
+from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import LEAST, decide
+from ibfd_pipeline.optimise.decomposition.exact_pricing.branch_and_bound import search
+from ibfd_pipeline.optimise.decomposition.exact_pricing.node import empty_desk, examine
+from ibfd_pipeline.optimise.decomposition.lagrangian import subchannel_term, whole_box
+from ibfd_pipeline.optimise.estimates import own_gains
+
+SAMPLES = 3000
+
+
+class Sampled:
+    """Random prices, users and powers on subchannel 0, with each point's worth by plain sums."""
+
+    def __init__(self, seed, duplex):
+        rng = self.rng = np.random.default_rng(seed)
+        channels, own = tiny_network(seed, duplex, zero_gains=seed % 3 == 0, binding=seed % 4 == 0)
+        network = network_of(channels, **own)
+        watt = 10 ** rng.uniform(-1, 3) * rng.integers(2) * rng.random(5)
+        prices = Prices(float(rng.integers(2)), 5 * rng.random((4, 3)), watt, rng.random((4, 2, 3)))
+        self.term = subchannel_term(network, prices, 0)
+        self.box = whole_box(network, own_gains(network)[0].reshape(4, 3))
+
+        serving = rng.integers(2, size=3)
+        choices = [slot_choices(duplex, np.flatnonzero(serving == b), 0, 4) for b in range(2)]
+        slots = [own[-rng.integers(1, len(own) + 1)] for own in choices]
+        self.user = np.array(slots).T.ravel()
+        sender = np.array([0, 1, 2 + self.user[2], 2 + self.user[3]])
+        shares = np.minimum(10 ** rng.uniform(-5, 0.5, (4, SAMPLES)), 1)
+        power = shares * (network.power_max[sender] * (self.user >= 0))[:, None]
+        chosen = [(n, power[b], m, power[2 + b]) for b, (n, m) in enumerate(slots)]
+        (a, c), (b, d) = slot_rates(channels, own, 0, chosen)
+        rate = np.array([x + np.zeros(SAMPLES) for x in (a, b, c, d)])
+        cap = network.rate_min.reshape(2, 3)[[0, 0, 1, 1], self.user, None]
+        earned = prices.weight * rate + prices.bonus[range(4), self.user, None] * np.minimum(
+            rate, cap
+        )
+        tolls = sum(prices.toll[0, b, n] for b, pair in enumerate(slots) for n in {*pair} - {-1})
+        self.sinr, self.worth = 2**rate - 1, earned.sum(axis=0) - watt[sender] @ power - tolls
+
+
+@pytest.mark.parametrize("duplex", MODES)
+@settings(max_examples=100)
+@given(st.integers(0, 10**6))
+def test_no_sampled_point_in_a_box_beats_its_bound(duplex, seed):
+    points = Sampled(seed, duplex)
+    box, inside = points.box, np.ones(SAMPLES, dtype=bool)
+    centre = points.sinr[:, points.worth.argmax() if seed % 2 else 0]
+    for link in np.flatnonzero(centre > 0):
+        low, high = centre[link] * np.exp([-1, 1] * 10 ** points.rng.uniform(-3, 0.7, 2))
+        n, is_decided = points.user[link], points.rng.random() < 0.75
+        box[link, n] = min(box[link, n], high)
+        inside &= points.sinr[link] <= high
+        if is_decided:
+            box[link, LEAST] = low
+            decide(box, link, n, points.term.two_way)
+            inside &= points.sinr[link] >= low
+    best = points.worth[inside].max()
+    enough = best - 10 ** points.rng.uniform(-3, 2)
+    assert examine(points.term, box, empty_desk(4, 3), enough).bound >= best - 1e-7
+
+
+@pytest.mark.parametrize("duplex", MODES)
+@given(st.integers(0, 10**6), st.sampled_from([1, 10, 5000]))
+def test_no_sampled_point_beats_the_search_at_any_budget(duplex, seed, steps):
+    points = Sampled(seed, duplex)
+    boxes = np.tile(points.box, (200, 1, 1))
+    bound, _ = search(points.term, boxes, 0.0, 1e-3, steps, points.box.copy())
+    # The margin for rounding that the Lagrangian adds to each term.
+    assert points.worth.max() <= bound * (1 + 1e-9) < np.inf
