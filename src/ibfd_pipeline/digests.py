@@ -11,15 +11,19 @@ _SOURCE = Path(__file__).parents[1]
 
 @cache
 def code_digest(*modules: str) -> str:
-    """The digest of these modules and of all that they import, blind to comments and docstrings.
+    """The digest of these modules and their transitive imports, ignoring comments and docstrings.
 
-    A module that is loaded by name, as an algorithm's is, must be among `modules` to count.
+    A module that is loaded by name, as an algorithm's is, must be among `modules` to count. So
+    must the module behind a lazy public name, as in `from ibfd_pipeline import solve`.
     """
     return text_digest("".join(name + _parse(name)[0] for name in sorted(dependencies(*modules))))
 
 
 def dependencies(*modules: str) -> set[str]:
     """These modules and their transitive imports, within this package."""
+    for name in modules:
+        if name.startswith(f"{__package__}.") and not _source_file(name):
+            raise ModuleNotFoundError(f"{name} has no source file to digest.")
     found, waiting = set(), list(modules)
     while waiting:
         if (name := waiting.pop()) not in found and _source_file(name):
@@ -30,11 +34,13 @@ def dependencies(*modules: str) -> set[str]:
 
 
 def file_digest(path: str | Path) -> str:
+    """The first 20 hexadecimal digits of the SHA-256 of a file."""
     with Path(path).open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()[:20]
 
 
 def text_digest(text: str) -> str:
+    """The first 20 hexadecimal digits of the SHA-256 of a text."""
     return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:20]
 
 
@@ -44,7 +50,7 @@ def _source_file(module: str) -> Path | None:
         return None
     *folders, name = module.split(".")
     folder = _SOURCE.joinpath(*folders)
-    # Modules are in lower case. On macOS, a class such as Settings would also find a file.
+    # Modules are in lower case. Where file names ignore case, a class could match a file too.
     files = (folder / name / "__init__.py", folder / f"{name}.py")
     return next((file for file in files if name.islower() and file.is_file()), None)
 
@@ -58,7 +64,7 @@ def _parse(module: str) -> tuple[str, list[str]]:
     def flatten(node: Any) -> str:
         match node:
             case list():
-                return f"[{''.join(map(flatten, node))}]"
+                return f"[{items}]" if (items := "".join(map(flatten, node))) else ""
             case ast.Expr(value=ast.Constant(value=str())):
                 return ""
             case ast.If(test=ast.Name(id="TYPE_CHECKING"), orelse=[]):
@@ -69,7 +75,7 @@ def _parse(module: str) -> tuple[str, list[str]]:
                 imports.extend([f"{node.module}", *(f"{node.module}.{a.name}" for a in node.names)])
             case _ if not isinstance(node, ast.AST):
                 return f"{node!r},"
-        fields = (k + flatten(v) for k, v in ast.iter_fields(node) if v is not None and v != [])
+        fields = (k + t for k, v in ast.iter_fields(node) if v is not None and (t := flatten(v)))
         return f"{type(node).__name__}({''.join(fields)})"
 
     return text_digest(flatten(ast.parse(Path(str(_source_file(module))).read_bytes()))), imports
