@@ -1,11 +1,25 @@
-"""The error for bad input, and help with its wording."""
+"""The error for bad input, and spelling suggestions for its messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A setting, file or dataset cannot be used. The message says where, why and what to do."""
+    """A setting, file or dataset cannot be used.
+
+    It is a `ValueError` whose one argument is the message. That starts with the setting or the
+    file at fault, gives the cause, and says what to do where there is a likely fix. The command
+    line prints it and exits with status 2. A network without a feasible allocation is not an
+    error: `solve` reports that in `status`.
+
+    Example:
+        >>> import ibfd_pipeline as ibfd
+        >>> try:
+        ...     ibfd.draw_channels(subchanels=8)
+        ... except ibfd.InputError as error:
+        ...     print(error)
+        subchanels: no such setting. Did you mean subchannels?
+    """
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -5,6 +5,8 @@ from scipy import stats
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.channels.gains import GAINS, checksum, standard_channels
 from ibfd_pipeline.channels.models import pico
+from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings.model import CHANNEL_MODELS
 
 
 def metres(channels, first, second):
@@ -35,7 +37,16 @@ def test_users_are_uniform_over_the_union_of_the_discs():
     assert stats.binomtest(in_both, 1000, lens / (2 * np.pi - lens)).pvalue > 0.01
 
 
-@pytest.mark.parametrize("model", ["paper", "pico"])
+@pytest.mark.parametrize("model", CHANNEL_MODELS)
+def test_a_model_depends_on_the_parameters_of_its_entry_and_on_no_other_models(model):
+    # A job's name leaves out the parameters of the other models.
+    default = ibfd.draw_channels(channel_model=model)
+    for name in {name for names in CHANNEL_MODELS.values() for name in names}:
+        changed = ibfd.draw_channels(channel_model=model, **{name: 0.9 * Settings()[name]})
+        assert changed.equals(default) == (name not in CHANNEL_MODELS[model])
+
+
+@pytest.mark.parametrize("model", CHANNEL_MODELS)
 def test_a_larger_network_begins_with_the_smaller_one(model):
     small = ibfd.draw_channels(5, users=4, subchannels=3, channel_model=model)
     large = ibfd.draw_channels(5, users=9, subchannels=7, channel_model=model, si_db=-90)
@@ -52,13 +63,13 @@ def test_a_seed_gives_the_network_that_it_gave_in_the_first_release(model, known
 
 def test_pico_losses_follow_the_table():
     km, both = np.array([0.1, 0.1]), np.array([True, False])
-    np.testing.assert_allclose(pico.path_loss_db(pico.Pair.BS_USER, km, both), [82.9, 107.9])
-    np.testing.assert_allclose(pico.path_loss_db(pico.Pair.BS_BS, km, both), [78.4, 129.36])
-    near_and_far = pico.path_loss_db(pico.Pair.USER_USER, np.array([0.01, 0.1]), both)
+    np.testing.assert_allclose(pico.path_loss_db(pico.Ends.BS_USER, km, both), [82.9, 107.9])
+    np.testing.assert_allclose(pico.path_loss_db(pico.Ends.BS_BS, km, both), [78.4, 129.36])
+    near_and_far = pico.path_loss_db(pico.Ends.USER_USER, np.array([0.01, 0.1]), both)
     np.testing.assert_allclose(near_and_far, [58.45, 135.78])
     assert pico.line_of_sight_probability(km)[0] == pytest.approx(5 * np.exp(-10 / 3))
 
 
 def test_pico_shadowing_has_its_spread():
-    loss = pico.draw_loss_db(0, "gain_user_user", np.full((80, 80), 0.1))
+    loss = pico.draw_loss_db(0, "gain_user_user", np.full((80, 80), 0.1), Settings())
     assert stats.kstest(loss[np.triu_indices(80, 1)], "norm", (135.78, 12)).pvalue > 0.001

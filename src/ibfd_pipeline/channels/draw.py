@@ -18,13 +18,41 @@ from ibfd_pipeline.settings.fields import MAX_SEED
 
 
 def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
-    """The gains and positions of the network that `seed` stands for.
+    """Draw the positions and the channel gains of one network, or read them from a file.
 
-    A seed gives the same network under every setting that does not concern channels, the same
-    first subchannels for every K, and the same first users for every N. With `channel_file`, it
-    picks one of the file's realisations.
+    A gain is 10^(-L/10) · |h|², with L the large-scale loss of `channel_model` in dB, and h
+    Rayleigh fading of unit power, independent for each link, direction and subchannel. A seed gives
+    the same first subchannels for every K, and the same first users for every N.
+
+    Args:
+        seed: A whole number from 0 to 2^63 - 1. With `channel_file`, it selects one of the file's
+            realisations.
+        **settings: Any of those in docs/settings.md. The channels depend on `cells`, `users`,
+            `subchannels`, `cell_radius_m`, `min_distance_m`, `user_layout`, `channel_model` and
+            its parameters, `channel_file` and `positions_file`. The others are only checked, so
+            the same keywords can go to `solve`.
+
+    Returns:
+        A dataset of linear power gains: `gain_dl` and `gain_ul` over (bs, user, subchannel),
+        `gain_user_user` over (user_tx, user, subchannel), and `gain_bs_bs` over (bs_tx, bs,
+        subchannel). A node's gain to itself is 0; self-interference is the setting `si_db`.
+        `bs_x_m`, `bs_y_m`, `user_x_m` and `user_y_m` are the positions in metres. From a channel
+        file come only the variables that it holds. The attributes record the seed and the settings.
+
+    Raises:
+        InputError: The seed or a setting is invalid, or a file cannot be read, contradicts a
+            setting or lacks the seed.
+
+    Example:
+        >>> import ibfd_pipeline as ibfd
+        >>> channels = ibfd.draw_channels(7, cells=2, users=4, subchannels=8)
+        >>> dict(channels.gain_dl.sizes)
+        {'bs': 2, 'user': 4, 'subchannel': 8}
+        >>> wider = ibfd.draw_channels(7, cells=2, users=4, subchannels=16)
+        >>> wider.isel(subchannel=slice(8)).equals(channels)
+        True
     """
-    seed, s = read_seed(seed), sources.with_file_sizes(parse_settings(settings))
+    seed, s = _read_seed(seed), sources.with_file_sizes(parse_settings(settings))
     channels = sources.realisation(s.channel_file, seed) if s.channel_file else _draw(seed, s)
     return channels.assign_attrs(
         format_version=FORMAT_VERSION,
@@ -47,7 +75,7 @@ def _draw(seed: int, s: Settings) -> xr.Dataset:
     return labelled(variables)
 
 
-def read_seed(seed: Any) -> int:
+def _read_seed(seed: Any) -> int:
     """A seed as a whole number, or an `InputError`."""
     try:
         number = to_integer(seed)

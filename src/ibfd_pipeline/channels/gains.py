@@ -1,4 +1,4 @@
-"""What a dataset of channels holds, checked and in standard form."""
+"""The variables of a dataset of channels: their checks, their standard form and a checksum."""
 
 import hashlib
 from collections.abc import Container, Mapping
@@ -17,7 +17,7 @@ from ibfd_pipeline.settings import (
     parse_settings,
 )
 
-#: The gains and their dimensions. Their order is part of every drawn network.
+#: The gains and their dimensions. Their order keys the fading's random streams: do not change it.
 GAINS: dict[str, tuple[str, ...]] = {
     "gain_dl": ("bs", "user", "subchannel"),
     "gain_ul": ("bs", "user", "subchannel"),
@@ -72,9 +72,9 @@ def _gain(variable: xr.DataArray) -> np.ndarray:
         raise InputError(f"{variable.name}: needs real power gains, not {variable.dtype}.{hint}")
     square = dims[0].endswith("_tx")
     if square and dims[0] in variable.indexes and dims[1] in variable.indexes:
-        # Selecting or sorting by `user` alone leaves `user_tx` as it was.
-        senders, receivers = variable.indexes[dims[0]], variable.indexes[dims[1]]
-        if senders.is_unique and set(senders) == set(receivers):
+        # Sorting a dataset by `user` does not sort `user_tx`, so align the two by their labels.
+        transmitters, receivers = variable.indexes[dims[0]], variable.indexes[dims[1]]
+        if transmitters.is_unique and set(transmitters) == set(receivers):
             variable = variable.sel({dims[0]: receivers.values})
     gain = np.array(variable.transpose(*dims).values, dtype=float, order="C")
     if square:
@@ -99,7 +99,7 @@ def _serving_bs(channels: xr.Dataset) -> np.ndarray:
 
 
 def needed_gains(duplex: str, cells: int, users: int) -> list[str]:
-    """The gains that some allocation of this mode depends on."""
+    """The gains that can enter an SINR under this duplex mode."""
     needed = {"downlink": ["gain_dl"], "uplink": ["gain_ul"]}.get(duplex, ["gain_dl", "gain_ul"])
     if duplex in ("full", "flexible", "three_node"):
         if users > 1 and (cells > 1 or duplex == "three_node"):
@@ -120,14 +120,14 @@ def check_needed_gains(settings: Settings, present: Container[str]) -> None:
 
 
 def settings_for(channels: xr.Dataset, given: Mapping[str, Any]) -> Settings:
-    """The effective settings on standard `channels`, which bring their sizes and their origin."""
-    origin = decode_settings(channels.attrs.get("channel_settings", "{}"))
-    origin |= {size: channels.sizes[dim] for size, dim in SIZES.items()}
-    settings = parse_settings(origin | dict(given))
-    for name, fact in origin.items():
-        if settings[name] != fact:
+    """`given`, completed by the sizes of standard `channels` and the settings that drew them."""
+    recorded = decode_settings(channels.attrs.get("channel_settings", "{}"))
+    recorded |= {size: channels.sizes[dim] for size, dim in SIZES.items()}
+    settings = parse_settings(recorded | dict(given))
+    for name, value in recorded.items():
+        if settings[name] != value:
             raise InputError(
-                f"{name}: {settings[name]} contradicts the channels, which have {fact}. Leave it "
+                f"{name}: {settings[name]} contradicts the channels, which have {value}. Leave it "
                 "out, or pass it to draw_channels too."
             )
     check_needed_gains(settings, set(map(str, channels)))
@@ -135,9 +135,9 @@ def settings_for(channels: xr.Dataset, given: Mapping[str, Any]) -> Settings:
 
 
 def checksum(channels: xr.Dataset) -> str:
-    """A fingerprint of standard `channels`.
+    """A checksum of standard `channels`.
 
-    It sees single precision, so that it survives the last bits of another machine's logarithm.
+    Gains are rounded to single precision, since the last bits of a logarithm vary between machines.
     """
     digest = hashlib.sha256()
     for name in (*GAINS, "serving_bs"):

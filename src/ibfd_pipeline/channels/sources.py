@@ -1,9 +1,10 @@
-"""Where a network comes from: drawn from a seed, or read from the user's files."""
+"""Cached access to `channel_file` and `positions_file`. Errors name the setting and the file."""
 
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,38 +17,38 @@ if TYPE_CHECKING:
     from ibfd_pipeline.arrays import FloatArray
     from ibfd_pipeline.channels.files.channel_file import ChannelFile
 
-#: A file's place and state: equal stamps mean equal contents.
-Stamp = tuple[Path, int, int]
+#: A file's path, size and time of change, which key the caches.
+FileVersion = tuple[Path, int, int]
 
 
 def check_source(settings: Settings, seeds: Iterable[int]) -> Settings:
-    """Refuse a bad file, or a seed beyond it. Returns `settings` with the file's sizes."""
+    """Refuse a bad file, or a seed that it lacks. Returns `settings` with the file's sizes."""
     settings = with_file_sizes(settings)
     if settings.channel_file:
         from ibfd_pipeline.channels.gains import check_needed_gains
 
-        with _about("channel_file", settings.channel_file) as stamp:
-            file, sound = _channel_file(stamp), _sound_seeds(stamp)
+        with _using_file("channel_file", settings.channel_file) as version:
+            file, checked = _channel_file(version), _checked_seeds(version)
             check_needed_gains(settings, file.gains)
-            unseen = [seed for seed in seeds if seed not in sound]
-            for step in (file.position, file.realisation):
-                for seed in unseen:
-                    step(seed)
-            sound.update(unseen)
+            unchecked = [seed for seed in seeds if seed not in checked]
+            # A missing seed is reported before any values are read.
+            for check, seed in product((file.index_of, file.realisation), unchecked):
+                check(seed)
+            checked.update(unchecked)
     return settings
 
 
 def with_file_sizes(settings: Settings) -> Settings:
-    """`settings` with the sizes that its file brings. One that was given must agree."""
+    """`settings` with the network's sizes taken from its file. A size that was given must agree."""
     if settings.channel_file:
-        with _about("channel_file", name := settings.channel_file) as stamp:
-            sizes = _channel_file(stamp).sizes
+        with _using_file("channel_file", name := settings.channel_file) as version:
+            sizes = _channel_file(version).sizes
     elif settings.positions_file:
         sites, users = positions(name := settings.positions_file)
         sizes = {"cells": len(sites), "users": len(users) or settings.users}
         sizes["subchannels"] = settings.subchannels
         if not len(users):
-            settings.model_copy(update=sizes).check_equal_shares()
+            settings.model_copy(update=sizes).check_users_per_cell()
     else:
         return settings
     given = {key: settings[key] for key in settings.model_fields_set}
@@ -61,9 +62,12 @@ def with_file_sizes(settings: Settings) -> Settings:
 
 
 def realisation(name: str, seed: int | None, *, any_if_single: bool = False) -> "xr.Dataset":
-    """The channels of one seed in a channel file; or, if asked, its only ones for any seed."""
-    with _about("channel_file", name) as stamp:
-        file = _channel_file(stamp)
+    """The channels of one seed in a channel file; for None, of its first seed.
+
+    With `any_if_single`, a file with one realisation gives that one for every seed.
+    """
+    with _using_file("channel_file", name) as version:
+        file = _channel_file(version)
         if seed is None or (any_if_single and len(file.seeds) == 1):
             seed = file.seeds[0]
         return file.realisation(seed)
@@ -73,22 +77,22 @@ def positions(name: str) -> "tuple[FloatArray, FloatArray]":
     """The base stations and the users, if any, of a positions file."""
     from ibfd_pipeline.channels.files.positions import read_positions
 
-    with _about("positions_file", name) as stamp:
-        return read_positions(stamp[0])
+    with _using_file("positions_file", name) as version:
+        return read_positions(version[0])
 
 
 @contextmanager
-def _about(setting: str, name: str) -> Iterator[Stamp]:
-    """Give the file's stamp, and put the setting and the file before each error."""
+def _using_file(setting: str, name: str) -> Iterator[FileVersion]:
+    """Yield the file's version, and prefix each error with the setting and the file's name."""
     try:
-        yield _stamp(Path(name))
+        yield _version(Path(name))
     except InputError as error:
         raise InputError(f"{setting}: {name}: {error}") from None
     except (OSError, UnicodeEncodeError) as error:
         raise InputError(f"{setting}: {name}: {getattr(error, 'strerror', error)}.") from None
 
 
-def _stamp(path: Path) -> Stamp:
+def _version(path: Path) -> FileVersion:
     if not path.exists():
         looked = "" if path.is_absolute() else f" in {Path.cwd()}"
         nearby = (file.name for file in path.parent.glob("*"))
@@ -96,19 +100,19 @@ def _stamp(path: Path) -> Stamp:
     if not path.is_file():
         raise InputError("is a folder or a device, not a file.")
     status, now = path.stat(), time.time_ns()
-    # A file that changed within the clock's resolution may change again without a trace.
+    # Timestamps may be as coarse as 2 s, so a file that has just changed bypasses the caches.
     changed = now if abs(now - status.st_ctime_ns) < 2e9 else status.st_ctime_ns
     return path.resolve(), status.st_size, changed
 
 
 @lru_cache(maxsize=2)
-def _channel_file(stamp: Stamp) -> "ChannelFile":
+def _channel_file(version: FileVersion) -> "ChannelFile":
     from ibfd_pipeline.channels.files.channel_file import ChannelFile
 
-    return ChannelFile(stamp[0])
+    return ChannelFile(version[0])
 
 
 @lru_cache(maxsize=64)
-def _sound_seeds(stamp: Stamp) -> set[int]:
-    """The seeds of a file whose values have passed, so that a sweep reads each of them once."""
+def _checked_seeds(version: FileVersion) -> set[int]:
+    """The seeds of a file that have been checked, so that a sweep reads each of them once."""
     return set()

@@ -1,1 +1,1 @@
-"""Reading and writing: whole files, NetCDF, CSV and YAML, typed values, and variables' names."""
+"""Input and output: atomic writes, NetCDF, CSV, YAML, single values, and variables' metadata."""

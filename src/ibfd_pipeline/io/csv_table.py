@@ -1,4 +1,4 @@
-"""A CSV file as people and spreadsheets save it: any separator, title rows, decimal commas."""
+"""A tolerant CSV reader: it detects the separator, skips title rows and reads decimal commas."""
 
 import csv
 import re
@@ -16,9 +16,9 @@ MAX_BYTES = 200_000_000
 #: The header must stand within this many lines.
 _TITLE_LINES = 100
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-#: A decimal or a thousand, by the writer's locale.
+#: Such as 1,234, whose mark is a decimal or a thousands separator depending on the locale.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-#: A number by its decimal mark; the other mark, or a space, may group thousands.
+#: The pattern of a number for each decimal mark. The other mark, or a space, groups thousands.
 _NUMBERS = {
     decimal: re.compile(
         rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group} ']\d{{3}})+)([{decimal}]\d*)?(e[+-]?\d+)?", re.I
@@ -28,12 +28,12 @@ _NUMBERS = {
 
 
 @lru_cache(maxsize=1024)
-def keyword(text: str) -> str:
-    """A name or keyword in standard form: 'X (m)' is x_m."""
+def snake_case(text: str) -> str:
+    """A column's name or a keyword in lower snake case: 'X (m)' becomes x_m."""
     return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).lower()))
 
 
-class Table:
+class CsvTable:
     """The rows below the first line that names all `required` columns.
 
     `names` maps each spelling of a known column to its standard name. Other columns are ignored.
@@ -56,7 +56,7 @@ class Table:
             if word in names and self.columns.setdefault(names[word], index) != index:
                 raise InputError(f"line {self._header_line}: has the column {names[word]} twice.")
         # Without quotes, no cell of a comma-separated file can hold a comma.
-        self._points_only = self._separator == "," and '"' not in self._text
+        self._no_decimal_commas = self._separator == "," and '"' not in self._text
 
     def _lines(self) -> Iterator[str]:
         return (match[0] for match in _LINE.finditer(self._text))
@@ -68,7 +68,7 @@ class Table:
         for number, line in enumerate(islice(self._lines(), _TITLE_LINES), 1):
             for separator in ",;\t|":
                 cells = next(csv.reader([line[:50_000]], delimiter=separator), [])
-                header = [keyword(cell) for cell in cells]
+                header = [snake_case(cell) for cell in cells]
                 missing = [name for name in required if name not in map(names.get, header)]
                 if not missing:
                     return number, separator, header
@@ -82,7 +82,7 @@ class Table:
         raise InputError(f"has no header with the columns {', '.join(required)}.")
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
-        """Each row's line number and cells, less empty rows, comments and a row of units."""
+        """Each row's line number and cells. Empty rows, comments and a unit row are skipped."""
         lines = islice(self._lines(), self._header_line, None)
         reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True)
         needed, first = max(self.columns.values()) + 1, True
@@ -102,25 +102,25 @@ class Table:
                         "semicolons between the cells."
                     )
                 row = {name: cells[index].strip() for name, index in self.columns.items()}
-                if not (first and self._states_units(row)):
+                if not (first and self._is_unit_row(row)):
                     yield line, row
                 first = False
         except csv.Error as cause:
             line = self._header_line + reader.line_num
             raise InputError(f"line {line}: a quote is misplaced or left open ({cause}).") from None
 
-    def _states_units(self, row: Mapping[str, str]) -> bool:
-        stated = {name: keyword(text) for name, text in row.items() if keyword(text)}
+    def _is_unit_row(self, row: Mapping[str, str]) -> bool:
+        stated = {name: snake_case(text) for name, text in row.items() if snake_case(text)}
         return bool(stated) and all(self._units.get(name) == unit for name, unit in stated.items())
 
     def number(self, line: int, column: str, text: str) -> float:
         """The number in a cell. It may be NaN or infinite."""
-        if self._points_only or ("," not in text and text[-4:-3] != "."):
+        if self._no_decimal_commas or ("," not in text and text[-4:-3] != "."):
             try:
                 return float(text)
             except ValueError:
                 pass
-        cell = self._tidy(column, text)
+        cell = self._without_unit(column, text)
         marks = _decimal_marks(cell)
         if _AMBIGUOUS.fullmatch(cell):
             marks = self._marks_in_use or ("." if self._separator == "," and "." in cell else "")
@@ -137,17 +137,17 @@ class Table:
             found = describe(text) if text else "an empty cell"
             raise InputError(f"line {line}: {column} needs a number, not {found}.") from None
 
-    def _tidy(self, column: str, text: str) -> str:
+    def _without_unit(self, column: str, text: str) -> str:
         cell = unicodedata.normalize("NFKC", text).translate(DASHES).lower().replace("∞", "inf")
         return cell.removesuffix(self._units.get(column, "")).strip()
 
     @cached_property
     def _marks_in_use(self) -> str:
-        """The decimal marks of the cells that can be read in one way only."""
+        """The decimal marks of the file's unambiguous numbers, which decide the ambiguous ones."""
         found = set()
         for _, row in self.rows():
             for name in self._units.keys() & row.keys():
-                if len(marks := _decimal_marks(self._tidy(name, row[name]))) == 1:
+                if len(marks := _decimal_marks(self._without_unit(name, row[name]))) == 1:
                     found.add(marks)
         return "".join(found)
 

@@ -1,7 +1,7 @@
-"""YAML as people write it, read to plain lists, dicts and scalars.
+"""A tolerant YAML reader that returns built-in lists, dicts and scalars.
 
-PyYAML's own reading takes `1e6` for text, `no` for false and `010` for 8, and lets a repeated key
-win in silence. So it only parses here. Keys stay the text that was typed.
+PyYAML's loaders read `1e6` as text, `no` as false and `010` as 8, and silently keep the last of two
+equal keys. So PyYAML only builds the node tree, and this module converts it. Keys are always text.
 """
 
 import re
@@ -13,14 +13,13 @@ import yaml
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import read_text
-from ibfd_pipeline.io.values import DASHES
+from ibfd_pipeline.io.values import DASHES, REAL
 
 MAX_BYTES = 1_000_000
 _MAX_DEPTH = 30
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _INTEGER = re.compile(r"[+-]?[0-9][0-9_]{0,30}")
-_REAL = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf(?:inity)?)")
-#: What editors and web pages put in the place of a plain space or quote, or of nothing.
+#: Pasted text may hold non-breaking spaces, which become spaces, and invisible characters.
 _LOOKALIKES = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\ufeff\u2060\x1a")
 _CURLY_QUOTES = re.compile(r"[“„‘](.*)[”“’]", re.DOTALL)
 
@@ -40,7 +39,7 @@ def read_document(path: Path) -> Any:
 def parse_document(text: str) -> Any:
     """The content of YAML text."""
     text = text.translate(_LOOKALIKES)
-    # YAML forbids tabs as indentation. Where every line has only those, their meaning is plain.
+    # YAML forbids tabs as indentation. They are accepted if no line is indented with spaces.
     if not re.search(r"^\t* +[^\s#]", text, re.MULTILINE):
         text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
     text = re.sub(r"(?m)(?<=[^\s])[ \t]*\t[ \t]*|^[ \t]+(?=\r?$)", " ", text)
@@ -54,17 +53,19 @@ def parse_document(text: str) -> Any:
         raise InputError(f"is no valid YAML: {str(error).splitlines()[0]}.") from None
     if len(nodes) > 1:
         raise InputError(f"line {nodes[1].start_mark.line + 1}: a second document starts here.")
-    return _Reader().value(nodes[0], 0) if nodes else None
+    return _Converter().value(nodes[0], 0) if nodes else None
 
 
 def merged(base: Any, changes: Any) -> Any:
-    """`base` with `changes` laid over it, mapping by mapping."""
+    """`base` updated with `changes`. Nested mappings are merged; other values are replaced."""
     if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
         return changes
     return {**base, **{key: merged(base.get(key), value) for key, value in changes.items()}}
 
 
-class _Reader:
+class _Converter:
+    """Converts a node tree. It limits depth and size, since aliases can expand exponentially."""
+
     def __init__(self) -> None:
         self._size = 0
 
@@ -89,10 +90,8 @@ class _Reader:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"line {line}: a key must be a name, not a list or a mapping.")
-            name, value = (
-                key.value if key.style else _unquoted(key.value),
-                self.value(item, depth + 1),
-            )
+            name = key.value if key.style else _unquoted(key.value)
+            value = self.value(item, depth + 1)
             if name in lines:
                 raise InputError(f"line {line}: {name} is given twice; also on line {lines[name]}.")
             lines[name] = line
@@ -116,4 +115,4 @@ def _scalar(text: str) -> Any:
         return _WORDS[word]
     if _INTEGER.fullmatch(word):
         return int(word.replace("_", ""))
-    return float(word.replace(".inf", "inf")) if _REAL.fullmatch(word) else _unquoted(text)
+    return float(word.replace(".inf", "inf")) if REAL.fullmatch(word) else _unquoted(text)

@@ -1,4 +1,4 @@
-"""Datasets on disk: NetCDF, written whole or not at all, with a format version."""
+"""Datasets on disk: NetCDF, written atomically, with a format version."""
 
 import os
 from pathlib import Path
@@ -15,7 +15,7 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def write_dataset(dataset: xr.Dataset, path: str | Path) -> None:
-    """Write `dataset` as NetCDF. A reader of the old file keeps it, and never sees half of one."""
+    """Write `dataset` as NetCDF, atomically. Whoever has the old file open can go on reading it."""
     with replacing(path) as temporary:
         stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
         stamped.to_netcdf(temporary, engine="netcdf4")

@@ -20,11 +20,11 @@ def as_text(cell: Any) -> Any:
 
 
 def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write the columns of `frame`, without its index, whole or not at all."""
-    guarded = frame.rename(columns=as_text)
+    """Write the columns of `frame`, without its index, atomically."""
+    escaped = frame.rename(columns=as_text)
     for place, dtype in enumerate(frame.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            guarded.isetitem(place, frame.iloc[:, place].map(as_text))
+            escaped.isetitem(place, frame.iloc[:, place].map(as_text))
     with replacing(path) as temporary:
-        # Under CRLF, the standard's line ending, a cell with either character is quoted.
-        guarded.to_csv(temporary, index=False, encoding="utf-8", lineterminator="\r\n")
+        # With CRLF as the line ending, pandas quotes every cell that holds a CR or an LF.
+        escaped.to_csv(temporary, index=False, encoding="utf-8", lineterminator="\r\n")

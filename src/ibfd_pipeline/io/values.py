@@ -8,23 +8,20 @@ from numbers import Real
 from typing import Any
 
 DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-"))
-_NUMBER = re.compile(
-    r"(?P<number>[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf(?:inity)?))"
-    r"\s*(?P<unit>[^0-9.,].*)?",
-    re.IGNORECASE,
-)
+REAL = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf(?:inity)?)")
+_QUANTITY = re.compile(rf"(?P<number>{REAL.pattern})\s*(?P<unit>[^0-9.,].*)?", re.IGNORECASE)
 _UNIT_SPELLINGS = {"bps/hz": "bit/s/hz", "bits/s/hz": "bit/s/hz", "b/s/hz": "bit/s/hz"}
 
 
-def plain(value: Any) -> Any:
-    """Turn numpy and xarray values into Python's own."""
+def to_builtin(value: Any) -> Any:
+    """Convert NumPy and xarray values to built-in numbers and lists."""
     value = value if isinstance(value, Mapping) else getattr(value, "values", value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 
 def to_number(value: Any, unit: str = "") -> float:
-    """Read a number, which text may follow with `unit`. Under the unit %, '38%' is 0.38."""
-    value = plain(value)
+    """Read a number. Text may end in `unit`; with the unit %, '38%' is 0.38."""
+    value = to_builtin(value)
     if isinstance(value, str):
         return _read_number(value, unit)
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -38,7 +35,7 @@ def to_number(value: Any, unit: str = "") -> float:
 
 
 def _read_number(text: str, unit: str) -> float:
-    match = _NUMBER.fullmatch(text.strip().translate(DASHES).replace("∞", "inf"))
+    match = _QUANTITY.fullmatch(text.strip().translate(DASHES).replace("∞", "inf"))
     if match is None:
         hint = " Write decimals with a point, and lists in [brackets]." if "," in text else ""
         raise ValueError(f"needs a number, not {describe(text)}.{hint}")
@@ -51,7 +48,7 @@ def _read_number(text: str, unit: str) -> float:
 
 def to_integer(value: Any) -> int:
     """Read a whole number, also one written as 32.0 or 1e3."""
-    value = plain(value)
+    value = to_builtin(value)
     if isinstance(value, int) and not isinstance(value, bool):
         return value
     number = to_number(value)
@@ -62,7 +59,7 @@ def to_integer(value: Any) -> int:
 
 def to_flag(value: Any) -> bool:
     """Read true or false, also as yes and no, on and off, or 1 and 0."""
-    word = str(plain(value)).strip().lower()
+    word = str(to_builtin(value)).strip().lower()
     if word in ("true", "yes", "on", "1"):
         return True
     if word in ("false", "no", "off", "0"):
@@ -71,13 +68,13 @@ def to_flag(value: Any) -> bool:
 
 
 def is_list(value: Any) -> bool:
-    """Whether a value is a sequence of values, as against one value, text or a mapping."""
-    value = plain(value)
+    """Whether a value is a sequence of values, rather than a scalar, text or a mapping."""
+    value = to_builtin(value)
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
 
 
 def describe(value: Any) -> str:
-    """A value as a message shows it: short, whatever its size."""
+    """A value for an error message, in at most 60 characters."""
     if value is None:
         return "an empty value"
     if isinstance(value, Mapping):

@@ -3,7 +3,7 @@
 RATE = "bit/s/Hz"
 EFFICIENCY = "bit/J/Hz"
 
-#: Name: (units, long name). A name under the prefix `peak_` takes the entry without it.
+#: Name: (units, long name). A variable `peak_x` without an entry uses that of `x`.
 VARIABLES = {
     "bs": ("1", "Base station"),
     "bs_tx": ("1", "Transmitting base station"),
@@ -31,15 +31,15 @@ VARIABLES = {
     "power_consumed": ("W", "Consumed power"),
     "rate_dl": (RATE, "Downlink rate"),
     "rate_ul": (RATE, "Uplink rate"),
-    "two_way_share": ("1", "Share of slots that carry both directions"),
+    "two_way_share": ("1", "Share of resource blocks that carry both directions"),
     "feasible": ("1", "Whether C1 to C7 hold"),
     "violation_c0": (RATE, "Sum rate short of its target (C0)"),
     "violation_c1": ("W", "Base station power over its budget (C1)"),
     "violation_c2": ("W", "User power over its budget (C2)"),
     "violation_c3": (RATE, "Downlink rate short of its minimum (C3)"),
     "violation_c4": (RATE, "Uplink rate short of its minimum (C4)"),
-    "violation_c5": ("1", "Slots that carry what the duplex mode forbids (C5)"),
-    "violation_c6": ("W", "Power in slots without a scheduled user (C6)"),
+    "violation_c5": ("1", "Resource blocks that carry what the duplex mode forbids (C5)"),
+    "violation_c6": ("W", "Power in resource blocks without a scheduled user (C6)"),
     "violation_c7": ("1", "Base stations that serve the user and may not (C7)"),
     "status": ("1", "Status"),
     "relaxed_energy_efficiency": (EFFICIENCY, "Energy efficiency before rounding"),
@@ -72,18 +72,12 @@ VARIABLES = {
 
 def attributes(name: str) -> dict[str, str]:
     """The attributes `units` and `long_name` of a variable."""
-    if name in VARIABLES:
-        units, long_name = VARIABLES[name]
-        return {"units": units, "long_name": long_name}
-    units, long_name = VARIABLES[name.removeprefix("peak_")]
-    return {"units": units, "long_name": f"{long_name}, at the peak"}
+    units, long_name = VARIABLES.get(name) or VARIABLES[name.removeprefix("peak_")]
+    suffix = "" if name in VARIABLES else ", at the peak"
+    return {"units": units, "long_name": long_name + suffix}
 
 
 def is_taken(name: str) -> bool:
-    """Whether a variable or dimension has this name, or xarray's `sel` has a use for it."""
-    return name.removeprefix("peak_") in VARIABLES or name in (
-        "method",
-        "tolerance",
-        "drop",
-        "indexers",
-    )
+    """Whether this is the name of a variable, a dimension or a keyword of xarray's `sel`."""
+    sel_keywords = ("method", "tolerance", "drop", "indexers")
+    return name.removeprefix("peak_") in VARIABLES or name in sel_keywords

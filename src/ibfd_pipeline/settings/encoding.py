@@ -1,4 +1,4 @@
-"""Settings as JSON, for datasets and jobs. Pydantic's own would write -inf as null."""
+"""Settings as JSON, for datasets and jobs. Pydantic's encoder would write -inf as null."""
 
 import json
 import math
@@ -13,7 +13,7 @@ from ibfd_pipeline.settings.model import Settings
 def encode_settings(settings: Settings, names: Iterable[str] | None = None) -> str:
     """The settings in `names`, or all, as JSON with sorted keys. Infinity is written as text.
 
-    With `settings.model_fields_set` as the names, a round trip keeps which settings were given.
+    With `settings.model_fields_set` as the names, only the settings that were given are written.
     """
     names = Settings.model_fields if names is None else names
     return json.dumps({name: _encode(settings[name]) for name in sorted(names)}, sort_keys=True)

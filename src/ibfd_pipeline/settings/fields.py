@@ -1,4 +1,4 @@
-"""Kinds of setting. Each reads a value, checks its range, and describes itself for the schema."""
+"""Parsers for each kind of setting. Each converts a value, or raises a `ValueError`."""
 
 import os
 import re
@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import Field, PlainValidator
 
 from ibfd_pipeline.errors import suggest
-from ibfd_pipeline.io.values import describe, is_list, plain, to_flag, to_integer, to_number
+from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_flag, to_integer, to_number
 
 MAX_DELTAS = 1001
 MAX_SEED = 2**63 - 1
@@ -17,18 +17,18 @@ MAX_SEED = 2**63 - 1
 Reader = Callable[[Any], Any]
 
 
-def reads(reader: Reader, typed_as: Any) -> PlainValidator:
-    """A field that `reader` alone validates. `typed_as` is what the JSON schema accepts."""
-    return PlainValidator(reader, json_schema_input_type=typed_as)
+def reads(reader: Reader, schema_type: Any) -> PlainValidator:
+    """Validate a field by `reader` alone. `schema_type` is the type in the JSON schema."""
+    return PlainValidator(reader, json_schema_input_type=schema_type)
 
 
 def setting(default: Any, meaning: str, unit: str = "") -> Any:
-    """A field's default and its row in the reference."""
+    """A field's default, with the description and unit that the docs and the schema show."""
     return Field(default, description=meaning, json_schema_extra={"unit": unit} if unit else None)
 
 
 def number(low: float, high: float, unit: str = "", *, above: bool = False) -> Reader:
-    """A number from `low` to `high`, or strictly `above` the first."""
+    """A number from `low` to `high`. With `above`, `low` itself is excluded."""
 
     def read(value: Any) -> float:
         x = to_number(value, unit)
@@ -54,7 +54,7 @@ def count(high: int) -> Reader:
     return read
 
 
-def cancellation(value: Any) -> float:
+def self_interference(value: Any) -> float:
     """Residual self-interference in dB: at most 0, and -inf for none."""
     x = to_number(value, "dB")
     if x > 0:
@@ -64,7 +64,7 @@ def cancellation(value: Any) -> float:
 
 def per_node(reader: Reader) -> Reader:
     """One value for all nodes, or a list with one for each."""
-    return lambda value: tuple(map(reader, plain(value))) if is_list(value) else reader(value)
+    return lambda v: tuple(map(reader, to_builtin(v))) if is_list(v) else reader(v)
 
 
 def optional(reader: Reader) -> Reader:
@@ -73,10 +73,10 @@ def optional(reader: Reader) -> Reader:
 
 
 def choice(*choices: str) -> PlainValidator:
-    """One of some words, in any letter case."""
+    """One of `choices`, in any letter case, and with spaces or hyphens for underscores."""
 
     def read(value: Any) -> str:
-        word = re.sub(r"[ -]", "_", str(plain(value)).strip().lower())
+        word = re.sub(r"[ -]", "_", str(to_builtin(value)).strip().lower())
         if word not in choices:
             raise ValueError(
                 f"{describe(value)} is not one of {', '.join(choices)}.{suggest(word, choices)}"
@@ -95,7 +95,7 @@ def path(value: Any) -> str:
 
 def deltas(value: Any) -> tuple[float, ...]:
     """The δ of a front, in rising order, rounded so that `sel(delta=0.3)` finds 0.1 + 0.2."""
-    values = list(islice(plain(value), MAX_DELTAS + 1)) if is_list(value) else [value]
+    values = list(islice(to_builtin(value), MAX_DELTAS + 1)) if is_list(value) else [value]
     if len(values) > MAX_DELTAS:
         raise ValueError(f"has more than {MAX_DELTAS:,} values, the limit.")
     shares = sorted(number(0, 1, "%")(round(to_number(v, "%"), 12)) for v in values)
@@ -116,35 +116,35 @@ def algorithm(value: Any) -> str | Callable[..., Any]:
     """A name, `module:function`, or a callable. The registry of algorithms checks the name."""
     if callable(value):
         return value
-    if not isinstance(name := plain(value), str):
+    if not isinstance(name := to_builtin(value), str):
         raise ValueError(f"needs an algorithm's name, such as colgen, not {describe(value)}.")
     return name.strip() if ":" in name else name.strip().lower()
 
 
 def solver(value: Any) -> str:
     """A solver's name. Whether it is installed is checked where it is needed."""
-    if not isinstance(value := plain(value), str):
+    if not isinstance(value := to_builtin(value), str):
         raise ValueError(f"needs a solver's name, such as clarabel, not {describe(value)}.")
     return value.strip().lower()
 
 
 def options(value: Any) -> dict[str, Any]:
-    """Free parameters, of the kinds that a result can record."""
+    """The parameters of a user's algorithm. They must fit in JSON, since results store them."""
     if value is None:
         return {}
     if not isinstance(value, Mapping):
         raise ValueError(f"needs names with values, as in {{rho: 0.5}}, not {describe(value)}.")
-    return _recordable(value)
+    return _json_value(value)
 
 
-def _recordable(value: Any) -> Any:
-    value = plain(value)
+def _json_value(value: Any) -> Any:
+    value = to_builtin(value)
     if isinstance(value, Mapping):
         if not all(isinstance(key, str) for key in value):
             raise ValueError("every name must be text.")
-        return {key: _recordable(item) for key, item in value.items()}
+        return {key: _json_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_recordable(item) for item in value]
+        return [_json_value(item) for item in value]
     if value is None or isinstance(value, bool | int | float | str):
         return value
     raise ValueError(f"can hold numbers, text, lists and mappings, not {type(value).__name__}.")

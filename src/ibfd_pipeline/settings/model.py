@@ -1,4 +1,4 @@
-"""Every setting, with its default, unit, range and meaning. The defaults are Table I."""
+"""Every setting, with its default, unit, range and meaning. Defaults are the paper's Table I."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
@@ -14,21 +14,27 @@ MAX_USERS = 1000
 MAX_SUBCHANNELS = 4096
 MAX_GAINS = 200_000_000
 
-#: Each size, and the dimension that it counts.
+#: Each setting of the network's size, and the dimension whose length it is.
 SIZES = {"cells": "bs", "users": "user", "subchannels": "subchannel"}
+#: Each channel model, and the settings that are its parameters. Its code is the module of the same
+#: name in `channels.models`.
+CHANNEL_MODELS: dict[str, tuple[str, ...]] = {
+    "paper": ("path_loss_1km_db", "path_loss_exponent"),
+    "pico": (),
+}
+_MODEL_PARAMETERS = dict.fromkeys(name for names in CHANNEL_MODELS.values() for name in names)
 #: The settings that decide which channels a seed gives.
 CHANNEL_SETTINGS = (
     *SIZES,
     "cell_radius_m",
     "min_distance_m",
     "user_layout",
-    "path_loss_1km_db",
-    "path_loss_exponent",
+    *_MODEL_PARAMETERS,
     "channel_model",
     "channel_file",
     "positions_file",
 )
-#: The settings that may hold one value a node, and the size that counts those nodes.
+#: The settings that may hold one value for each node, and the setting that counts those nodes.
 PER_NODE = {
     "rate_min_dl": "users",
     "rate_min_ul": "users",
@@ -36,21 +42,20 @@ PER_NODE = {
     "si_user_db": "users",
 }
 
-_Typed = float | str
-_Many = _Typed | list[_Typed]
-Metres = Annotated[float, reads(number(0, 1e6, "m", above=True), _Typed)]
-Dbm = Annotated[float, reads(number(-100, 100, "dBm"), _Typed)]
-Watts = Annotated[float, reads(number(0, 1e6, "W"), _Typed)]
-Share = Annotated[float, reads(number(1e-6, 1, "%"), _Typed)]
-Rates = Annotated[float | tuple[float, ...], reads(per_node(number(0, 1e6, "bit/s/Hz")), _Many)]
-Residuals = Annotated[
-    float | tuple[float, ...] | None, reads(optional(per_node(fields.cancellation)), _Many | None)
-]
+_Number = float | str
+_Numbers = _Number | list[_Number]
+Metres = Annotated[float, reads(number(0, 1e6, "m", above=True), _Number)]
+Dbm = Annotated[float, reads(number(-100, 100, "dBm"), _Number)]
+Watts = Annotated[float, reads(number(0, 1e6, "W"), _Number)]
+Fraction = Annotated[float, reads(number(1e-6, 1, "%"), _Number)]
+Rates = Annotated[float | tuple[float, ...], reads(per_node(number(0, 1e6, "bit/s/Hz")), _Numbers)]
+_si_by_node = optional(per_node(fields.self_interference))
+NodeSiDb = Annotated[float | tuple[float, ...] | None, reads(_si_by_node, _Numbers | None)]
 File = Annotated[str | None, reads(optional(fields.path), str | None)]
 
 
 class Settings(BaseModel):
-    """The flat settings of one network and of the search on it."""
+    """The settings of one network and of the algorithm that solves it."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -64,19 +69,19 @@ class Settings(BaseModel):
     user_layout: Annotated[str, choice("uniform", "per_cell")] = setting(
         "uniform", "Users uniform over all cells, or equally many in each cell's disc"
     )
-    path_loss_1km_db: Annotated[float, reads(number(0, 300, "dB"), _Typed)] = setting(
+    path_loss_1km_db: Annotated[float, reads(number(0, 300, "dB"), _Number)] = setting(
         128.1, "Path loss at 1 km, in the paper's channel model", "dB"
     )
-    path_loss_exponent: Annotated[float, reads(number(0, 10), _Typed)] = setting(
+    path_loss_exponent: Annotated[float, reads(number(0, 10), _Number)] = setting(
         3.0, "θ, in the paper's channel model"
     )
-    channel_model: Annotated[str, choice("paper", "pico")] = setting(
+    channel_model: Annotated[str, choice(*CHANNEL_MODELS)] = setting(
         "paper", "The paper's, or outdoor small cells with line of sight and shadowing"
     )
     channel_file: File = setting(None, "A file with your own gains")
     positions_file: File = setting(None, "A CSV file with your own sites, and perhaps users")
 
-    noise_dbm: Annotated[float, reads(number(-250, 100, "dBm"), _Typed)] = setting(
+    noise_dbm: Annotated[float, reads(number(-250, 100, "dBm"), _Number)] = setting(
         -120.0, "σ², the noise power on one subchannel", "dBm"
     )
     bs_power_max_dbm: Dbm = setting(32.0, "A base station's power budget (C1)", "dBm")
@@ -85,13 +90,13 @@ class Settings(BaseModel):
     rate_min_ul: Rates = setting(2.0, "Minimum uplink rate (C4); one, or one a user", "bit/s/Hz")
     bs_circuit_power_w: Watts = setting(1.0, "Circuit power of a base station", "W")
     user_circuit_power_w: Watts = setting(0.1, "Circuit power of a user", "W")
-    bs_amplifier_efficiency: Share = setting(0.38, "κ, of a base station's amplifier")
-    user_amplifier_efficiency: Share = setting(0.2, "ψ, of a user's amplifier")
-    si_db: Annotated[float, reads(fields.cancellation, _Typed)] = setting(
+    bs_amplifier_efficiency: Fraction = setting(0.38, "κ, of a base station's amplifier")
+    user_amplifier_efficiency: Fraction = setting(0.2, "ψ, of a user's amplifier")
+    si_db: Annotated[float, reads(fields.self_interference, _Number)] = setting(
         -70.0, "Δ, the self-interference that is left; -inf for none", "dB"
     )
-    si_bs_db: Residuals = setting(None, "Δ of base stations, if not si_db; one, or one each", "dB")
-    si_user_db: Residuals = setting(None, "Δ of users, if not si_db; one, or one each", "dB")
+    si_bs_db: NodeSiDb = setting(None, "Δ of base stations, if not si_db; one, or one each", "dB")
+    si_user_db: NodeSiDb = setting(None, "Δ of users, if not si_db; one, or one each", "dB")
     duplex: Annotated[
         str, choice("full", "half", "flexible", "three_node", "downlink", "uplink")
     ] = setting("full", "What one subchannel of one cell may carry")
@@ -102,25 +107,25 @@ class Settings(BaseModel):
     algorithm: Annotated[str | Callable[..., Any], reads(fields.algorithm, str)] = setting(
         "mm", "Your own as module:function, or a built-in one"
     )
-    deltas: Annotated[tuple[float, ...], reads(fields.deltas, _Many)] = setting(
+    deltas: Annotated[tuple[float, ...], reads(fields.deltas, _Numbers)] = setting(
         tuple(step / 10 for step in range(1, 11)),
         "The δ of the front, from 0 to 1; [] asks for rate_max and the peak alone",
     )
-    reference_rate: Annotated[float | Literal["rate_max"], reads(fields.reference_rate, _Typed)] = (
-        setting("rate_max", "The sum rate that δ is a share of", "bit/s/Hz")
-    )
+    reference_rate: Annotated[
+        float | Literal["rate_max"], reads(fields.reference_rate, _Number)
+    ] = setting("rate_max", "The sum rate that δ is a share of", "bit/s/Hz")
     certify: Annotated[bool, fields.flag] = setting(False, "Add bounds on the global optimum")
     certify_steps: Annotated[int, reads(count(10**9), int | str)] = setting(
         20_000, "The budget of the search behind the bounds"
     )
-    penalty: Annotated[float, reads(number(0, 1e15), _Typed)] = setting(1e6, "mm: λ")
+    penalty: Annotated[float, reads(number(0, 1e15), _Number)] = setting(1e6, "mm: λ")
     initial_power: Annotated[str, choice("equal", "max", "zero")] = setting(
         "equal", "mm: a link starts at its budget over K, at its whole budget, or at zero"
     )
     max_iterations: Annotated[int, reads(count(10_000), int | str)] = setting(
         50, "mm: I_max, the most iterations of one run"
     )
-    convergence_tolerance: Annotated[float, reads(number(0, 1, above=True), _Typed)] = setting(
+    convergence_tolerance: Annotated[float, reads(number(0, 1, above=True), _Number)] = setting(
         1e-3, "mm: a run stops when an iteration gains less than this share"
     )
     starts: Annotated[int, reads(count(100), int)] = setting(
@@ -149,7 +154,7 @@ class Settings(BaseModel):
                     f"{name}: has no effect beside channel_file, which gives the gains. "
                     "Remove one of them."
                 )
-        # A file brings its own sizes, so these are checked again once it is read.
+        # Sizes may come from a file. They are then checked once that file has been read.
         from_file = self.channel_file or self.positions_file
         known = {size for size in SIZES if not from_file or size in self.model_fields_set}
         for name, size in PER_NODE.items():
@@ -161,11 +166,11 @@ class Settings(BaseModel):
         if known == set(SIZES):
             check_network_size(self.cells, self.users, self.subchannels)
         if not from_file:
-            self.check_equal_shares()
+            self.check_users_per_cell()
         return self
 
-    def check_equal_shares(self) -> None:
-        """Refuse a number of users that the layout cannot draw."""
+    def check_users_per_cell(self) -> None:
+        """Refuse `per_cell` unless the number of users is a multiple of the number of cells."""
         if self.user_layout == "per_cell" and self.users % self.cells:
             raise InputError(
                 f"user_layout: per_cell cannot share {self.users} users equally among "
@@ -177,11 +182,11 @@ def unused_channel_settings(settings: Settings) -> set[str]:
     """The settings that a channel file, or the channel model, leaves without effect."""
     if settings.channel_file:
         return set(CHANNEL_SETTINGS) - {*SIZES, "channel_file"}
-    return {"path_loss_1km_db", "path_loss_exponent"} if settings.channel_model == "pico" else set()
+    return set(_MODEL_PARAMETERS) - set(CHANNEL_MODELS[settings.channel_model])
 
 
 def check_network_size(cells: int, users: int, subchannels: int) -> None:
-    """Refuse a network that is empty or beyond the limits, before its gains take memory."""
+    """Refuse a network that is empty or beyond the limits, before its gains are allocated."""
     limits = (MAX_CELLS, MAX_USERS, MAX_SUBCHANNELS)
     for name, size, limit in zip(SIZES, (cells, users, subchannels), limits, strict=True):
         if not 1 <= size <= limit:

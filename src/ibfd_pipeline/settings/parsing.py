@@ -8,8 +8,8 @@ from pydantic import PlainValidator, ValidationError
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.settings.model import Settings
 
-#: Names that the paper or other tools use, which no spelling distance would lead to ours.
-_OTHER_NAMES = {
+#: Names from the paper or from other tools, which are too unlike ours to be found by spelling.
+_SYNONYMS = {
     "b": "cells",
     "n": "users",
     "k": "subchannels",
@@ -47,4 +47,4 @@ def parse_setting(key: str, value: Any) -> Any:
 
 def suggest_setting(key: object) -> str:
     """The sentence ' Did you mean x?' for a key that is no setting, or nothing."""
-    return suggest(_OTHER_NAMES.get(str(key).lower(), key), Settings.model_fields)
+    return suggest(_SYNONYMS.get(str(key).lower(), key), Settings.model_fields)

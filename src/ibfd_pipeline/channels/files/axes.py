@@ -16,9 +16,9 @@ _UNUSED = "unused"
 
 
 def gain_axes(contents: Contents, names: list[str]) -> Axes:
-    """The axes of the gains: as the file names them, or else the one reading that fits."""
+    """The axes of the gains: as the file names them, or else the only order that fits."""
     if contents.dims is not None:
-        return {name: _named(contents.dims[name], name, _dims_of(name)) for name in names}
+        return {name: _checked_dims(contents.dims[name], name, _dims_of(name)) for name in names}
     shapes = {name: contents.shapes[name] for name in names}
     if "dims" in contents.shapes:
         orders = [_stated_order(contents)]
@@ -26,8 +26,8 @@ def gain_axes(contents: Contents, names: list[str]) -> Axes:
         orders = [(*_STANDARD, "seed"), ("seed", *_STANDARD)]
     else:
         orders = [_STANDARD]
-    readings = [_read_as(order, shapes, contents.matlab) for order in orders]
-    fitting = [axes for axes in readings if axes and sizes_of(axes, shapes)]
+    candidates = [_axes_in_order(order, shapes, contents.matlab) for order in orders]
+    fitting = [axes for axes in candidates if axes and sizes_of(axes, shapes)]
     if len(fitting) == 1:
         return fitting[0]
     listed = ", ".join(f"{name} is {_show(shape)}" for name, shape in shapes.items())
@@ -45,22 +45,18 @@ def gain_axes(contents: Contents, names: list[str]) -> Axes:
 
 
 def node_axes(contents: Contents, name: str, sizes: Mapping[str, int]) -> tuple[str, ...]:
-    """The axes of an array with one value a node, and perhaps a seed."""
+    """The axes of an array with one value for each node, and optionally for each seed."""
     node, shape = NODE_NAMES[name.lower()], contents.shapes[name]
     if contents.dims is not None:
-        return _named(contents.dims[name], name, (node,))
+        return _checked_dims(contents.dims[name], name, (node,))
     lengths = {node: sizes[node], "seed": sizes.get("seed"), _UNUSED: 1}
-    for readings in (
-        [(node,)],
-        [(node, _UNUSED)],
-        [(_UNUSED, node)],
-        [(node, "seed"), ("seed", node)],
-    ):
-        fitting = [axes for axes in readings if tuple(map(lengths.get, axes)) == shape]
+    by_seed = [(node, "seed"), ("seed", node)]
+    for candidates in ([(node,)], [(node, _UNUSED)], [(_UNUSED, node)], by_seed):
+        fitting = [axes for axes in candidates if tuple(map(lengths.get, axes)) == shape]
         if len(fitting) == 1:
             return fitting[0]
         if fitting:
-            # As many seeds as nodes: the gains tell on which side the seeds lie.
+            # With as many seeds as nodes, the seed's axis is first or last as in the gains.
             return fitting[next(iter(sizes)) == "seed"]
     raise InputError(
         f"{name}: is {_show(shape)}, but needs a value for each of {sizes[node]} {node}."
@@ -81,7 +77,7 @@ def _dims_of(name: str) -> tuple[str, ...]:
     return GAINS[GAIN_NAMES[name.lower()][0]]
 
 
-def _named(found: tuple[str, ...], name: str, needed: tuple[str, ...]) -> tuple[str, ...]:
+def _checked_dims(found: tuple[str, ...], name: str, needed: tuple[str, ...]) -> tuple[str, ...]:
     if sorted(found) not in (sorted(needed), sorted((*needed, "seed"))):
         raise InputError(
             f"{name}: has the dimensions ({', '.join(found)}), but needs ({', '.join(needed)}) "
@@ -90,16 +86,16 @@ def _named(found: tuple[str, ...], name: str, needed: tuple[str, ...]) -> tuple[
     return found
 
 
-def _read_as(
+def _axes_in_order(
     order: tuple[str, ...], shapes: Mapping[str, tuple[int, ...]], matlab: bool
 ) -> Axes | None:
-    """The axes if gain_dl's are `order`. An array without the seed's axis serves every seed."""
+    """The axes if gain_dl's are `order`. An array without a seed axis applies to every seed."""
     axes = {}
-    most = max(map(len, shapes.values()))
+    max_ndim = max(map(len, shapes.values()))
     for name, shape in shapes.items():
         own = dict(zip(_STANDARD, _dims_of(name), strict=True))
         dims = tuple(own.get(dim, dim) for dim in order)
-        if len(shape) < len(dims) and (most == len(dims) or not matlab):
+        if len(shape) < len(dims) and (max_ndim == len(dims) or not matlab):
             dims = tuple(dim for dim in dims if dim != "seed")
         if len(shape) > len(dims) or (len(shape) < len(dims) and not matlab):
             return None
@@ -111,7 +107,7 @@ def _stated_order(contents: Contents) -> tuple[str, ...]:
     shape = contents.shapes["dims"]
     words = contents.read({"dims": ()})["dims"].ravel() if np.prod(shape) < 200 else ()
     order = tuple(re.findall(r"\w+", " ".join(map(str, words)).lower()))
-    return _named(order, "dims", _STANDARD)
+    return _checked_dims(order, "dims", _STANDARD)
 
 
 def _show(shape: tuple[int, ...]) -> str:

@@ -35,11 +35,10 @@ class ChannelFile:
         if path.suffix.lower() not in _OPENERS:
             raise InputError("needs to be a .nc, .npz, .mat or .csv file.")
         self._contents = contents = _OPENERS[path.suffix.lower()](path)
-        #: Each gain that the file has, and the name of its array by the form of the values.
+        #: For each gain in the file, {form of the values: name of the array}; see `GAIN_NAMES`.
         self.gains = self._find_gains()
-        self._axes = gain_axes(
-            contents, [n for forms in self.gains.values() for n in forms.values()]
-        )
+        gain_arrays = [name for forms in self.gains.values() for name in forms.values()]
+        self._axes = gain_axes(contents, gain_arrays)
         if not (sizes := sizes_of(self._axes, contents.shapes)):
             raise InputError("user_tx must be as long as user, and bs_tx as long as bs.")
         self.sizes = {size: sizes[dim] for size, dim in SIZES.items()}
@@ -94,8 +93,8 @@ class ChannelFile:
             raise InputError("seed: needs another whole number from 0 up for each realisation.")
         return [int(seed) for seed in seeds.tolist()]
 
-    def position(self, seed: int) -> int:
-        """Where the realisation `seed` lies in the file."""
+    def index_of(self, seed: int) -> int:
+        """The index of the realisation `seed` along the file's seed axis."""
         if seed in (seeds := self.seeds):
             return seeds.index(seed)
         if len(seeds) == 1:
@@ -108,7 +107,7 @@ class ChannelFile:
 
     def realisation(self, seed: int) -> xr.Dataset:
         """The standard channels of one seed."""
-        chosen = {"seed": self.position(seed), "unused": 0}
+        chosen = {"seed": self.index_of(seed), "unused": 0}
         shapes = self._contents.shapes
         request = {
             name: tuple(chosen.get(dim, slice(None)) for dim in dims[: len(shapes[name])])
@@ -125,7 +124,7 @@ class ChannelFile:
             variables = {gain: _power_gain(arrays, forms) for gain, forms in self.gains.items()}
             for name in self._node_arrays:
                 if name.lower().startswith("serving_bs"):
-                    variables["serving_bs"] = self._from_zero(name, arrays[name])
+                    variables["serving_bs"] = self._zero_based(name, arrays[name])
                 else:
                     variables[name.lower()] = arrays[name]
             channels = standard_channels(xr.Dataset(variables, self._labels))
@@ -136,7 +135,7 @@ class ChannelFile:
             raise InputError(f"seed {seed}: " * (len(self.seeds) > 1) + str(error)) from None
         return channels
 
-    def _from_zero(self, name: str, serving: xr.Variable) -> xr.Variable:
+    def _zero_based(self, name: str, serving: xr.Variable) -> xr.Variable:
         if name.lower() == "serving_bs" and self._contents.matlab and serving.min() > 0:
             raise InputError(
                 f"{name}: may count base stations from 0 or from 1. Name it serving_bs_from_0 or "
@@ -146,6 +145,7 @@ class ChannelFile:
 
 
 def _power_gain(arrays: dict[str, xr.Variable], forms: dict[str, str]) -> xr.Variable:
+    """The linear power gain, from linear values, from dB, or as |h|² from coefficients."""
     parts = [arrays[name] for name in forms.values()]
     is_complex = any(part.dtype.kind == "c" for part in parts)
     if is_complex and not forms.keys() & {"linear", "coefficient"}:

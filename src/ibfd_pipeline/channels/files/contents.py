@@ -1,4 +1,4 @@
-"""What a channel file holds, whatever its format: shapes at once, and values on request."""
+"""One interface to every format of channel file. Shapes are read at once, and values lazily."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -22,12 +22,12 @@ GAIN_NAMES = {
         f"{h}_im": "im",
     }.items()
 }
-#: The optional arrays with one value a node, and their dimension.
+#: The optional arrays with one value for each node, and their dimension.
 NODE_NAMES = POSITIONS | dict.fromkeys(
     ("serving_bs", "serving_bs_from_0", "serving_bs_from_1"), "user"
 )
 
-#: For each array's name, the part of it that is wanted.
+#: For each array's name, the index of the part to read.
 Request = Mapping[str, tuple[Any, ...]]
 
 
@@ -40,14 +40,14 @@ class Contents:
     #: The names of each array's dimensions, where the format has such names.
     dims: dict[str, tuple[str, ...]] | None = None
     units: dict[str, str] = field(default_factory=dict)
-    #: Whether one realisation cannot be read without the rest.
+    #: Whether the format loads a whole array to read one realisation.
     read_whole: bool = False
     #: MATLAB drops trailing dimensions of 1, has no 1-D arrays, and counts from 1.
     matlab: bool = False
 
 
 def check_not_a_loss(name: str, gain: np.ndarray) -> None:
-    """Refuse linear gains that were given in dB and all amplify: their sign is in doubt."""
+    """Refuse values that are all above 0 dB, as path losses would be. `gain` is linear."""
     if (signal := gain[gain > 0]).size and (signal > 1).all():
         raise InputError(
             f"{name}: is above 0 dB everywhere, like a path loss. For a loss of 90 dB, write -90. "

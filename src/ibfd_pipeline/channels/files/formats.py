@@ -18,7 +18,7 @@ _MATLAB_HINT = "Save each as a full numeric array; for a struct s, save(file, '-
 
 @contextmanager
 def _reading(kind: str) -> Iterator[None]:
-    """The libraries raise errors of a dozen types at a damaged file."""
+    """Turn the many types of error that the libraries raise on a damaged file into one."""
     try:
         yield
     except (InputError, MemoryError):
@@ -51,7 +51,7 @@ def open_netcdf(path: Path) -> Contents:
 
 
 def _check_classic_length(path: Path) -> None:
-    """The NetCDF library reads the lost end of a version 3 file as zeros. SciPy's notices."""
+    """Refuse a truncated NetCDF-3 file, with SciPy. netCDF4 would read the lost end as zeros."""
     with path.open("rb") as stream:
         magic = stream.read(4)
     if magic == b"CDF\x05":

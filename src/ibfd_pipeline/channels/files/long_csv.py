@@ -10,7 +10,7 @@ from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.channels.files.contents import Contents, check_not_a_loss
 from ibfd_pipeline.channels.gains import GAINS, MAX_GAIN
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.csv_table import Table, keyword
+from ibfd_pipeline.io.csv_table import CsvTable, snake_case
 from ibfd_pipeline.io.values import DASHES, describe
 from ibfd_pipeline.settings import check_network_size
 
@@ -39,10 +39,10 @@ _LINE, _LINK, _SEED, _TX, _RX, _SUBCHANNEL = range(6)
 
 
 def open_csv(path: Path) -> Contents:
-    """Every row is checked here, where its line is known."""
-    rows, gains = _read_rows(Table(path, _REQUIRED, _NAMES, _UNITS))
-    first = min(int(rows[:, _TX:].min()), 1)
-    rows[:, _TX:] -= first
+    """Read the whole file and check every row, so that an error can name its line."""
+    rows, gains = _read_rows(CsvTable(path, _REQUIRED, _NAMES, _UNITS))
+    base = min(int(rows[:, _TX:].min()), 1)  # Indices count from 0 or from 1.
+    rows[:, _TX:] -= base
     seeds, rows[:, _SEED] = np.unique(rows[:, _SEED], return_inverse=True)
     kinds = {link: rows[:, _LINK] == code for code, link in enumerate(_LINKS)}
     kinds = {link: chosen for link, chosen in kinds.items() if chosen.any()}
@@ -56,7 +56,7 @@ def open_csv(path: Path) -> Contents:
     arrays: dict[str, np.ndarray] = {"seed": seeds}
     for link, chosen in kinds.items():
         shape = (len(seeds), *(sizes[node] for node in _LINKS[link]), subchannels)
-        grid = _fill(link, shape, rows[chosen], gains[chosen], seeds, first)
+        grid = _fill(link, shape, rows[chosen], gains[chosen], seeds, base)
         arrays[f"gain_{link}"] = grid.swapaxes(1, 2) if link == "ul" else grid
     return Contents(
         {name: values.shape for name, values in arrays.items()},
@@ -65,8 +65,8 @@ def open_csv(path: Path) -> Contents:
     )
 
 
-def _read_rows(table: Table) -> tuple[IntArray, FloatArray]:
-    """[row, (line, link, seed, tx, rx, subchannel)], and each row's linear gain."""
+def _read_rows(table: CsvTable) -> tuple[IntArray, FloatArray]:
+    """The indices as [row, (line, link, seed, tx, rx, subchannel)], and each row's linear gain."""
     values = tuple(name for names in _VALUES for name in names if name in table.columns)
     if values not in _VALUES:
         raise InputError(
@@ -75,7 +75,7 @@ def _read_rows(table: Table) -> tuple[IntArray, FloatArray]:
         )
     rows, gains = array("q"), array("d")
     for line, row in table.rows():
-        if (link := _LINK_CODES.get(keyword(row["link"]))) is None:
+        if (link := _LINK_CODES.get(snake_case(row["link"]))) is None:
             raise InputError(
                 f"line {line}: link must be one of {', '.join(_LINKS)}, not "
                 f"{describe(row['link'])}."
@@ -91,7 +91,7 @@ def _read_rows(table: Table) -> tuple[IntArray, FloatArray]:
     return np.array(rows).reshape(-1, 6), np.array(gains)
 
 
-def _index(table: Table, line: int, column: str, text: str) -> int:
+def _index(table: CsvTable, line: int, column: str, text: str) -> int:
     if text.isdecimal() and len(text) < 19:
         return int(text)
     number = table.number(line, column, text)
@@ -100,7 +100,7 @@ def _index(table: Table, line: int, column: str, text: str) -> int:
     return int(number)
 
 
-def _gain(table: Table, line: int, column: str, row: dict[str, str]) -> float:
+def _gain(table: CsvTable, line: int, column: str, row: dict[str, str]) -> float:
     text = row[column]
     if column == "h":
         try:
@@ -129,18 +129,13 @@ def _gain(table: Table, line: int, column: str, row: dict[str, str]) -> float:
 
 
 def _fill(
-    link: str,
-    shape: tuple[int, ...],
-    rows: IntArray,
-    gains: FloatArray,
-    seeds: IntArray,
-    first: int,
+    link: str, shape: tuple[int, ...], rows: IntArray, gains: FloatArray, seeds: IntArray, base: int
 ) -> FloatArray:
-    """[seed, tx, rx, subchannel], once each place is known to have exactly one row."""
+    """The gains as [seed, tx, rx, subchannel]. Each entry must have exactly one row."""
 
     def name(index: tuple) -> str:
         seed = f"seed {seeds[index[0]]}, " if len(seeds) > 1 else ""
-        tx, rx, k = (i + first for i in index[1:])
+        tx, rx, k = (i + base for i in index[1:])
         return f"{seed}link {link}, tx {tx}, rx {rx}, subchannel {k}"
 
     places = np.ravel_multi_index(tuple(rows[:, _SEED:].T), shape)
@@ -162,7 +157,7 @@ def _fill(
         )
         raise InputError(
             f"has no row for {name(gap)}; {wanted - found:,} of that link's {wanted:,} rows are "
-            f"missing, counting from {first}. Is the file cut off? For no signal, give a gain of 0."
+            f"missing, counting from {base}. Is the file cut off? For no signal, give a gain of 0."
         )
     grid = np.zeros(shape)
     grid.flat[places] = gains

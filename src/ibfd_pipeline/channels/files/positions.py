@@ -6,11 +6,11 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.csv_table import Table, keyword
+from ibfd_pipeline.io.csv_table import CsvTable, snake_case
 from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.settings.model import MAX_CELLS, MAX_USERS
 
-#: Room for any map projection.
+#: Large enough for the coordinates of any map projection.
 MAX_COORDINATE_M = 1e8
 _COLUMNS = ("kind", "x_m", "y_m")
 _KINDS = {"bs": "bs", "base_station": "bs", "user": "user", "ue": "user"}
@@ -19,10 +19,10 @@ _LIMITS = {"bs": MAX_CELLS, "user": MAX_USERS}
 
 def read_positions(path: Path) -> tuple[FloatArray, FloatArray]:
     """The base stations and the users, if any, each [node, (x, y)] in the file's order."""
-    table = Table(path, _COLUMNS, {name: name for name in _COLUMNS}, {"x_m": "m", "y_m": "m"})
+    table = CsvTable(path, _COLUMNS, {name: name for name in _COLUMNS}, {"x_m": "m", "y_m": "m"})
     lines: dict[str, dict[tuple[float, ...], int]] = {"bs": {}, "user": {}}
     for line, row in table.rows():
-        if not (kind := _KINDS.get(keyword(row["kind"]))):
+        if not (kind := _KINDS.get(snake_case(row["kind"]))):
             raise InputError(f"line {line}: kind must be bs or user, not {describe(row['kind'])}.")
         position = tuple(_coordinate(table, line, axis, row[axis]) for axis in ("x_m", "y_m"))
         if (earlier := lines[kind].setdefault(position, line)) != line:
@@ -37,7 +37,7 @@ def read_positions(path: Path) -> tuple[FloatArray, FloatArray]:
     return np.array(list(lines["bs"])), np.array(list(lines["user"])).reshape(-1, 2)
 
 
-def _coordinate(table: Table, line: int, axis: str, text: str) -> float:
+def _coordinate(table: CsvTable, line: int, axis: str, text: str) -> float:
     metres = table.number(line, axis, text)
     if not abs(metres) <= MAX_COORDINATE_M:
         raise InputError(

@@ -1,1 +1,9 @@
-"""Drawing a network from a seed: layout, path loss and fading."""
+"""Drawing a network from a seed: layout, path loss, shadowing and fading.
+
+A channel model is a module here, named as its entry in `settings.model.CHANNEL_MODELS`. It defines
+`draw_loss_db(seed, gain, km, settings)`, the large-scale loss in dB of the links of the variable
+`gain`. Their lengths `km` and the result are matrices over that variable's first two dimensions.
+"""
+
+# Every model is imported here, not by name at run time, so that its code counts in a job's digest.
+from ibfd_pipeline.channels.models import paper, pico  # noqa: F401

@@ -1,4 +1,4 @@
-"""Where base stations and users stand. Positions are arrays [node, (x, y)] in metres."""
+"""The positions of base stations and users, as arrays [node, (x, y)] in metres."""
 
 from itertools import count
 
@@ -27,18 +27,18 @@ def hexagonal_sites(cells: int, radius_m: float) -> FloatArray:
 def draw_users(
     seed: int, sites: FloatArray, users: int, radius_m: float, layout: str
 ) -> FloatArray:
-    """Users uniform over the union of the cells' discs, or in turn in each cell's own disc."""
+    """Users uniform over the union of the cells' discs, or for `per_cell` in each disc in turn."""
     return np.array([_draw_user(seed, user, sites, radius_m, layout) for user in range(users)])
 
 
 def _draw_user(seed: int, user: int, sites: FloatArray, radius_m: float, layout: str) -> FloatArray:
     for attempt in count():
-        pick, area, turn, keep = uniforms(seed, (Stream.POSITION, user, attempt), 4)
-        cell = user % len(sites) if layout == "per_cell" else int(pick * len(sites))
-        direction = np.array([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
-        position = sites[cell] + radius_m * np.sqrt(area) * direction
-        # A point in m discs is proposed m times as often, so it is kept once in m.
+        u_cell, u_radius, u_angle, u_accept = uniforms(seed, (Stream.POSITION, user, attempt), 4)
+        cell = user % len(sites) if layout == "per_cell" else int(u_cell * len(sites))
+        direction = np.array([np.cos(2 * np.pi * u_angle), np.sin(2 * np.pi * u_angle)])
+        position = sites[cell] + radius_m * np.sqrt(u_radius) * direction
+        # Rejection sampling: a point in m discs is m times as likely, so 1 in m is accepted.
         discs = np.sum(np.linalg.norm(sites - position, axis=1) <= radius_m)
-        if layout == "per_cell" or keep * discs <= 1:
+        if layout == "per_cell" or u_accept * discs <= 1:
             break
     return position

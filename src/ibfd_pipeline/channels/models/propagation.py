@@ -3,8 +3,8 @@
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.channels import models
 from ibfd_pipeline.channels.gains import GAINS
-from ibfd_pipeline.channels.models import pico
 from ibfd_pipeline.channels.models.randomness import Stream, uniform_matrix
 from ibfd_pipeline.settings import Settings
 
@@ -12,17 +12,14 @@ from ibfd_pipeline.settings import Settings
 def draw_gains(
     seed: int, sites: FloatArray, users: FloatArray, settings: Settings
 ) -> dict[str, FloatArray]:
-    """Linear power gains over the dimensions of `GAINS`. Each ordered link fades on its own."""
+    """Linear power gains over the dimensions of `GAINS`. Every entry fades independently."""
     nodes = {"bs": sites, "bs_tx": sites, "user": users, "user_tx": users}
+    model = getattr(models, settings.channel_model)
     gains = {}
     for kind, (name, (first, second, _)) in enumerate(GAINS.items()):
         metres = np.linalg.norm(nodes[first][:, None] - nodes[second], axis=2)
         km = np.maximum(metres, settings.min_distance_m) / 1000
-        if settings.channel_model == "pico":
-            loss_db = pico.draw_loss_db(seed, name, km)
-        else:
-            loss_db = settings.path_loss_1km_db + 10 * settings.path_loss_exponent * np.log10(km)
-        mean = 10 ** (-loss_db / 10)
+        mean = 10 ** (-model.draw_loss_db(seed, name, km, settings) / 10)
         if first.endswith("_tx"):
             np.fill_diagonal(mean, 0)
         gains[name] = np.empty((*km.shape, settings.subchannels))

@@ -1,6 +1,6 @@
-"""Random numbers that stay put when the network grows, and from one release to the next.
+"""Random numbers that stay the same when the network grows, and from one release to the next.
 
-Only the raw output of PCG64 is used, because numpy keeps that stable, and not its distributions.
+Only the raw output of PCG64 is used, because NumPy keeps that stable but may change its samplers.
 """
 
 from enum import IntEnum
@@ -11,7 +11,7 @@ from ibfd_pipeline.arrays import FloatArray
 
 
 class Stream(IntEnum):
-    """What a stream of numbers is for. These values are part of every drawn network."""
+    """What a stream of numbers is for. Changing a value would change every drawn network."""
 
     POSITION = 0
     FADING = 1
