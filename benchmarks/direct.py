@@ -23,8 +23,8 @@ def gain_matrices(network: Network) -> tuple[FloatArray, sparse.csr_array]:
     other_cell, other_user, other_way = (x[:, None] != x for x in (cell, user, uplink))
     between_cells = other_cell & (other_user | (uplink[:, None] == 1))
     disturbs = between_cells | (~other_cell & ~other_user & other_way)
-    blocks = [sparse.csr_array(g[sender, receiver[:, None]] * disturbs) for g in network.gain]
-    return network.gain[:, sender, receiver].ravel(), sparse.block_diag(blocks, format="csr")
+    blocks = [sparse.csr_array(g[sender, receiver[:, None]] * disturbs) for g in network.cross_gain]
+    return network.own_gain.ravel(), sparse.block_diag(blocks, format="csr")
 
 
 def direct_step(
@@ -48,17 +48,19 @@ def direct_step(
     moved = cp.Variable(at.share.shape, nonneg=True) / max(penalty, 1)
     a = at.share + cp.multiply(1 - 2 * at.share, moved)
     p, q, cells = power[:, 0], power[:, 1], network.cells
+    senders = np.broadcast_to(network.transmitter.reshape(shape[1:]), shape)
+    budget = network.power_max[senders].swapaxes(0, 1)
     constraints = [
         cp.sum(rate) >= target,
         cp.sum(p, axis=(0, 2)) <= network.power_max[:cells],
         cp.sum(q, axis=(0, 1)) <= network.power_max[cells:],
-        p <= a * network.power_max[0],
-        q <= a * network.power_max[-1],
+        p <= cp.multiply(a, budget[0]),
+        q <= cp.multiply(a, budget[1]),
         cp.sum(rate, axis=(0, 2)) >= network.rate_min.reshape(2, -1),
         cp.sum(a, axis=2) <= 1,
         cp.sum(a, axis=1) <= 1,
     ]
-    drawn = network.power_cost[0] * cp.sum(p) + network.power_cost[-1] * cp.sum(q)
+    drawn = network.power_cost[senders].ravel() @ x
     problem = cp.Problem(cp.Minimize(drawn + penalty * cp.sum(moved)), constraints)
     with warnings.catch_warnings(action="ignore"):
         problem.solve(solver=cp.CLARABEL, accept_unknown=True)

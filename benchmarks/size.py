@@ -28,7 +28,7 @@ def measure(unit: float) -> None:
 
 def _solve_one(algorithm: str, cells: int, users: int, subchannels: int) -> tuple:
     from benchmarks.direct import network_of
-    from ibfd_pipeline.model.objective import EFFICIENCY
+    from ibfd_pipeline.model.objective import MaxEfficiency
     from ibfd_pipeline.optimise.decomposition.limits import PEAK
     from ibfd_pipeline.optimise.decomposition.pool import Pool
     from ibfd_pipeline.optimise.decomposition.search import search
@@ -38,7 +38,8 @@ def _solve_one(algorithm: str, cells: int, users: int, subchannels: int) -> tupl
     result = ibfd.solve(channels, algorithm=algorithm, deltas=[])
     seconds, gap = time.process_time() - start, None
     if algorithm == "colgen":
-        relaxed = search(Pool(network_of(channels)), EFFICIENCY, PEAK).relaxed_efficiency
+        network = network_of(channels)
+        relaxed = search(Pool(network), MaxEfficiency(network), PEAK).master_value
         gap = 1 - result.peak_energy_efficiency.item() / relaxed
     return result.peak_status.item(), seconds, gap
 

@@ -1,6 +1,7 @@
-"""`solve`: run an algorithm, score what it proposes, and record how the result came about."""
+"""`solve` and `evaluate`: run an algorithm, and score allocations from the model's equations."""
 
 import json
+import logging
 import time
 import warnings
 from collections.abc import Mapping
@@ -9,47 +10,97 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ibfd_pipeline import __version__
-from ibfd_pipeline.algorithms.problem import Problem
-from ibfd_pipeline.algorithms.registry import BUILT_IN, load_algorithm, resolve_solver
+from ibfd_pipeline.algorithms import registry
+from ibfd_pipeline.algorithms.problem import Problem, rate_targets
 from ibfd_pipeline.channels.gains import POSITIONS, checksum, settings_for, standard_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.results.candidates import Ledger
+from ibfd_pipeline.model.scoring import TOLERANCE
+from ibfd_pipeline.results.candidates import Candidates
 from ibfd_pipeline.results.dataset import Bounds, result_variables
-from ibfd_pipeline.settings import CHANNEL_SETTINGS, decode_settings, encode_settings
+from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, decode_settings, encode_settings
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "xarray")
+_log = logging.getLogger(__name__)
 
 
 def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
-    """The front along `delta` and the most efficient point (`peak_`) of one network.
+    """Find the most energy-efficient allocation of one network, and its least power at each rate.
 
-    Every number is scored from the model's equations. An exception in the algorithm is passed on.
+    The *peak* is the allocation of the highest sum rate over consumed power, problem (13). The
+    *front* has, for each δ, the allocation of least power whose sum rate is δ times the highest.
+    Every number is scored from the model's equations, whichever algorithm proposed the allocation.
+
+    Args:
+        channels: the gains, from `draw_channels` or as in docs/tutorials/channels.md.
+        **settings: any of docs/settings.md, such as `algorithm`, `si_db`, `deltas` and `certify`.
+
+    Returns:
+        The variables of docs/results.md: the front along `delta`, the peak under the prefix
+        `peak_`, and under `certify` the bounds. Where `status` is not "solved", scores are NaN.
+
+    Raises:
+        InputError: for a bad setting or bad channels. An algorithm's own exception is passed on.
+
+    Example:
+        >>> import ibfd_pipeline as ibfd
+        >>> channels = ibfd.draw_channels(seed=0, cells=2, users=4, subchannels=8)
+        >>> result = ibfd.solve(channels, si_db=-110, deltas=[0.5, 1])
+        >>> result.peak_status.item()
+        'solved'
+        >>> round(float(result.sum_rate.sel(delta=0.5) / result.rate_max), 3)
+        0.5
     """
     channels = standard_channels(channels)
     effective = settings_for(channels, settings)
-    algorithm, solver = load_algorithm(effective), resolve_solver(effective)
+    algorithm, solver = registry.load_algorithm(effective), registry.resolve_solver(effective)
     start = time.process_time()
-    problem = Problem(channels.copy(deep=True), effective)
-    ledger = Ledger(problem.network)
-    proposals = algorithm(problem)
+    # The algorithm's `Problem` is a copy: nothing that it can edit is read by the scorer.
+    candidates = Candidates(Network.build(channels, effective))
+    proposals = algorithm(problem := Problem(channels, effective))
     if proposals is None or isinstance(proposals, xr.Dataset | dict):
         raise InputError("algorithm: must yield its allocations. Write `yield`, not `return`.")
-    for proposal in proposals:
-        ledger.add(proposal)
-    bounds = None
-    if effective.certify:
-        # Loaded here, so that a job without compiled kernels starts without numba.
-        bounds = import_module("ibfd_pipeline.certify").certify(problem, ledger)
-    if ledger.refusals and not (isinstance(name := effective.algorithm, str) and name in BUILT_IN):
-        warnings.warn(ledger.message(), stacklevel=2)
-    return _result(channels, problem, ledger, bounds, solver, time.process_time() - start)
+    candidates.extend(proposals)
+    bounds = _certify(problem, effective, candidates) if effective.certify else None
+    if candidates.refusals and not registry.built_in(effective.algorithm):
+        warnings.warn(candidates.message(), stacklevel=2)
+    result = _result(channels, effective, candidates, bounds, solver, time.process_time() - start)
+    for name in ("peak_energy_efficiency", "rate_max"):
+        found, bound = result[name].item(), result.get(f"{name.removeprefix('peak_')}_bound")
+        gap = "" if bound is None else f", bound {bound:.6g}, gap {1 - found / bound:.3%}"
+        _log.info("%s: %.6g%s", name, found, gap)
+    return result
+
+
+def _certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bounds:
+    """Bound the two ends, let an algorithm that `restarts` improve on them, and bound the front."""
+    module = import_module(registry.BOUNDS_MODULE)
+    certifier = module.Certifier(candidates.network, settings.certify_steps)
+    peak, top = candidates.peak(), candidates.max_rate_point()
+    rate_max = certifier.rate_max(top and top.allocation)
+    if rate_max == -np.inf:
+        return Bounds(np.nan, np.nan, np.full(len(settings.deltas), np.inf), infeasible=True)
+    efficiency = certifier.efficiency(peak and peak.allocation)
+    entry = registry.built_in(settings.algorithm)
+    if entry and entry.restarts and any(map(candidates.is_beaten_by, certifier.found)):
+        restart: Any = registry.load_algorithm(settings)
+        candidates.extend(restart(problem, certifier.found))
+
+    def least_power(target: float) -> float:
+        if target > rate_max * (1 + TOLERANCE):
+            return np.inf
+        point = candidates.cheapest(target)
+        return np.nan if np.isnan(target) else certifier.power(target, point and point.allocation)
+
+    targets = rate_targets(settings, candidates.rate_max)
+    return Bounds(efficiency, rate_max, np.array([least_power(target) for target in targets]))
 
 
 def evaluate(
@@ -57,9 +108,30 @@ def evaluate(
 ) -> xr.Dataset:
     """Score an allocation, or a front of them, and say by how much each constraint is broken.
 
-    `allocation` holds `user_dl`, `user_ul`, `power_dl` and `power_ul` over `bs, subchannel`; with
-    `peak`, under the prefix `peak_`. `settings` override those that a result has stored.
-    `feasible` concerns (13); a front's distance from its targets is `violation_c0`.
+    Args:
+        channels: the gains, as for `solve`.
+        allocation: a dict or dataset of `user_dl` and `user_ul` (-1 for none) and `power_dl` and
+            `power_ul` (W), each over `bs, subchannel`. A result of `solve` is one.
+        peak: score the variables under the prefix `peak_` instead.
+        **settings: any of docs/settings.md. They override those that a result has stored.
+
+    Returns:
+        The scores of equations (8) to (12); `violation_c1` to `violation_c7`, by node; `feasible`,
+        if all of those hold; and for a front, `violation_c0`, its shortfall from each target.
+
+    Raises:
+        InputError: for a bad setting, bad channels, or a malformed allocation.
+
+    Example:
+        One link, whose SNR is 1 for each mW, sends 3 mW:
+
+        >>> import xarray as xr
+        >>> import ibfd_pipeline as ibfd
+        >>> link = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), [[[1e-12]]])})
+        >>> sent = {"user_dl": [[0]], "user_ul": [[-1]], "power_dl": [[3e-3]], "power_ul": [[0]]}
+        >>> scores = ibfd.evaluate(link, sent, duplex="downlink", rate_min_dl=3)
+        >>> round(scores.sum_rate.item(), 6), round(scores.violation_c3.item(), 6)
+        (2.0, 1.0)
     """
     channels = standard_channels(channels)
     effective = settings_for(channels, _stored_settings(allocation) | settings)
@@ -70,26 +142,22 @@ def evaluate(
 def failed_result(channels: xr.Dataset, error: str, **settings: Any) -> xr.Dataset:
     """The result that stands for a call of `solve` that raised: every point is `failed`."""
     channels = standard_channels(channels)
-    problem = Problem(channels, settings_for(channels, settings))
-    ledger = Ledger(problem.network, errors=[error])
-    return _result(channels, problem, ledger, None, resolve_solver(problem.settings), float("nan"))
+    effective = settings_for(channels, settings)
+    candidates = Candidates(Network.build(channels, effective), errors=[error])
+    return _result(
+        channels, effective, candidates, None, registry.resolve_solver(effective), np.nan
+    )
 
 
 def _result(
     channels: xr.Dataset,
-    problem: Problem,
-    ledger: Ledger,
+    settings: Settings,
+    candidates: Candidates,
     bounds: Bounds | None,
     solver: str,
     cpu_seconds: float,
 ) -> xr.Dataset:
-    settings = problem.settings
-    reference = (
-        ledger.rate_max if settings.reference_rate == "rate_max" else settings.reference_rate
-    )
-    targets = problem.rate_targets(ledger.rate_max)
-    variables = result_variables(ledger, settings.deltas, targets, reference, bounds)
-    variables["cpu_seconds"] = ((), cpu_seconds)
+    variables = result_variables(candidates, settings, bounds) | {"cpu_seconds": ((), cpu_seconds)}
     for name, dim in POSITIONS.items():
         if name in channels:
             variables[name] = ((dim,), channels[name].values)

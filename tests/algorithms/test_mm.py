@@ -5,13 +5,14 @@ import ibfd_pipeline as ibfd
 from benchmarks.direct import direct_step, gain_matrices, network_of
 from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, solvers
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
-from ibfd_pipeline.algorithms.mm.step import Objective, Step
+from ibfd_pipeline.algorithms.mm.step import Step, StepWeights
+from ibfd_pipeline.algorithms.mm.working_set import moved
 from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
 
 CHANNELS = ibfd.draw_channels(1, cells=2, users=3, subchannels=6)
 #: Noisy enough for the plain model to be solved accurately.
 SETTINGS = {"noise_dbm": -90, "si_db": -100, "rate_min_dl": 2, "rate_min_ul": 1}
-LEAST_POWER = Objective(per_bit=0, per_watt=1, per_gap=1e6)
+LEAST_POWER = StepWeights(per_bit=0, per_watt=1, per_gap=1e6)
 
 
 def iterate_at(result, prefix=""):
@@ -42,8 +43,8 @@ def test_the_surrogate_is_tight_and_below_the_true_rate(peak):
     assert surrogate_rate(step, peak.sent, 1) == pytest.approx(peak.rate, rel=1e-6)
     for spread in (0.01, 0.3, 3):
         power = peak.power * np.exp(rng.normal(0, spread, peak.power.shape))
-        moved = Iterate(peak.network, peak.share, power, peak.working)
-        gap = moved.rate - surrogate_rate(step, moved.sent, 1)
+        near = Iterate(peak.network, peak.share, power, peak.working)
+        gap = near.rate - surrogate_rate(step, near.sent, 1)
         assert 0 <= gap < (1e-3 if spread == 0.01 else np.inf)
 
 
@@ -77,19 +78,30 @@ def test_the_cvxpy_model_agrees_with_the_direct_call(peak, solver):
     # With every link in the working set and a small λ, the shares are variables too.
     shared = Iterate(peak.network, peak.share, peak.power, np.ones_like(peak.working))
     for at, penalty in ((peak, 1e6), (shared, 0.01)):
-        program = Step(at, 0.9 * peak.rate, Objective(0, 1, penalty)).program
+        program = Step(at, 0.9 * peak.rate, StepWeights(0, 1, penalty)).program
         direct, modelled = clarabel_direct.solve(program), cvxpy_model.solve(program, solver)
         assert program.cost @ direct[0] == pytest.approx(program.cost @ modelled[0], rel=1e-4)
         np.testing.assert_allclose(direct[1][:7], modelled[1][:7], rtol=0.02, atol=1e-2)
 
 
 @pytest.mark.parametrize("penalty", [1, 1e6])
-def test_the_objective_never_rises_once_feasible(penalty):
-    result = ibfd.solve(ibfd.draw_channels(0, users=6, subchannels=12), penalty=penalty)
-    for prefix in ("", "peak_"):
-        objective = result[f"{prefix}trace_objective"].where(result[f"{prefix}trace_feasible"])
-        steps = objective.diff("iteration")
-        assert steps.count() >= 3 and steps.max() <= 0
+def test_each_step_lowers_the_penalised_power(peak, penalty):
+    """Steps taken by hand, without the run's guard that drops one which would not."""
+    at, target = Iterate(peak.network, peak.share, peak.power, np.ones_like(peak.working)), 12
+    losses = []
+    for _ in range(5):
+        cost = at.power[:, 0].sum() / 0.38 + at.power[:, 1].sum() / 0.2
+        losses.append(cost + penalty * (at.share - at.share**2).sum())
+        step = Step(at, target, StepWeights(0, 1, penalty))
+        at = moved(at, step.read(*clarabel_direct.solve(step.program))[0], target)
+        assert at.rate >= target
+    assert (np.diff(losses) <= 1e-6 * losses[0]).all() and losses[-1] < losses[0] / 2
+
+
+def test_a_trace_ends_at_the_power_of_its_point():
+    result = ibfd.solve(CHANNELS, deltas=[0.7], **SETTINGS).isel(delta=0)
+    last = result.trace_objective[int(result.iterations)].item()
+    assert last == pytest.approx(result.power_consumed.item(), rel=1e-9)
 
 
 def test_runs_start_from_the_initial_powers():

@@ -1,31 +1,35 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ibfd_pipeline.optimise.decomposition.pricing import on_subchannel, pricing_problems
 from reference import MODES, slot_choices, slot_rates, tiny_network
 
 from benchmarks.direct import network_of
-from ibfd_pipeline.optimise.decomposition.duals import Prices
-from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import LEAST, decide
-from ibfd_pipeline.optimise.decomposition.exact_pricing.branch_and_bound import search
-from ibfd_pipeline.optimise.decomposition.exact_pricing.node import empty_desk, examine
-from ibfd_pipeline.optimise.decomposition.lagrangian import subchannel_term, whole_box
-from ibfd_pipeline.optimise.estimates import own_gains
+from ibfd_pipeline.optimise.decomposition.duals import Duals
+from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, decide, whole_box
+from ibfd_pipeline.optimise.decomposition.exact_pricing.branch_and_bound import bound_pricing
+from ibfd_pipeline.optimise.decomposition.exact_pricing.node import bound_node, new_workspace
 
 SAMPLES = 3000
 
 
 class Sampled:
-    """Random prices, users and powers on subchannel 0, with each point's worth by plain sums."""
+    """Random duals, users and powers on subchannel 0, with each point's value by plain sums."""
 
     def __init__(self, seed, duplex):
         rng = self.rng = np.random.default_rng(seed)
         channels, own = tiny_network(seed, duplex, zero_gains=seed % 3 == 0, binding=seed % 4 == 0)
         network = network_of(channels, **own)
+        # Unequal nodes, and a weight for each flow.
+        budgets = network.power_max * 10 ** rng.uniform(-2, 0, 5)
+        network = replace(network, power_max=budgets, weight=rng.uniform(0, 2, 6))
         watt = 10 ** rng.uniform(-1, 3) * rng.integers(2) * rng.random(5)
-        prices = Prices(float(rng.integers(2)), 5 * rng.random((4, 3)), watt, rng.random((4, 2, 3)))
-        self.term = subchannel_term(network, prices, 0)
-        self.box = whole_box(network, own_gains(network)[0].reshape(4, 3))
+        duals = Duals(float(rng.integers(2)), 5 * rng.random((4, 3)), watt, rng.random((4, 2, 3)))
+        self.problem = on_subchannel(pricing_problems(network, duals, network.usable_gain), 0)
+        self.box = whole_box(self.problem)
 
         serving = rng.integers(2, size=3)
         choices = [slot_choices(duplex, np.flatnonzero(serving == b), 0, 4) for b in range(2)]
@@ -38,11 +42,14 @@ class Sampled:
         (a, c), (b, d) = slot_rates(channels, own, 0, chosen)
         rate = np.array([x + np.zeros(SAMPLES) for x in (a, b, c, d)])
         cap = network.rate_min.reshape(2, 3)[[0, 0, 1, 1], self.user, None]
-        earned = prices.weight * rate + prices.bonus[range(4), self.user, None] * np.minimum(
-            rate, cap
+        weight = network.weight.reshape(2, 3)[[0, 0, 1, 1], self.user, None]
+        earned = duals.target * weight * rate + duals.min_rate[
+            range(4), self.user, None
+        ] * np.minimum(rate, cap)
+        linking = sum(
+            duals.linking[0, b, n] for b, pair in enumerate(slots) for n in {*pair} - {-1}
         )
-        tolls = sum(prices.toll[0, b, n] for b, pair in enumerate(slots) for n in {*pair} - {-1})
-        self.sinr, self.worth = 2**rate - 1, earned.sum(axis=0) - watt[sender] @ power - tolls
+        self.sinr, self.value = 2**rate - 1, earned.sum(axis=0) - watt[sender] @ power - linking
 
 
 @pytest.mark.parametrize("duplex", MODES)
@@ -51,19 +58,21 @@ class Sampled:
 def test_no_sampled_point_in_a_box_beats_its_bound(duplex, seed):
     points = Sampled(seed, duplex)
     box, inside = points.box, np.ones(SAMPLES, dtype=bool)
-    centre = points.sinr[:, points.worth.argmax() if seed % 2 else 0]
+    centre = points.sinr[:, points.value.argmax() if seed % 2 else 0]
     for link in np.flatnonzero(centre > 0):
         low, high = centre[link] * np.exp([-1, 1] * 10 ** points.rng.uniform(-3, 0.7, 2))
         n, is_decided = points.user[link], points.rng.random() < 0.75
         box[link, n] = min(box[link, n], high)
         inside &= points.sinr[link] <= high
         if is_decided:
-            box[link, LEAST] = low
-            decide(box, link, n, points.term.two_way)
+            box[link, FLOOR] = low
+            decide(box, link, n, points.problem.two_way)
             inside &= points.sinr[link] >= low
-    best = points.worth[inside].max()
-    enough = best - 10 ** points.rng.uniform(-3, 2)
-    assert examine(points.term, box, empty_desk(4, 3), enough).bound >= best - 1e-7
+    best = points.value[inside].max()
+    cutoff = best - 10 ** points.rng.uniform(-3, 2)
+    assert (
+        bound_node(points.problem, box, new_workspace(points.problem), cutoff).bound >= best - 1e-7
+    )
 
 
 @pytest.mark.parametrize("duplex", MODES)
@@ -71,6 +80,6 @@ def test_no_sampled_point_in_a_box_beats_its_bound(duplex, seed):
 def test_no_sampled_point_beats_the_search_at_any_budget(duplex, seed, steps):
     points = Sampled(seed, duplex)
     boxes = np.tile(points.box, (200, 1, 1))
-    bound, _ = search(points.term, boxes, 0.0, 1e-3, steps, points.box.copy())
+    bound, _ = bound_pricing(points.problem, boxes, 0.0, 1e-3, steps, points.box.copy())
     # The margin for rounding that the Lagrangian adds to each term.
-    assert points.worth.max() <= bound * (1 + 1e-9) < np.inf
+    assert points.value.max() <= bound * (1 + 1e-9) < np.inf

@@ -15,20 +15,35 @@ from ibfd_pipeline.settings import Settings
 
 
 class Problem:
-    """One network to solve.
+    """One network to solve, as `solve` hands it to your own algorithm.
+
+    An algorithm is a function that takes a `Problem` and yields allocations, bare or each in a
+    `Candidate`. The problem is its own copy: editing it changes no score.
 
     Attributes:
-        channels: the gains, with dimensions in the documented order. A copy of the caller's.
+        channels: the gains, with the dimensions of docs/tutorials/channels.md, in that order.
         settings: the effective settings, as attributes.
         options: the setting `options`, as a dict.
-        rng: a generator, seeded from the channels' seed.
-        network: the view that the built-in algorithms use. Not public: it may change.
+        rng: a NumPy generator, seeded from the channels' seed.
+        network: the arrays that the built-in algorithms use. Not public: it may change.
+
+    Example:
+        >>> import ibfd_pipeline as ibfd
+        >>> def two_powers(problem):
+        ...     for watts in problem.options["watts"]:
+        ...         users = {"user_dl": [[0]], "user_ul": [[-1]]}
+        ...         yield users | {"power_dl": [[watts]], "power_ul": [[0]]}
+        >>> link = ibfd.draw_channels(seed=0, cells=1, users=1, subchannels=1)
+        >>> options = {"watts": [0.05, 1.5]}
+        >>> result = ibfd.solve(link, algorithm=two_powers, options=options, duplex="downlink")
+        >>> result.peak_power_dl.item(), result.power_dl.sel(delta=1).item()
+        (0.05, 1.5)
     """
 
     def __init__(self, channels: xr.Dataset, settings: Settings) -> None:
-        self.channels = channels
-        self.settings = settings
+        self.channels = channels.copy(deep=True)
         self.options = deepcopy(settings.options)
+        self.settings = settings.model_copy(update={"options": deepcopy(settings.options)})
         seed = channels.attrs.get("seed")
         self.rng = np.random.default_rng(
             abs(int(seed)) if isinstance(seed, int | np.integer) else 0
@@ -40,9 +55,18 @@ class Problem:
         return evaluate_on(self.network, allocation)
 
     def rate_targets(self, rate_max: float) -> FloatArray:
-        """ε of equation (39) for each of `settings.deltas`, in bit/s/Hz."""
-        fixed = self.settings.reference_rate
-        return np.array(self.settings.deltas) * float(rate_max if fixed == "rate_max" else fixed)
+        """The sum rate that each of `settings.deltas` asks for, if `rate_max` is the highest."""
+        return rate_targets(self.settings, rate_max)
+
+
+def reference_rate(settings: Settings, rate_max: float) -> float:
+    """The sum rate that δ is a share of."""
+    return float(rate_max if settings.reference_rate == "rate_max" else settings.reference_rate)
+
+
+def rate_targets(settings: Settings, rate_max: float) -> FloatArray:
+    """ε of equation (39) for each δ, in bit/s/Hz."""
+    return np.array(settings.deltas) * reference_rate(settings, rate_max)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +81,15 @@ class Candidate:
             `energy_efficiency`, `objective` and `feasible`.
         relaxed_energy_efficiency, binarity_gap: of a relaxed solution, before rounding.
         error: why a solver failed in this run.
+
+    Example:
+        >>> import ibfd_pipeline as ibfd
+        >>> def traced(problem):
+        ...     sent = {"user_dl": [[0]], "user_ul": [[-1]], "power_dl": [[0.1]], "power_ul": [[0]]}
+        ...     yield ibfd.Candidate(sent, trace=[3.0, 9.0, 10.0])
+        >>> link = ibfd.draw_channels(seed=0, cells=1, users=1, subchannels=1)
+        >>> ibfd.solve(link, algorithm=traced, duplex="downlink").peak_iterations.item()
+        2.0
     """
 
     allocation: Any

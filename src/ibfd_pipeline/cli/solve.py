@@ -1,5 +1,7 @@
 """`ibfd solve`: one network, as a table."""
 
+import logging
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,6 +28,9 @@ def solve(
         typer.Option("--set", metavar="KEY=VALUE", help="A setting, as in a config. Repeatable."),
     ] = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Store it as NetCDF.")] = None,
+    verbose: Annotated[
+        int, typer.Option("--verbose", "-v", count=True, help="Log each search; -vv each round.")
+    ] = 0,
 ) -> None:
     """Solve one network, and print its front and its peak."""
     import ibfd_pipeline as ibfd
@@ -42,7 +47,11 @@ def solve(
         and output.resolve() == Path(str(settings["channel_file"])).resolve()
     ):
         raise InputError(f"{output}: --output would replace channel_file. Choose another name.")
-    with spinner("Solving. The first run of colgen or of a bound also compiles, for a minute."):
+    if verbose:
+        logging.basicConfig(format="%(message)s")
+        logging.getLogger("ibfd_pipeline").setLevel(logging.DEBUG if verbose > 1 else logging.INFO)
+    doing = "Solving. The first run of colgen or of a bound also compiles, for a minute."
+    with nullcontext() if verbose else spinner(doing):
         result = ibfd.solve(ibfd.draw_channels(seed, **settings), **settings)  # type: ignore[arg-type]
     if output:
         write_dataset(result, output)

@@ -12,7 +12,8 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.network import Network
 
 ALLOCATION = ("user_dl", "user_ul", "power_dl", "power_ul")
-SLOT = ("bs", "subchannel")
+#: The dimensions of an allocation's arrays, which have a value for each resource block.
+BLOCK_DIMS = ("bs", "subchannel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Allocation:
                 f"allocation: needs a dataset or dict of {', '.join(ALLOCATION)}, not "
                 f"{type(source).__name__}."
             )
-        user_dl, user_ul, power_dl, power_ul = (_slots(source, n, network) for n in ALLOCATION)
+        user_dl, user_ul, power_dl, power_ul = (_read_array(source, n, network) for n in ALLOCATION)
         return cls(np.c_[user_dl.T, user_ul.T].astype(np.int64), np.c_[power_dl.T, power_ul.T])
 
     def without_idle_links(self) -> "Allocation":
@@ -46,15 +47,15 @@ class Allocation:
         return dict(zip(ALLOCATION, halves, strict=True))
 
 
-def _slots(source: Mapping[Any, Any], name: str, network: Network) -> FloatArray:
+def _read_array(source: Mapping[Any, Any], name: str, network: Network) -> FloatArray:
     """One array [bs, subchannel], less the padding that a study with swept sizes adds."""
     if name not in source:
         raise InputError(f"{name}: is missing. An allocation holds {', '.join(ALLOCATION)}.")
     values = source[name]
     if isinstance(values, xr.DataArray | xr.Variable):
-        if set(values.dims) != set(SLOT):
-            raise InputError(f"{name}: has the dimensions {values.dims}, but needs {SLOT}.")
-        values = values.transpose(*SLOT).values
+        if set(values.dims) != set(BLOCK_DIMS):
+            raise InputError(f"{name}: has the dimensions {values.dims}, but needs {BLOCK_DIMS}.")
+        values = values.transpose(*BLOCK_DIMS).values
     try:
         values = np.asarray(values).astype(float, casting="same_kind")
     except (TypeError, ValueError):

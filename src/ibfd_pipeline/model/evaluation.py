@@ -1,4 +1,4 @@
-"""`evaluate`: the scores of allocations that come as datasets."""
+"""The scores of allocations that come as datasets, as a dataset."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ import xarray as xr
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import labelled
-from ibfd_pipeline.model.allocation import ALLOCATION, SLOT, Allocation
+from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS, Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import CONSTRAINTS, SCORES, Score, score
 
@@ -28,7 +28,7 @@ def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Data
         return _table(network, [score(network, Allocation.read(chosen, network))], {})
 
     points = xr.Dataset(chosen)
-    sizes = {str(dim): size for dim, size in points.sizes.items() if dim not in SLOT}
+    sizes = {str(dim): size for dim, size in points.sizes.items() if dim not in BLOCK_DIMS}
     scores = [
         _score_point(network, points.isel(dict(zip(sizes, index, strict=True))))
         for index in np.ndindex(*sizes.values())

@@ -1,29 +1,15 @@
-"""The one view of a network that scoring and every algorithm share.
-
-Nodes: base station b is node b, and user n is node B + n.
-Links: each subchannel has 2B; link b is the downlink of cell b, and link B + b its uplink.
-Flows: flow n is the downlink of user n, and flow N + n its uplink.
-"""
+"""A network as arrays, the same for every duplex mode. `links.py` says how they are numbered."""
 
 from dataclasses import dataclass
-from enum import IntEnum
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
 from ibfd_pipeline.settings import Settings
-
-DOWNLINK, UPLINK = 0, 1
-
-
-class TwoWay(IntEnum):
-    """Whom a slot may serve when it carries both directions."""
-
-    NOBODY = 0
-    SAME_USER = 1
-    TWO_USERS = 2
 
 
 def watts(dbm: float) -> float:
@@ -35,9 +21,11 @@ def watts(dbm: float) -> float:
 class Network:
     """Problem (13) as arrays."""
 
-    #: [subchannel, transmitting node, receiving node], over the noise, so in 1/W. The diagonal is
-    #: the residual self-interference.
-    gain: FloatArray
+    #: [subchannel, link, user]: the gain of the wanted signal, over the noise, so in 1/W.
+    own_gain: FloatArray
+    #: [subchannel, transmitting node, receiving node]: the gain of interference, likewise. The
+    #: diagonal is the residual self-interference.
+    cross_gain: FloatArray
     #: [node], in W: C1 and C2.
     power_max: FloatArray
     #: [node], the power drawn for each watt sent: 1/κ and 1/ψ.
@@ -46,6 +34,8 @@ class Network:
     circuit_power: float
     #: [flow], in bit/s/Hz: C3 and C4.
     rate_min: FloatArray
+    #: [flow]: its weight in the utility.
+    weight: FloatArray
     #: [subchannel, direction]: whether the duplex mode lets it carry that direction.
     is_open: BoolArray
     two_way: TwoWay
@@ -63,8 +53,11 @@ class Network:
             is_open[downlinks[s.duplex] :, DOWNLINK] = False
             is_open[: downlinks[s.duplex], UPLINK] = False
         two_way = {"full": TwoWay.SAME_USER, "three_node": TwoWay.TWO_USERS}
+        gain = _node_gains(channels, s) / watts(s.noise_dbm)
+        down, up = gain[:, : s.cells, s.cells :], gain[:, s.cells :, : s.cells].swapaxes(1, 2)
         return cls(
-            gain=_node_gains(channels, s) / watts(s.noise_dbm),
+            own_gain=np.ascontiguousarray(np.concatenate([down, up], axis=1)),
+            cross_gain=gain,
             power_max=np.repeat([watts(s.bs_power_max_dbm), watts(s.user_power_max_dbm)], nodes),
             power_cost=1
             / np.repeat([s.bs_amplifier_efficiency, s.user_amplifier_efficiency], nodes),
@@ -73,6 +66,7 @@ class Network:
                 flows * s.rate_min_dl * (s.duplex != "uplink"),
                 flows * s.rate_min_ul * (s.duplex != "downlink"),
             ],
+            weight=np.ones(2 * s.users),
             is_open=is_open,
             two_way=two_way.get(s.duplex, TwoWay.NOBODY),
             may_serve=_allowed_associations(channels, s),
@@ -88,7 +82,26 @@ class Network:
 
     @property
     def subchannels(self) -> int:
-        return self.gain.shape[0]
+        return len(self.own_gain)
+
+    @cached_property
+    def usable_gain(self) -> FloatArray:
+        """`own_gain`, with 0 where the duplex mode or the association rules the link out."""
+        is_open = self.is_open.repeat(self.cells, axis=1)
+        return self.own_gain * is_open[..., None] * np.tile(self.may_serve, (2, 1))
+
+    @cached_property
+    def transmitter(self) -> IntArray:
+        """[link, user]: the node that sends."""
+        return self.endpoints(np.arange(self.users)[:, None])[0].T
+
+    def by_link(self, of_flow: FloatArray) -> FloatArray:
+        """[link, user], from a value for each flow."""
+        return of_flow.reshape(2, -1).repeat(self.cells, axis=0)
+
+    def utility(self, rate: FloatArray) -> float:
+        """U = Σ w·R, of a rate for each flow."""
+        return float((self.weight * rate).sum())
 
     def endpoints(self, user: IntArray) -> tuple[IntArray, IntArray, IntArray]:
         """The transmitting node, receiving node and flow of each link in `user` [..., link].
@@ -107,8 +120,10 @@ class Network:
     def link_gains(self, user: IntArray) -> FloatArray:
         """[subchannel, receiving link, transmitting link], for `user` [subchannel, link]."""
         sender, receiver, _ = self.endpoints(user)
-        subchannel = np.arange(self.subchannels)[:, None, None]
-        return self.gain[subchannel, sender[:, None, :], receiver[:, :, None]]
+        subchannel, link = np.arange(self.subchannels)[:, None], np.arange(2 * self.cells)
+        gain = self.cross_gain[subchannel[..., None], sender[:, None, :], receiver[:, :, None]]
+        gain[:, link, link] = self.own_gain[subchannel, link, np.maximum(user, 0)]
+        return gain
 
 
 def _node_gains(channels: xr.Dataset, s: Settings) -> FloatArray:

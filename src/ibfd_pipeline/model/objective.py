@@ -1,7 +1,12 @@
-"""What a search aims at: the highest rate, the highest efficiency, or the least power."""
+"""What a search optimises: the highest rate, the highest efficiency, or the least power.
+
+Each is a function of two totals: the *utility* U = Σ w·R, with a weight w for each flow
+(`Network.weight`), and the power D that the amplifiers draw. The paper's weights are 1, so its
+utility is the sum rate.
+"""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,39 +15,85 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
 
 
-@dataclass(frozen=True)
-class Goal:
-    """Problem (38) for `rate`, (13) for `efficiency`, and (15) for `power`."""
+class LinearObjective(NamedTuple):
+    """Maximise per_bit · U - per_watt · D."""
 
-    kind: Literal["rate", "efficiency", "power"]
-    #: ε of C0, in bit/s/Hz.
+    per_bit: float
+    per_watt: float
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Maximise U^a / (D + `fixed_power`)^b, under the constraints of (13) and U ≥ `target` (C0)."""
+
+    network: Network
     target: float = 0.0
+    #: a and b, each 0 or 1; and the objective's name in logs.
+    exponents: ClassVar[tuple[float, float]]
+    name: ClassVar[str]
 
-    def weights(self, network: Network, rate: float, drawn: float) -> tuple[float, float]:
-        """The worth of a bit/s/Hz and the price of a watt drawn, near a point with these totals.
+    @property
+    def fixed_power(self) -> float:
+        return 0.0
 
-        They are scaled so that the point's rate, or else its power, counts 1 for each subchannel.
-        For `efficiency`, their ratio is Dinkelbach's parameter.
-        """
-        size = network.subchannels
-        if self.kind == "power":
-            return 0.0, size / (drawn or 1.0)
-        per_watt = size / (drawn + network.circuit_power) if self.kind == "efficiency" else 0.0
-        return size / (rate or 1.0), per_watt
+    def at(self, utility: float, amplifier_power: float) -> float:
+        """The objective's value, in its own unit. Higher is better."""
+        raise NotImplementedError
 
-    def merit(self, scored: Score) -> float:
-        """Higher is better; -inf for a point that breaks a constraint."""
-        if not (scored.feasible and scored.reaches(self.target)):
-            return -np.inf
-        if self.kind == "power":
-            return -scored.power_drawn
-        return scored.sum_rate if self.kind == "rate" else scored.energy_efficiency
+    def linearised(self, utility: float, amplifier_power: float) -> LinearObjective:
+        """The gradient of the objective's logarithm, scaled to about 1 for each subchannel."""
+        (a, b), size = self.exponents, self.network.subchannels
+        power = amplifier_power + self.fixed_power
+        return LinearObjective(a * size / (utility or 1.0), b * size / (power or 1.0))
 
-    def best(self, network: Network, *allocations: Allocation | None) -> Allocation | None:
+    def refined(self, linear: LinearObjective, utility: float, power: float) -> LinearObjective:
+        """The next linear objective, once that U and D have maximised `linear`."""
+        return linear
+
+    def value(self, scored: Score) -> float:
+        """The value of a point; -inf if it breaks a constraint."""
+        is_feasible = scored.feasible and scored.reaches(self.target)
+        return self.at(scored.utility, scored.amplifier_power) if is_feasible else -np.inf
+
+    def best(self, *allocations: Allocation | None) -> Allocation | None:
         """The best of those that meet every constraint."""
-        merits = {a: self.merit(score(network, a)) for a in allocations if a is not None}
-        return max((a for a in merits if merits[a] > -np.inf), key=merits.__getitem__, default=None)
+        values = {a: self.value(score(self.network, a)) for a in allocations if a is not None}
+        return max((a for a in values if values[a] > -np.inf), key=values.__getitem__, default=None)
+
+    def __str__(self) -> str:
+        return self.name + f" at a rate of {self.target:.6g}" * bool(self.target)
 
 
-RATE = Goal("rate")
-EFFICIENCY = Goal("efficiency")
+class MaxRate(Objective):
+    """Problem (38), whose optimum is R_max."""
+
+    exponents, name = (1.0, 0.0), "highest rate"
+
+    def at(self, utility: float, amplifier_power: float) -> float:
+        return utility
+
+
+class MinPower(Objective):
+    """Problem (15): the point of the front at the rate `target`."""
+
+    exponents, name = (0.0, 1.0), "least amplifier power"
+
+    def at(self, utility: float, amplifier_power: float) -> float:
+        return -amplifier_power
+
+
+class MaxEfficiency(Objective):
+    """Problem (13), whose optimum is the peak."""
+
+    exponents, name = (1.0, 1.0), "peak efficiency"
+
+    @property
+    def fixed_power(self) -> float:
+        return self.network.circuit_power
+
+    def at(self, utility: float, amplifier_power: float) -> float:
+        return utility / (amplifier_power + self.fixed_power)
+
+    def refined(self, linear: LinearObjective, utility: float, power: float) -> LinearObjective:
+        """Dinkelbach's step. The value of a bit stays, and with it the scale of the duals."""
+        return linear._replace(per_watt=self.at(linear.per_bit * utility, power))

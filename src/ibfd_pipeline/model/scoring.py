@@ -6,7 +6,8 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.network import Network, TwoWay
+from ibfd_pipeline.model.links import TwoWay
+from ibfd_pipeline.model.network import Network
 
 #: A constraint holds if it is broken by no more than this share of its limit.
 TOLERANCE = 1e-6
@@ -27,8 +28,8 @@ CONSTRAINTS = {
     "c2": ("user", "user {} is {:.3g} W over its budget"),
     "c3": ("user", "user {} is {:.3g} bit/s/Hz short of its minimum downlink rate"),
     "c4": ("user", "user {} is {:.3g} bit/s/Hz short of its minimum uplink rate"),
-    "c5": ("bs", "base station {} has {:g} slots that carry what the duplex mode forbids"),
-    "c6": ("bs", "cell {} has {:.3g} W in slots without a scheduled user"),
+    "c5": ("bs", "base station {} has {:g} resource blocks that the duplex mode forbids"),
+    "c6": ("bs", "cell {} has {:.3g} W in resource blocks without a scheduled user"),
     "c7": ("user", "user {} is served by a second base station, or not by its own"),
 }
 
@@ -41,8 +42,9 @@ class Score:
     rate_ul: FloatArray
     sum_rate: float
     spectral_efficiency: float
-    #: What the amplifiers draw: (11) without the circuit power, which would drown it.
-    power_drawn: float
+    utility: float
+    #: What the amplifiers draw: (11) less the circuit power, which can be far larger.
+    amplifier_power: float
     power_consumed: float
     two_way_share: float
     violations: dict[str, FloatArray]
@@ -60,7 +62,7 @@ class Score:
 
     def reaches(self, rate_target: float) -> bool:
         """Whether C0 holds."""
-        return bool(self.sum_rate * (1 + TOLERANCE) >= rate_target)
+        return bool(self.utility * (1 + TOLERANCE) >= rate_target)
 
 
 def link_rates(gain: FloatArray, power_w: FloatArray) -> FloatArray:
@@ -89,7 +91,7 @@ def score(network: Network, allocation: Allocation) -> Score:
     sender, _, flow = network.endpoints(user)
     rate = totals(flow, link_rates(network.link_gains(user), power), 2 * users)
     sent = totals(sender, power, cells + users)
-    drawn = float((sent * network.power_cost).sum())
+    amplifier_power = float((sent * network.power_cost).sum())
     two_way = (power[:, :cells] > 0) & (power[:, cells:] > 0)
 
     excess, shortfall = sent - network.power_max, network.rate_min - rate
@@ -99,7 +101,7 @@ def score(network: Network, allocation: Allocation) -> Score:
         "c2": (excess[cells:], network.power_max[cells:]),
         "c3": (shortfall[:users], network.rate_min[:users]),
         "c4": (shortfall[users:], network.rate_min[users:]),
-        "c5": (_forbidden_slots(network, allocation), 0),
+        "c5": (_forbidden_blocks(network, allocation), 0),
         "c6": (stray[:cells] + stray[cells:], 0),
         "c7": (_forbidden_associations(network, allocation), 0),
     }
@@ -114,16 +116,17 @@ def score(network: Network, allocation: Allocation) -> Score:
         rate_ul=rate[users:],
         sum_rate=float(rate.sum()),
         spectral_efficiency=float(rate.sum()) / network.subchannels,
-        power_drawn=drawn,
-        power_consumed=drawn + network.circuit_power,
+        utility=network.utility(rate),
+        amplifier_power=amplifier_power,
+        power_consumed=amplifier_power + network.circuit_power,
         two_way_share=float(two_way.mean()),
         violations=violations,
         breaches=tuple(breaches),
     )
 
 
-def _forbidden_slots(network: Network, allocation: Allocation) -> np.ndarray:
-    """[cell]: the slots that break C5, as the duplex mode reads it."""
+def _forbidden_blocks(network: Network, allocation: Allocation) -> np.ndarray:
+    """[cell]: the resource blocks that break C5, as the duplex mode reads it."""
     down, up = np.split(allocation.user, 2, axis=1)
     sends_down, sends_up = np.split(allocation.power > 0, 2, axis=1)
     wrong_pair = (down == up) if network.two_way == TwoWay.TWO_USERS else (down != up)

@@ -5,32 +5,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.network import Network, TwoWay
-from ibfd_pipeline.model.objective import EFFICIENCY
-from ibfd_pipeline.optimise.estimates import peak_estimate, seated, strength_db
+from ibfd_pipeline.model.links import DOWNLINK, TwoWay, endpoints
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.objective import MaxEfficiency
+from ibfd_pipeline.optimise import estimates
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
-#: The shares of its nominal power that a new link may send with.
-_LEVELS = np.array([1, 1 / 4, 1 / 16])
 #: What a bit that is missing from a minimum rate counts, in bits of the sum rate.
 _URGENCY = 100.0
 
 
 def greedy_peak(network: Network) -> Allocation | None:
     """The most efficient powers for the first greedy assignment that can meet the minimum rates."""
-    peaks = (best_powers(network, EFFICIENCY, start) for start in _assignments(network))
+    peaks = (best_powers(MaxEfficiency(network), start) for start in _assignments(network))
     return next(filter(None, peaks), None)
 
 
 def _assignments(network: Network) -> Iterator[Allocation]:
     """Greedy assignments with their nominal powers: the plain one, then ever more careful ones."""
-    rate, drawn = peak_estimate(network)
-    efficiency = max(rate / (drawn + network.circuit_power), 1e-12)
+    efficiency = max(MaxEfficiency(network).at(*estimates.peak_estimate(network)), 1e-12)
     # Each user with its strongest base station; then the strongest that load the cells evenly.
-    for seats in (network.users, 0):
+    for max_load in (network.users, 0):
+        serving = estimates.strongest_cells(estimates.strength_db(network), max_load)
         for price in (efficiency, efficiency / 100):
-            schedule = _Schedule(network, seated(strength_db(network), seats), price)
+            schedule = _Schedule(network, serving, price)
             schedule.meet_minimum_rates()
             needed = schedule.allocation()
             schedule.fill()
@@ -47,15 +47,15 @@ class _Schedule:
         cells, users = network.cells, network.users
         # [flow]: its direction, its user, the link that carries it, and that link's nodes.
         self.direction, self.owner = np.divmod(np.arange(2 * users), users)
-        cell, node = serving[self.owner], cells + self.owner
-        self.link = self.direction * cells + cell
-        self.sender = np.where(self.direction, node, cell)
-        self.receiver = np.where(self.direction, cell, node)
+        self.link = self.direction * cells + serving[self.owner]
+        self.sender, self.receiver = endpoints(self.link, self.owner, cells)
+        #: [subchannel, flow]
+        self.own_gain = network.own_gain[:, self.link, self.owner]
         # [subchannel, link]
         self.user = np.full((network.subchannels, 2 * cells), -1)
         self.flow = np.zeros_like(self.user)
         self.power, self.rate = np.zeros((2, *self.user.shape))
-        # [flow]
+        # [flow]: the links that it holds, and its rate less its minimum.
         self.held = np.zeros(2 * users, dtype=int)
         self.surplus = -network.rate_min
 
@@ -65,13 +65,12 @@ class _Schedule:
     def meet_minimum_rates(self) -> None:
         """In turns, weakest first, each flow that is short takes the subchannel that suits it."""
         everywhere = np.arange(self.network.subchannels)
-        gain = self.network.gain[:, self.sender, self.receiver]
-        strength, stuck = gain.mean(axis=0), np.zeros(len(self.held), dtype=bool)
+        strength, stuck = self.own_gain.mean(axis=0), np.zeros(len(self.held), dtype=bool)
         while (short := np.flatnonzero((self.surplus < 0) & ~stuck)).size:
-            # Users without any slot go first: in full duplex, one slot can serve both their flows.
-            has_slot = self.held.reshape(2, -1).sum(axis=0)[self.owner] > 0
-            flow = short[np.lexsort((strength[short], has_slot[short], self.held[short]))[0]]
-            useful = everywhere[gain[:, flow] > 0]
+            # Users with no block go first: in full duplex, one block can serve both their flows.
+            has_block = self.held.reshape(2, -1).sum(axis=0)[self.owner] > 0
+            flow = short[np.lexsort((strength[short], has_block[short], self.held[short]))[0]]
+            useful = everywhere[self.own_gain[:, flow] > 0]
             floor = 0 if self.held[flow] else -np.inf
             stuck[flow] = not self._add_best(useful, np.full_like(useful, flow), floor)
 
@@ -83,21 +82,21 @@ class _Schedule:
                 pass
 
     def _add_best(self, k: IntArray, flow: IntArray, floor: float) -> bool:
-        """Switch on the best of these (subchannel, flow), if it is worth more than `floor`."""
+        """Switch on the best of these (subchannel, flow), if it adds more than `floor`."""
         allowed = self._allows(k, flow)
         k, flow = k[allowed], flow[allowed]
         if not k.size:
             return False
-        power = _LEVELS[:, None] * self._nominal_power(flow)
+        power = estimates.POWER_LEVELS[:, None] * self._nominal_power()[self.sender[flow]]
         own, others = self._rates_with(k, flow, power)
         change = others - self.rate[k]
         surplus = self.surplus[self.flow[k]]
-        relief = np.minimum(own, np.maximum(-self.surplus[flow], 0))
-        relief += (np.minimum(surplus + change, 0) - np.minimum(surplus, 0)).sum(axis=2)
+        made_up = np.minimum(own, np.maximum(-self.surplus[flow], 0))
+        made_up += (np.minimum(surplus + change, 0) - np.minimum(surplus, 0)).sum(axis=2)
         cost = self.price * self.network.power_cost[self.sender[flow]] * power
-        worth = own + change.sum(axis=2) - cost + _URGENCY * relief
-        level, best = np.unravel_index(worth.argmax(), worth.shape)
-        if worth[level, best] <= floor:
+        value = own + change.sum(axis=2) - cost + _URGENCY * made_up
+        level, best = np.unravel_index(value.argmax(), value.shape)
+        if value[level, best] <= floor:
             return False
         subchannel, chosen = k[best], flow[best]
         place = subchannel, self.link[chosen]
@@ -110,7 +109,7 @@ class _Schedule:
         return True
 
     def _allows(self, k: IntArray, flow: IntArray) -> BoolArray:
-        """Whether the flow's link is free on that subchannel, and C5 lets it join its slot."""
+        """Whether the flow's link is free on that subchannel, and C5 lets it join its block."""
         network, link = self.network, self.link[flow]
         partner = self.user[k, (link + network.cells) % (2 * network.cells)]
         fits = partner < 0
@@ -118,25 +117,25 @@ class _Schedule:
             fits |= (partner == self.owner[flow]) == (network.two_way == TwoWay.SAME_USER)
         return fits & (self.user[k, link] < 0) & network.is_open[k, self.direction[flow]]
 
-    def _nominal_power(self, flow: IntArray) -> FloatArray:
-        """The water level at which a link's last watt just pays, or a share of the budget."""
-        network, sender = self.network, self.sender[flow]
-        downlinks = network.is_open[:, 0].sum()
-        shares = np.where(self.direction[flow], self.held[flow] + 1, downlinks)
-        level = 1 / (np.log(2) * self.price * network.power_cost[sender])
-        return np.minimum(level, network.power_max[sender] / shares)
+    def _nominal_power(self) -> FloatArray:
+        """[node]: the power of its next link."""
+        network = self.network
+        downlinks = np.full(network.cells, max(network.is_open[:, DOWNLINK].sum(), 1))
+        links = np.append(downlinks, self.held[network.users :] + 1)
+        return estimates.nominal_power(network, self.price, links)
 
     def _rates_with(
         self, k: IntArray, flow: IntArray, power: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """With each new link on: its rate [level, choice], and the others' [..., link]."""
-        gain, sent, column = self.network.gain, self.power[k], k[:, None]
+        gain, sent, column = self.network.cross_gain, self.power[k], k[:, None]
         senders, receivers = self.sender[self.flow[k]], self.receiver[self.flow[k]]
         sender, receiver = self.sender[flow], self.receiver[flow]
         heard = 1 + (sent * gain[column, senders, receiver[:, None]]).sum(axis=1)
-        own = np.log1p(power * gain[k, sender, receiver] / heard)
-        signal, sinr = sent * gain[column, senders, receivers], np.expm1(np.log(2) * self.rate[k])
-        # A link's noise and interference is its signal over its SINR.
+        own = rates.bits(power * self.own_gain[k, flow] / heard)
+        signal = sent * self.own_gain[column, self.flow[k]]
+        # A link's interference plus noise is its signal over its SINR.
+        sinr = rates.sinr_for(rates.NATS_PER_BIT * self.rate[k])
         before = np.divide(signal, sinr, out=np.ones_like(signal), where=sinr > 0)
         added = power[..., None] * gain[column, sender[:, None], receivers]
-        return own / np.log(2), np.log1p(signal / (before + added)) / np.log(2)
+        return own, rates.bits(signal / (before + added))

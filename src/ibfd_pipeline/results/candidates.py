@@ -1,6 +1,6 @@
-"""The door that every candidate passes: scored by the model, then kept or refused."""
+"""The candidates of one solve. Each is scored by the model, then kept or refused."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,11 +13,13 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
 
 TRACES = {"energy_efficiency": float, "objective": float, "feasible": bool}
+#: An allocation beats the known ones if it is better by this share.
+_BETTER = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
-    """The diagnostics of a candidate, copied when it was yielded."""
+class Diagnostics:
+    """What a candidate said of the run that found it, copied when it was yielded."""
 
     trace: dict[str, np.ndarray]
     relaxed_energy_efficiency: float | None
@@ -31,24 +33,27 @@ class Point:
 
     allocation: Allocation
     score: Score
-    run: Run
+    run: Diagnostics
 
 
 @dataclass
-class Ledger:
+class Candidates:
     """The candidates of one problem."""
 
     network: Network
     points: list[Point] = field(default_factory=list)
     #: The last run that aimed at each δ.
-    aimed: dict[float, Run] = field(default_factory=dict)
+    aimed: dict[float, Diagnostics] = field(default_factory=dict)
     refusals: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
 
-    def add(self, proposal: Any) -> None:
-        """Take a `Candidate` or a bare allocation."""
-        candidate = proposal if isinstance(proposal, Candidate) else Candidate(proposal)
-        run = Run(
+    def extend(self, proposals: Iterable[Any]) -> None:
+        """Take what an algorithm yields: each a `Candidate` or a bare allocation."""
+        for one in proposals:
+            self._add(one if isinstance(one, Candidate) else Candidate(one))
+
+    def _add(self, candidate: Candidate) -> None:
+        run = Diagnostics(
             _read_trace(candidate.trace),
             candidate.relaxed_energy_efficiency,
             candidate.binarity_gap,
@@ -60,12 +65,12 @@ class Ledger:
             self.errors.append(candidate.error)
         if (allocation := candidate.allocation) is None:
             return
-        if not isinstance(allocation, Allocation):
-            try:
-                allocation = Allocation.read(allocation, self.network)
-            except InputError as malformed:
-                self.refusals.append(str(malformed).rstrip("."))
-                return
+        try:
+            arrays = allocation.arrays() if isinstance(allocation, Allocation) else allocation
+            allocation = Allocation.read(arrays, self.network)
+        except InputError as malformed:
+            self.refusals.append(str(malformed).rstrip("."))
+            return
         scored = score(self.network, allocation)
         if scored.feasible:
             self.points.append(Point(allocation.without_idle_links(), scored, run))
@@ -75,9 +80,9 @@ class Ledger:
     @property
     def rate_max(self) -> float:
         """The highest sum rate, or NaN without a feasible point."""
-        return point.score.sum_rate if (point := self.fastest()) else np.nan
+        return point.score.sum_rate if (point := self.max_rate_point()) else np.nan
 
-    def fastest(self) -> Point | None:
+    def max_rate_point(self) -> Point | None:
         """The point of the highest sum rate."""
         return max(self.points, key=lambda point: point.score.sum_rate, default=None)
 
@@ -88,7 +93,14 @@ class Ledger:
     def cheapest(self, rate_target: float) -> Point | None:
         """The point of least power that reaches the target."""
         reaching = (point for point in self.points if point.score.reaches(rate_target))
-        return min(reaching, key=lambda point: point.score.power_drawn, default=None)
+        return min(reaching, key=lambda point: point.score.amplifier_power, default=None)
+
+    def is_beaten_by(self, allocation: Allocation) -> bool:
+        """Whether a feasible allocation would raise the peak or the highest rate."""
+        new, peak = score(self.network, allocation), self.peak()
+        if peak is None or new.sum_rate > self.rate_max * (1 + _BETTER):
+            return True
+        return new.energy_efficiency > peak.score.energy_efficiency * (1 + _BETTER)
 
     def message(self) -> str:
         """What went wrong, in a line; empty if nothing did."""

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ibfd_pipeline.algorithms.problem import rate_targets, reference_rate
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.model.allocation import ALLOCATION, SLOT
+from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import SCORES, TOLERANCE
-from ibfd_pipeline.results.candidates import TRACES, Ledger, Point, Run
+from ibfd_pipeline.results.candidates import TRACES, Candidates, Diagnostics, Point
+from ibfd_pipeline.settings import Settings
 
 #: Name: (dimensions, values).
 Variables = dict[str, tuple[tuple[str, ...], Any]]
@@ -38,42 +40,40 @@ class Bounds:
 
 
 def result_variables(
-    ledger: Ledger,
-    deltas: tuple[float, ...],
-    targets: FloatArray,
-    reference_rate: float,
-    bounds: Bounds | None,
+    candidates: Candidates, settings: Settings, bounds: Bounds | None
 ) -> Variables:
     """Give each δ the cheapest point that reaches its target, and the peak the most efficient."""
-    runs = [ledger.aimed.get(delta) for delta in deltas]
-    front = [_point_at(ledger, target, run) for target, run in zip(targets, runs, strict=True)]
-    peak = ledger.peak()
+    deltas, reference = settings.deltas, reference_rate(settings, candidates.rate_max)
+    targets = rate_targets(settings, candidates.rate_max)
+    runs = [candidates.aimed.get(delta) for delta in deltas]
+    front = [_point_at(candidates, target, run) for target, run in zip(targets, runs, strict=True)]
+    peak = candidates.peak()
     points, runs = [*front, peak], [*runs, peak.run if peak else None]
 
     proven = np.zeros(len(points), dtype=bool)
     if bounds is not None:
         proven = np.r_[np.isposinf(bounds.power), False] | bounds.infeasible
     statuses = [
-        _status(point, bool(run and run.error) or bool(ledger.errors and not peak), impossible)
+        _status(point, bool(run and run.error) or bool(candidates.errors and not peak), impossible)
         for point, run, impossible in zip(points, runs, proven, strict=True)
     ]
-    columns = _scores(ledger.network, points) | _diagnostics(runs)
+    columns = _scores(candidates.network, points) | _diagnostics(runs)
     columns["status"] = ((), np.array([status.value for status in statuses], dtype=object))
 
     variables: Variables = {"delta": (("delta",), np.array(deltas, dtype=float))}
     variables |= {name: (("delta", *dims), rows[:-1]) for name, (dims, rows) in columns.items()}
     variables |= {f"peak_{name}": (dims, rows[-1, ...]) for name, (dims, rows) in columns.items()}
-    distinct = {(point.score.sum_rate, point.score.power_drawn) for point in ledger.points}
+    distinct = {(point.score.sum_rate, point.score.amplifier_power) for point in candidates.points}
     peak_rate = peak.score.sum_rate if peak else np.nan
     variables |= {
-        "rate_max": ((), ledger.rate_max),
+        "rate_max": ((), candidates.rate_max),
         "rate_target": (("delta",), targets),
-        "peak_delta": ((), peak_rate / reference_rate if reference_rate > 0 else np.nan),
-        "circuit_power": ((), ledger.network.circuit_power),
+        "peak_delta": ((), peak_rate / reference if reference > 0 else np.nan),
+        "circuit_power": ((), candidates.network.circuit_power),
         "distinct_points": ((), len(distinct)),
-        "refused_candidates": ((), len(ledger.refusals)),
-        "solver_failures": ((), len(ledger.errors)),
-        "message": ((), np.array(ledger.message(), dtype=object)),
+        "refused_candidates": ((), len(candidates.refusals)),
+        "solver_failures": ((), len(candidates.errors)),
+        "message": ((), np.array(candidates.message(), dtype=object)),
     }
     if bounds is not None:
         variables |= {
@@ -84,9 +84,9 @@ def result_variables(
     return variables
 
 
-def _point_at(ledger: Ledger, target: float, run: Run | None) -> Point | None:
+def _point_at(candidates: Candidates, target: float, run: Diagnostics | None) -> Point | None:
     """A target whose run failed stays empty: a point aimed higher would pass for its answer."""
-    point = ledger.cheapest(target)
+    point = candidates.cheapest(target)
     if point and run and run.error and point.run is not run:
         return point if point.score.sum_rate <= target * (1 + TOLERANCE) else None
     return point
@@ -104,7 +104,7 @@ def _scores(network: Network, points: list[Point | None]) -> Variables:
     """The allocation and scores of each point, stacked along a first axis."""
     sizes = {"bs": network.cells, "user": network.users, "subchannel": network.subchannels}
     columns: Variables = {}
-    for name, dims in (dict.fromkeys(ALLOCATION, SLOT) | SCORES).items():
+    for name, dims in (dict.fromkeys(ALLOCATION, BLOCK_DIMS) | SCORES).items():
         blank = np.int16(-1) if name.startswith("user_") else np.nan
         rows = np.full((len(points), *(sizes[dim] for dim in dims)), blank)
         for i, point in enumerate(points):
@@ -115,7 +115,7 @@ def _scores(network: Network, points: list[Point | None]) -> Variables:
     return columns
 
 
-def _diagnostics(runs: list[Run | None]) -> Variables:
+def _diagnostics(runs: list[Diagnostics | None]) -> Variables:
     """What the runs reported, stacked along a first axis. What none reported is left out."""
     columns: Variables = {}
     for name in ("relaxed_energy_efficiency", "binarity_gap"):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.objective import EFFICIENCY, Goal
+from ibfd_pipeline.model.objective import MaxEfficiency, MinPower
 from ibfd_pipeline.optimise.decomposition.limits import FRONT, PEAK
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.search import search
@@ -13,6 +13,6 @@ from ibfd_pipeline.optimise.decomposition.search import search
 def propose(problem: Problem) -> Iterator[Allocation]:
     """One point. The search starts from a feasible one, which gives it the scale of the power."""
     pool = Pool(problem.network)
-    start = search(pool, EFFICIENCY, FRONT).allocation
-    if point := search(pool, Goal("power"), PEAK, start).allocation:
+    start = search(pool, MaxEfficiency(pool.network), FRONT).allocation
+    if point := search(pool, MinPower(pool.network), PEAK, start).allocation:
         yield point

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.objective import RATE, Goal
+from ibfd_pipeline.model.objective import MaxRate, MinPower
 from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.greedy import greedy_peak
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
@@ -15,10 +15,10 @@ def propose(problem: Problem) -> Iterator[Allocation]:
     network = problem.network
     if (peak := greedy_peak(network)) is None:
         return
-    fastest = RATE.best(network, best_powers(network, RATE, peak)) or peak
-    yield from (peak, fastest)
-    peak_rate, top_rate = (score(network, end).sum_rate for end in (peak, fastest))
+    top = MaxRate(network).best(best_powers(MaxRate(network), peak)) or peak
+    yield from (peak, top)
+    peak_rate, top_rate = (score(network, end).sum_rate for end in (peak, top))
     for target in problem.rate_targets(max(peak_rate, top_rate)):
-        start = peak if target <= peak_rate else fastest
-        if target < top_rate and (point := best_powers(network, Goal("power", target), start)):
+        start = peak if target <= peak_rate else top
+        if target < top_rate and (point := best_powers(MinPower(network, target), start)):
             yield point

@@ -1,28 +1,31 @@
 """`mm`: the outer loop of Algorithm 1, over δ, with the peak and R_max."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
+from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.descent import Descent
+from ibfd_pipeline.algorithms.mm.penalised import Penalised
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.repair import repaired
 from ibfd_pipeline.algorithms.mm.start import assignments, with_initial_power
 from ibfd_pipeline.algorithms.problem import Candidate, Problem
 from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.objective import EFFICIENCY, RATE, Goal
 from ibfd_pipeline.model.scoring import Score, score
 
 _REPAIRS = 8
 #: The further starts that are tried while none has been feasible.
 _SPARE_STARTS = 4
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class _Run:
+class _RunResult:
     """A run's candidate, the score of its allocation if it has one, and its starting assignment."""
 
     candidate: Candidate
@@ -32,47 +35,47 @@ class _Run:
 
 def propose(problem: Problem) -> Iterator[Candidate]:
     """Yield the peak of each start; then, from the best start, R_max and each target."""
-    runs = _peaks(problem)
+    network, runs = problem.network, _peaks(problem)
     solved = [(run, run.score) for run in runs if run.score]
     if not solved:
         yield from (run.candidate for run in runs)
         return
     peak, at_peak = max(solved, key=lambda pair: pair[1].energy_efficiency)
-    fastest = _aim(problem, RATE, peak.user, peak)
-    if fastest.score is None or fastest.score.sum_rate < at_peak.sum_rate:
-        yield fastest.candidate
-        fastest = peak
+    top = _run_or_restart(problem, penalised.Rate(network), peak.user, peak)
+    if top.score is None or top.score.sum_rate < at_peak.sum_rate:
+        yield top.candidate
+        top = peak
     yield peak.candidate
-    rate_max, above = (fastest.score or at_peak).sum_rate, fastest
-    aims = list(zip(problem.settings.deltas, problem.rate_targets(rate_max), strict=True))
-    yield replace(fastest.candidate, delta=next((d for d, t in aims if t == rate_max), None))
+    rate_max, above = (top.score or at_peak).sum_rate, top
+    targets = list(zip(problem.settings.deltas, problem.rate_targets(rate_max), strict=True))
+    yield replace(top.candidate, delta=next((d for d, t in targets if t == rate_max), None))
 
-    for delta, target in reversed(aims):
+    for delta, target in reversed(targets):
         if target >= rate_max:
             continue
-        if not target and not problem.network.rate_min.any():
-            yield Candidate(with_initial_power(problem.network, peak.user, "zero"), delta=delta)
+        if not target and not network.rate_min.any():
+            yield Candidate(with_initial_power(network, peak.user, "zero"), delta=delta)
             continue
         # A run may end worse than a point that is known to reach its target. Then it starts there.
-        rival = min(
-            (above, peak), key=lambda run: -Goal("power", target).merit(run.score or at_peak)
-        )
-        run = _aim(problem, Goal("power", target), peak.user, rival)
+        objective = penalised.Power(network, target)
+        incumbent = max((above, peak), key=lambda run: _value(objective, run))
+        run = _run_or_restart(problem, objective, peak.user, incumbent)
         yield replace(run.candidate, delta=delta)
         if run.score:
             above = run
 
 
-def _peaks(problem: Problem) -> list[_Run]:
+def _peaks(problem: Problem) -> list[_RunResult]:
     """The run to the peak from each start, after any repairs that it needs."""
     settings, runs, seen = problem.settings, [], set()
+    objective = penalised.Efficiency(problem.network)
     starts = islice(assignments(problem.network), settings.starts + _SPARE_STARTS)
     for number, user in enumerate(starts, 1):
         for _ in range(_REPAIRS + 1):
             if user.tobytes() in seen:
                 break
             seen.add(user.tobytes())
-            run, last = _run(problem, EFFICIENCY, _initial(problem, user), user)
+            run, last = _run(problem, objective, _initial(problem, user), user)
             runs.append(run)
             if run.score:
                 break
@@ -82,40 +85,50 @@ def _peaks(problem: Problem) -> list[_Run]:
     return runs
 
 
-def _aim(problem: Problem, goal: Goal, user: IntArray, rival: _Run) -> _Run:
-    """A run from the initial powers; or from the rival's point, if it ends worse than that."""
-    run, _ = _run(problem, goal, _initial(problem, user), user)
-    if rival.score and _merit(goal, run) <= goal.merit(rival.score):
-        again, _ = _run(problem, goal, rival.candidate.allocation, user)
-        return max(again, run, key=lambda one: _merit(goal, one))
+def _run_or_restart(
+    problem: Problem, objective: Penalised, user: IntArray, incumbent: _RunResult
+) -> _RunResult:
+    """A run from the initial powers; or from the incumbent's point, if it ends worse than that."""
+    run, _ = _run(problem, objective, _initial(problem, user), user)
+    if incumbent.score and _value(objective, run) <= objective.value(incumbent.score):
+        again, _ = _run(problem, objective, incumbent.candidate.allocation, user)
+        return max(again, run, key=lambda one: _value(objective, one))
     return run
 
 
-def _merit(goal: Goal, run: _Run) -> float:
-    return goal.merit(run.score) if run.score else -np.inf
+def _value(objective: Penalised, run: _RunResult) -> float:
+    return objective.value(run.score) if run.score else -np.inf
 
 
 def _initial(problem: Problem, user: IntArray) -> Allocation:
     return with_initial_power(problem.network, user, problem.settings.initial_power)
 
 
-def _run(problem: Problem, goal: Goal, start: Allocation, user: IntArray) -> tuple[_Run, Iterate]:
+def _run(
+    problem: Problem, objective: Penalised, start: Allocation, user: IntArray
+) -> tuple[_RunResult, Iterate]:
     """Descend on (37), round, and solve the powers again if the rounding took any away."""
-    network, descent = problem.network, Descent(goal, problem.settings)
+    network, descent = problem.network, Descent(objective, problem.settings)
     last = relaxed = descent.run(Iterate.at(network, start))
-    if not relaxed.shortfall(goal.target) and relaxed.binarity_gap > 0:
+    if not relaxed.shortfall(objective.target) and relaxed.binarity_gap > 0:
         rounded = relaxed.rounded()
-        # Owners that guests had silenced get their links back, where the slot is still free.
+        # Owners that guests had silenced get their links back, where the block is still free.
         is_free = np.tile((rounded.user.reshape(-1, 2, network.cells) < 0).all(axis=1), 2)
         rounded = replace(rounded, user=np.where(is_free, start.user, rounded.user))
         for point in (rounded, start):
-            last = Descent(goal, problem.settings).run(Iterate.at(network, point), guests=False)
-            if goal.best(network, last.rounded()):
+            last = Descent(objective, problem.settings).run(
+                Iterate.at(network, point), guests=False
+            )
+            if objective.best(last.rounded()):
                 break
-    allocation = goal.best(network, last.rounded())
+    allocation = objective.best(last.rounded())
     # The last good point of a failed run is kept, unless it is still far above its target.
-    needed = max(goal.target, network.rate_min.sum()) if goal.kind == "power" else np.inf
-    if descent.solver_failed and last.rate > 1.01 * needed:
+    needed = max(objective.target, network.rate_min.sum())
+    if (
+        descent.solver_failed
+        and isinstance(objective, penalised.Power)
+        and last.rate > 1.01 * needed
+    ):
         allocation = None
     candidate = Candidate(
         allocation,
@@ -124,4 +137,7 @@ def _run(problem: Problem, goal: Goal, start: Allocation, user: IntArray) -> tup
         binarity_gap=relaxed.binarity_gap,
         error="no solver solved a step of (37)." if descent.solver_failed else None,
     )
-    return _Run(candidate, score(network, allocation) if allocation else None, user), last
+    run = _RunResult(candidate, score(network, allocation) if allocation else None, user)
+    found = f"{abs(_value(objective, run)):.6g}" if run.score else "no feasible point"
+    _log.info("%s: %s, after %d iterations", objective, found, descent.iterations)
+    return run, last

@@ -1,4 +1,4 @@
-"""A point of the relaxed problem (23), where a slot may be shared and a user may have two cells."""
+"""A point of the relaxed problem (23), where users may share a block and may have two cells."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import TOLERANCE, totals
 
@@ -28,8 +30,7 @@ class Links(NamedTuple):
         """Those that are `chosen` [subchannel, direction, cell, user]."""
         cells, users = chosen.shape[2:]
         k, uplink, cell, user = np.nonzero(chosen)
-        sender = np.where(uplink, cells + user, cell)
-        receiver = np.where(uplink, cell, cells + user)
+        sender, receiver = endpoints(uplink * cells + cell, user, cells)
         return cls(k, uplink, cell, user, sender, receiver, uplink * users + user)
 
     @property
@@ -38,7 +39,9 @@ class Links(NamedTuple):
         return self[:4]
 
     def own_gain(self, network: Network) -> FloatArray:
-        return network.gain[self.subchannel, self.sender, self.receiver]
+        return network.own_gain[
+            self.subchannel, self.direction * network.cells + self.cell, self.user
+        ]
 
 
 class Coupling(NamedTuple):
@@ -47,6 +50,10 @@ class Coupling(NamedTuple):
     victim: IntArray
     source: IntArray
     gain: FloatArray
+
+    def interference_plus_noise(self, sent: FloatArray, victims: int) -> FloatArray:
+        """[victim], over the noise, when the sources send these watts."""
+        return 1 + totals(self.victim, self.gain * sent[self.source], victims)
 
 
 def coupling(network: Network, victims: Links, sources: Links) -> Coupling:
@@ -62,9 +69,8 @@ def coupling(network: Network, victims: Links, sources: Links) -> Coupling:
         (direction == 1) | ~same_user,
     )
     i, j = i[disturbs], j[disturbs]
-    return Coupling(
-        i, j, network.gain[victims.subchannel[i], sources.sender[j], victims.receiver[i]]
-    )
+    gain = network.cross_gain[victims.subchannel[i], sources.sender[j], victims.receiver[i]]
+    return Coupling(i, j, gain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,15 +112,14 @@ class Iterate:
         return self.links.own_gain(self.network) * self.sent
 
     @cached_property
-    def noise(self) -> FloatArray:
-        """[link]: noise and interference, over the noise."""
-        victim, source, gain = self.coupling
-        return 1 + totals(victim, gain * self.sent[source], len(self.sent))
+    def interference_plus_noise(self) -> FloatArray:
+        """[link], over the noise."""
+        return self.coupling.interference_plus_noise(self.sent, len(self.sent))
 
     @cached_property
     def link_rate(self) -> FloatArray:
         """[link], in bit/s/Hz."""
-        return np.log1p(self.signal / self.noise) / np.log(2)
+        return rates.bits(self.signal / self.interference_plus_noise)
 
     @cached_property
     def flow_rate(self) -> FloatArray:
@@ -125,12 +130,22 @@ class Iterate:
         return float(self.link_rate.sum())
 
     @cached_property
-    def drawn(self) -> float:
+    def amplifier_power(self) -> float:
         return float((self.network.power_cost[self.links.sender] * self.sent).sum())
 
     @property
     def efficiency(self) -> float:
-        return self.rate / (self.drawn + self.network.circuit_power)
+        return self.rate / self.power_consumed
+
+    @property
+    def power_consumed(self) -> float:
+        return self.amplifier_power + self.network.circuit_power
+
+    @cached_property
+    def budget_shares(self) -> FloatArray:
+        """[node]: the share of its budget that it sends."""
+        power_max = self.network.power_max
+        return totals(self.links.sender, self.sent, len(power_max)) / power_max
 
     @cached_property
     def binarity_gap(self) -> float:
@@ -139,14 +154,15 @@ class Iterate:
 
     def shortfall(self, target: float) -> float:
         """The sum of the shares by which C0 to C4 are broken; 0 if they hold."""
-        network = self.network
-        needed, rate = np.append(network.rate_min, target), np.append(self.flow_rate, self.rate)
-        spent = totals(self.links.sender, self.sent, len(network.power_max)) / network.power_max
-        broken = np.append(1 - rate[needed > 0] / needed[needed > 0], spent - 1)
+        needed, rate = (
+            np.append(self.network.rate_min, target),
+            np.append(self.flow_rate, self.rate),
+        )
+        broken = np.append(1 - rate[needed > 0] / needed[needed > 0], self.budget_shares - 1)
         return float(broken[broken > TOLERANCE / 2].sum())
 
     def rounded(self) -> Allocation:
-        """Give each user the cell of its largest shares (C7), and each slot one user (C5)."""
+        """Give each user the cell of its largest shares (C7), and each block one user (C5)."""
         network = self.network
         home = np.arange(network.cells)[:, None] == self.share.sum(axis=0).argmax(axis=0)
         owner = (self.share * home).argmax(axis=2)[:, None, :, None]

@@ -1,8 +1,9 @@
 """The shares a in a step: their penalty, and C''1, C''2, C5, C'6 and C7 of (37).
 
 The linearised penalty charges λ·|1 - 2a| for each share's distance d from the nearer of 0 and 1.
-So a slot's *owner*, whose share is above ½, stays at 1 unless a *guest* with power needs room. Only
-guests, and the owners that they crowd, need a variable.
+Call a user whose share of a resource block is above ½ its *owner*, and any other who sends in it a
+*guest*. An owner's share stays at 1 unless a guest needs room. So only guests, and the owners that
+they displace, need a variable.
 """
 
 import numpy as np
@@ -19,13 +20,13 @@ class Sharing:
         self.at, self._owner = at, at.share > 0.5
         self._price = (per_gap or 0) * np.abs(1 - 2 * at.share)
         links = at.links
-        self._slot = links.subchannel, links.cell, links.user
+        self._place = links.subchannel, links.cell, links.user
         self._budget_share = power_unit / at.network.power_max[links.sender]
-        is_guest = ~self._owner[self._slot] & (per_gap is not None)
+        is_guest = ~self._owner[self._place] & (per_gap is not None)
         self.count, self.cost = 0, np.empty(0)
         if is_guest.any():
             unit = np.zeros(at.share.shape)
-            guests = tuple(index[is_guest] for index in self._slot)
+            guests = tuple(index[is_guest] for index in self._place)
             np.maximum.at(unit, guests, self._budget_share[is_guest])
             crowding = np.maximum(unit.max(axis=2, keepdims=True), unit.max(axis=1, keepdims=True))
             #: [subchannel, cell, user]: the distance that d = 1 stands for; 0 without a variable.
@@ -45,8 +46,8 @@ class Sharing:
 
         variable = np.full(self._unit.shape, -1)
         variable[self._free] = np.arange(self.count)
-        x = np.flatnonzero(variable[self._slot] >= 0)
-        own, each = variable[self._slot][x], np.arange(len(x))
+        x = np.flatnonzero(variable[self._place] >= 0)
+        own, each = variable[self._place][x], np.arange(len(x))
         # C''1 and C''2: power / budget ≤ a.
         rows.add(
             base[own], Entries(each, x, self._budget_share[x]), Entries(each, d[own], -slope[own])
@@ -64,19 +65,19 @@ class Sharing:
     def prices(self, dual: FloatArray) -> FloatArray:
         """[subchannel, cell, user]: what more share would cost; nothing for an owner."""
         subchannels, cells, users = self._owner.shape
-        slot, user = np.zeros((subchannels, cells, 1)), np.zeros((subchannels, 1, users))
+        block, user = np.zeros((subchannels, cells, 1)), np.zeros((subchannels, 1, users))
         if self.count:
-            slot, user = dual[self._c5].reshape(slot.shape), dual[self._c7].reshape(user.shape)
+            block, user = dual[self._c5].reshape(block.shape), dual[self._c7].reshape(user.shape)
         # What an owner asks for giving way, beyond what the rows already charge.
-        yielding = self._owner * np.maximum(self._price - slot - user, 0)
+        yielding = self._owner * np.maximum(self._price - block - user, 0)
         crowded = yielding.sum(axis=2, keepdims=True) + yielding.sum(axis=1, keepdims=True)
-        return np.where(self._owner, 0, self._price + slot + user + crowded)
+        return np.where(self._owner, 0, self._price + block + user + crowded)
 
 
 def best_shares(before: Iterate, power: FloatArray) -> FloatArray:
     """The shares that the step's penalty prefers for these powers, free of the solver's error."""
     network, owner = before.network, before.share > 0.5
-    down, up = power[:, 0] / network.power_max[0], power[:, 1] / network.power_max[-1]
-    guest = np.where(owner, 0, np.maximum(down, up))
+    budget = network.power_max[network.transmitter].reshape(power.shape[1:])
+    guest = np.where(owner, 0, (power / budget).max(axis=1))
     taken = np.maximum(guest.sum(axis=2, keepdims=True), guest.sum(axis=1, keepdims=True))
     return np.where(owner, 1 - taken, guest).clip(0, 1)

@@ -1,10 +1,11 @@
 """One step: the convex problem (37) at an iterate, on its working set, scaled for a solver.
 
-A link's rate in nats is log(signal + noise) - log(noise). The second term is replaced by its
-tangent, (30) and (34), and a² by its tangent, (25). The variables are, in order:
+A link's rate in nats is log(signal + I) - log(I), where I is its interference plus noise. The
+second term is replaced by its tangent, (30) and (34), and a² by its tangent, (25).
+The variables are, in order:
 
     x   each link's power, in a unit that makes its largest entry in any logarithm 1
-    d   each share's distance from the nearer of 0 and 1, where a slot or a user is contested
+    d   each share's distance from the nearer of 0 and 1, where a block or a user is contested
     s   slack on the rates, until the iterate is feasible
     t   each link's logarithm, less its value at the iterate
 """
@@ -18,14 +19,15 @@ from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.sharing import Sharing
 from ibfd_pipeline.algorithms.mm.sparse import Entries, Rows
 from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.scoring import totals
 
 #: A step aims this share inside its constraints, which covers the solver's error.
 _MARGIN = 2e-6
 
 
-class Objective(NamedTuple):
-    """Minimise per_watt · drawn power - per_bit · sum rate + per_gap · Σ (a - a²)."""
+class StepWeights(NamedTuple):
+    """Minimise per_watt · amplifier power - per_bit · sum rate + per_gap · Σ (a - a²)."""
 
     per_bit: float
     per_watt: float
@@ -43,8 +45,8 @@ class Program:
     floor: FloatArray
 
 
-class Duals(NamedTuple):
-    """The prices at a step's solution, in the units of its objective."""
+class Multipliers(NamedTuple):
+    """The duals at a step's solution, in the units of its objective."""
 
     #: [flow]: of a bit/s/Hz. [node]: of a watt sent. [subchannel, cell, user]: of a larger share.
     per_bit: FloatArray
@@ -53,12 +55,13 @@ class Duals(NamedTuple):
 
 
 class Step:
-    """(37) with C0 at `target`. Without an `objective`, it minimises slack on C0, C3 and C4."""
+    """(37) with C0 at `target`. Without `weights`, it minimises slack on C0, C3 and C4."""
 
-    def __init__(self, at: Iterate, target: float, objective: Objective | None) -> None:
-        self.at, self.objective = at, objective or Objective(0, 0, 0)
+    def __init__(self, at: Iterate, target: float, weights: StepWeights | None) -> None:
+        self.at, self.weights = at, weights or StepWeights(0, 0, 0)
         network, links, (victim, source, gain) = at.network, at.links, at.coupling
-        count, own, total = len(at.sent), links.own_gain(network), at.signal + at.noise
+        heard = at.interference_plus_noise
+        count, own, total = len(at.sent), links.own_gain(network), at.signal + heard
         x = np.arange(count)
         largest = np.maximum(own / total, 1 / network.power_max[links.sender])
         np.maximum.at(largest, source, gain / total[victim])
@@ -67,15 +70,15 @@ class Step:
         relative = np.append(own * unit / total, gain * unit[source] / total[victim])
         received = Entries(np.append(x, victim), np.append(x, source), relative)
 
-        self.sharing = Sharing(at, unit, self.objective.per_gap if objective else None)
-        needed = np.append(network.rate_min, target) * np.log(2) * (1 + _MARGIN)
-        slack_rows = np.flatnonzero(needed if objective is None else [])
+        self.sharing = Sharing(at, unit, self.weights.per_gap if weights else None)
+        needed = np.append(network.rate_min, target) * rates.NATS_PER_BIT * (1 + _MARGIN)
+        slack_rows = np.flatnonzero(needed if weights is None else [])
         s = count + self.sharing.count + np.arange(len(slack_rows))
         t = count + self.sharing.count + len(s) + x
 
         # A link's approximate rate is t + offset - Σ slope · x.
-        offset = np.log1p(at.signal / at.noise) + 1 - 1 / at.noise
-        slope = gain * unit[source] / at.noise[victim]
+        offset = rates.nats(at.signal / heard) + 1 - 1 / heard
+        slope = gain * unit[source] / heard[victim]
         sum_slope, flows = totals(source, slope, count), len(network.rate_min)
         granted = np.append(totals(links.flow, offset, flows), offset.sum())
         rows = Rows()
@@ -94,7 +97,7 @@ class Step:
         self.sharing.add_rows(rows, first=count)
         self._rows = rows
 
-        per_nat, per_watt = self.objective.per_bit / np.log(2), self.objective.per_watt
+        per_nat, per_watt = self.weights.per_bit / rates.NATS_PER_BIT, self.weights.per_watt
         cost = np.concatenate(
             [
                 per_watt * network.power_cost[links.sender] * unit + per_nat * sum_slope,
@@ -103,16 +106,16 @@ class Step:
                 np.full(count, -per_nat),
             ]
         )
-        self._cost_unit = np.abs(cost[: count if objective else None]).mean()
+        self._cost_unit = np.abs(cost[: count if weights else None]).mean()
         self._cost_unit = max(self._cost_unit, per_nat) or 1.0
         self.program = Program(cost / self._cost_unit, *rows.scaled(), received, 1 / total)
 
-    def read(self, values: FloatArray, multipliers: FloatArray) -> tuple[FloatArray, Duals]:
-        """Each link's power in W, and the prices, from a solution of `program`."""
+    def read(self, values: FloatArray, multipliers: FloatArray) -> tuple[FloatArray, Multipliers]:
+        """Each link's power in W, and the duals, from a solution of `program`."""
         network, dual = self.at.network, self._rows.unscaled(multipliers) * self._cost_unit
-        on_rates = dual[self._rate_rows] * np.log(2)
-        return np.maximum(values[: len(self.unit)], 0) * self.unit, Duals(
-            per_bit=self.objective.per_bit + on_rates[:-1] + on_rates[-1],
-            per_watt=self.objective.per_watt * network.power_cost + dual[self._budget_rows],
+        on_rates = dual[self._rate_rows] * rates.NATS_PER_BIT
+        return np.maximum(values[: len(self.unit)], 0) * self.unit, Multipliers(
+            per_bit=self.weights.per_bit + on_rates[:-1] + on_rates[-1],
+            per_watt=self.weights.per_watt * network.power_cost + dual[self._budget_rows],
             per_share=self.sharing.prices(dual),
         )

@@ -4,11 +4,11 @@ import numpy as np
 
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate, Links, coupling
 from ibfd_pipeline.algorithms.mm.sharing import best_shares
-from ibfd_pipeline.algorithms.mm.step import Duals
+from ibfd_pipeline.algorithms.mm.step import Multipliers
 from ibfd_pipeline.arrays import BoolArray, FloatArray
-from ibfd_pipeline.model.network import TwoWay
+from ibfd_pipeline.model import rates
+from ibfd_pipeline.model.links import TwoWay
 from ibfd_pipeline.model.scoring import totals
-from ibfd_pipeline.optimise.estimates import own_gains
 
 #: A link is silent below this share of the mean link's rate, and of its minimum rate.
 _SILENT = 1e-4
@@ -25,10 +25,8 @@ def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
         power[links.index], working[links.index] = sent * kept, kept
         return Iterate(network, best_shares(before, power), power, working)
 
-    noise = 1 + totals(
-        before.coupling.victim, before.coupling.gain * sent[before.coupling.source], len(sent)
-    )
-    rate, needed = np.log2(1 + links.own_gain(network) * sent / noise), network.rate_min[links.flow]
+    heard = before.coupling.interference_plus_noise(sent, len(sent))
+    rate, needed = rates.bits(links.own_gain(network) * sent / heard), network.rate_min[links.flow]
     silent = rate <= _SILENT * np.minimum(rate.mean(), np.where(needed > 0, needed, np.inf))
     after = with_links(~silent)
     if silent.any() and after.shortfall(target):
@@ -36,29 +34,30 @@ def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
     return after
 
 
-def widened(at: Iterate, duals: Duals, *, guests: bool) -> Iterate:
+def widened(at: Iterate, duals: Multipliers, *, guests: bool) -> Iterate:
     """The iterate with the idle links of negative reduced cost in its working set.
 
-    Without `guests`, only the owner of a slot may send in it.
+    Without `guests`, only the owner of a block may send in it.
     """
-    network, cells = at.network, at.network.cells
+    network = at.network
     may_enter = ~at.working & (guests or (at.share > 0.5)[:, None])
     if network.two_way == TwoWay.NOBODY:
         may_enter &= _direction_is_free(at)
     # A share that a user holds for one direction has room for the other.
     per_share = np.where(at.working.any(axis=1), 0, duals.per_share)[:, None]
-    price = per_share / network.power_max[[0, -1], None, None]
-    price[:, 0] += duals.per_watt[:cells, None]
-    price[:, 1] += duals.per_watt[cells:]
-    earning = own_gains(network) * duals.per_bit.reshape(2, 1, -1) / np.log(2)
+    shape = (-1, 2, network.cells, network.users)
+    sender = network.transmitter.reshape(shape[1:])
+    price = per_share / network.power_max[sender] + duals.per_watt[sender]
+    per_nat = duals.per_bit / rates.NATS_PER_BIT
+    # What a link's first watt earns without interference. Interference divides it.
+    earning = network.usable_gain.reshape(shape) * per_nat.reshape(2, 1, -1)
     idle = Links.where(may_enter & (earning > _PAYS * price))
 
-    victim, source, gain = coupling(network, idle, at.links)
-    noise = 1 + totals(victim, gain * at.sent[source], len(idle.user))
-    tax = duals.per_bit[at.links.flow] * at.signal / (at.noise * (at.noise + at.signal)) / np.log(2)
+    heard = coupling(network, idle, at.links).interference_plus_noise(at.sent, len(idle.user))
+    charge = rates.interference_price(per_nat[at.links.flow], at.signal, at.interference_plus_noise)
     victim, source, gain = coupling(network, at.links, idle)
-    cost = price[idle.index] + totals(source, gain * tax[victim], len(idle.user))
-    pays = earning[idle.index] / noise > _PAYS * cost
+    marginal_cost = price[idle.index] + totals(source, gain * charge[victim], len(idle.user))
+    pays = earning[idle.index] / heard > _PAYS * marginal_cost
     if not pays.any():
         return at
     working = at.working.copy()
@@ -69,5 +68,5 @@ def widened(at: Iterate, duals: Duals, *, guests: bool) -> Iterate:
 
 
 def _direction_is_free(at: Iterate) -> BoolArray:
-    """[subchannel, direction, cell, 1]: whether the slot carries nothing the other way."""
+    """[subchannel, direction, cell, 1]: whether the block carries nothing the other way."""
     return at.working[:, ::-1].sum(axis=3, keepdims=True) == 0

@@ -5,8 +5,8 @@ import numpy as np
 from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.optimise.decomposition.master import Mixture
-from ibfd_pipeline.optimise.estimates import seated, strength_db
+from ibfd_pipeline.optimise.decomposition.master import MasterSolution
+from ibfd_pipeline.optimise.estimates import strength_db, strongest_cells
 
 #: Up to this many (cell, user), a master with all of them is quick.
 _FEW_PAIRS = 120
@@ -21,32 +21,32 @@ def can_try_all(network: Network) -> bool:
 
 def plausible(network: Network, within_db: float, *known: Allocation) -> BoolArray:
     """[cell, user]: each user's cells in the `known` allocations, and those nearly as strong."""
-    strength, home = strength_db(network), np.zeros_like(network.may_serve)
+    strength, serving = strength_db(network), np.zeros_like(network.may_serve)
     for allocation in known:
         subchannel, link = np.nonzero(allocation.user >= 0)
-        home[link % network.cells, allocation.user[subchannel, link]] = True
-    seats = network.subchannels if network.rate_min.any() else network.users
-    homeless = ~home.any(axis=0)
-    home[seated(strength, seats)[homeless], homeless] = True
-    behind = strength.max(axis=0) - strength
-    return _with_choices(network, home, np.where(behind <= within_db, behind, np.inf))
+        serving[link % network.cells, allocation.user[subchannel, link]] = True
+    max_load = network.subchannels if network.rate_min.any() else network.users
+    unserved = ~serving.any(axis=0)
+    serving[strongest_cells(strength, max_load)[unserved], unserved] = True
+    deficit_db = strength.max(axis=0) - strength
+    return _with_choices(network, serving, np.where(deficit_db <= within_db, deficit_db, np.inf))
 
 
-def relieving(network: Network, stuck: Mixture) -> BoolArray:
-    """[cell, user]: the cells of a mixture that led nowhere, and others for its dearest users."""
+def after_infeasible_dive(network: Network, root: MasterSolution) -> BoolArray:
+    """[cell, user]: the master's association, plus cells for users with high C3 and C4 duals."""
     if can_try_all(network):
         return network.may_serve
-    home = np.arange(network.cells)[:, None] == stuck.association.argmax(axis=0)
-    dearness = (stuck.prices.bonus.reshape(2, *home.shape) * home).sum(axis=(0, 1))
+    serving = np.arange(network.cells)[:, None] == root.association.argmax(axis=0)
+    dual = (root.duals.min_rate.reshape(2, *serving.shape) * serving).sum(axis=(0, 1))
     strength = strength_db(network)
-    behind = strength.max(axis=0) - strength - 20 * dearness / (dearness.max() or 1)
-    return _with_choices(network, home, behind)
+    deficit_db = strength.max(axis=0) - strength - 20 * dual / (dual.max() or 1)
+    return _with_choices(network, serving, deficit_db)
 
 
-def _with_choices(network: Network, home: BoolArray, rank: FloatArray) -> BoolArray:
-    rank = np.where(network.may_serve & ~home, rank, np.inf)
+def _with_choices(network: Network, serving: BoolArray, rank: FloatArray) -> BoolArray:
+    rank = np.where(network.may_serve & ~serving, rank, np.inf)
     most = max(_MOST_ROWS // (2 * network.subchannels), _LEAST_CHOICES)
     chosen = np.argsort(rank, axis=None, kind="stable")[: None if can_try_all(network) else most]
-    wider = home.copy()
+    wider = serving.copy()
     wider.flat[chosen] |= np.isfinite(rank.flat[chosen])
     return wider

@@ -1,4 +1,9 @@
-"""From the master's mixture to one allocation: dive, and go back while the budget lasts."""
+"""The integer search: from the master's fractional solution to one allocation.
+
+It is a diving heuristic with limited discrepancy search. A dive follows the first child of each
+branching, with more pricing in between. While the limits allow, the next dive starts from the open
+branch that departs least from the master's shares.
+"""
 
 import heapq
 from dataclasses import replace
@@ -9,70 +14,69 @@ import numpy as np
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import score, totals
-from ibfd_pipeline.optimise.decomposition.limits import Thoroughness
-from ibfd_pipeline.optimise.decomposition.master import Mixture
+from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
+from ibfd_pipeline.optimise.decomposition.master import MasterSolution
 from ibfd_pipeline.optimise.decomposition.pool import Columns
-from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation, Restriction
+from ibfd_pipeline.optimise.decomposition.relaxation import Branch, Relaxation
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 #: A share above this counts as whole.
 _WHOLE = 0.99
-#: A branch must promise this many of the relaxation's tolerances over the best allocation.
+#: A branch must offer this many of the relaxation's tolerances over the best allocation.
 _WORTHWHILE = 2
-#: The rounds beyond the budget, while no feasible allocation is known.
-_OVERTIME = 200
+#: The rounds beyond the limit, while no feasible allocation is known.
+_EXTRA_ROUNDS = 200
 
 
-def branch_and_price(
-    relaxation: Relaxation, root: Mixture, best: Allocation | None, care: Thoroughness
+def dive(
+    relaxation: Relaxation, root: MasterSolution, best: Allocation | None, limits: SearchLimits
 ) -> Allocation | None:
-    """The best allocation found, or `best`.
+    """The best allocation found, or `best`."""
+    network, objective = relaxation.network, relaxation.objective
+    end, order = relaxation.rounds + limits.rounds, count()
+    margin = _WORTHWHILE * limits.tolerance_factor * relaxation.tolerance(root)
+    open_branches: list[tuple[float, int, float, Branch]] = []
+    solution, discrepancy = root, 0.0
 
-    A dive follows the first child of each branching. The next dive starts from the branch that
-    departs least from the master's shares.
-    """
-    network, goal = relaxation.network, relaxation.goal
-    end, order = relaxation.rounds + care.budget, count()
-    margin = _WORTHWHILE * care.slackness * relaxation.tolerance(root)
-    waiting: list[tuple[float, int, float, Restriction]] = []
-    mixture, detours = root, 0.0
-
-    def enter(branch: Restriction, rounds: int, parent: float) -> Mixture:
+    def enter(branch: Branch, rounds: int, parent: float) -> MasterSolution:
         relaxation.restrict(branch)
-        return relaxation.solve(
-            rounds, deep=care.deep_branches, slackness=3 * care.slackness, ceiling=parent
-        )
+        return relaxation.solve(rounds, limits.deep_branches, 3 * limits.tolerance_factor, parent)
 
     while True:
-        floor = _value(relaxation, best) + margin
-        while mixture.value > floor and mixture.slack < 0.01:
-            children = _by_association(relaxation, mixture) or _by_pattern(relaxation, mixture)
+        cutoff = _value(relaxation, best) + margin
+        while solution.value > cutoff and solution.slack < 0.01:
+            children = _by_association(relaxation, solution) or _by_pattern(relaxation, solution)
             if not children:
-                start = _rounded(relaxation.pool.columns, mixture, network.subchannels)
-                best = goal.best(network, best, best_powers(network, goal, start))
-                floor = _value(relaxation, best) + margin
+                start = _rounded(relaxation.pool.columns, solution, network.subchannels)
+                best = objective.best(best, best_powers(objective, start))
+                cutoff = _value(relaxation, best) + margin
                 break
             for share, child in children[1:]:
-                heapq.heappush(waiting, (detours + 1 - share, next(order), mixture.value, child))
-            mixture = enter(children[0][1], care.branch_rounds, mixture.value)
-        while waiting and waiting[0][2] <= floor:
-            heapq.heappop(waiting)
-        if not waiting or relaxation.rounds >= end + (_OVERTIME if best is None else 0):
+                entry = discrepancy + 1 - share, next(order), solution.value, child
+                heapq.heappush(open_branches, entry)
+            solution = enter(children[0][1], limits.branch_rounds, solution.value)
+        while open_branches and open_branches[0][2] <= cutoff:
+            heapq.heappop(open_branches)
+        if not open_branches or relaxation.rounds >= end + (_EXTRA_ROUNDS if best is None else 0):
             return best
-        detours, _, parent, branch = heapq.heappop(waiting)
-        mixture = enter(branch, care.branch_rounds + 2, parent)
+        discrepancy, _, parent, branch = heapq.heappop(open_branches)
+        solution = enter(branch, limits.branch_rounds + 2, parent)
 
 
 def _value(relaxation: Relaxation, allocation: Allocation | None) -> float:
     if allocation is None:
         return -np.inf
-    scored, (per_bit, per_watt) = score(relaxation.network, allocation), relaxation.weights
-    return per_bit * scored.sum_rate - per_watt * scored.power_drawn
+    scored, (per_bit, per_watt) = score(relaxation.network, allocation), relaxation.linear
+    return per_bit * scored.utility - per_watt * scored.amplifier_power
 
 
-def _by_association(relaxation: Relaxation, mixture: Mixture) -> list[tuple[float, Restriction]]:
-    """Each user in the cell of its largest share; or else the least decided one not there."""
-    now, shares = relaxation.restriction, mixture.association
+def _by_association(relaxation: Relaxation, solution: MasterSolution) -> list[tuple[float, Branch]]:
+    """Branch on the association. Each child comes with its share in the master.
+
+    The first child puts every user in the cell of its largest share. Each other child bars one
+    undecided user from that cell.
+    """
+    now, shares = relaxation.branch, solution.association
     if (now.may_serve.sum(axis=0) == 1).all():
         return []
     leading = np.arange(len(shares))[:, None] == np.where(now.may_serve, shares, -1).argmax(axis=0)
@@ -86,18 +90,20 @@ def _by_association(relaxation: Relaxation, mixture: Mixture) -> list[tuple[floa
     return children
 
 
-def _by_pattern(relaxation: Relaxation, mixture: Mixture) -> list[tuple[float, Restriction]]:
-    """The most decided of the mixed subchannels at their leading patterns; or one at another."""
-    now = relaxation.restriction
-    subchannel, pattern, share = _patterns(
-        relaxation.pool.columns, mixture, _dearness(relaxation, mixture)
-    )
+def _by_pattern(relaxation: Relaxation, solution: MasterSolution) -> list[tuple[float, Branch]]:
+    """Branch on the subchannels that mix several patterns.
+
+    The first child fixes the most decided third of them at their leading patterns. Each other child
+    gives one of those another of its patterns.
+    """
+    now, scores = relaxation.branch, _branching_score(relaxation, solution)
+    subchannel, pattern, share = _patterns(relaxation.pool.columns, solution, scores)
     _, first = np.unique(subchannel, return_index=True)
     mixed = np.sort(first[share[first] < _WHOLE])
     if not len(mixed):
         return []
 
-    def fixing(chosen: IntArray) -> Restriction:
+    def fixing(chosen: IntArray) -> Branch:
         fixed = now.fixed.copy()
         fixed[subchannel[chosen]] = pattern[chosen]
         return replace(now, fixed=fixed)
@@ -110,34 +116,33 @@ def _by_pattern(relaxation: Relaxation, mixture: Mixture) -> list[tuple[float, R
     return children
 
 
-def _dearness(relaxation: Relaxation, mixture: Mixture) -> FloatArray:
-    """For each column in use, the bonus that it earns, in subchannels' worth."""
+def _branching_score(relaxation: Relaxation, solution: MasterSolution) -> FloatArray:
+    """For each column in use, the part of its value that comes from the minimum-rate duals."""
     columns, links = relaxation.pool.columns, np.arange(2 * relaxation.network.cells)
-    user, rate = columns.user[mixture.columns], columns.rate[mixture.columns]
+    user, rate = columns.user[solution.columns], columns.rate[solution.columns]
     counted = np.minimum(rate, relaxation.pool.rate_min[links, user])
-    return (mixture.prices.bonus[links, user] * counted).sum(axis=1)
+    return (solution.duals.min_rate[links, user] * counted).sum(axis=1)
 
 
 def _patterns(
-    columns: Columns, mixture: Mixture, dearness: FloatArray | float = 0
+    columns: Columns, solution: MasterSolution, branching_score: FloatArray | float = 0
 ) -> tuple[IntArray, IntArray, FloatArray]:
     """The subchannel, pattern and share of each pattern in use, the largest share first.
 
-    Dearness counts toward a share: a user who is hard to serve needs slots while some are free.
+    `branching_score` moves a pattern up: hard users need their blocks while some are still free.
     """
-    pattern, first, group = np.unique(
-        columns.pattern[mixture.columns], return_index=True, return_inverse=True
-    )
-    share = totals(group, mixture.shares, len(pattern))
-    order = np.argsort(-totals(group, mixture.shares * (1 + dearness), len(pattern)), kind="stable")
-    return columns.subchannel[mixture.columns[first[order]]], pattern[order], share[order]
+    pattern, first, group = np.unique(columns.pattern[solution.columns], True, True)
+    share = totals(group, solution.shares, len(pattern))
+    priority = totals(group, solution.shares * (1 + branching_score), len(pattern))
+    order = np.argsort(-priority, kind="stable")
+    return columns.subchannel[solution.columns[first[order]]], pattern[order], share[order]
 
 
-def _rounded(columns: Columns, mixture: Mixture, subchannels: int) -> Allocation:
+def _rounded(columns: Columns, solution: MasterSolution, subchannels: int) -> Allocation:
     """The leading pattern of each subchannel, at the mean powers of its columns."""
-    subchannel, pattern, _ = _patterns(columns, mixture)
-    leading = np.isin(columns.pattern[mixture.columns], pattern[np.unique(subchannel, True)[1]])
-    chosen, shares = mixture.columns[leading], mixture.shares[leading]
+    subchannel, pattern, _ = _patterns(columns, solution)
+    leading = np.isin(columns.pattern[solution.columns], pattern[np.unique(subchannel, True)[1]])
+    chosen, shares = solution.columns[leading], solution.shares[leading]
     user = np.full((subchannels, columns.user.shape[1]), -1)
     user[columns.subchannel[chosen]], power = columns.user[chosen], np.zeros(user.shape)
     np.add.at(power, columns.subchannel[chosen], shares[:, None] * columns.power[chosen])

@@ -1,4 +1,4 @@
-"""The master's duals, as prices on what a column does."""
+"""The master's duals: the multipliers of the constraints that couple the subchannels."""
 
 from typing import NamedTuple
 
@@ -6,32 +6,33 @@ import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.objective import LinearObjective
 
 
-class Prices(NamedTuple):
-    """Multipliers of the rows that couple the subchannels. All are 0 or more."""
+class Duals(NamedTuple):
+    """ν, μ, π and τ of docs/certificates.md. All are 0 or more."""
 
-    #: Of a bit/s/Hz of the sum rate (C0).
-    weight: float
-    #: [link, user]: of a bit/s/Hz up to the minimum rate (C3, C4).
-    bonus: FloatArray
-    #: [node]: of a watt sent (C1, C2).
-    watt: FloatArray
-    #: [subchannel, cell, user]: of serving the user there at all (C7).
-    toll: FloatArray
+    #: For a bit/s/Hz of the utility (C0).
+    target: float
+    #: [link, user]: for a bit/s/Hz up to the minimum rate (C3, C4).
+    min_rate: FloatArray
+    #: [node]: for a watt sent (C1, C2).
+    budget: FloatArray
+    #: [subchannel, cell, user]: for serving the user there at all (C7).
+    linking: FloatArray
 
-    def mixed(self, other: "Prices", share: float) -> "Prices":
-        """These prices, moved by `share` of the way to `other`."""
-        return Prices(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))  # type: ignore[operator]
+    def toward(self, other: "Duals", share: float) -> "Duals":
+        """These duals, moved by `share` of the way to `other`."""
+        return Duals(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))  # type: ignore[operator]
 
-    def with_objective(self, network: Network, per_bit: float, per_watt: float) -> "Prices":
-        """The prices that a column faces: those of the rows, and the objective's own."""
-        watt = self.watt + per_watt * network.power_cost
-        return self._replace(weight=self.weight + per_bit, watt=watt)
+    def with_objective(self, network: Network, linear: LinearObjective) -> "Duals":
+        """The coefficients of the Lagrangian: these duals, plus the objective's own."""
+        budget = self.budget + linear.per_watt * network.power_cost
+        return self._replace(target=self.target + linear.per_bit, budget=budget)
 
     def constant(self, network: Network, target: float, may_serve: BoolArray) -> float:
-        """The part of the Lagrangian that no subchannel holds, at the best association for it."""
-        owed = self.bonus.reshape(2, network.cells, -1) * network.rate_min.reshape(2, 1, -1)
-        by_cell = np.where(may_serve, self.toll.sum(axis=0) - owed.sum(axis=0), -np.inf)
-        budgets = (self.watt * network.power_max).sum()
-        return float(by_cell.max(axis=0).sum() + budgets - self.weight * target)
+        """The part of the Lagrangian that belongs to no subchannel, at its best association."""
+        owed = self.min_rate.reshape(2, network.cells, -1) * network.rate_min.reshape(2, 1, -1)
+        by_cell = np.where(may_serve, self.linking.sum(axis=0) - owed.sum(axis=0), -np.inf)
+        budgets = (self.budget * network.power_max).sum()
+        return float(by_cell.max(axis=0).sum() + budgets - self.target * target)

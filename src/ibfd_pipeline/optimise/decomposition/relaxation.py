@@ -1,5 +1,10 @@
-"""Column generation: solve the master, price its duals, and add the columns that pay."""
+"""Column generation: solve the master, price at its duals, and add the columns that improve it.
 
+Duals are stabilised by Wentges smoothing: pricing is done between the master's duals and the
+*centre*, the duals of the lowest Lagrangian so far.
+"""
+
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,32 +12,34 @@ import numpy as np
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.objective import Goal
-from ibfd_pipeline.optimise.decomposition.duals import Prices
-from ibfd_pipeline.optimise.decomposition.heuristic_pricing.multistart import Effort, price
-from ibfd_pipeline.optimise.decomposition.master import Master, Mixture
-from ibfd_pipeline.optimise.decomposition.pool import Pool, admitted, leaders
-from ibfd_pipeline.optimise.estimates import own_gains, peak_estimate
-from ibfd_pipeline.optimise.power_control.multipliers import Optimum
+from ibfd_pipeline.model.objective import LinearObjective, Objective
+from ibfd_pipeline.optimise.decomposition.duals import Duals
+from ibfd_pipeline.optimise.decomposition.heuristic_pricing.multistart import Effort, find_columns
+from ibfd_pipeline.optimise.decomposition.master import Master, MasterSolution
+from ibfd_pipeline.optimise.decomposition.pool import Pool, admitted, best_columns
+from ibfd_pipeline.optimise.decomposition.pricing import pricing_problems
+from ibfd_pipeline.optimise.estimates import peak_estimate
+from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum
 
 #: Ordinary rounds take these in turn.
 _LIGHT = (Effort(stored_starts=1, fresh_starts=1, width=1), Effort(2, 0, 1), Effort(1, 0, 1))
 _DEEP = Effort(stored_starts=2, fresh_starts=24, width=2)
 #: The patterns of each subchannel that a relaxation takes over from the pool.
 _SHORTLIST = 12
-#: The LP is solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
-TOLERANCE, _POWER_FACTOR = 2e-4, 20
-#: The share of the way from the best prices so far to the LP's, where the pricing is done.
+#: The master is solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
+_TOLERANCE, _POWER_FACTOR = 2e-4, 20
+#: The share of the way from the centre to the master's duals.
 _SMOOTHING = 0.5
-#: The price of slack starts at K, which keeps early duals tame, and may rise by this factor.
+#: The price of slack starts at K, which keeps early duals small, and may rise by this factor.
 _SLACK_RANGE = 1e5
 _SLACK_ROUNDS = 40
 _NO_SLACK = 1e-6
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Restriction:
-    """What a branch of the search has decided."""
+class Branch:
+    """What a branch of the integer search has decided."""
 
     #: [cell, user]
     may_serve: BoolArray
@@ -41,75 +48,75 @@ class Restriction:
 
 
 class Relaxation:
-    """The master of one goal, with the pricing that feeds it."""
+    """The master of one objective, with the pricing that feeds it."""
 
     def __init__(
-        self, pool: Pool, goal: Goal, may_serve: BoolArray, start: "Allocation | Relaxation | None"
+        self,
+        pool: Pool,
+        objective: Objective,
+        may_serve: BoolArray,
+        start: "Allocation | Relaxation | None",
     ) -> None:
         """It begins at an allocation, or where a relaxation with fewer associations stands."""
-        self.pool, self.goal = pool, goal
+        self.pool, self.objective = pool, objective
         self.network = network = pool.network
-        self.master = Master(pool, may_serve, goal.target)
+        self.master = Master(pool, may_serve, objective.target)
         self.rounds = 0
         self._slack_price = float(network.subchannels)
-        self._root: tuple[float, Prices] | None = None
-        self._has_signal = own_gains(network).reshape(-1, *pool.rate_min.shape) > 0
-        #: The objective's worth of a bit/s/Hz, and its price of a watt drawn.
-        self.weights: tuple[float, float]
-        #: The prices of the lowest Lagrangian so far.
-        self.centre: Prices
-        #: The columns in view, and those of them that the restriction admits.
-        self._shortlist: IntArray
-        self._candidates: IntArray
+        self._root: tuple[float, Duals] | None = None
+        self.linear: LinearObjective
+        self.centre: Duals
         if isinstance(start, Relaxation):
-            own, self.weights = start._solve_master().columns, start.weights
-            self.centre = _spread(start.centre, start.restriction.may_serve)
+            own, self.linear = start._solve_master().columns, start.linear
+            self.centre = _extended(start.centre, start.branch.may_serve)
         else:
             own = np.empty(0, np.int64) if start is None else pool.add_allocation(start)
-            totals = pool.columns.sum_rate[own].sum(), pool.columns.drawn[own].sum()
-            self.weights = goal.weights(network, *(totals if start else peak_estimate(network)))
-            self.centre = _first_prices(network, self.weights[0], start)
-        self._shortlist = np.arange(pool.size)
-        self._confine(Restriction(may_serve, np.zeros(network.subchannels, np.int64)))
-        best, _ = self.leaders(self.centre, _SHORTLIST)
+            totals = pool.columns.utility[own].sum(), pool.columns.amplifier_power[own].sum()
+            self.linear = objective.linearised(*(totals if start else peak_estimate(network)))
+            self.centre = _first_duals(network, self.linear.per_bit, start)
+        #: The pool's columns that this relaxation considers.
+        self._shortlist: IntArray = np.arange(pool.size)
+        self._confine(Branch(may_serve, np.zeros(network.subchannels, np.int64)))
+        best, _ = self.best_columns(self.centre, _SHORTLIST)
         self._shortlist = np.unique(np.concatenate([np.arange(len(best)), own, best.ravel()]))
-        self._confine(self.restriction)
+        self._confine(self.branch)
         self._price(self.centre, _LIGHT[0])
-        best, worths = self.leaders(self.centre, 3)
-        first = np.concatenate([np.arange(network.subchannels), own, best[worths > 0]])
-        self.master.add(np.intersect1d(first, self._candidates))
+        best, values = self.best_columns(self.centre, 3)
+        first = np.concatenate([np.arange(network.subchannels), own, best[values > 0]])
+        self.master.add(np.intersect1d(first, self._admitted))
 
-    def restrict(self, restriction: Restriction) -> None:
+    def restrict(self, branch: Branch) -> None:
         """Confine the master and the pricing to a branch."""
-        self._confine(restriction)
-        # A dead end must not leave its price of slack, and its wild duals, to other branches.
+        self._confine(branch)
+        # An infeasible branch must not leave its price of slack, and its huge duals, to others.
         self._root = self._root or (self._slack_price, self.centre)
         if self._slack_price > self._root[0]:
             self._slack_price, self.centre = self._root
-        verdict = admitted(self.pool.columns, self.master.members, self.allowed, restriction.fixed)
-        self.master.restrict(restriction.may_serve, verdict)
+        self.master.restrict(branch.may_serve, self._admits(self.master.members))
 
     def solve(
-        self, rounds: int, *, deep: bool = False, slackness: float = 1, ceiling: float = np.inf
-    ) -> Mixture:
+        self, rounds: int, deep: bool = False, tolerance_factor: float = 1, ceiling: float = np.inf
+    ) -> MasterSolution:
         """The master's solution, after at most `rounds` of pricing; more while it needs slack.
 
-        With `deep`, it counts as solved only once a search from many starts agrees. `ceiling` is a
+        With `deep`, it counts as solved only once pricing from many starts agrees. `ceiling` is a
         value that it is known not to exceed.
         """
-        mixture, smoothing = self._solve_master(), _SMOOTHING
+        solution, smoothing = self._solve_master(), _SMOOTHING
         for done in range(rounds + (_SLACK_ROUNDS // 4 if self._root else _SLACK_ROUNDS)):
-            is_short = mixture.slack > _NO_SLACK
-            tolerance = slackness * self.tolerance(mixture) + 0.05 * self.slack_cost(mixture)
-            if not is_short and (done >= rounds or mixture.value >= ceiling - tolerance):
+            is_short = solution.slack > _NO_SLACK
+            tolerance = tolerance_factor * self.tolerance(solution)
+            tolerance += 0.05 * self.slack_cost(solution)
+            if not is_short and (done >= rounds or solution.value >= ceiling - tolerance):
                 break
-            prices = self.centre.mixed(mixture.prices, smoothing)
-            self._price(prices, _LIGHT[self.rounds % len(_LIGHT)])
-            gap = self._recentre(prices) - mixture.value
+            duals = self.centre.toward(solution.duals, smoothing)
+            self._price(duals, _LIGHT[self.rounds % len(_LIGHT)])
+            gap = self._recentre(duals) - solution.value
             if deep and gap <= tolerance:
                 self._price(self.centre, _DEEP)
-                gap = self._recentre(prices) - mixture.value
-            entering = self._entering(mixture)
+                gap = self._recentre(duals) - solution.value
+            _log.debug("round %d: master %.6g, gap %.3g", self.rounds, solution.value, gap)
+            entering = self._entering(solution)
             if gap <= tolerance or (smoothing == 1 and not len(entering)):
                 if not is_short or self._slack_price >= _SLACK_RANGE * self.network.subchannels:
                     break
@@ -118,94 +125,90 @@ class Relaxation:
                 smoothing = 1
                 continue
             self.master.add(entering)
-            mixture, smoothing = self._solve_master(), _SMOOTHING
-        return mixture
+            solution, smoothing = self._solve_master(), _SMOOTHING
+        return solution
 
-    def tolerance(self, mixture: Mixture) -> float:
-        """A difference in the objective that is not worth a search."""
-        per_bit, per_watt = self.weights
-        in_rate = (per_bit + mixture.prices.weight) * mixture.rate
-        in_power = _POWER_FACTOR * per_watt * mixture.drawn * (self.goal.kind == "power")
-        return TOLERANCE * max(in_rate, in_power) + 1e-9
+    def tolerance(self, solution: MasterSolution) -> float:
+        """A difference in the master's value that is too small to search for."""
+        per_bit, per_watt = self.linear
+        in_rate = (per_bit + solution.duals.target) * solution.utility
+        in_power = 0 if per_bit else _POWER_FACTOR * per_watt * solution.amplifier_power
+        return _TOLERANCE * max(in_rate, in_power) + 1e-9
 
-    def slack_cost(self, mixture: Mixture) -> float:
-        """What the mixture pays for its slack."""
-        return self._slack_price * mixture.slack
+    def slack_cost(self, solution: MasterSolution) -> float:
+        return self._slack_price * solution.slack
 
-    def leaders(self, prices: Prices, count: int) -> tuple[IntArray, FloatArray]:
-        """[subchannel, rank]: the best admitted columns under the rows' `prices`; their worths."""
-        faced = prices.with_objective(self.network, *self.weights)
-        return leaders(self.pool.columns, self._candidates, self.pool.rate_min, faced, count)
+    def best_columns(self, duals: Duals, count: int) -> tuple[IntArray, FloatArray]:
+        """[subchannel, rank]: the branch's best known columns at these duals, and their values."""
+        duals = duals.with_objective(self.network, self.linear)
+        return best_columns(self.pool.columns, self._admitted, self.pool.rate_min, duals, count)
 
-    def offer(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> None:
-        """Put columns into the pool, from where the master takes those that pay."""
+    def add_columns(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> None:
+        """Put columns into the pool, from where the master takes those that improve it."""
         new = self.pool.add(subchannel, user, power)
-        verdict = admitted(self.pool.columns, new, self.allowed, self.restriction.fixed)
-        self._candidates = np.concatenate([self._candidates, new[verdict]])
+        self._admitted: IntArray = np.concatenate([self._admitted, new[self._admits(new)]])
         self._shortlist = np.concatenate([self._shortlist, new])
 
-    def _confine(self, restriction: Restriction) -> None:
-        self.restriction = restriction
-        #: [subchannel, link, user]
-        self.allowed = self._has_signal & np.tile(restriction.may_serve, (2, 1))
-        verdict = admitted(self.pool.columns, self._shortlist, self.allowed, restriction.fixed)
-        self._candidates = self._shortlist[verdict]
+    def _confine(self, branch: Branch) -> None:
+        self.branch = branch
+        self._own_gain = self.network.usable_gain * np.tile(branch.may_serve, (2, 1))
+        self._admitted = self._shortlist[self._admits(self._shortlist)]
 
-    def _solve_master(self) -> Mixture:
-        mixture = self.master.solve(*self.weights, self._slack_price)
-        for _ in range(8 if self.goal.kind == "efficiency" and mixture.rate else 0):
-            # Dinkelbach's iteration. The worth of a bit stays, and with it the scale of the duals.
-            per_bit, before = self.weights
-            per_watt = per_bit * mixture.rate / (mixture.drawn + self.network.circuit_power)
-            if abs(per_watt - before) <= 2e-3 * before or not per_watt:
+    def _admits(self, columns: IntArray) -> BoolArray:
+        return admitted(self.pool.columns, columns, self._own_gain, self.branch.fixed)
+
+    def _solve_master(self) -> MasterSolution:
+        solution = self.master.solve(self.linear, self._slack_price)
+        for _ in range(8):
+            before = self.linear.per_watt
+            linear = self.objective.refined(self.linear, solution.utility, solution.amplifier_power)
+            if abs(linear.per_watt - before) <= 2e-3 * before or not linear.per_watt:
                 break
-            self.weights = per_bit, per_watt
-            mixture = self.master.solve(*self.weights, self._slack_price)
-        return mixture
+            self.linear, solution = linear, self.master.solve(linear, self._slack_price)
+        return solution
 
-    def _price(self, prices: Prices, effort: Effort) -> None:
+    def _price(self, duals: Duals, effort: Effort) -> None:
         network, columns = self.network, self.pool.columns
-        starts, _ = self.leaders(prices, effort.stored_starts)
-        found = price(
-            network.gain, network.power_max, self.pool.rate_min, int(network.two_way),
-            prices.with_objective(network, *self.weights), self.allowed, self.restriction.fixed > 0,
-            columns.user[starts], columns.power[starts], effort, self.pool.size,
-        )  # fmt: skip
-        self.offer(*found)
+        starts, _ = self.best_columns(duals, effort.stored_starts)
+        duals, is_fixed = duals.with_objective(network, self.linear), self.branch.fixed > 0
+        problems = pricing_problems(network, duals, self._own_gain)
+        user, power = columns.user[starts], columns.power[starts]
+        self.add_columns(*find_columns(problems, is_fixed, user, power, effort, self.pool.size))
         self.rounds += 1
 
-    def _recentre(self, prices: Prices) -> float:
-        """Keep the prices of the lower Lagrangian, and return it.
+    def _recentre(self, duals: Duals) -> float:
+        """Move the centre to `duals` if their Lagrangian is lower, and return the centre's.
 
-        It is taken over the pool, so it estimates the LP's value and proves nothing.
+        It is taken over the known columns, so it estimates the master's optimum and proves nothing.
         """
-        both = [prices, self.centre]
+        both = [duals, self.centre]
         values = [
-            self.leaders(p, 1)[1].sum()
-            + p.constant(self.network, self.goal.target, self.restriction.may_serve)
-            for p in both
+            self.best_columns(one, 1)[1].sum()
+            + one.constant(self.network, self.objective.target, self.branch.may_serve)
+            for one in both
         ]
         self.centre = both[np.argmin(values)]
         return min(values)
 
-    def _entering(self, mixture: Mixture) -> IntArray:
-        best, worths = self.leaders(mixture.prices, 2)
-        pays = worths > mixture.thresholds[:, None] + 1e-6 * (1 + np.abs(worths).clip(max=1e300))
-        return best[pays]
+    def _entering(self, solution: MasterSolution) -> IntArray:
+        """The best known columns of positive reduced cost."""
+        best, values = self.best_columns(solution.duals, 2)
+        margin = 1e-6 * (1 + np.abs(values).clip(max=1e300))
+        return best[values > solution.convexity_duals[:, None] + margin]
 
 
-def _first_prices(network: Network, per_bit: float, start: Allocation | None) -> Prices:
-    """The multipliers of the start's powers, or else a modest bonus for each minimum rate."""
-    toll = np.zeros((network.subchannels, network.cells, network.users))
-    bonus = np.where(network.rate_min > 0, per_bit or 1.0, 0.0)
-    weight, watt = 0.0, np.zeros_like(network.power_max)
-    if isinstance(start, Optimum):
-        weight, bonus, watt = start.per_bit[-1], start.per_bit[:-1], start.per_watt
-    return Prices(float(weight), bonus.reshape(2, -1).repeat(network.cells, axis=0), watt, toll)
+def _first_duals(network: Network, per_bit: float, start: Allocation | None) -> Duals:
+    """The multipliers of the start's powers, or else a modest dual for each minimum rate."""
+    linking = np.zeros((network.subchannels, network.cells, network.users))
+    min_rate = np.where(network.rate_min > 0, per_bit or 1.0, 0.0)
+    target, budget = 0.0, np.zeros_like(network.power_max)
+    if isinstance(start, LocalOptimum):
+        target, min_rate, budget = start.rate_duals[-1], start.rate_duals[:-1], start.budget_duals
+    return Duals(float(target), network.by_link(min_rate), budget, linking)
 
 
-def _spread(prices: Prices, may_serve: BoolArray) -> Prices:
-    """The prices, with each user's highest bonus in the cells that could not serve it so far."""
-    bonus = prices.bonus.reshape(2, *may_serve.shape)
-    bonus = np.where(may_serve, bonus, (bonus * may_serve).max(axis=1, keepdims=True))
-    return prices._replace(bonus=bonus.reshape(prices.bonus.shape))
+def _extended(duals: Duals, may_serve: BoolArray) -> Duals:
+    """Give the cells that could not serve a user so far that user's highest minimum-rate dual."""
+    known = duals.min_rate.reshape(2, *may_serve.shape)
+    extended = np.where(may_serve, known, (known * may_serve).max(axis=1, keepdims=True))
+    return duals._replace(min_rate=extended.reshape(duals.min_rate.shape))

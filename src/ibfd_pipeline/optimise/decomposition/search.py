@@ -1,12 +1,16 @@
-"""The search for one goal: choose the associations to try, relax, and branch."""
+"""The search for one objective: choose the associations to try, solve the master, and dive."""
 
-from dataclasses import dataclass
+import logging
+from typing import NamedTuple
+
+import numpy as np
 
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.objective import Goal
+from ibfd_pipeline.model.objective import Objective
+from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.decomposition import association
-from ibfd_pipeline.optimise.decomposition.diving import branch_and_price
-from ibfd_pipeline.optimise.decomposition.limits import Thoroughness
+from ibfd_pipeline.optimise.decomposition.diving import dive
+from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
@@ -14,34 +18,41 @@ from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 _ROOT_ROUNDS = 80
 #: The sets of associations that are tried while no allocation is feasible.
 _TRIES = 3
+_log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False)
-class Found:
-    """The end of a search."""
+class SearchResult(NamedTuple):
+    """The best allocation, if any; and the objective's value in the master, before branching."""
 
     allocation: Allocation | None
-    #: Of the master's mixture, before any branching.
-    relaxed_efficiency: float
+    master_value: float
 
 
-def search(pool: Pool, goal: Goal, care: Thoroughness, *starts: Allocation | None) -> Found:
-    """The best allocation for `goal`, and no worse than any start with its powers adapted."""
+def search(
+    pool: Pool, objective: Objective, limits: SearchLimits, *starts: Allocation | None
+) -> SearchResult:
+    """The best allocation found, which is no worse than any start with its powers optimised."""
     network, given = pool.network, [start for start in starts if start is not None]
-    best = goal.best(network, *(best_powers(network, goal, start) for start in given), *given)
-    care = care.on(network)
-    may_serve = association.plausible(network, care.within_db, *given)
-    relaxation = Relaxation(pool, goal, may_serve, best)
-    if care.widen and association.can_try_all(network) and (may_serve != network.may_serve).any():
+    best = objective.best(*(best_powers(objective, start) for start in given), *given)
+    limits = limits.on(network)
+    may_serve = association.plausible(network, limits.within_db, *given)
+    relaxation = Relaxation(pool, objective, may_serve, best)
+    if limits.widen and association.can_try_all(network) and (may_serve != network.may_serve).any():
         relaxation.solve(rounds=8)
-        relaxation = Relaxation(pool, goal, may_serve := network.may_serve, relaxation)
+        relaxation = Relaxation(pool, objective, may_serve := network.may_serve, relaxation)
     for retries_left in reversed(range(_TRIES)):
-        root = relaxation.solve(_ROOT_ROUNDS, deep=care.deep_root, slackness=care.slackness)
-        best = branch_and_price(relaxation, root, best, care)
+        root = relaxation.solve(_ROOT_ROUNDS, limits.deep_root, limits.tolerance_factor)
+        best = dive(relaxation, root, best, limits)
         if best is not None or not retries_left:
             break
-        tried, may_serve = may_serve, association.relieving(network, root)
+        tried, may_serve = may_serve, association.after_infeasible_dive(network, root)
         if (may_serve <= tried).all():
             break
-        relaxation = Relaxation(pool, goal, may_serve, None)
-    return Found(best, root.rate / (root.drawn + network.circuit_power))
+        relaxation = Relaxation(pool, objective, may_serve, None)
+    master = objective.at(root.utility, root.amplifier_power)
+    if _log.isEnabledFor(logging.INFO):
+        found = objective.value(score(network, best)) if best else np.nan
+        gap = 100 * max(master - found, 0) / (abs(master) or 1)
+        text = "%s: best %.6g, master %.6g, gap %.2f%%, after %d rounds of pricing"
+        _log.info(text, objective, abs(found), abs(master), gap, relaxation.rounds)
+    return SearchResult(best, master)

@@ -9,23 +9,25 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.model import rates
 
 
-class Links(NamedTuple):
+class ScheduledLinks(NamedTuple):
     """The links that are on, by subchannel. Subchannel k has those from first[k] to first[k+1]."""
 
     first: IntArray
     #: [link], and [link, place of the interferer in its subchannel].
-    own: FloatArray
-    cross: FloatArray
-    #: [link]: its two rows, the power drawn for a watt, and the sender's budget.
+    own_gain: FloatArray
+    cross_gain: FloatArray
+    #: [link]: its two rows, its weight in the utility, and its sender's power cost and budget.
     rate_row: IntArray
     budget_row: IntArray
+    weight: FloatArray
     cost: FloatArray
     budget: FloatArray
 
 
-class Rows(NamedTuple):
+class Constraints(NamedTuple):
     """The constraints, each as: its shortfall is at most 0."""
 
     #: [row]: the rate that is needed; for a budget, minus the share that may be spent.
@@ -33,41 +35,43 @@ class Rows(NamedTuple):
     multiplier: FloatArray
     penalty: FloatArray
     #: The row of C0.
-    total: int
+    target: int
 
 
 class State(NamedTuple):
     """The links and rows at some powers."""
 
-    #: [link]; the noise includes the interference.
+    #: [link]
     power: FloatArray
-    noise: FloatArray
-    #: [row]; the force is the multiplier as the penalty would move it.
+    interference_plus_noise: FloatArray
+    #: [row]; the estimate is the multiplier's next value: max(multiplier + penalty · shortfall, 0).
     shortfall: FloatArray
-    force: FloatArray
-    rate: float
-    drawn: float
+    multiplier_estimate: FloatArray
+    utility: float
+    amplifier_power: float
     value: float
 
 
 @kernel
-def state_at(links: Links, rows: Rows, power: FloatArray, per_nat: float, per_watt: float) -> State:
-    """The Lagrangian of minimising per_watt · drawn power - per_nat · sum rate."""
-    noise, shortfall = np.ones(len(power)), rows.needed.copy()
-    rate = drawn = 0.0
+def state_at(
+    links: ScheduledLinks, rows: Constraints, power: FloatArray, per_nat: float, per_watt: float
+) -> State:
+    """The Lagrangian of minimising per_watt · amplifier power - per_nat · utility."""
+    heard, shortfall = np.ones(len(power)), rows.needed.copy()
+    utility = amplifier_power = 0.0
     for k in range(len(links.first) - 1):
         low, high = links.first[k], links.first[k + 1]
         for i in range(low, high):
             for j in range(low, high):
-                noise[i] += links.cross[i, j - low] * power[j]
-            nats = np.log1p(links.own[i] * power[i] / noise[i])
-            rate += nats
-            drawn += links.cost[i] * power[i]
+                heard[i] += links.cross_gain[i, j - low] * power[j]
+            nats = rates.nats(links.own_gain[i] * power[i] / heard[i])
+            utility += links.weight[i] * nats
+            amplifier_power += links.cost[i] * power[i]
             shortfall[links.rate_row[i]] -= nats
             shortfall[links.budget_row[i]] += power[i] / links.budget[i]
-    shortfall[rows.total] -= rate
-    force, value = np.zeros(len(shortfall)), per_watt * drawn - per_nat * rate
-    for row in range(len(force)):
-        force[row] = max(rows.multiplier[row] + rows.penalty[row] * shortfall[row], 0.0)
-        value += (force[row] ** 2 - rows.multiplier[row] ** 2) / (2 * rows.penalty[row])
-    return State(power, noise, shortfall, force, rate, drawn, value)
+    shortfall[rows.target] -= utility
+    estimate, value = np.zeros(len(shortfall)), per_watt * amplifier_power - per_nat * utility
+    for row in range(len(estimate)):
+        estimate[row] = max(rows.multiplier[row] + rows.penalty[row] * shortfall[row], 0.0)
+        value += (estimate[row] ** 2 - rows.multiplier[row] ** 2) / (2 * rows.penalty[row])
+    return State(power, heard, shortfall, estimate, utility, amplifier_power, value)

@@ -1,4 +1,4 @@
-"""The method of multipliers: minimise, move the multipliers, and stiffen the rows that lag."""
+"""The method of multipliers: minimise, move the multipliers, and raise the penalties that lag."""
 
 from dataclasses import dataclass
 
@@ -8,69 +8,74 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.compiling import kernel
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.objective import Goal
-from ibfd_pipeline.optimise.power_control.lagrangian import Links, Rows, state_at
+from ibfd_pipeline.model.objective import Objective
+from ibfd_pipeline.model.rates import NATS_PER_BIT
+from ibfd_pipeline.optimise.power_control.lagrangian import Constraints, ScheduledLinks, state_at
 from ibfd_pipeline.optimise.power_control.newton import minimise
 
 #: The method nears its constraints from outside, so it aims this share inside them.
 _MARGIN = 2e-7
 _ROUNDS = 60
-#: A penalty that has grown to this without closing its row shows that there is no way in.
+#: A penalty that has grown to this without closing its row shows that the row cannot be met.
 _PENALTY_MAX = 1e11
 #: A link with less than this share of its flow's rate and of the mean link's is switched off.
 _FADED = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum(Allocation):
-    """An allocation with its multipliers, on the scale of `Goal.weights` at that allocation."""
+class LocalOptimum(Allocation):
+    """An allocation with its multipliers, on the scale of `Objective.linearised` there."""
 
-    #: Of a bit/s/Hz: [flow] for C3 and C4, and then C0.
-    per_bit: FloatArray
-    #: Of a watt sent: [node] for C1 and C2.
-    per_watt: FloatArray
+    #: For a bit/s/Hz: [flow] for C3 and C4, and then C0.
+    rate_duals: FloatArray
+    #: For a watt sent: [node] for C1 and C2.
+    budget_duals: FloatArray
 
 
-def best_powers(network: Network, goal: Goal, start: Allocation) -> Optimum | None:
-    """A local optimum of `goal` on the links that send in `start`; None if none is feasible."""
+def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
+    """Locally optimal powers for the links that send in `start`; None if none were feasible."""
+    network = objective.network
     gain = network.link_gains(start.user)
     on = (start.user >= 0) & (start.power > 0) & (np.diagonal(gain, axis1=1, axis2=2) > 0)
-    on &= bool(goal.kind != "power" or goal.target or network.rate_min.any())
-    needed = np.r_[network.rate_min, goal.target] * np.log(2) * (1 + _MARGIN)
+    # Where nothing asks for rate, silence is best.
+    on &= bool(objective.exponents[0] or objective.target or network.rate_min.any())
+    needed = np.r_[network.rate_min, objective.target] * NATS_PER_BIT * (1 + _MARGIN)
     needed = np.r_[needed, np.full(len(network.power_max), _MARGIN - 1)]
-    rows = Rows(needed, np.zeros_like(needed), np.ones_like(needed), 2 * network.users)
+    rows = Constraints(needed, np.zeros_like(needed), np.ones_like(needed), 2 * network.users)
     power = np.where(on, start.power, 0.0)
     while True:
         links = _links(network, start, gain, on)
-        served = np.bincount(links.rate_row, minlength=rows.total) > 0
-        if network.rate_min[~served].any() or (goal.target and not on.any()):
+        served = np.bincount(links.rate_row, minlength=rows.target) > 0
+        if network.rate_min[~served].any() or (objective.target and not on.any()):
             return None
         if not on.any():
             break
-        kinds = goal.kind == "power", goal.kind == "efficiency"
-        power[on], solved, faded = _solve(links, rows, power[on], network.circuit_power, *kinds)
+        power[on], solved, faded = _solve(
+            links, rows, power[on], *objective.exponents, objective.fixed_power
+        )
         if not faded.any():
             if not solved:
                 return None
             break
         on[on] = ~faded
-    rates, budgets = np.split(rows.multiplier * len(on) / max(on.sum(), 1), [rows.total + 1])
+    rates, budgets = np.split(rows.multiplier * len(on) / max(on.sum(), 1), [rows.target + 1])
     user, power = np.where(on, start.user, -1), np.where(on, power, 0.0)
-    return Optimum(user, power, rates * np.log(2), budgets / network.power_max)
+    return LocalOptimum(user, power, rates * NATS_PER_BIT, budgets / network.power_max)
 
 
-def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray) -> Links:
+def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray) -> ScheduledLinks:
     subchannel, link = np.nonzero(on)
     sizes = on.sum(axis=1)
     neighbours = np.argsort(~on, axis=1, kind="stable")[subchannel, : sizes.max()]
     cross = gain[subchannel[:, None], link[:, None], neighbours] * (neighbours != link[:, None])
     sender, _, flow = (ends[on] for ends in network.endpoints(start.user))
-    return Links(
+    return ScheduledLinks(
         first=np.append(0, sizes.cumsum()),
-        own=gain[subchannel, link, link],
-        cross=np.ascontiguousarray(cross),
+        own_gain=gain[subchannel, link, link],
+        cross_gain=np.ascontiguousarray(cross),
         rate_row=flow,
         budget_row=2 * network.users + 1 + sender,
+        weight=network.weight[flow],
         cost=network.power_cost[sender],
         budget=network.power_max[sender],
     )
@@ -78,30 +83,31 @@ def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray)
 
 @kernel
 def _solve(
-    links: Links, rows: Rows, power: FloatArray, circuit: float, thrifty: bool, efficient: bool
+    links: ScheduledLinks,
+    rows: Constraints,
+    power: FloatArray,
+    a: float,
+    b: float,
+    fixed_power: float,
 ) -> tuple[FloatArray, bool, BoolArray]:
     """The powers, whether they solve the problem, and the links that faded if it stopped for them.
 
-    The objective is scaled to about 1 for each link, and scaled again in each round, which for the
-    efficiency is Dinkelbach's iteration.
+    a, b and `fixed_power` are those of `Objective`. Each round linearises it anew, scaled to about
+    1 for each link; for the efficiency, that is Dinkelbach's iteration.
     """
-    needed, multiplier, penalty, total = rows
+    needed, multiplier, penalty, target = rows
     count, faded = len(power), np.zeros(len(power), np.bool_)
     state, lag = state_at(links, rows, power, 0.0, 0.0), np.full(len(needed), np.inf)
     scale = np.maximum(np.abs(needed), 1e-9)
     # A shortfall counts in nats, or in the mean link's rate or its own need where that is less.
-    unit = np.minimum(scale, min(1.0, state.rate / count))
-    unit[total + 1 :] = 1.0
+    unit = np.minimum(scale, min(1.0, state.utility / count))
+    unit[target + 1 :] = 1.0
     worst, per_nat, per_watt = 1.0, 0.0, 0.0
     for _ in range(_ROUNDS):
-        before = per_watt
-        if thrifty:
-            per_watt = count / state.drawn
-            if before:
-                multiplier *= per_watt / before
-        else:
-            per_nat = count / state.rate
-            per_watt = count / (state.drawn + circuit) if efficient else 0.0
+        before, per_nat = per_watt, count / state.utility if a else 0.0
+        per_watt = count / (state.amplifier_power + fixed_power) if b else 0.0
+        if before and not a:
+            multiplier *= per_watt / before
         for row in range(len(needed)):
             if needed[row]:
                 penalty[row] = max(penalty[row], 5 * (1 / unit[row] + multiplier[row]) / unit[row])
@@ -109,15 +115,22 @@ def _solve(
         state = minimise(links, rows, state.power, per_nat, per_watt, 1e-4 * worst * count + 1e-8)
         worst = 0.0
         for row in range(len(needed)):
-            distance = abs(state.force[row] - multiplier[row]) / penalty[row] / scale[row]
+            distance = (
+                abs(state.multiplier_estimate[row] - multiplier[row]) / penalty[row] / scale[row]
+            )
             if distance > max(lag[row] / 4, _MARGIN):
                 penalty[row] *= 4
-            multiplier[row], lag[row], worst = state.force[row], distance, max(worst, distance)
+            multiplier[row], lag[row], worst = (
+                state.multiplier_estimate[row],
+                distance,
+                max(worst, distance),
+            )
         if worst < 0.05:
             for i in range(count):
-                sinr, row = links.own[i] * state.power[i] / state.noise[i], links.rate_row[i]
-                faded[i] = sinr < _FADED * min(state.rate / count, needed[row] or np.inf)
-        settled = abs(state.value - start) < 1e-5 * count
-        if faded.any() or (worst <= _MARGIN and settled) or not penalty.max() < _PENALTY_MAX:
+                sinr = links.own_gain[i] * state.power[i] / state.interference_plus_noise[i]
+                row = links.rate_row[i]
+                faded[i] = sinr < _FADED * min(state.utility / count, needed[row] or np.inf)
+        converged = abs(state.value - start) < 1e-5 * count
+        if faded.any() or (worst <= _MARGIN and converged) or not penalty.max() < _PENALTY_MAX:
             break
     return state.power, bool((state.shortfall <= _MARGIN * scale).all()), faded

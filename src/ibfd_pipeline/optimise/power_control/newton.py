@@ -1,6 +1,6 @@
 """Newton's method on the augmented Lagrangian.
 
-The Hessian is one small block a subchannel, plus a term of rank 1 for each row under force. So a
+The Hessian is one small block a subchannel, plus a term of rank 1 for each active row. So a
 step factors the blocks, and then one matrix of the size of those rows (Woodbury's identity).
 """
 
@@ -8,54 +8,65 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import kernel
-from ibfd_pipeline.optimise.power_control.lagrangian import Links, Rows, State, state_at
+from ibfd_pipeline.model import rates
+from ibfd_pipeline.optimise.power_control.lagrangian import (
+    Constraints,
+    ScheduledLinks,
+    State,
+    state_at,
+)
 
 #: No power changes by more than e to this in one step.
 _LONGEST_STEP = 3.0
 #: Below this decrease, rounding would decide a line search.
-_UNSEEN = 1e-10
+_ROUNDING = 1e-10
 
 
 @kernel
 def minimise(
-    links: Links, rows: Rows, power: FloatArray, per_nat: float, per_watt: float, enough: float
+    links: ScheduledLinks,
+    rows: Constraints,
+    power: FloatArray,
+    per_nat: float,
+    per_watt: float,
+    enough: float,
 ) -> State:
-    """Descend from `power` until a step promises less than `enough`."""
+    """Descend from `power` until a step's predicted decrease is below `enough`."""
     state = state_at(links, rows, power, per_nat, per_watt)
     for _ in range(12):
-        step, promise = _direction(links, rows, state, per_nat, per_watt)
+        step, decrease = _direction(links, rows, state, per_nat, per_watt)
         length = 1.0
         for change in step:
             length = min(length, _LONGEST_STEP / abs(change))
         for _ in range(20):
             trial = state_at(links, rows, state.power * np.exp(length * step), per_nat, per_watt)
-            if trial.value <= state.value - 0.01 * length * promise + _UNSEEN:
+            if trial.value <= state.value - 0.01 * length * decrease + _ROUNDING:
                 state = trial
                 break
             length /= 3
-        if not promise > enough:
+        if not decrease > enough:
             break
     return state
 
 
 @kernel
 def _direction(
-    links: Links, rows: Rows, state: State, per_nat: float, per_watt: float
+    links: ScheduledLinks, rows: Constraints, state: State, per_nat: float, per_watt: float
 ) -> tuple[FloatArray, float]:
-    """Newton's step in the logarithms, and the decrease that its slope promises."""
-    count, widest = links.cross.shape
-    place, forced = np.full(len(state.force), -1), 0
+    """Newton's step in the logarithms, and the decrease that its slope predicts."""
+    count, widest = links.cross_gain.shape
+    place, active = np.full(len(state.multiplier_estimate), -1), 0
     for row in range(len(place)):
-        if state.force[row] > 0:
-            place[row], forced = forced, forced + 1
-    coupled, pull = np.zeros((forced, forced)), np.zeros(forced)
+        if state.multiplier_estimate[row] > 0:
+            place[row], active = active, active + 1
+    coupled, right_side = np.zeros((active, active)), np.zeros(active)
     for row in range(len(place)):
         if place[row] >= 0:
             coupled[place[row], place[row]] = 1 / rows.penalty[row]
 
-    # For each subchannel: its factor L, then L⁻¹ times the gradient and times each forced row.
+    # For each subchannel: its factor L, then L⁻¹ times the gradient and times each active row.
     factors, gradient = np.zeros((count, widest)), np.zeros(count)
-    normals, whose = np.zeros((3 * count + 1, widest)), np.zeros(3 * count + 1, np.int64)
+    normals, row_of = np.zeros((3 * count + 1, widest)), np.zeros(3 * count + 1, np.int64)
     ends, slopes = np.zeros(len(links.first), np.int64), np.zeros((widest, widest))
     for k in range(len(links.first) - 1):
         low, high = links.first[k], links.first[k + 1]
@@ -69,45 +80,45 @@ def _direction(
             if row >= 0:
                 for j in range(size):
                     normals[end, j] = -slopes[i, j]
-                whose[end], end = row, end + 1
+                row_of[end], end = row, end + 1
             row = place[links.budget_row[low + i]]
             if row >= 0:
                 normals[end, i] = state.power[low + i] / links.budget[low + i]
-                whose[end], end = row, end + 1
-        if size and place[rows.total] >= 0:
+                row_of[end], end = row, end + 1
+        if size and place[rows.target] >= 0:
             for i in range(size):
                 for j in range(size):
-                    normals[end, j] -= slopes[i, j]
-            whose[end], end = place[rows.total], end + 1
+                    normals[end, j] -= links.weight[low + i] * slopes[i, j]
+            row_of[end], end = place[rows.target], end + 1
         _forward(factor, gradient[low:high], size)
         for a in range(ends[k], end):
             _forward(factor, normals[a], size)
         for a in range(ends[k], end):
             for j in range(size):
-                pull[whose[a]] += normals[a, j] * gradient[low + j]
+                right_side[row_of[a]] += normals[a, j] * gradient[low + j]
             for b in range(ends[k], end):
                 for j in range(size):
-                    coupled[whose[a], whose[b]] += normals[a, j] * normals[b, j]
+                    coupled[row_of[a], row_of[b]] += normals[a, j] * normals[b, j]
         ends[k + 1] = end
 
-    _factorise(coupled, forced)
-    _forward(coupled, pull, forced)
-    _backward(coupled, pull, forced)
-    step, promise = -gradient, 0.0
+    _factorise(coupled, active)
+    _forward(coupled, right_side, active)
+    _backward(coupled, right_side, active)
+    step, decrease = -gradient, 0.0
     for k in range(len(links.first) - 1):
         low, high = links.first[k], links.first[k + 1]
         for j in range(low, high):
             for a in range(ends[k], ends[k + 1]):
-                step[j] += normals[a, j - low] * pull[whose[a]]
-            promise -= step[j] * gradient[j]
+                step[j] += normals[a, j - low] * right_side[row_of[a]]
+            decrease -= step[j] * gradient[j]
         _backward(factors[low:high], step[low:high], high - low)
-    return step, promise
+    return step, decrease
 
 
 @kernel
 def _block(
-    links: Links,
-    rows: Rows,
+    links: ScheduledLinks,
+    rows: Constraints,
     state: State,
     k: int,
     per_nat: float,
@@ -122,20 +133,23 @@ def _block(
     Unless `exact`, each rate counts as linear in log SINR, which makes the Hessian positive.
     """
     low, size = links.first[k], links.first[k + 1] - links.first[k]
-    power, force = state.power, state.force
+    power, heard, estimate = state.power, state.interference_plus_noise, state.multiplier_estimate
     for j in range(size):
         price = per_watt * links.cost[low + j]
-        price += force[links.budget_row[low + j]] / links.budget[low + j]
+        price += estimate[links.budget_row[low + j]] / links.budget[low + j]
         for m in range(size):
             hessian[j, m] = 0.0
         hessian[j, j] = gradient[low + j] = price * power[low + j]
     for i in range(size):
-        signal = links.own[low + i] * power[low + i]
-        share = signal / (signal + state.noise[low + i])
-        weight = share * (per_nat + force[links.rate_row[low + i]] + force[rows.total])
+        signal = links.own_gain[low + i] * power[low + i]
+        slope, curvature = rates.log_slopes(signal, heard[low + i])
+        w = links.weight[low + i]
+        weight = slope * (
+            per_nat * w + estimate[links.rate_row[low + i]] + estimate[rows.target] * w
+        )
         # The slopes of log SINR: 1 in its own power, and minus their share in the others'.
         for j in range(size):
-            slopes[i, j] = -links.cross[low + i, j] * power[low + j] / state.noise[low + i]
+            slopes[i, j] = -links.cross_gain[low + i, j] * power[low + j] / heard[low + i]
             hessian[j, j] -= weight * slopes[i, j]
             for m in range(j + 1):
                 hessian[j, m] -= weight * slopes[i, j] * slopes[i, m]
@@ -143,9 +157,9 @@ def _block(
         for j in range(size):
             gradient[low + j] -= weight * slopes[i, j]
             for m in range(j + 1 if exact else 0):
-                hessian[j, m] -= weight * (1 - share) * slopes[i, j] * slopes[i, m]
+                hessian[j, m] -= weight * curvature * slopes[i, j] * slopes[i, m]
         for j in range(size):
-            slopes[i, j] *= share
+            slopes[i, j] *= slope
     for j in range(size):
         # Damping that vanishes at a solution.
         hessian[j, j] += abs(gradient[low + j]) / _LONGEST_STEP + 1e-12

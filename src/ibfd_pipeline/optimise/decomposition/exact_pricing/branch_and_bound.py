@@ -1,4 +1,4 @@
-"""Branch and bound on one subchannel: an upper bound on its term of the Lagrangian."""
+"""Best-first branch, reduce and bound over the boxes of one pricing problem."""
 
 import heapq
 
@@ -6,36 +6,37 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import inner_kernel, kernel
-from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import LEAST, USER, Subchannel, decide
-from ibfd_pipeline.optimise.decomposition.exact_pricing.node import empty_desk, examine
+from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER, decide
+from ibfd_pipeline.optimise.decomposition.exact_pricing.node import bound_node, new_workspace
+from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem
 
 
 @kernel
-def search(
-    sub: Subchannel,
+def bound_pricing(
+    problem: PricingProblem,
     boxes: FloatArray,
     known: float,
     tolerance: float,
     steps: int,
     best_box: FloatArray,
 ) -> tuple[float, float]:
-    """Bound the maximum over `boxes[0]`, always dividing the box of the highest bound.
+    """Bound the maximum over `boxes[0]`, always splitting the box of the highest bound.
 
     It ends within `tolerance` of the best value, `known` or found; or, with a looser bound, after
-    `steps` boxes or when `boxes` [box, link, column] is full. Returns the bound and the best
+    `steps` boxes or when `boxes` [box, link, entry] is full. Returns the bound and the best
     value. If that value is above `known`, `best_box` holds its users and powers.
     """
-    desk = empty_desk(boxes.shape[1], boxes.shape[2] + LEAST)
-    # Each open box as (-bound, its place, and its cut). Numba learns the types from these entries.
+    workspace = new_workspace(problem)
+    # Each open box as (-bound, its place, where to split it). Numba infers types from the dummies.
     heap, free = [(0.0, 0, 0, 0, 0.0)][:0], [0][:0]
-    first, second, used, taken = 0, -1, 1, 0
+    first, second, used, nodes = 0, -1, 1, 0
     while True:
         for place in (first, second):
             if place < 0:
                 continue
-            verdict = examine(sub, boxes[place], desk, known + tolerance)
-            bound, is_dominated, value, link, user, sinr = verdict
-            taken += 1
+            node = bound_node(problem, boxes[place], workspace, known + tolerance)
+            bound, is_dominated, value, link, user, sinr = node
+            nodes += 1
             if value > known:
                 known = value
                 _copy(boxes[place], best_box)
@@ -46,7 +47,7 @@ def search(
             else:
                 free.append(place)
         highest = -heap[0][0] if heap else -np.inf
-        if highest <= known + tolerance or taken + 2 > steps or (used == len(boxes) and not free):
+        if highest <= known + tolerance or nodes + 2 > steps or (used == len(boxes) and not free):
             return max(highest, known + tolerance), known
         _, first, link, user, sinr = heapq.heappop(heap)
         if free:
@@ -54,9 +55,9 @@ def search(
         else:
             second, used = used, used + 1
         _copy(boxes[first], boxes[second])
-        boxes[first, link, user], boxes[second, link, LEAST] = sinr, sinr
+        boxes[first, link, user], boxes[second, link, FLOOR] = sinr, sinr
         if boxes[second, link, USER] < 0:
-            decide(boxes[second], link, user, sub.two_way)
+            decide(boxes[second], link, user, problem.two_way)
 
 
 @inner_kernel

@@ -1,4 +1,4 @@
-"""One box: its bound, the best point seen in it, and where to cut it."""
+"""One node of the search: bound its box, reduce the box, and choose where to branch."""
 
 from typing import NamedTuple
 
@@ -6,49 +6,35 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import inner_kernel, kernel
-from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import (
-    LEAST,
-    Corner,
-    Subchannel,
-    empty_corner,
-)
-from ibfd_pipeline.optimise.decomposition.exact_pricing.corner import (
-    cell_gain,
-    place_corner,
-    raise_links,
-    tolls_paid,
-)
-from ibfd_pipeline.optimise.decomposition.exact_pricing.tangent import (
-    Chords,
-    draw_chords,
-    empty_chords,
-    move_tangent,
-    tangent_bound,
-)
+from ibfd_pipeline.model import rates
+from ibfd_pipeline.optimise.decomposition.exact_pricing import corners, tangents
+from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER
+from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking_cost
 
 #: The most tangents tried on a box, and the sweeps that move each.
 _TANGENTS, _SWEEPS = 2, 5
-#: An undecided link is cut at this share of its top rate: a weak link disturbs others little.
-_FIRST_CUT = 0.22
+#: An undecided link is split at this share of its top rate: a weak link disturbs others little.
+_FIRST_SPLIT = 0.22
 
 
-class Desk(NamedTuple):
-    """Scratch space for `examine`."""
+class Workspace(NamedTuple):
+    """Scratch space for `bound_node`, on one pricing problem."""
 
-    corner: Corner
-    chords: Chords
-    #: [link, user] for the undecided links, and [decided link]: what raising it alone adds.
-    gains: FloatArray
+    corner: corners.Corner
+    chords: tangents.Chords
+    #: What raising one link alone adds: [link, user] if undecided, and [decided link].
     rises: FloatArray
+    decided_rises: FloatArray
+    weaker_link_rewards: FloatArray
 
 
-class Verdict(NamedTuple):
-    """What `examine` found. The cut is at this SINR of this link and user."""
+class NodeBound(NamedTuple):
+    """What `bound_node` found. The box is to be split at this SINR of this link and user."""
 
     bound: float
     #: Whether each of its points is matched by one just below it, so that the search may drop it.
     is_dominated: bool
-    #: Of the decided links at the box's powers, or -inf.
+    #: Of the column of the decided links at the box's powers, or -inf.
     value: float
     link: int
     user: int
@@ -56,75 +42,77 @@ class Verdict(NamedTuple):
 
 
 @kernel
-def empty_desk(links: int, users: int) -> Desk:
-    """Room for any box."""
-    return Desk(empty_corner(links), empty_chords(links), np.zeros((links, users)), np.zeros(links))
+def new_workspace(problem: PricingProblem) -> Workspace:
+    links, weaker = len(problem.own_gain), corners.weaker_link_rewards(problem)
+    corner, chords = corners.empty_corner(links), tangents.empty_chords(links)
+    return Workspace(corner, chords, np.zeros(weaker.shape), np.zeros(links), weaker)
 
 
 @inner_kernel
-def examine(sub: Subchannel, box: FloatArray, desk: Desk, enough: float) -> Verdict:
-    """Bound the box, and shrink it by what cannot be worth more than `enough`."""
-    corner, chords, gains, rises = desk
-    decided = place_corner(sub, box, corner)
+def bound_node(
+    problem: PricingProblem, box: FloatArray, workspace: Workspace, cutoff: float
+) -> NodeBound:
+    """Bound the box, and shrink it by parts whose value cannot exceed `cutoff`."""
+    corner, chords, rises, decided_rises, weaker = workspace
+    decided = corners.place_corner(problem, box, corner)
     if decided < 0:
-        return Verdict(-np.inf, True, -np.inf, 0, 0, 0.0)
-    tolls = tolls_paid(sub, box)
-    bound, is_dominated = raise_links(sub, box, corner, decided, gains) - tolls, False
+        return NodeBound(-np.inf, True, -np.inf, 0, 0, 0.0)
+    linking = linking_cost(problem.linking_dual, box[:, USER])
+    bound = corners.raise_links(problem, box, corner, decided, rises) - linking
+    is_dominated, undecided = False, 0.0
     for i in range(decided):
         a, n = corner.link[i], corner.user[i]
-        rises[i], gains[a, n] = gains[a, n], 0.0
-        bound += rises[i]
-        is_dominated |= box[a, n] < box[a, LEAST]
-    undecided = 0.0
+        decided_rises[i], rises[a, n] = rises[a, n], 0.0
+        bound += decided_rises[i]
+        is_dominated |= box[a, n] < box[a, FLOOR]
     for cell in range(len(box) // 2):
-        undecided += cell_gain(sub, box, gains, cell)
+        undecided += corners.cell_rise(problem, box, rises, weaker, cell)
     bound, value = bound + undecided, -np.inf
-    if bound <= enough or is_dominated:
-        return Verdict(bound, is_dominated, value, 0, 0, 0.0)
+    if bound <= cutoff or is_dominated:
+        return NodeBound(bound, is_dominated, value, 0, 0, 0.0)
 
-    _lift_floors(sub, box, corner, decided, rises, bound - enough)
-    draw_chords(sub, box, corner, decided, chords)
+    _lift_floors(problem, box, workspace, decided, bound - cutoff)
+    tangents.draw_chords(problem, box, corner, decided, chords)
     for _ in range(_TANGENTS if decided else 0):
-        move_tangent(sub, box, corner, decided, chords, _SWEEPS)
-        tangent, value = tangent_bound(sub, box, corner, decided, chords)
-        bound, unsettled = min(bound, tangent - tolls + undecided), tangent - value
+        tangents.move_tangent(problem, box, corner, decided, chords, _SWEEPS)
+        tangent, value = tangents.tangent_bound(problem, box, corner, decided, chords)
+        bound, unconverged = min(bound, tangent - linking + undecided), tangent - value
         for i in range(decided):
-            unsettled -= chords.excess[i]
-        if bound <= enough or unsettled < 0.1 * (bound - enough):
+            unconverged -= chords.excess[i]
+        if bound <= cutoff or unconverged < 0.1 * (bound - cutoff):
             break
-    link, user = _widest(box, desk, decided)
-    low, high = box[link, LEAST], box[link, user]
-    share = 0.5 if low > 0 else _FIRST_CUT
-    sinr = np.expm1((1 - share) * np.log1p(low) + share * np.log1p(high))
-    return Verdict(bound, False, value - tolls, link, user, sinr)
+    link, user = _branching_link(workspace, decided)
+    low, high = box[link, FLOOR], box[link, user]
+    share = 0.5 if low > 0 else _FIRST_SPLIT
+    sinr = rates.sinr_for((1 - share) * rates.nats(low) + share * rates.nats(high))
+    return NodeBound(bound, False, value - linking, link, user, sinr)
 
 
 @inner_kernel
 def _lift_floors(
-    sub: Subchannel, box: FloatArray, corner: Corner, decided: int, rises: FloatArray, spare: float
+    problem: PricingProblem, box: FloatArray, workspace: Workspace, decided: int, gap: float
 ) -> None:
-    """A link whose rise is more than the bound can spare must make up the difference."""
+    """To beat the cutoff, a link whose rise exceeds the box's `gap` to it must gain the excess."""
     for i in range(decided):
-        a, n = corner.link[i], corner.user[i]
-        if rises[i] > spare:
-            worth = sub.weight + (
-                sub.bonus[a, n] if box[a, LEAST] <= 1.01 * sub.cap_sinr[a, n] else 0.0
-            )
-            lifted = box[a, LEAST] + (1 + box[a, LEAST]) * np.expm1((rises[i] - spare) / worth)
-            box[a, LEAST] = max(box[a, LEAST], lifted * (1 - 1e-9))
+        a, n = workspace.corner.link[i], workspace.corner.user[i]
+        excess, floor = workspace.decided_rises[i] - gap, box[a, FLOOR]
+        if excess > 0:
+            is_short = floor <= 1.01 * problem.sinr_min[a, n]
+            weight = problem.rate_weight[a, n] + problem.min_rate_dual[a, n] * is_short
+            box[a, FLOOR] = max(floor, rates.sinr_for(excess / weight, floor) * (1 - 1e-9))
 
 
 @inner_kernel
-def _widest(box: FloatArray, desk: Desk, decided: int) -> tuple[int, int]:
-    """The link and user that leave the most open."""
-    link, user, widest = 0, 0, -1.0
+def _branching_link(workspace: Workspace, decided: int) -> tuple[int, int]:
+    """The link and user that contribute most to the bound's overestimate."""
+    link, user, widest, rises = 0, 0, -1.0, workspace.rises
     for i in range(decided):
-        rise = desk.rises[i]
-        width = 0.05 * rise + min(desk.chords.excess[i], rise)
+        rise = workspace.decided_rises[i]
+        width = 0.05 * rise + min(workspace.chords.excess[i], rise)
         if width > widest:
-            link, user, widest = desk.corner.link[i], desk.corner.user[i], width
-    for a in range(len(box)):
-        for n in range(desk.gains.shape[1]):
-            if desk.gains[a, n] > max(widest, 0.0):
-                link, user, widest = a, n, desk.gains[a, n]
+            link, user, widest = workspace.corner.link[i], workspace.corner.user[i], width
+    for a in range(rises.shape[0]):
+        for n in range(rises.shape[1]):
+            if rises[a, n] > max(widest, 0.0):
+                link, user, widest = a, n, rises[a, n]
     return link, user

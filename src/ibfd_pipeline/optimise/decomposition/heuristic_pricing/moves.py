@@ -1,4 +1,4 @@
-"""Local search on one column: change the user or direction of a slot, and settle the powers."""
+"""Local search on one column: change a resource block's user or direction, and water-fill."""
 
 from typing import NamedTuple
 
@@ -6,220 +6,205 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import inner_kernel, kernel
-from ibfd_pipeline.model.network import TwoWay
-from ibfd_pipeline.optimise.decomposition.heuristic_pricing.water_filling import (
-    Active,
-    Market,
-    endpoints,
-    load,
-    response,
-    reward,
-    scratch,
-    settle,
-)
+from ibfd_pipeline.model.links import TwoWay, endpoints
+from ibfd_pipeline.optimise.decomposition.heuristic_pricing import powers
+from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, reward
 
 _SAME_USER, _TWO_USERS = int(TwoWay.SAME_USER), int(TwoWay.TWO_USERS)
 _TRIAL_SWEEPS, FINAL_SWEEPS = 4, 10
 _PASSES = 4
 
 
-class Work(NamedTuple):
-    """Scratch space for `improve`."""
+class LocalSearch(NamedTuple):
+    """The column that is being improved, and scratch space."""
 
-    on: Active
-    #: [link]: the column on trial.
+    #: [link]
     user: IntArray
     power: FloatArray
-    #: [direction, user]: what a newcomer to one cell promises, and the power that it starts with.
-    promise: FloatArray
-    offer: FloatArray
+    trial_user: IntArray
+    trial_power: FloatArray
+    on: powers.ActiveLinks
+    #: [direction, user]: what each user would add in one cell, and the power to try it with.
+    estimated_gain: FloatArray
+    initial_power: FloatArray
 
 
 @kernel
-def workspace(links: int, users: int) -> Work:
-    """Room for the search on any column."""
-    user, power = np.zeros(links, np.int64), np.zeros(links)
-    return Work(scratch(links), user, power, np.zeros((2, users)), np.zeros((2, users)))
+def empty_local_search(links: int, users: int) -> LocalSearch:
+    user, power, each = (
+        np.zeros((2, links), np.int64),
+        np.zeros((2, links)),
+        np.zeros((2, 2, users)),
+    )
+    on = powers.empty_active_links(links)
+    return LocalSearch(user[0], power[0], user[1], power[1], on, each[0], each[1])
 
 
 @inner_kernel
-def improve(
-    market: Market, user: IntArray, power: FloatArray, work: Work, first: int, width: int
-) -> float:
-    """Improve a column in place, cell by cell from `first`, until none gains. Returns its worth.
+def improve(problem: PricingProblem, search: LocalSearch, first: int, width: int) -> float:
+    """Improve the column cell by cell, from `first`, until no cell gains. Returns its value.
 
-    In each cell and direction, the `width` most promising users get a trial.
+    In each cell and direction, the `width` users of the highest estimated gain get a trial.
     """
-    cells, quiet = len(user) // 2, 0
-    worth = settle(market, user, power, work.on, -1, 0)
+    cells, unchanged = len(search.user) // 2, 0
+    value = powers.water_fill(problem, search.user, search.power, search.on, -1, 0)
     for visit in range(_PASSES * cells):
-        before = worth
-        worth = _improve_cell(market, user, power, work, (first + visit) % cells, width, worth)
-        quiet = 1 if worth > before + 1e-3 * abs(before) else quiet + 1
-        if quiet >= cells:
+        before = value
+        value = _improve_cell(problem, search, (first + visit) % cells, width, value)
+        unchanged = 1 if value > before + 1e-3 * abs(before) else unchanged + 1
+        if unchanged >= cells:
             break
-    return settle(market, user, power, work.on, -1, FINAL_SWEEPS)
+    return powers.water_fill(problem, search.user, search.power, search.on, -1, FINAL_SWEEPS)
 
 
 @inner_kernel
 def _improve_cell(
-    market: Market,
-    user: IntArray,
-    power: FloatArray,
-    work: Work,
-    cell: int,
-    width: int,
-    worth: float,
+    problem: PricingProblem, search: LocalSearch, cell: int, width: int, value: float
 ) -> float:
-    cells, promise = len(user) // 2, work.promise
+    user, gains, cells = search.user, search.estimated_gain, len(search.user) // 2
     for link in (cell, cells + cell):
-        _appraise(market, user, power, work, link)
+        _estimate_gains(problem, search, link)
     if user[cell] >= 0 or user[cells + cell] >= 0:
-        worth = _try(market, user, power, work, cell, -1, -1, worth)
-    if market.two_way == _SAME_USER:
-        for n in (_best_two_way(market, promise, cell), max(user[cell], user[cells + cell])):
-            if n >= 0 and _is_two_way(market, promise, cell, n):
-                worth = _try(market, user, power, work, cell, n, n, worth)
+        value = _try_users(problem, search, cell, -1, -1, value)
+    if problem.two_way == _SAME_USER:
+        for n in (_best_two_way(problem, gains, cell), max(user[cell], user[cells + cell])):
+            if n >= 0 and _can_be_two_way(problem, gains, cell, n):
+                value = _try_users(problem, search, cell, n, n, value)
     for direction in range(2):
-        if direction and market.two_way == _TWO_USERS:
-            _appraise(market, user, power, work, cells + cell)
+        if direction and problem.two_way == _TWO_USERS:
+            _estimate_gains(problem, search, cells + cell)
         for _ in range(width):
-            n = _best_other(promise, direction, user[direction * cells + cell])
+            n = _best_other(gains, direction, user[direction * cells + cell])
             if n < 0:
                 break
-            promise[direction, n] = -np.inf
+            gains[direction, n] = -np.inf
             partner = user[(1 - direction) * cells + cell]
-            if market.two_way == _TWO_USERS and partner >= 0 and partner != n:
+            if problem.two_way == _TWO_USERS and partner >= 0 and partner != n:
                 down, up = (partner, n) if direction else (n, partner)
-                worth = _try(market, user, power, work, cell, down, up, worth)
+                value = _try_users(problem, search, cell, down, up, value)
             down, up = (-1, n) if direction else (n, -1)
-            worth = _try(market, user, power, work, cell, down, up, worth)
+            value = _try_users(problem, search, cell, down, up, value)
     down, up = user[cell], user[cells + cell]
     if down >= 0 and up >= 0:
-        worth = _try(market, user, power, work, cell, down, -1, worth)
+        value = _try_users(problem, search, cell, down, -1, value)
         if user[cells + cell] >= 0 or user[cell] != down:
-            worth = _try(market, user, power, work, cell, -1, up, worth)
+            value = _try_users(problem, search, cell, -1, up, value)
     for link in range(cell, len(user) if width > 1 else 0, cells):
         for factor in (30.0, 1 / 30):
             if user[link] >= 0:
-                worth = _try_scaled(market, user, power, work, link, factor, worth)
-    return worth
+                value = _try_power(problem, search, link, factor, value)
+    return value
 
 
 @inner_kernel
-def _appraise(market: Market, user: IntArray, power: FloatArray, work: Work, link: int) -> None:
-    """What each user would add on a link, if it were free and the other links stood still.
+def _estimate_gains(problem: PricingProblem, search: LocalSearch, link: int) -> None:
+    """What each user would add on a link, if it were free and the other links kept their powers.
 
-    The slot's other link is taken away too, unless it could stay with a user of its own.
+    The block's other link is taken away too, unless it could stay with a user of its own.
     """
-    cells, on = len(user) // 2, work.on
+    cells, on, others = len(search.user) // 2, search.on, search.trial_user
     direction, cell = divmod(link, cells)
-    for other in range(len(user)):
-        is_cleared = other == link or (other % cells == cell and market.two_way != _TWO_USERS)
-        work.user[other] = -1 if is_cleared else user[other]
-    count = load(market, work.user, power, on)
-    for n in range(work.promise.shape[1]):
-        work.promise[direction, n] = -np.inf
-        if not market.allowed[link, n]:
+    for other in range(len(others)):
+        is_cleared = other == link or (other % cells == cell and problem.two_way != _TWO_USERS)
+        others[other] = -1 if is_cleared else search.user[other]
+    count = powers.gather(problem, others, search.power, on)
+    for n in range(problem.own_gain.shape[1]):
+        search.estimated_gain[direction, n] = -np.inf
+        if not problem.own_gain[link, n]:
             continue
         sender, receiver = endpoints(link, n, cells)
-        noise, harm = 1.0, market.price[sender]
+        heard, marginal_cost = 1.0, problem.power_price[sender]
         for i in range(count):
-            if work.user[on.link[i]] != n:
-                noise += market.gain[on.sender[i], receiver] * on.power[i]
-                harm += market.gain[sender, on.receiver[i]] * on.tax[i]
-        need, most = noise / market.gain[sender, receiver], market.power_max[sender]
-        sent = min(response(market, link, n, need, harm), most)
-        if sent > 0:
-            gained = reward(market, link, n, np.log1p(sent / need)) - harm * sent
+            if others[on.link[i]] != n:
+                heard += problem.cross_gain[on.sender[i], receiver] * on.power[i]
+                marginal_cost += (
+                    problem.cross_gain[sender, on.receiver[i]] * on.interference_price[i]
+                )
+        effective_noise, budget = heard / problem.own_gain[link, n], problem.power_max[sender]
+        power = min(powers.best_response(problem, link, n, effective_noise, marginal_cost), budget)
+        dual = problem.min_rate_dual[link, n]
+        if power > 0:
+            gain = reward(problem, link, n, power / effective_noise) - marginal_cost * power
         else:
-            # Ranked by how near it comes: the others may yet make room for it.
-            gained = (market.weight + market.bonus[link, n]) / (harm * need + 1e-300) - 1
-        work.promise[direction, n] = gained - market.toll[cell, n]
-        bold = market.cap_sinr[link, n] if market.bonus[link, n] > 0 else 1.0
-        work.offer[direction, n] = min(max(sent, bold * need), most)
+            # Ranked by how nearly its first watt pays: the others may yet make room for it.
+            weight = problem.rate_weight[link, n] + dual
+            gain = weight / (marginal_cost * effective_noise + 1e-300) - 1
+        search.estimated_gain[direction, n] = gain - problem.linking_dual[cell, n]
+        least = (problem.sinr_min[link, n] if dual > 0 else 1.0) * effective_noise
+        search.initial_power[direction, n] = min(max(power, least), budget)
 
 
 @inner_kernel
-def _best_other(promise: FloatArray, direction: int, present: int) -> int:
+def _best_other(gains: FloatArray, direction: int, present: int) -> int:
     best, highest = -1, -np.inf
-    for n in range(promise.shape[1]):
-        if promise[direction, n] > highest and n != present:
-            best, highest = n, promise[direction, n]
+    for n in range(gains.shape[1]):
+        if gains[direction, n] > highest and n != present:
+            best, highest = n, gains[direction, n]
     return best
 
 
 @inner_kernel
-def _is_two_way(market: Market, promise: FloatArray, cell: int, n: int) -> bool:
-    """Whether self-interference leaves room for both directions."""
-    if promise[0, n] + promise[1, n] == -np.inf:
+def _can_be_two_way(problem: PricingProblem, gains: FloatArray, cell: int, n: int) -> bool:
+    """Whether self-interference leaves user n room for both directions."""
+    if gains[0, n] + gains[1, n] == -np.inf:
         return False
-    gain, node = market.gain, len(market.toll) + n
-    return gain[cell, node] * gain[node, cell] > 0.01 * gain[cell, cell] * gain[node, node]
+    own, cross, cells = problem.own_gain, problem.cross_gain, len(problem.linking_dual)
+    signal = own[cell, n] * own[cells + cell, n]
+    return signal > 0.01 * cross[cell, cell] * cross[cells + n, cells + n]
 
 
 @inner_kernel
-def _best_two_way(market: Market, promise: FloatArray, cell: int) -> int:
+def _best_two_way(problem: PricingProblem, gains: FloatArray, cell: int) -> int:
     best, highest = -1, -np.inf
-    for n in range(promise.shape[1]):
-        both = promise[0, n] + promise[1, n]
-        if both > highest and _is_two_way(market, promise, cell, n):
+    for n in range(gains.shape[1]):
+        both = gains[0, n] + gains[1, n]
+        if both > highest and _can_be_two_way(problem, gains, cell, n):
             best, highest = n, both
     return best
 
 
 @inner_kernel
-def _try(
-    market: Market,
-    user: IntArray,
-    power: FloatArray,
-    work: Work,
-    cell: int,
-    down: int,
-    up: int,
-    worth: float,
+def _try_users(
+    problem: PricingProblem, search: LocalSearch, cell: int, down: int, up: int, value: float
 ) -> float:
-    """Give the cell's slot to these users if that is worth more. Returns the column's worth."""
-    cells, last = len(user) // 2, cell
+    """Give the cell's block to these users if that raises the column's value, and return that."""
+    user, power, trial_user, trial_power = search[:4]
+    cells, changed = len(user) // 2, cell
     if user[cell] == down and user[cells + cell] == up:
-        return worth
+        return value
     for link in range(len(user)):
-        taken = user[link] == down or user[link] == up
-        work.user[link], work.power[link] = -1 if taken else user[link], power[link]
+        is_moving = user[link] == down or user[link] == up
+        trial_user[link], trial_power[link] = -1 if is_moving else user[link], power[link]
     for direction, n in enumerate((down, up)):
         link = direction * cells + cell
-        work.user[link] = n
+        trial_user[link] = n
         if n >= 0 and n != user[link]:
-            work.power[link], last = work.offer[direction, n], link
-    return _judge(market, user, power, work, last, worth)
+            trial_power[link], changed = search.initial_power[direction, n], link
+    return _accept_if_better(problem, search, changed, value)
 
 
 @inner_kernel
-def _try_scaled(
-    market: Market,
-    user: IntArray,
-    power: FloatArray,
-    work: Work,
-    link: int,
-    factor: float,
-    worth: float,
+def _try_power(
+    problem: PricingProblem, search: LocalSearch, link: int, factor: float, value: float
 ) -> float:
-    """The same users can have several local maxima. Seek one where this link leads or yields."""
+    """Restart one link's power far away: the same users can have several local maxima."""
+    user, power, trial_user, trial_power = search[:4]
     for other in range(len(user)):
-        work.user[other], work.power[other] = user[other], power[other]
+        trial_user[other], trial_power[other] = user[other], power[other]
     sender = endpoints(link, user[link], len(user) // 2)[0]
-    work.power[link] = min(factor * power[link], market.power_max[sender])
-    return _judge(market, user, power, work, link, worth)
+    trial_power[link] = min(factor * power[link], problem.power_max[sender])
+    return _accept_if_better(problem, search, link, value)
 
 
 @inner_kernel
-def _judge(
-    market: Market, user: IntArray, power: FloatArray, work: Work, changed: int, worth: float
+def _accept_if_better(
+    problem: PricingProblem, search: LocalSearch, changed: int, value: float
 ) -> float:
-    """Settle the column on trial, the `changed` link last, and keep it if it is worth more."""
-    trial = settle(market, work.user, work.power, work.on, changed, _TRIAL_SWEEPS)
-    if not trial > worth:
-        return worth
+    """Water-fill the trial column, the `changed` link last, and keep it if it beats `value`."""
+    user, power, trial_user, trial_power = search[:4]
+    trial = powers.water_fill(problem, trial_user, trial_power, search.on, changed, _TRIAL_SWEEPS)
+    if not trial > value:
+        return value
     for link in range(len(user)):
-        user[link], power[link] = work.user[link], work.power[link]
+        user[link], power[link] = trial_user[link], trial_power[link]
     return trial

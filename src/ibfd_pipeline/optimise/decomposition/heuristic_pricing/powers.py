@@ -1,0 +1,134 @@
+"""The best powers for a column's users: iterative water-filling with interference prices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.compiling import inner_kernel, kernel
+from ibfd_pipeline.model import rates
+from ibfd_pipeline.model.links import endpoints
+from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking_cost, reward
+
+#: A link that is held at its minimum rate aims this factor above its SINR, so as not to fall short.
+_MARGIN = 1 + 5e-4
+
+
+class ActiveLinks(NamedTuple):
+    """Scratch space for the links that are on. Each array is over those links."""
+
+    link: IntArray
+    sender: IntArray
+    receiver: IntArray
+    #: [transmitting, receiving], with 0 on the diagonal.
+    cross_gain: FloatArray
+    own_gain: FloatArray
+    power: FloatArray
+    interference_plus_noise: FloatArray
+    interference_price: FloatArray
+
+
+@kernel
+def empty_active_links(links: int) -> ActiveLinks:
+    whole, real = np.zeros((3, links), np.int64), np.zeros((4, links))
+    cross = np.zeros((links, links))
+    return ActiveLinks(whole[0], whole[1], whole[2], cross, real[0], real[1], real[2], real[3])
+
+
+@inner_kernel
+def gather(problem: PricingProblem, user: IntArray, power: FloatArray, on: ActiveLinks) -> int:
+    """Fill `on` with the links of a column that have a user. Returns how many."""
+    count = 0
+    for link in range(len(user)):
+        if user[link] >= 0:
+            on.sender[count], on.receiver[count] = endpoints(link, user[link], len(user) // 2)
+            on.link[count], on.power[count] = link, power[link]
+            count += 1
+    for i in range(count):
+        link, n, heard = on.link[i], user[on.link[i]], 1.0
+        for j in range(count):
+            gain = problem.cross_gain[on.sender[j], on.receiver[i]] if i != j else 0.0
+            on.cross_gain[j, i], heard = gain, heard + gain * on.power[j]
+        on.own_gain[i], on.interference_plus_noise[i] = problem.own_gain[link, n], heard
+        signal = on.own_gain[i] * on.power[i]
+        is_short = signal < 0.9 * problem.sinr_min[link, n] * heard
+        weight = problem.rate_weight[link, n] + problem.min_rate_dual[link, n] * is_short
+        on.interference_price[i] = rates.interference_price(weight, signal, heard)
+    return count
+
+
+@inner_kernel
+def best_response(
+    problem: PricingProblem, link: int, user: int, effective_noise: float, marginal_cost: float
+) -> float:
+    """The power that maximises a link's reward less `marginal_cost` a watt, with no budget."""
+    weight, dual = problem.rate_weight[link, user], problem.min_rate_dual[link, user]
+    power = rates.water_filling_power(weight, marginal_cost, effective_noise)
+    if dual > 0:
+        while_short = rates.water_filling_power(weight + dual, marginal_cost, effective_noise)
+        at_minimum = _MARGIN * problem.sinr_min[link, user] * effective_noise
+        power = max(power, min(while_short, at_minimum))
+    return max(power, 0.0)
+
+
+@inner_kernel
+def water_fill(
+    problem: PricingProblem,
+    user: IntArray,
+    power: FloatArray,
+    on: ActiveLinks,
+    last: int,
+    sweeps: int,
+) -> float:
+    """Move the powers toward a local maximum, in place, and return the column's value.
+
+    In turn, from the link after `last` on, each link takes its best response. Its marginal cost is
+    the price of its power plus the interference prices of the links that it disturbs. A link whose
+    best response is zero power is switched off.
+    """
+    count, first, heard = gather(problem, user, power, on), 0, on.interference_plus_noise
+    while first < count and on.link[first] <= last:
+        first += 1
+    for sweep in range(sweeps + 3):
+        # The last sweeps only lift the links that others have pushed below their minimum rates.
+        lifting, moved = sweep >= sweeps, False
+        for turn in range(first, first + count):
+            j = turn - count if turn >= count else turn
+            link, effective_noise, old = on.link[j], heard[j] / on.own_gain[j], on.power[j]
+            n, budget = user[link], problem.power_max[on.sender[j]]
+            dual = problem.min_rate_dual[link, n]
+            at_minimum = problem.sinr_min[link, n] * effective_noise
+            if lifting:
+                if not (dual > 0 and 0.8 * at_minimum < old < min(at_minimum, budget)):
+                    continue
+                new = min(at_minimum * _MARGIN * (at_minimum / old) ** 0.5, budget)
+            else:
+                marginal_cost = problem.power_price[on.sender[j]]
+                for i in range(count):
+                    marginal_cost += on.cross_gain[j, i] * on.interference_price[i]
+                new = best_response(problem, link, n, effective_noise, marginal_cost)
+                if new > budget:
+                    new, weight = (
+                        budget,
+                        problem.rate_weight[link, n] + dual * (budget < at_minimum),
+                    )
+                    marginal_cost = rates.marginal_reward(weight, budget, effective_noise)
+                on.interference_price[j] = marginal_cost * new / heard[j]
+            for i in range(count):
+                heard[i] = max(heard[i] + on.cross_gain[j, i] * (new - old), 1.0)
+            on.power[j], moved = new, moved or new != old
+        if not moved:
+            break
+
+    value = 0.0
+    for i in range(count):
+        link, noise = on.link[i], 1.0
+        power[link] = on.power[i]
+        if on.power[i] > 0:
+            for j in range(count):
+                noise += on.cross_gain[j, i] * on.power[j]
+            value += reward(problem, link, user[link], on.own_gain[i] * on.power[i] / noise)
+            value -= problem.power_price[on.sender[i]] * on.power[i]
+        else:
+            user[link] = -1
+    return value - linking_cost(problem.linking_dual, user)
