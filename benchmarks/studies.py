@@ -29,7 +29,7 @@ def measure(unit: float) -> None:
 
 
 def _gather_and_draw(folder: Path) -> tuple[float, float, str]:
-    """One real result a setting stands in for all its seeds. The sizes are those of a real run."""
+    """Each point's seeds are copies of one real result. The sizes are those of a real run."""
     study = {"self_interference": read_document(_DEFAULT)["studies"]["self_interference"]}
     config = {"seeds": 1000, "batch_size": 50, "output_dir": str(folder), "studies": study}
     (folder / "config.yaml").write_text(json.dumps(config))

@@ -60,7 +60,7 @@ studies:
     figures: [convergence]
 
   # Beyond the paper: how much cancellation full duplex needs, and how much of its gain is only
-  # the free choice of each slot's direction (flexible).
+  # the free choice of each resource block's direction (flexible).
   duplex_gain:
     settings: {algorithm: colgen, deltas: [], certify: true, certify_steps: 8000}
     certify_seeds: 1 # bounds cost more than peaks, so they come from the first seeds alone

@@ -5,8 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.settings import encode_settings
 from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.jobs.batch import run_job
 from ibfd_pipeline.study.jobs.gather import gather
@@ -27,6 +29,28 @@ def run_in_process(document):
                 run_job(job)
         gather(plan.text, files.setdefault(name, config.output_dir / f"{name}.nc"))
     return files
+
+
+def write_made_up(path, study, values):
+    """Write a file for a config's `study` without solving it. Returns `path`.
+
+    `values(settings)` gives the variables of one point, as name: (dimensions, values).
+    """
+    shape = [len(labels) for labels in study.sweep.values()]
+    points = [values(one) | {"settings": ((), encode_settings(one))} for one in study.points]
+    variables = {}
+    for name, (dims, first) in points[0].items():
+        stacked = np.reshape([point[name][1] for point in points], (*shape, *np.shape(first)))
+        variables[name] = ((*study.sweep, *dims), stacked)
+    coords = study.sweep | {"seed": study.seeds, "delta": list(study.points[0].deltas)}
+    attrs = {"sweep": json.dumps(list(study.sweep)), "study": study.name}
+    xr.Dataset(variables, coords, attrs).to_netcdf(path)
+    return path
+
+
+def study_of(**body):
+    """The checked study with these keys."""
+    return parse_config({"studies": {"a": body}}, "config.yaml").studies[0]
 
 
 def ibfd_command(*arguments, status=0):

@@ -67,6 +67,16 @@ def test_verify_tells_other_channels_from_a_wrong_score(command):
     assert "other channels" in command("verify", "one.nc", "--channels", "channels1.nc", status=1)
 
 
+@pytest.mark.parametrize(("labels", "networks"), [({"users": 3}, 2), ({"users": 3, "seed": 1}, 1)])
+def test_a_slice_of_a_study_is_verified_and_exported_with_its_labels(
+    command, study, labels, networks
+):
+    xr.load_dataset(study).sel(labels).to_netcdf("slice.nc")
+    assert f"all {2 * networks} allocations" in command("verify", "slice.nc")
+    command("export", "slice.nc", "out.csv")
+    assert pd.read_csv("out.csv")[list(labels)].drop_duplicates().to_dict("records") == [labels]
+
+
 def test_exports_hold_the_studys_numbers(command, study):
     expected = xr.load_dataset(study).peak_energy_efficiency.values
     for name in ("out.csv", "out.mat"):

@@ -1,3 +1,5 @@
+from pkgutil import resolve_name
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,8 +8,8 @@ from helpers import SMALL, run_in_process
 from scipy import stats
 
 from ibfd_pipeline.analysis.figures.page import theme
-from ibfd_pipeline.analysis.figures.render import DRAW, render_figure
-from ibfd_pipeline.results.outcomes import open_outcomes
+from ibfd_pipeline.analysis.figures.render import render_figure
+from ibfd_pipeline.results.reader import open_results
 from ibfd_pipeline.study.config.figure_catalog import FIGURES
 
 AWKWARD = r"=1+1 $\bad{$ <b>"
@@ -44,8 +46,9 @@ def test_each_figure_has_truetype_fonts_its_numbers_and_labels_that_stay_text(
 
 @pytest.mark.parametrize("kind", FIGURES)
 def test_no_legend_covers_data_and_no_label_is_a_variables_name(kind, study):
-    with open_outcomes(study) as outcomes, theme():
-        figure = DRAW[kind](outcomes)[0].finish()
+    draw = resolve_name(f"ibfd_pipeline.analysis.figures.{FIGURES[kind].drawn_by}")
+    with open_results(study) as results, theme():
+        figure = draw(results).finish()
         figure.canvas.draw()
     (legend,) = figure.legends
     for ax in figure.axes:

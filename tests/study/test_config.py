@@ -1,5 +1,8 @@
 import json
 import math
+import subprocess
+import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import jsonschema
@@ -11,8 +14,9 @@ from hypothesis import strategies as st
 from ibfd_pipeline import InputError
 from ibfd_pipeline.io.documents import parse_document, read_document
 from ibfd_pipeline.settings import Settings
-from ibfd_pipeline.study.config.parsing import STUDY_KEYS, TOP_KEYS, parse_config
+from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.config.schema import schema_text, settings_table
+from ibfd_pipeline.study.config.shape import ConfigFile, StudySection
 
 
 def config_of(text):
@@ -56,6 +60,22 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
     [
         ("studies: {a: {sweep: {si_db: [70]}}}", r"c.yaml: studies.a.sweep.si_db: 70 .* write -70"),
         ("studies: {a: {sweep: {si_bd: [-70]}}}", "Did you mean si_db"),
+        ("[1]", "^c.yaml: needs keys such as seeds, settings, studies, .* not a list"),
+        (r'studies: {a: {figures: "\ud800"}}', "^c.yaml: .* is no figure"),
+        ("seeds: 3", "^c.yaml: studies: needs at least one study"),
+        ("users: 3\nstudies: {a: }", "^c.yaml: users: no such key. It is a setting"),
+        ("studies: {a: 3}", "^c.yaml: studies.a: needs keys such as"),
+        ("studies: {a: , A: }", "^c.yaml: studies.A: differs from another name only in"),
+        ("studies: {a: {seeds: [1, 1]}}", "^c.yaml: studies.a.seeds: lists 1 twice"),
+        ("studies: {a: {depends_on: [nil]}}", "^c.yaml: studies.a.depends_on: there is no file"),
+        ("studies: {a: {certify_seeds: 1}}", "^c.yaml: studies.a.certify_seeds: has no effect"),
+        ("studies: {a: {sweep: {x: {p: 3}}}}", "^c.yaml: studies.a.sweep.x.p: needs settings"),
+        ("studies: {a: {sweep: {x: {p: {users: 0}}}}}", "^c.yaml: studies.a.sweep.x.p.users: 0"),
+        ("studies: {a: {sweep: {x: {p: {duplex: three_node}}}}}", "a.sweep.x.p.duplex: mm does"),
+        (
+            "studies: {a: {settings: {algorithm: colgen}, figures: convergence}}",
+            "figures: convergence needs an algorithm that records its iterations: mm, or your own",
+        ),
         ("studies: {a: {figure: []}}", "Did you mean figures"),
         ("studies: {a: {figures: [ee_vs_delt]}}", "Did you mean ee_vs_delta"),
         ("seeds: 1\nstudies: {a: }\nseeds: 2", "line 3: seeds is given twice"),
@@ -82,7 +102,10 @@ def test_a_bad_config_is_refused_with_place_and_cause(text, message):
         config_of(text)
 
 
-KEYS = st.sampled_from([*TOP_KEYS, *STUDY_KEYS, *Settings.model_fields, "options.x", "x"])
+STUDY_KEYS = StudySection.model_fields
+KEYS = st.sampled_from(
+    [*ConfigFile.model_fields, *STUDY_KEYS, *Settings.model_fields, "options.x", "x"]
+)
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers(-200, 40) | st.floats() | st.text(max_size=4),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3),
@@ -116,9 +139,38 @@ def test_any_edit_of_the_text_gives_a_config_or_an_input_error(data):
 def test_shipped_configs_pass_the_checks_and_the_schema(path):
     document = read_document(path)
     assert parse_config(document, path.name).studies
-    jsonschema.validate(document, schema := json.loads(schema_text()))
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(document | {"settings": {"si_bd": 1}}, schema)
+    jsonschema.validate(document, json.loads(schema_text()))
+
+
+@pytest.mark.parametrize(
+    ("text", "is_valid"),
+    [
+        ("studies: {a: }", True),
+        ("studies: {a: {settings: , sweep: , figures: network, seeds: [0]}}", True),
+        ("studies: {a: {sweep: {users: 3, options.x: [1], b: {c: {cells: 1}, d: }}}}", True),
+        ("studies: {a: {settings: {options.y: 1}}}", True),
+        ("seeds: 1", False),
+        ("studies: {a: {figure: []}}", False),
+        ("studies: {a: {figures: [networks]}}", False),
+        ("studies: {a: {seeds: 0}}", False),
+        ("studies: {a: {seeds: [-1]}}", False),
+        ("studies: {a: {settings: {si_bd: -70}}}", False),
+        ("studies: {a: {sweep: {si_bd: [-70]}}}", False),
+        ("studies: {a: {sweep: {duplex: [ful]}}}", False),
+        ("studies: {a: {sweep: {deltas: [0.5]}}}", False),
+        ("studies: {a: {sweep: {b: {c: {si_bd: -70}}}}}", False),
+    ],
+)
+def test_the_schema_takes_and_refuses_what_the_check_does(text, is_valid):
+    validator = jsonschema.Draft202012Validator(json.loads(schema_text()))
+    assert validator.is_valid(parse_document(text)) == is_valid
+    with nullcontext() if is_valid else pytest.raises(InputError):
+        config_of(text)
+
+
+def test_checking_a_config_loads_no_numerical_library():
+    code = "import sys, ibfd_pipeline.running.start; print({'numpy', 'xarray'} & {*sys.modules})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_the_stored_schema_and_reference_are_current():

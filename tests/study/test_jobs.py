@@ -1,4 +1,5 @@
 import json
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ibfd_pipeline as ibfd
+from ibfd_pipeline.running.scripts import logged
+from ibfd_pipeline.running.summary import StudySummary
 from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.jobs.batch import run_job
 from ibfd_pipeline.study.jobs.plan import write_plans
@@ -18,6 +21,14 @@ FLAKY = """
 def allocate(problem):
     if problem.channels.attrs["seed"] == 1:
         raise ZeroDivisionError("my own fault")
+    yield from ()
+"""
+LOGGING = """
+import logging
+
+def allocate(problem):
+    logging.getLogger("ibfd_pipeline.algorithms").info("mine: progress")
+    logging.getLogger("ibfd_pipeline.algorithms").debug("mine: detail")
     yield from ()
 """
 
@@ -80,9 +91,25 @@ def test_a_study_holds_what_solve_gives_padded_and_at_any_batch_size(folder):
 def test_an_exception_marks_its_seed_failed(folder):
     Path("mine.py").write_text(FLAKY)
     config = {"seeds": 3, "settings": SMALL | {"algorithm": "mine:allocate"}, "studies": {"a": {}}}
-    study = xr.load_dataset(run_in_process(config)["a"])
+    study = xr.load_dataset(path := run_in_process(config)["a"])
     assert study.peak_status.values.tolist() == ["not_found", "failed", "not_found"]
     assert 'mine.py", line 4' in study.message[1].item()
+    summary = StudySummary(path)
+    assert (summary.solves, summary.outages, len(summary.refusals)) == (3, 2, 0)
+    assert list(summary.failures) == [study.message[1].item()]
+
+
+def test_a_jobs_log_has_each_seed_and_then_its_solvers_progress(folder):
+    Path("mine.py").write_text(LOGGING)
+    (job,) = jobs_of(2, algorithm="mine:allocate", **SMALL)
+    with logged("logs/job.log"):
+        run_job(job)
+    messages = [line.partition(" ")[2] for line in Path("logs/job.log").read_text().splitlines()]
+    ours = [text for text in messages if text.startswith(("Solving seed", "mine"))]
+    assert ours == ["Solving seed 0", "mine: progress", "Solving seed 1", "mine: progress"]
+    logger = logging.getLogger("ibfd_pipeline")
+    assert logger.level == logging.NOTSET
+    assert not any(isinstance(handler, logging.StreamHandler) for handler in logger.handlers)
 
 
 def test_bounds_come_from_the_first_seeds_alone(folder):

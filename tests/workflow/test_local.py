@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 import xarray as xr
-from helpers import IBFD, SMALL, ibfd_command, job_times, numbers, run_in_process
+from helpers import IBFD, ROOT, SMALL, ibfd_command, job_times, numbers, run_in_process
 
 from ibfd_pipeline.running import locks
 
@@ -43,10 +43,12 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     assert "ee_vs_delta.png" in report and label not in report
     assert "CPU seconds" in report and "System Message" not in report
     assert "Nothing to be done" in snakemake()
+    (log,) = Path("results/logs").glob("*/0-1.log")
+    assert "Solving seed 1" in log.read_text()
 
     before = job_times()
     shutil.rmtree(".snakemake")
-    # A mark that looks out of date must not hide that the study is.
+    # A marker file that looks out of date must not hide that the study is.
     os.utime("results/jobs/search.compiled", (0, 0))
     with xr.open_dataset("results/étude 1.nc") as in_a_notebook:
         write_config(2, [-90, -70], "colgen")
@@ -55,6 +57,21 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     after = job_times()
     assert before.items() < after.items() and len(after) == 4
     assert numbers("results/étude 1.nc").peak_status.shape == (2, 3)
+
+
+def test_editing_a_figures_module_draws_that_figure_again_and_no_other(folder, monkeypatch):
+    for name in ("src", "workflow", "profiles"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setenv("PYTHONPATH", str(folder / "src"))
+    write_config(1, [-70], figures=["convergence", "network"])
+    ibfd_command("run", "results")
+    with Path("src/ibfd_pipeline/analysis/figures/network.py").open("a") as module:
+        module.write("EDITED = True\n")
+    files = [*Path("results/figures").glob("*/*.png"), *job_times()]
+    before = [path.stat().st_mtime_ns for path in files]
+    ibfd_command("run", "results")
+    again = [p.name for p, old in zip(files, before, strict=True) if p.stat().st_mtime_ns != old]
+    assert len(files) == 3 and again == ["network.png"]
 
 
 def test_a_run_that_was_killed_three_times_gives_the_same_numbers(folder):
@@ -97,5 +114,5 @@ def test_a_lock_stays_unless_its_owner_is_surely_dead(folder, capsys):
         ({"host": host, "pid": parent.pid, "started": 0}, ""),
     ]:
         record.write_text(json.dumps(owner))
-        locks.take_over(Path("results"))
+        locks.register_run(Path("results"))
         assert advice in capsys.readouterr().err and lock.exists() == bool(advice)

@@ -34,6 +34,6 @@ rule write_report:
 onsuccess:
     # `ibfd run` says this itself, also when there was nothing to do.
     if CONFIG_VARIABLE not in os.environ:
-        from ibfd_pipeline.running.summary import closing_words
+        from ibfd_pipeline.running.summary import run_summary
 
-        print(closing_words(RUN.config))
+        print(run_summary(RUN.config))

@@ -1,5 +1,5 @@
-# The rule matches missing marks alone. Were a mark that exists made again, Snakemake would stop
-# checking whether the studies behind it are out of date.
+# The rule matches only missing marker files. If it could remake one that exists, Snakemake would
+# stop checking whether the studies that depend on it are out of date.
 rule compile_kernels:
     input:
         lambda w: [f"{w.folder}/jobs/search.compiled"] if w.group == "bounds" else [],

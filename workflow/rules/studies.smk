@@ -44,7 +44,9 @@ rule draw_figure:
         "../envs/ibfd.yaml"
     params:
         caption=lambda w: FIGURES[w.figure].caption,
-        code=code_digest("ibfd_pipeline.analysis.figures.render"),
+        code=lambda w: code_digest(
+            "ibfd_pipeline.analysis.figures.render", FIGURES[w.figure].module
+        ),
     script:
         "../scripts/draw_figure.py"
 

@@ -53,18 +53,8 @@ def paired(*sides: FloatArray) -> list[FloatArray]:
     return list(stacked[:, np.isfinite(stacked).all(axis=0)])
 
 
-def outage_share(status: np.ndarray) -> float:
-    """The share of seeds without a feasible point, be that proven or not."""
-    return float(np.isin(status, ("not_found", "infeasible")).mean())
-
-
-def failed_share(status: np.ndarray) -> float:
-    """The share of seeds on which a solver or the algorithm ended in an error."""
-    return float(np.mean(status == "failed"))
-
-
 def _ratio(new: FloatArray, old: FloatArray) -> tuple[float, FloatArray]:
-    """The ratio of the means, and each seed's first-order share in its error."""
+    """The ratio of the means, and its influence function at each seed (the delta method)."""
     ratio = new.mean() / old.mean()
     return ratio, (new - ratio * old) / old.mean()
 
@@ -73,5 +63,6 @@ def _estimate(value: float, influence: FloatArray) -> Estimate:
     seeds = len(influence)
     if seeds < 2:
         return Estimate(float(value), seeds=seeds)
-    half = stdtrit(seeds - 1, (1 + CONFIDENCE) / 2) * influence.std(ddof=1) / math.sqrt(seeds)
-    return Estimate(float(value), float(value - half), float(value + half), seeds)
+    quantile = stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)
+    half_width = quantile * influence.std(ddof=1) / math.sqrt(seeds)
+    return Estimate(float(value), float(value - half_width), float(value + half_width), seeds)

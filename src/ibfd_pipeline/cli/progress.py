@@ -1,16 +1,14 @@
 """Progress on the terminal. Where output goes to a file, there is none."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeVar
-
-if TYPE_CHECKING:
-    from rich.status import Status
+from contextlib import AbstractContextManager
+from typing import TypeVar
 
 Item = TypeVar("Item")
 
 
-def tracked(items: Iterable[Item], total: int, doing: str) -> Iterable[Item]:
-    """The items, behind a bar."""
+def progress_bar(items: Iterable[Item], total: int, doing: str) -> Iterable[Item]:
+    """Yield the items, and show how many of `total` are done."""
     from rich.console import Console
     from rich.progress import track
 
@@ -20,8 +18,8 @@ def tracked(items: Iterable[Item], total: int, doing: str) -> Iterable[Item]:
     )
 
 
-def spinner(doing: str) -> "Status":
-    """A context for work of unknown length."""
+def spinner(doing: str) -> AbstractContextManager:
+    """A context that shows a spinner, for work of unknown length."""
     from rich.console import Console
 
     return Console(stderr=True).status(doing)

@@ -20,11 +20,11 @@ def run(context: typer.Context) -> None:
     from snakemake.exceptions import print_exception
 
     from ibfd_pipeline.errors import InputError
-    from ibfd_pipeline.running import locks, start, summary
+    from ibfd_pipeline.running import locks, start
 
     arguments = list(context.args)
     files = _take_config(arguments)
-    parser, options = parse_args(_own_options() + arguments)
+    parser, options = parse_args(_default_options() + arguments)
     files, options.configfile = files + [Path(file) for file in options.configfile or ()], []
     if options.cores is None and options.jobs is None:
         options.cores = (
@@ -49,7 +49,9 @@ def run(context: typer.Context) -> None:
     if not succeeded:
         raise typer.Exit(1)
     if not (options.dryrun or options.unlock):
-        print(summary.closing_words(config))
+        from ibfd_pipeline.running.summary import run_summary
+
+        print(run_summary(config))
 
 
 def _take_config(arguments: list[str]) -> list[Path]:
@@ -63,8 +65,8 @@ def _take_config(arguments: list[str]) -> list[Path]:
     return []
 
 
-def _own_options() -> list[str]:
-    """The folder's own Snakefile and profile if it has ours, or else those of the package."""
+def _default_options() -> list[str]:
+    """Options for the package's Snakefile and profile, unless `ibfd init` wrote some here."""
     local = Path("Snakefile")
     is_ours = local.is_file() and b"ibfd" in local.read_bytes()
     options = [] if is_ours else ["--snakefile", str(shipped("workflow") / "Snakefile")]

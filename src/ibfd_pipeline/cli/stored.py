@@ -1,19 +1,14 @@
 """`ibfd verify` and `ibfd export`: the commands on a stored result or study."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from ibfd_pipeline.cli.progress import spinner, tracked
+from ibfd_pipeline.cli.progress import progress_bar, spinner
 from ibfd_pipeline.errors import InputError
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-_MOST_SHOWN = 10
+_MAX_FAULTS_SHOWN = 10
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A result or a study, as NetCDF.")]
 
 
@@ -24,29 +19,28 @@ def verify(
     ] = None,
 ) -> None:
     """Score every allocation again, and compare it with what the file says."""
-    from ibfd_pipeline.results.records import count_records, read_records
-    from ibfd_pipeline.results.verify import Findings
+    from ibfd_pipeline.results.reader import open_results
+    from ibfd_pipeline.results.verify import Verification
 
-    findings = Findings()
-    with _opened(file) as dataset:
-        total = count_records(dataset)
-        for record in tracked(read_records(dataset), total, "Scoring"):
-            findings.check(record, channels)
-    if other := findings.other_channels:
+    verification = Verification()
+    with open_results(file) as results:
+        total = results.count_records()
+        for record in progress_bar(results.records(), total, "Scoring"):
+            verification.check(record, channels)
+    if other := verification.other_channels:
         print(
             f"{file}: {len(other)} of {total} networks were solved on other channels than these "
             f"({other[0] or 'the checksum differs'}), so their scores cannot be checked. Name the "
             "right ones with --channels."
         )
-    if faults := findings.faults:
-        print(
-            f"{file}: {len(faults)} faults, on the right channels:",
-            *faults[:_MOST_SHOWN],
-            sep="\n  ",
-        )
+    if faults := verification.faults:
+        print(f"{file}: {len(faults)} faults, on the right channels:")
+        print(*(f"  {fault}" for fault in faults[:_MAX_FAULTS_SHOWN]), sep="\n")
     if other or faults:
         raise typer.Exit(1)
-    print(f"{file}: all {findings.allocations} allocations are feasible, and their scores right.")
+    print(
+        f"{file}: all {verification.allocations} allocations are feasible, and their scores right."
+    )
 
 
 def export(
@@ -56,31 +50,15 @@ def export(
     """Write the scores as a table (.csv), or every variable for MATLAB (.mat)."""
     from ibfd_pipeline.io.spreadsheets import write_csv
     from ibfd_pipeline.results.export import score_table, write_mat
-    from ibfd_pipeline.results.records import count_records, read_records
+    from ibfd_pipeline.results.reader import open_results
 
     if out.suffix.lower() not in (".csv", ".mat") or out.is_dir():
         raise InputError(f"{out}: needs to be a file that ends in .csv or .mat.")
-    with _opened(file) as dataset:
-        total = count_records(dataset)
+    with open_results(file) as results:
+        total = results.count_records()
         if out.suffix.lower() == ".csv":
-            write_csv(score_table(tracked(read_records(dataset), total, "Reading")), out)
+            write_csv(score_table(progress_bar(results.records(), total, "Reading")), out)
         else:
             with spinner("Writing"):
-                write_mat(dataset, out)
+                write_mat(results.dataset, out)
     print(f"Wrote {out}")
-
-
-@contextmanager
-def _opened(file: Path) -> Iterator["xr.Dataset"]:
-    """The dataset, with its name put before any error about it."""
-    from ibfd_pipeline.io.netcdf import open_dataset
-
-    with open_dataset(file) as dataset:
-        try:
-            yield dataset
-        except InputError as error:
-            raise InputError(f"{file}: {error}") from None
-        except RuntimeError as error:
-            if "NetCDF" not in str(error):
-                raise
-            raise InputError(f"{file}: is damaged ({error}).") from None

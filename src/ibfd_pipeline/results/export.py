@@ -11,10 +11,10 @@ import xarray as xr
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import replacing
-from ibfd_pipeline.results.records import Record
+from ibfd_pipeline.results.reader import Record
 
-_MAT_BYTES = 2**31
-_OF_NETWORK = ("rate_max", "rate_max_bound", "energy_efficiency_bound", "cpu_seconds")
+_MAX_MAT_BYTES = 2**31
+_PER_NETWORK = ("rate_max", "rate_max_bound", "energy_efficiency_bound", "cpu_seconds")
 
 
 def score_table(records: Iterable[Record]) -> pd.DataFrame:
@@ -22,12 +22,12 @@ def score_table(records: Iterable[Record]) -> pd.DataFrame:
     rows = []
     for record in records:
         for name, point in record.points():
-            row: dict[str, Any] = {} if record.seed is None else {"seed": record.seed}
-            row |= {"point": "peak" if name == "peak" else "front", "delta": point["delta"]}
+            row = {"point": "peak" if name == "peak" else "front", "delta": point["delta"]}
             row |= {key: value for key, value in point.items() if np.ndim(value) == 0}
-            row |= {key: record.values[key] for key in _OF_NETWORK if key in record.values}
+            row |= {key: record.values[key] for key in _PER_NETWORK if key in record.values}
             for key in ("rate_dl", "rate_ul"):
                 row |= {f"{key}_{user}": rate for user, rate in enumerate(point[key])}
+            # A bundle may have the name of one of these columns.
             labels = {f"sweep.{k}" if k in row else k: label for k, label in record.labels.items()}
             rows.append(labels | row)
     return pd.DataFrame(rows)
@@ -37,7 +37,7 @@ def write_mat(dataset: xr.Dataset, path: Path) -> None:
     """Each variable as an array, with the structs `dims`, `units` and `attrs` beside them."""
     from scipy.io import savemat
 
-    if any(array.nbytes >= _MAT_BYTES for array in dataset.variables.values()):
+    if any(array.nbytes >= _MAX_MAT_BYTES for array in dataset.variables.values()):
         raise InputError("has a variable above 2 GB, the limit of .mat. In MATLAB, use ncread.")
     content: dict[str, Any] = {"dims": {}, "units": {}, "attrs": dict(dataset.attrs)}
     names: dict[Any, str] = {}

@@ -6,48 +6,48 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ibfd_pipeline.algorithms.registry import BUILT_IN
+from ibfd_pipeline.algorithms.registry import built_in
 from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
 
-#: CPU seconds that a goal may take at the paper's size, about ten times what was measured.
-_SECONDS_A_GOAL = 1.0
-_SECONDS_A_BOUND = 30.0
-#: Nothing is known of a user's algorithm, nor of how many links a small λ lets in.
+#: CPU seconds for one point of a front at the paper's size, about ten times what was measured.
+_SECONDS_PER_POINT = 1.0
+_SECONDS_PER_BOUND = 30.0
+#: A margin for a user's algorithm, and for a small λ, under which many more links stay active.
 _UNKNOWN_FACTOR = 20
 
 
 def kernels(wildcards: Mapping[str, str]) -> list[str]:
-    """The mark that the kernels of a job are compiled."""
+    """The marker file which says that the kernels of a job are compiled, if it needs any."""
     s = _settings(wildcards["folder"], wildcards["task"])
     if s["certify"]:
         return [f"{wildcards['folder']}/jobs/bounds.compiled"]
-    is_compiled = s["algorithm"] in BUILT_IN and BUILT_IN[s["algorithm"]].compiled
-    return [f"{wildcards['folder']}/jobs/search.compiled"] * is_compiled
+    entry = built_in(s["algorithm"])
+    return [f"{wildcards['folder']}/jobs/search.compiled"] if entry and entry.compiled else []
 
 
 def uncompiled(output_dir: Path | None) -> str:
-    """A pattern for the groups of kernels that have no mark yet; in a cluster job, for all."""
-    marked = {mark.stem for mark in output_dir.glob("jobs/*.compiled")} if output_dir else set()
-    return "|".join(sorted({"search", "bounds"} - marked)) or "none"
+    """A pattern for the groups of kernels without a marker file; in a cluster job, for all."""
+    done = {marker.stem for marker in output_dir.glob("jobs/*.compiled")} if output_dir else set()
+    return "|".join(sorted({"search", "bounds"} - done)) or "none"
 
 
 def memory_mb(wildcards: Mapping[str, str], attempt: int) -> int:
-    """The libraries, a few copies of the gains, the search's tables and the batch's results."""
+    """The libraries, a few copies of the gains, the algorithm's tables and the batch's results."""
     s = _settings(wildcards["folder"], wildcards["task"])
-    slots = s["cells"] * s["subchannels"]
+    resource_blocks = s["cells"] * s["subchannels"]
     gains = (s["cells"] + s["users"]) ** 2 * s["subchannels"]
-    stored = slots * (len(s["deltas"]) + 1) * len(batch_seeds(wildcards["seeds"]))
-    needed = 1000 + (80 * gains + 1000 * slots * s["users"] + 100 * stored) / 1e6
+    stored = resource_blocks * (len(s["deltas"]) + 1) * len(batch_seeds(wildcards["seeds"]))
+    needed = 1000 + (80 * gains + 1000 * resource_blocks * s["users"] + 100 * stored) / 1e6
     return math.ceil(needed + 300 * s["certify"]) * 2 ** (attempt - 1)
 
 
 def runtime_minutes(wildcards: Mapping[str, str], attempt: int) -> int:
-    """The time grows about as the subchannels times the square of the cells."""
+    """The time grows about as K·B^1.5·√N, for K subchannels, B cells and N users."""
     s = _settings(wildcards["folder"], wildcards["task"])
     size = s["subchannels"] / 32 * (s["cells"] / 3) ** 1.5 * (s["users"] / 12) ** 0.5
-    is_unknown = s["algorithm"] not in BUILT_IN or s.get("penalty", math.inf) < 1e5
-    each = _SECONDS_A_GOAL * (_UNKNOWN_FACTOR if is_unknown else 1) * max(size, 0.5)
-    each += s["certify"] * _SECONDS_A_BOUND * max(size, s.get("certify_steps", 0) / 20_000)
+    is_unknown = not built_in(s["algorithm"]) or s.get("penalty", math.inf) < 1e5
+    each = _SECONDS_PER_POINT * (_UNKNOWN_FACTOR if is_unknown else 1) * max(size, 0.5)
+    each += s["certify"] * _SECONDS_PER_BOUND * max(size, s.get("certify_steps", 0) / 20_000)
     seconds = each * (len(s["deltas"]) + 4) * len(batch_seeds(wildcards["seeds"]))
     return math.ceil(5 + seconds / 60) * 3 ** (attempt - 1)
 

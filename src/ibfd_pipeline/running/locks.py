@@ -19,14 +19,14 @@ _LOCKS, _INCOMPLETE, _OWNERS = (Path(".snakemake", n) for n in ("locks", "incomp
 _UNLOCK = "If no run is going on here, remove the lock with: ibfd run --unlock"
 
 
-def take_over(output_dir: Path) -> None:
-    """Record this run, and clear what dead ones left; or say why their lock must stay."""
+def register_run(output_dir: Path) -> None:
+    """Record this run, and remove the lock and partial files of dead runs; or say why not."""
     host, me = socket.gethostname(), psutil.Process()
     own = _OWNERS / f"{host}-{me.pid}.json"
     others = {path: _read(path) for path in _OWNERS.glob("*.json") if path != own}
     if own.exists() and _read(own).get("started") != me.create_time():
-        others[own] = _read(own)  # A dead run whose process number has come round again.
-    alive = [owner for owner in others.values() if owner.get("host") != host or _lives(owner)]
+        others[own] = _read(own)  # A dead run whose process ID is now ours.
+    alive = [owner for owner in others.values() if owner.get("host") != host or _is_alive(owner)]
     if any(_LOCKS.glob("*.lock")) and (reason := _reason_to_keep(bool(others), alive, host)):
         print(f"This folder is locked: {reason}", file=sys.stderr)
     elif not alive:
@@ -66,7 +66,7 @@ def _read(path: Path) -> dict:
     return {}
 
 
-def _lives(owner: dict) -> bool:
+def _is_alive(owner: dict) -> bool:
     try:
         process = psutil.Process(owner["pid"])
         # The start of a process moves a little when the clock is set.

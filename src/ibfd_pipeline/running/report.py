@@ -15,8 +15,9 @@ import yaml
 
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.running import CONFIG_VARIABLE, PAGE_VARIABLE, shipped
-from ibfd_pipeline.running.summary import tally
-from ibfd_pipeline.settings import Settings, decode_settings, encode_settings
+from ibfd_pipeline.running.summary import StudySummary
+from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.study.config.schema import default_settings
 
 _STYLE = """<style>
 .prose { max-width: 70rem !important }
@@ -30,23 +31,15 @@ _STYLE = """<style>
 def write_report(document: str, study_files: Sequence[str], claims_file: str, output: str) -> None:
     """Call Snakemake on the finished results, with the config frozen as `document`."""
     with tempfile.TemporaryDirectory() as scratch, replacing(output) as temporary:
-        config, page, report = (
-            Path(scratch, n) for n in ("config.json", "page.rst", "report.html")
-        )
+        config, page = Path(scratch, "config.json"), Path(scratch, "page.rst")
+        report = Path(scratch, "report.html")
         config.write_text(document, encoding="utf-8")
         content = first_page(document, study_files, claims_file)
         page.write_text(f".. raw:: html\n\n{textwrap.indent(content, '   ')}\n\n", encoding="utf-8")
         options = ["--nolock", "--profile", "none", "--workflow-profile", "none"]
-        command = [
-            "-m",
-            "snakemake",
-            "results",
-            "--snakefile",
-            str(shipped("workflow") / "Snakefile"),
-            *options,
-        ]
+        options += ["--snakefile", str(shipped("workflow") / "Snakefile"), "--report", str(report)]
         done = subprocess.run(
-            [sys.executable, *command, "--report", str(report)],
+            [sys.executable, "-m", "snakemake", "results", *options],
             env=os.environ | {CONFIG_VARIABLE: str(config), PAGE_VARIABLE: str(page)},
             capture_output=True,
             text=True,
@@ -63,11 +56,11 @@ def first_page(document: str, study_files: Sequence[str], claims_file: str) -> s
         (row.source, row.claim, row.algorithm, row.quantity, row.paper, _interval(row), row.verdict)
         for row in pd.read_csv(claims_file, dtype={"paper": str}).itertuples()
     ]
-    tallies = {Path(file).stem: tally(file) for file in study_files}
     runs = [
-        (n, t.networks, t.outages, t.failed, f"{t.cpu_seconds:,.0f}") for n, t in tallies.items()
+        (study.name, study.solves, study.outages, len(study.failures), f"{study.cpu_seconds:,.0f}")
+        for study in map(StudySummary, study_files)
     ]
-    defaults = decode_settings(encode_settings(Settings()))
+    defaults = default_settings()
     settings = [
         (name, field.description, "none" if defaults[name] is None else defaults[name])
         for name, field in Settings.model_fields.items()
@@ -84,7 +77,7 @@ def first_page(document: str, study_files: Sequence[str], claims_file: str) -> s
         "<h2>Run times</h2>",
         _table(("Study", "Solves", "Outages", "Failed", "CPU seconds"), runs),
         "<p>A solve that several studies share is run once, and counted in each.</p>",
-        f"<h2>Settings</h2><pre>{_text(config)}</pre>",
+        f"<h2>Settings</h2><pre>{_escaped(config)}</pre>",
         "<p>A setting that this config does not name has its default.</p>",
         _table(("Setting", "Meaning", "Default"), settings),
     ]
@@ -96,14 +89,14 @@ def _interval(row: pd.Series) -> str:
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["".join(f"<td>{_text(cell)}</td>" for cell in row) for row in rows]
+    lines = ["".join(f"<td>{_escaped(cell)}</td>" for cell in row) for row in rows]
     head = "".join(f"<th>{name}</th>" for name in heads)
     body = "".join(f"<tr>{line}</tr>\n" for line in lines)
     return f"<table><thead><tr>{head}</tr></thead>\n{body}</table>\n"
 
 
-def _text(value: object) -> str:
-    """Text that stays text through Jinja, reStructuredText and HTML."""
+def _escaped(value: object) -> str:
+    """Text, escaped for Jinja, reStructuredText and HTML."""
     safe = [
         html.escape(c) if c.isprintable() and c not in "{}" else f"&#{ord(c)};" for c in str(value)
     ]

@@ -63,7 +63,7 @@ def load_config(files: Sequence[str | Path], changes: Mapping[str, Any]) -> tupl
 
 
 def start(workflow: Any) -> Run | None:
-    """Plan the run of Snakemake's `workflow`. In a cluster job, nothing: it has its task file."""
+    """Plan the run of Snakemake's `workflow`. None in a cluster job, which reads its task file."""
     if not workflow.is_main_process:
         return None
     named = os.environ.get(CONFIG_VARIABLE)
@@ -74,5 +74,5 @@ def start(workflow: Any) -> Run | None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     if PAGE_VARIABLE not in os.environ:
-        locks.take_over(config.output_dir)
+        locks.register_run(config.output_dir)
     return Run(config, write_plans(config), json.dumps(document, indent=2, ensure_ascii=False))

@@ -1,57 +1,45 @@
-"""What became of a run: its failures, its run times, and where to look."""
+"""What became of a run: its outages, failures and run times, and where its report is."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
-import netCDF4
 import numpy as np
+import xarray as xr
 
+from ibfd_pipeline.results.reader import Results, is_outage
 from ibfd_pipeline.study.config.parsing import Config
 
 
-@dataclass(frozen=True)
-class Tally:
-    """The counts of one study, over its settings and seeds."""
+class StudySummary:
+    """The totals of one study, over its sweep and its seeds."""
 
-    networks: int
-    outages: int
-    #: The networks with a failed point, and those with a refused candidate.
-    failed: int
-    refused: int
-    cpu_seconds: float
-    first_failure: str
-    first_refusal: str
-
-
-def tally(path: str | Path) -> Tally:
-    with netCDF4.Dataset(path) as study:
-        study.set_auto_mask(False)
-        status, message = study["peak_status"][:], study["message"][:]
-        failed, refused = study["solver_failures"][:] > 0, study["refused_candidates"][:] > 0
-        return Tally(
-            networks=status.size,
-            outages=int(np.isin(status, ("not_found", "infeasible")).sum()),
-            failed=int(failed.sum()),
-            refused=int(refused.sum()),
-            cpu_seconds=float(np.nansum(study["cpu_seconds"][:])),
-            first_failure=next(iter(message[failed]), ""),
-            first_refusal=next(iter(message[refused]), ""),
-        )
+    def __init__(self, path: str | Path) -> None:
+        # Not decoded: xarray would read all text at once, at the width of the longest message.
+        with xr.backends.NetCDF4DataStore.open(path) as store:
+            variables, attrs = store.load()
+            study = Results(xr.Dataset(variables, attrs=attrs))
+            self.name, self.solves = attrs["study"], study["peak_status"].size
+            self.outages = int(is_outage(study["peak_status"]).sum())
+            self.cpu_seconds = float(np.nansum(study["cpu_seconds"]))
+            #: The message of each solve with a failed point, and of each with a refused candidate.
+            self.failures = study["message"][study["solver_failures"] > 0]
+            self.refusals = study["message"][study["refused_candidates"] > 0]
 
 
-def closing_words(config: Config) -> str:
-    """The end of a run's output."""
+def run_summary(config: Config) -> str:
+    """The last lines of a run's output."""
     lines = []
     for study in config.studies:
         if not (path := config.output_dir / f"{study.name}.nc").exists():
             continue
-        counts = tally(path)
-        for number, what, first in (
-            (counts.refused, "had candidates refused", counts.first_refusal),
-            (counts.failed, "failed, wholly or at some point", counts.first_failure),
+        summary = StudySummary(path)
+        for messages, what in (
+            (summary.refusals, "had candidates refused"),
+            (summary.failures, "failed, wholly or at some point"),
         ):
-            if number:
-                lines.append(f"{study.name}: {number} of {counts.networks} solves {what}. {first}")
+            if count := len(messages):
+                lines.append(
+                    f"{study.name}: {count} of {summary.solves} solves {what}. {messages[0]}"
+                )
     if (report := config.output_dir / "report.html").exists():
         lines.append(f"The report is {report.absolute()}")
     return "\n".join(lines)

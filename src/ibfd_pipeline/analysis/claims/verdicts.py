@@ -1,13 +1,14 @@
 """A claim says that some quantities lie in some ranges. Their 95% intervals give the verdict."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
 from ibfd_pipeline.analysis.statistics import Estimate
 
 #: With fewer seeds, equal values by chance would pass for certainty.
-_LEAST_SEEDS = 3
+_MIN_SEEDS = 3
 
 
 class Verdict(StrEnum):
@@ -19,10 +20,8 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True)
-class Test:
+class Condition:
     """The statement that a quantity is above `above`, and at most `at_most`."""
-
-    __test__ = False
 
     quantity: str
     estimate: Estimate
@@ -32,7 +31,7 @@ class Test:
     @property
     def verdict(self) -> Verdict:
         low, high = self.estimate.low, self.estimate.high
-        if self.estimate.seeds < _LEAST_SEEDS:
+        if self.estimate.seeds < _MIN_SEEDS:
             return Verdict.UNDECIDED
         if self.above < low and high <= self.at_most:
             return Verdict.HOLDS
@@ -50,7 +49,7 @@ class Test:
         return " and ".join(f"{word} {x:g}" for word, x in limits if math.isfinite(x))
 
 
-def deciding(tests: list[Test], needed: int | None = None) -> Test:
-    """The test whose verdict is that of "at least `needed` of these hold"; by default, all."""
-    ranked = sorted(tests, key=lambda test: (list(Verdict).index(test.verdict), -test.margin))
-    return ranked[(needed or len(tests)) - 1]
+def deciding(conditions: Iterable[Condition], needed: int | None = None) -> Condition:
+    """The condition that decides whether at least `needed` of these hold; by default, all."""
+    ranked = sorted(conditions, key=lambda one: (list(Verdict).index(one.verdict), -one.margin))
+    return ranked[(needed or len(ranked)) - 1]

@@ -1,55 +1,48 @@
 """`convergence`: the efficiency by iteration."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from ibfd_pipeline.analysis.figures import marks, table, wording
+from ibfd_pipeline.analysis.figures.curves import Style, group_curves
 from ibfd_pipeline.analysis.figures.page import Page
-from ibfd_pipeline.analysis.figures.series import Style, arrange
 from ibfd_pipeline.analysis.figures.table import EFFICIENCY, Row
-from ibfd_pipeline.results.outcomes import Outcome, Outcomes
+from ibfd_pipeline.results.reader import Results, SweepPoint
+
+_HOLLOW = {"linestyle": "", "markerfacecolor": "white", "markersize": 4.2}
 
 
-def convergence(study: Outcomes) -> tuple[Page, pd.DataFrame]:
-    """The run behind each peak; in a study with a single δ, the run that aimed at that δ."""
-    curves = arrange(study.points)
-    page, panels = Page.with_panels([curve.panel for curve in curves], wording.EFFICIENCY)
-    frames, untraced = [], []
+def convergence(study: Results) -> Page:
+    """The iterations that led to each peak; in a study with a single δ, those for that δ."""
+    curves = group_curves(study.points)
+    page, panels = Page.with_panels(study, curves, wording.EFFICIENCY)
+    untraced = []
     for curve in curves:
-        ax = panels[curve.panel]
-        rows = _rows(curve.points[0])
-        frame = table.labelled(rows, [curve.labels] * len(rows), list(study.sweep))
-        frames.append(frame)
+        ax, rows = panels[curve.panel], _rows(curve.points[0])
+        frame = page.table.add(rows, [curve.labels] * len(rows))
         if frame[EFFICIENCY].isna().all():
-            untraced.append(curve.full_name)
+            untraced.append(wording.point_name(curve.labels))
             continue
-        marks.curve(ax, frame["iteration"], frame, EFFICIENCY, curve.style)
-        page.curves[curve.name] = marks.key(curve.style)
+        marks.line(ax, frame["iteration"], frame, EFFICIENCY, curve.style)
+        page.add_curve(curve)
         if not (early := frame[frame["feasible_share"] < 1]).empty:
-            hollow: dict[str, Any] = {
-                "linestyle": "",
-                "markerfacecolor": "white",
-                "markersize": 4.2,
-            }
-            ax.plot(early["iteration"], early[EFFICIENCY], **curve.style.keywords() | hollow)
-            page.marks["Not yet feasible on all seeds"] = marks.key(Style("0.3"), **hollow)
+            ax.plot(early["iteration"], early[EFFICIENCY], **curve.style.keywords(**_HOLLOW))
+            page.marks["Not yet feasible on all seeds"] = Style("0.3").keywords(**_HOLLOW)
     for ax in panels.values():
         ax.set_xlabel("Iteration")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         marks.say_if_empty(ax, "No solved seed has iterations")
-    numbers, page.notes = table.joined(frames)
     if any(untraced):
         page.notes.append(f"No iterations to show: {'; '.join(dict.fromkeys(untraced))}.")
-    return page, numbers
+    return page
 
 
-def _rows(point: Outcome) -> list[Row]:
-    prefix = point.study.traced_prefix
+def _rows(point: SweepPoint) -> list[Row]:
+    """A row for each iteration. A seed whose run has stopped keeps its last value."""
+    prefix, at = ("", {"delta": 0}) if len(point.study.deltas) == 1 else ("peak_", {})
     names = [f"{prefix}{name}" for name in ("status", "trace_energy_efficiency", "trace_feasible")]
-    run = point.read(names, delta=0).transpose("seed", ...)
+    run = point.select(**at).transpose("seed", ...)
     status = run[names[0]].values
     trace = pd.DataFrame(run[names[1]].values if names[1] in run else np.full(len(status), np.nan))
     trace[status != "solved"] = np.nan

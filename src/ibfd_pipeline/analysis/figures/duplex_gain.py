@@ -1,85 +1,71 @@
 """`duplex_gain`: what each duplex mode gains over half duplex, and how often it is two-way."""
 
 import textwrap
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from ibfd_pipeline.analysis import statistics
 from ibfd_pipeline.analysis.figures import marks, table
-from ibfd_pipeline.analysis.figures.axis import SweptAxis
-from ibfd_pipeline.analysis.figures.page import TWO_COLUMNS, Page
-from ibfd_pipeline.analysis.figures.peaks import along, places
-from ibfd_pipeline.analysis.figures.series import arrange
+from ibfd_pipeline.analysis.figures.axis import HorizontalAxis
+from ibfd_pipeline.analysis.figures.curves import Style
+from ibfd_pipeline.analysis.figures.page import PANEL_HEIGHT, TWO_COLUMNS, Page
 from ibfd_pipeline.analysis.figures.table import Row
-from ibfd_pipeline.analysis.figures.wording import describe
-from ibfd_pipeline.results.outcomes import Outcome, Outcomes
+from ibfd_pipeline.analysis.figures.wording import point_name
+from ibfd_pipeline.results.reader import Results, SweepPoint
 
-_Y_LABELS = {"gain": "Efficiency gain over half duplex", "two_way_share": "Two-way slots"}
+_Y_LABELS = ("Efficiency gain over half duplex", "Two-way resource blocks")
 
 
-def duplex_gain(study: Outcomes) -> tuple[Page, pd.DataFrame]:
+def duplex_gain(study: Results) -> Page:
     """The gain and the two-way share, side by side, against the first key other than `duplex`."""
     key = next((key for key in study.sweep if key != "duplex"), "duplex")
     halves = [point for point in study.points if point.settings.duplex == "half"]
     others = [point for point in study.points if point.settings.duplex != "half"]
-    axis = SweptAxis(key, list(dict.fromkeys(point.labels[key] for point in others)))
-    curves = arrange(others, along=key)
-    titles = list(dict.fromkeys(curve.panel for curve in curves))
-    page = Page(TWO_COLUMNS, 2.45 * len(titles))
+    axis = HorizontalAxis(key, others)
+    titles = list(dict.fromkeys(curve.panel for curve in axis.curves))
+    page = Page(study, TWO_COLUMNS, PANEL_HEIGHT * len(titles))
     grid = page.figure.subplots(len(titles), 2, sharey="col", squeeze=False)
 
-    frames = []
-    for curve in curves:
+    for curve in axis.curves:
         left, right = grid[titles.index(curve.panel)]
-        labels = [curve.labels | {key: point.labels[key]} for point in curve.points]
-        rows = table.labelled(
-            [_row(point, _counterpart(point, halves)) for point in curve.points],
-            labels,
-            list(study.sweep),
-        )
-        frames.append(rows)
-        x = places(axis, curve, curves)
-        along(left, axis, curve, x, rows, "gain", curve.style)
-        along(right, axis, curve, x, rows, "two_way_share", curve.style)
-        marks.rings(page, left, x, rows, "gain")
-        _certified_range(page, left, x, rows)
-        page.curves[curve.name] = marks.key(
-            curve.style, **{} if axis.numeric else {"linestyle": ""}
-        )
+        gains = [_row(point, _counterpart(point, halves)) for point in curve.points]
+        rows = page.table.add(gains, curve.labels_along(key))
+        axis.draw(left, curve, rows, "gain", curve.style)
+        axis.draw(right, curve, rows, "two_way_share", curve.style)
+        marks.ring_unsolved(page, left, axis.x(curve), rows, "gain")
+        _certified_range(page, left, axis.x(curve), rows)
+        page.add_curve(curve, line=axis.numeric)
     for title, pair in zip(titles, grid, strict=True):
-        for ax, y_label in zip(pair, _Y_LABELS.values(), strict=True):
+        for ax, y_label in zip(pair, _Y_LABELS, strict=True):
             ax.set(title=textwrap.fill(title, 50), ylabel=y_label)
             ax.yaxis.set_major_formatter(PercentFormatter(1))
             axis.apply(ax)
             marks.say_if_empty(ax, "No seed is solved in both modes")
         pair[0].axhline(0, color="0.3", linewidth=0.6)
         pair[1].set_ylim(-0.04, 1.04)
-    numbers, page.notes = table.joined(frames)
-    return page, numbers
+    return page
 
 
-def _counterpart(point: Outcome, halves: list[Outcome]) -> Outcome:
+def _counterpart(point: SweepPoint, halves: list[SweepPoint]) -> SweepPoint:
     """The half-duplex point with the most labels in common, and then the most settings."""
 
-    def likeness(half: Outcome) -> tuple[int, int]:
+    def similarity(half: SweepPoint) -> tuple[int, int]:
         labels = half.labels.items() & point.labels.items()
         return len(labels), sum(value == point.settings[name] for name, value in half.settings)
 
-    return max(halves, key=likeness)
+    return max(halves, key=similarity)
 
 
-def _row(point: Outcome, half: Outcome) -> Row:
+def _row(point: SweepPoint, half: SweepPoint) -> Row:
     ours, theirs = point["peak_energy_efficiency"], half["peak_energy_efficiency"]
     gain = statistics.gain(ours, theirs)
     status = np.where(point["peak_status"] == "solved", half["peak_status"], point["peak_status"])
     two_way = np.where(status == "solved", point["peak_two_way_share"], np.nan)
     row = (
-        {"against": describe(half.labels)}
+        {"against": point_name(half.labels)}
         | table.interval("gain", gain)
         | table.interval("two_way_share", statistics.mean(two_way))
         | table.seed_columns(status, gain.seeds)
@@ -91,6 +77,7 @@ def _row(point: Outcome, half: Outcome) -> Row:
         found = statistics.gain(ours, theirs).value
         least = statistics.gain(ours, their_bound).value
         most = statistics.gain(our_bound, theirs).value
+        # The range on the certified seeds, scaled to the gain on all seeds.
         to_all_seeds = (1 + gain.value) / (1 + found)
         row |= {
             "certified_seeds": ours.size,
@@ -106,11 +93,6 @@ def _row(point: Outcome, half: Outcome) -> Row:
 def _certified_range(page: Page, ax: Axes, x: np.ndarray, rows: pd.DataFrame) -> None:
     if "range_least" in rows:
         ends = rows[["range_least", "range_most"]].to_numpy().T
-        look: dict[str, Any] = {
-            "color": "black",
-            "marker": "_",
-            "markersize": 8,
-            "markeredgewidth": 0.6,
-        }
-        ax.plot([x, x], ends, linewidth=0.6, zorder=5, **look)
-        page.marks["Certified range at the optimum"] = Line2D([], [], linestyle="", **look)
+        look = Style("black", "_").keywords(markersize=8, markeredgewidth=0.6, linewidth=0.6)
+        ax.plot([x, x], ends, zorder=5, **look)
+        page.marks["Certified range at the optimum"] = look | {"linestyle": ""}

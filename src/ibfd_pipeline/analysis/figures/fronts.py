@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 
 from ibfd_pipeline.analysis import statistics
 from ibfd_pipeline.analysis.figures import marks, table, wording
+from ibfd_pipeline.analysis.figures.curves import Curve, group_curves
 from ibfd_pipeline.analysis.figures.page import Page
-from ibfd_pipeline.analysis.figures.series import Series, arrange
 from ibfd_pipeline.analysis.figures.table import EFFICIENCY, Row
-from ibfd_pipeline.results.outcomes import Outcome, Outcomes
+from ibfd_pipeline.results.reader import Results, SweepPoint
 
 _X_LABELS = {
     "delta": "Target sum rate δ, as a share of the {} rate",
@@ -17,30 +17,29 @@ _X_LABELS = {
 }
 
 
-def ee_vs_delta(study: Outcomes) -> tuple[Page, pd.DataFrame]:
+def ee_vs_delta(study: Results) -> Page:
     """Fronts against δ. Beside other modes, half duplex is its peak alone, as in the paper."""
     return _draw(study, "delta")
 
 
-def ee_vs_se(study: Outcomes) -> tuple[Page, pd.DataFrame]:
+def ee_vs_se(study: Results) -> Page:
     """Fronts against the spectral efficiency, where modes and bounds compare at equal rates."""
     return _draw(study, "spectral_efficiency")
 
 
-def _draw(study: Outcomes, x: str) -> tuple[Page, pd.DataFrame]:
-    curves = arrange(study.points)
-    page, panels = Page.with_panels([curve.panel for curve in curves], wording.EFFICIENCY)
-    mixed = not all(curve.is_half for curve in curves)
+def _draw(study: Results, x: str) -> Page:
+    curves = group_curves(study.points)
+    page, panels = Page.with_panels(study, curves, wording.EFFICIENCY)
+    other_modes = not all(curve.is_half_duplex for curve in curves)
     on_rate_axis = x != "delta"
-    frames = []
     for curve in curves:
         (point,) = curve.points
-        as_level = mixed and curve.is_half
+        horizontal = other_modes and curve.is_half_duplex
         rows = [_peak_row(point, on_rate_axis)]
-        if not _is_single(point) and (on_rate_axis or not as_level):
+        if not _is_single(point) and (on_rate_axis or not horizontal):
             rows = [_row(point, i, on_rate_axis) for i in np.argsort(study.deltas)] + rows
-        frames.append(table.labelled(rows, [curve.labels] * len(rows), list(study.sweep)))
-        _draw_curve(page, panels[curve.panel], curve, frames[-1], x, as_level)
+        frame = page.table.add(rows, [curve.labels] * len(rows))
+        _draw_curve(page, panels[curve.panel], curve, frame, x, horizontal)
 
     own_rate = all(point.settings.reference_rate == "rate_max" for point in study.points)
     for ax in panels.values():
@@ -49,36 +48,33 @@ def _draw(study: Outcomes, x: str) -> tuple[Page, pd.DataFrame]:
             ax.set_xlabel("Target share δ of the rate")
         marks.say_if_empty(ax)
     if not on_rate_axis:
-        right = max(1.0, *(frame[x].fillna(0).max() for frame in frames))
-        ax.set_xlim(-0.02, 1.05 * right)
-    numbers, page.notes = table.joined(frames)
-    return page, numbers
+        ax.set_xlim(-0.02, 1.05 * max(1.0, page.table.frame()[x].fillna(0).max()))
+    return page
 
 
 def _draw_curve(
-    page: Page, ax: Axes, curve: Series, rows: pd.DataFrame, x: str, as_level: bool
+    page: Page, ax: Axes, curve: Curve, rows: pd.DataFrame, x: str, horizontal: bool
 ) -> None:
     front, peak, style = rows.iloc[:-1], rows.iloc[-1:], curve.style
-    if as_level:
-        marks.level(ax, peak, EFFICIENCY, style, band=front.empty)
+    if horizontal:
+        marks.horizontal_line(ax, peak, EFFICIENCY, style, band=front.empty)
     if not front.empty:
-        marks.curve(ax, front[x], front, EFFICIENCY, style)
+        marks.line(ax, front[x], front, EFFICIENCY, style)
         marks.ceiling(page, ax, front[x], front, style)
         marks.peak(page, ax, peak[x].item(), peak, EFFICIENCY, style)
-    elif not as_level or x != "delta":
-        marks.points(ax, peak[x], peak, EFFICIENCY, style, markersize=5)
+    elif not horizontal or x != "delta":
+        marks.error_bars(ax, peak[x], peak, EFFICIENCY, style, markersize=5)
     marks.ceiling(page, ax, peak[x], peak, style)
-    marks.rings(page, ax, rows[x], rows, EFFICIENCY)
-    as_marker = front.empty and not as_level
-    page.curves[curve.name] = marks.key(style, **({"linestyle": ""} if as_marker else {}))
+    marks.ring_unsolved(page, ax, rows[x], rows, EFFICIENCY)
+    page.add_curve(curve, line=horizontal or not front.empty)
 
 
-def _is_single(point: Outcome) -> bool:
-    """Whether the algorithm gives one point a seed, which every δ would merely repeat."""
+def _is_single(point: SweepPoint) -> bool:
+    """Whether the algorithm gives one point for each seed, which every δ would repeat."""
     return bool(np.max(point["distinct_points"]) == 1)
 
 
-def _peak_row(point: Outcome, bounds: bool) -> Row:
+def _peak_row(point: SweepPoint, bounds: bool) -> Row:
     return {
         "point": "peak",
         "delta": statistics.mean(point["peak_delta"]).value,
@@ -86,7 +82,7 @@ def _peak_row(point: Outcome, bounds: bool) -> Row:
     } | table.peak_columns(point, bounds=bounds)
 
 
-def _row(point: Outcome, i: int, bounds: bool) -> Row:
+def _row(point: SweepPoint, i: int, bounds: bool) -> Row:
     efficiency = point[EFFICIENCY][:, i]
     row = {
         "point": "front",
@@ -96,12 +92,9 @@ def _row(point: Outcome, i: int, bounds: bool) -> Row:
     if bounds and point.has("power_bound"):
         # A solved point reaches its target, so no allocation of its rate consumes less than this.
         least, used = point["power_bound"][:, i], point["power_consumed"][:, i]
-        bound = np.minimum(efficiency * used / least, _peak_bound(point))
+        peak_bound = np.nan_to_num(point["energy_efficiency_bound"], nan=np.inf)
+        bound = np.minimum(efficiency * used / least, peak_bound)
         circuit = point["circuit_power"]
         row |= table.ceiling_columns(efficiency, bound)
         row["transmit_power_gap"] = statistics.gain(used - circuit, least - circuit).value
     return row
-
-
-def _peak_bound(point: Outcome) -> np.ndarray:
-    return np.nan_to_num(point["energy_efficiency_bound"], nan=np.inf)

@@ -1,4 +1,4 @@
-"""`network`: a map of one seed with its association, and the allocation slot by slot."""
+"""`network`: a map of one seed with its association, and each resource block's user and power."""
 
 import textwrap
 from typing import Any
@@ -10,55 +10,49 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from ibfd_pipeline.analysis.figures import table
 from ibfd_pipeline.analysis.figures.page import TWO_COLUMNS, Page
-from ibfd_pipeline.analysis.figures.wording import describe
-from ibfd_pipeline.results.outcomes import Outcomes
-from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.analysis.figures.wording import point_name
+from ibfd_pipeline.results.reader import Results
+from ibfd_pipeline.settings import SIZES, Settings
 
 _DIRECTIONS = {"dl": "downlink", "ul": "uplink"}
-_PLACES = [f"{node}_{axis}_m" for node in ("bs", "user") for axis in "xy"]
-_ALLOCATION = [f"peak_{what}_{way}" for what in ("user", "power") for way in _DIRECTIONS]
+_POSITIONS = [f"{node}_{axis}_m" for node in ("bs", "user") for axis in "xy"]
 _COLUMNS = ["bs", "subchannel", "direction", "user", "power_w", "power_dbm"]
-_MOST_NUMBERED_USERS = 60
+_MAX_NUMBERED_USERS = 60
 _COLOURS = "crest"
 
 
-def network(study: Outcomes) -> tuple[Page, pd.DataFrame]:
+def network(study: Results) -> Page:
     """The peak of the first point of the sweep that has one, on its first solved seed."""
     solved = (point for point in study.points if point.has("peak_energy_efficiency"))
     point = next(solved, study.points[0])
-    place = int(np.argmax(point["peak_status"] == "solved"))
+    index = int(np.argmax(point["peak_status"] == "solved"))
     s = point.settings
-    result = point.read(_PLACES + _ALLOCATION, seed=place).isel(
-        bs=slice(s.cells), user=slice(s.users), subchannel=slice(s.subchannels),
-        missing_dims="ignore",
-    )  # fmt: skip
+    result = point.select(seed=index, **{dim: slice(s[size]) for size, dim in SIZES.items()})
     links = _links(result)
-    mapped = all(name in result and result[name].notnull().all() for name in _PLACES)
+    has_positions = all(name in result and result[name].notnull().all() for name in _POSITIONS)
 
-    page = Page(TWO_COLUMNS, float(np.clip(0.9 + 0.3 * s.cells, 2.7, 8)))
-    if mapped:
+    page = Page(study, TWO_COLUMNS, float(np.clip(0.9 + 0.3 * s.cells, 2.7, 8)))
+    if has_positions:
         left, right = page.figure.subplots(1, 2, width_ratios=(1, 1.8))
         _draw_map(page, left, result, links, s)
     else:
         right = page.figure.subplots()
         page.notes.append("The channels come without positions, so there is no map.")
-    _draw_slots(page, right, links, s)
-    efficiency = point["peak_energy_efficiency"][place]
+    _draw_resource_blocks(page, right, links, s)
+    efficiency = point["peak_energy_efficiency"][index]
     outcome = f"{efficiency:.4g} bit/J/Hz at the peak" if np.isfinite(efficiency) else "unsolved"
-    name = ", ".join(filter(None, [f"Seed {study.seeds[place]}", describe(point.labels)]))
+    name = ", ".join(filter(None, [f"Seed {study.seeds[index]}", point_name(point.labels)]))
     page.figure.suptitle(textwrap.fill(f"{name}: {outcome}", 110), size=8)
 
-    links.insert(0, "seed", study.seeds[place])
-    for name in _PLACES if mapped else []:
+    links.insert(0, "seed", study.seeds[index])
+    for name in _POSITIONS if has_positions else []:
         links[name] = result[name].values[links[name.partition("_")[0]].to_numpy(int)]
-    rows = table.labelled(links, [point.labels] * len(links), list(study.sweep))
-    return page, rows
+    page.table.add(links, [point.labels] * len(links))
+    return page
 
 
 def _links(result: xr.Dataset) -> pd.DataFrame:
@@ -91,24 +85,24 @@ def _draw_map(page: Page, ax: Axes, result: xr.Dataset, links: pd.DataFrame, s: 
     ax.plot(*sites.T, **looks["Base station"])
     ax.plot(*users.T, **looks["User"])
     for nodes, rise, weight in ((sites, -9, "bold"), (users, 3, "normal")):
-        for index, node in enumerate(nodes if len(nodes) <= _MOST_NUMBERED_USERS else ()):
+        for index, node in enumerate(nodes if len(nodes) <= _MAX_NUMBERED_USERS else ()):
             offset: dict[str, Any] = {"xytext": (0, rise), "textcoords": "offset points"}
             ax.annotate(str(index), node, ha="center", size=6, weight=weight, **offset)
     ax.set(xlabel="x (m)", ylabel="y (m)")
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.04)
     ax.grid(False)
-    page.marks |= {name: Line2D([], [], **look) for name, look in looks.items()}
+    page.marks |= looks
 
 
-def _draw_slots(page: Page, ax: Axes, links: pd.DataFrame, s: Settings) -> None:
-    """Two rows a cell, downlink above uplink; the shade is the power and the number the user."""
+def _draw_resource_blocks(page: Page, ax: Axes, links: pd.DataFrame, s: Settings) -> None:
+    """Two rows per cell, downlink above uplink: the power as a shade, the user as a number."""
     dbm = np.full((2 * s.cells, s.subchannels), np.nan)
     row = 2 * links["bs"].to_numpy(int) + (links["direction"] == "uplink").to_numpy(int)
     column = links["subchannel"].to_numpy(int)
     dbm[row, column] = links["power_dbm"]
     top = links["power_dbm"].max() if len(links) else s.bs_power_max_dbm
-    # One link at next to no power must not wash out the shades of the others.
+    # One link at almost no power must not wash out the shades of the others.
     bottom = np.clip(links["power_dbm"].min(), top - 50, top - 1) if len(links) else top - 50
     scale, shades = Normalize(bottom, top), sns.color_palette(_COLOURS, as_cmap=True)
     numbered = s.subchannels <= 64 and s.cells <= 24
@@ -149,5 +143,6 @@ def _draw_slots(page: Page, ax: Axes, links: pd.DataFrame, s: Settings) -> None:
         ax.set_yticks(2 * np.array(cells) + 1, map(str, cells), rotation=0)
     ax.set(xlabel="Subchannel", ylabel="Cell and direction")
     ax.grid(False)
-    users = "A number in a slot is its user." if numbered else "The CSV names each slot's user."
-    page.notes.append(f"Each cell has its downlink (DL) above its uplink (UL). {users}")
+    note = "Each cell has its downlink (DL) above its uplink (UL). "
+    note += "The numbers give" if numbered else "The CSV gives"
+    page.notes.append(f"{note} the user of each resource block.")

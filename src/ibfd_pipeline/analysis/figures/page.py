@@ -2,24 +2,30 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, Self
 
 import matplotlib.style
 import seaborn as sns
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+
+from ibfd_pipeline.analysis.figures.curves import Curve
+from ibfd_pipeline.analysis.figures.table import Table
+from ibfd_pipeline.results.reader import Results
 
 #: Inches, as in IEEE's journals.
 COLUMN, TWO_COLUMNS = 3.5, 7.16
-_ROW = 2.45
+PANEL_HEIGHT = 2.45
 _GAP = 0.04
-_NOTE_LETTERS_AN_INCH = 20
+_NOTE_LETTERS_PER_INCH = 20
+
+#: The panels by their titles.
+Panels = dict[str, Axes]
 
 
 def theme() -> AbstractContextManager[None]:
@@ -49,24 +55,25 @@ def theme() -> AbstractContextManager[None]:
 
 
 class Page:
-    """A figure whose legend and notes stand below the panels, so that they cover no data."""
+    """A figure and its table. The legend and notes go below the panels, where they hide no data."""
 
-    def __init__(self, width: float, height: float) -> None:
+    def __init__(self, study: Results, width: float, height: float) -> None:
+        self.table = Table(study.sweep)
         self._engine = ConstrainedLayoutEngine()
         self.figure = Figure((width, height), layout=self._engine)
         FigureCanvasAgg(self.figure)
-        #: The legend's entries for the curves, and after them those for the other marks.
-        self.curves: dict[str, Artist] = {}
-        self.marks: dict[str, Artist] = {}
+        #: The legend's entries, as keywords of a line: the curves, and after them the other marks.
+        self.curves: dict[str, dict[str, Any]] = {}
+        self.marks: dict[str, dict[str, Any]] = {}
         self.notes: list[str] = []
 
     @classmethod
-    def with_panels(cls, titles: Sequence[str], y_label: str) -> tuple["Page", dict[str, Axes]]:
-        """A page with a panel for each distinct title, all on the same scales."""
-        titles = list(dict.fromkeys(titles)) or [""]
+    def with_panels(cls, study: Results, curves: list[Curve], y_label: str) -> tuple[Self, Panels]:
+        """A page with the panels of these curves, all on the same scales."""
+        titles = list(dict.fromkeys(curve.panel for curve in curves))
         columns = 2 if len(titles) == 4 else min(len(titles), 3)
         rows = math.ceil(len(titles) / columns)
-        page = cls(COLUMN if columns == 1 else TWO_COLUMNS, rows * _ROW)
+        page = cls(study, COLUMN if columns == 1 else TWO_COLUMNS, rows * PANEL_HEIGHT)
         grid = page.figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
         for ax in grid[:, 0]:
             ax.set_ylabel(y_label)
@@ -78,19 +85,23 @@ class Page:
             ax.tick_params(labelbottom=True)
         return page, panels
 
+    def add_curve(self, curve: Curve, *, line: bool = True) -> None:
+        """Name a curve in the legend; without `line`, by its marker alone."""
+        self.curves[curve.name] = curve.style.keywords(**{} if line else {"linestyle": ""})
+
     def finish(self) -> Figure:
         """Add the legend and the notes, and make the page taller by what they take."""
         figure = self.figure
         width, height = figure.get_size_inches()
         sns.despine(figure)
-        # Slanted names under an axis must not take their room from the panels.
+        # Slanted tick labels make the page taller, so that the panels keep their height.
         slanted = [t for ax in figure.axes for t in ax.get_xticklabels() if t.get_rotation()]
         tallest = max((text.get_window_extent().height for text in slanted), default=0)
-        height *= 1 + tallest / figure.dpi / _ROW
+        height *= 1 + tallest / figure.dpi / PANEL_HEIGHT
         below = _GAP
-        if self.notes:
-            letters = int(width * _NOTE_LETTERS_AN_INCH)
-            text = "\n".join(textwrap.fill(note, letters) for note in self.notes)
+        if lines := self.table.notes() + self.notes:
+            letters = int(width * _NOTE_LETTERS_PER_INCH)
+            text = "\n".join(textwrap.fill(note, letters) for note in lines)
             inches = figure.dpi_scale_trans
             notes = figure.text(0.06, below, text, transform=inches, size=6, va="bottom")
             below += notes.get_window_extent().height / figure.dpi + _GAP
@@ -105,7 +116,7 @@ class Page:
         names = [textwrap.fill(name, 46) for name in entries]
         for columns in range(min(len(names), int(width / 1.1)), 0, -1):
             legend = self.figure.legend(
-                list(entries.values()),
+                [Line2D([], [], **look) for look in entries.values()],
                 names,
                 ncols=columns,
                 loc="lower center",

@@ -1,20 +1,20 @@
-"""The numbers of a figure, a row for each mark, and the notes that they call for."""
+"""The numbers of a figure, a row for each plotted point, and the notes on unsolved seeds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ibfd_pipeline.analysis import statistics
-from ibfd_pipeline.analysis.figures.wording import count, describe, percent
+from ibfd_pipeline.analysis.figures.wording import percent, point_name, seed_count
 from ibfd_pipeline.analysis.statistics import Estimate
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.results.outcomes import Outcome
+from ibfd_pipeline.results.reader import SweepPoint, is_outage
 
 EFFICIENCY = "energy_efficiency"
-_MOST_NAMED = 4
+_MAX_NAMED = 4
 
 Row = dict[str, Any]
 
@@ -29,8 +29,8 @@ def seed_columns(status: np.ndarray, used: int) -> Row:
     return {
         "seeds": len(status),
         "solved_seeds": used,
-        "outage_share": statistics.outage_share(status),
-        "failed_share": statistics.failed_share(status),
+        "outage_share": is_outage(status).mean(),
+        "failed_share": np.mean(status == "failed"),
     }
 
 
@@ -57,7 +57,7 @@ def ceiling_columns(efficiency: FloatArray, bound: FloatArray) -> Row:
     }
 
 
-def peak_columns(point: Outcome, *, bounds: bool) -> Row:
+def peak_columns(point: SweepPoint, *, bounds: bool) -> Row:
     """The efficiency of a point's peak, with its ceiling if `bounds` and the point has one."""
     efficiency = point["peak_energy_efficiency"]
     row = efficiency_columns(efficiency, point["peak_status"])
@@ -66,44 +66,55 @@ def peak_columns(point: Outcome, *, bounds: bool) -> Row:
     return row
 
 
-def labelled(
-    rows: list[Row], labels: Sequence[Mapping[str, Any]], sweep: list[str]
-) -> pd.DataFrame:
-    """The rows behind a column for each swept key, which is empty where the key does not matter."""
-    numbers = pd.DataFrame(rows)
-    keys = pd.DataFrame(
-        [{key: label.get(key, math.nan) for key in sweep} for label in labels],
-        index=numbers.index,
-        dtype=object,
-    )
-    # A bundle may have any name, that of one of our columns too.
-    keys = keys.rename(columns=lambda key: f"sweep.{key}" if key in numbers else key)
-    frame = pd.concat([keys, numbers], axis=1)
-    frame.attrs["places"] = [describe(label) for label in labels]
-    return frame
+class Table:
+    """The rows of a figure's CSV, collected curve by curve."""
+
+    def __init__(self, keys: Iterable[str]) -> None:
+        self._keys = list(keys)
+        self._frames: list[pd.DataFrame] = []
+        #: For each row, the name of its point of the sweep.
+        self._names: list[str] = []
+
+    def add(self, rows: list[Row], labels: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+        """Add rows with the labels of each, and return them to be drawn.
+
+        Each swept key gets a column, which is empty where the key does not matter.
+        """
+        numbers = pd.DataFrame(rows)
+        keys = [{key: label.get(key, math.nan) for key in self._keys} for label in labels]
+        columns = pd.DataFrame(keys, index=numbers.index, dtype=object)
+        # A bundle may have any name, that of one of our columns too.
+        columns = columns.rename(columns=lambda key: f"sweep.{key}" if key in numbers else key)
+        self._frames.append(pd.concat([columns, numbers], axis=1))
+        self._names += map(point_name, labels)
+        return self._frames[-1]
+
+    def frame(self) -> pd.DataFrame:
+        """All rows. Those of a curve that is drawn in several panels repeat."""
+        return pd.concat(self._frames, ignore_index=True)
+
+    def notes(self) -> list[str]:
+        """What a reader must know of the means: outages, failures, and bounds from few seeds."""
+        table, notes = self.frame(), []
+        for column, what in (("outage_share", "Outage"), ("failed_share", "Failed")):
+            if column in table and (worst := _largest_shares(table[column], self._names)):
+                notes.append(f"{what}, of {seed_count(table['seeds'].max())}: {'; '.join(worst)}.")
+        if "certified_seeds" in table:
+            certified = table["certified_seeds"]
+            if (few := certified[certified.between(1, table["solved_seeds"] - 1)]).size:
+                notes.append(
+                    f"Bounds: the gaps certified on {'up to ' * (few.nunique() > 1)}"
+                    f"{seed_count(int(few.max()))}, applied to the mean of all."
+                )
+        return notes
 
 
-def joined(frames: list[pd.DataFrame]) -> tuple[pd.DataFrame, list[str]]:
-    """The table of a figure from those of its curves, and the notes below the figure."""
-    table = pd.concat(frames, ignore_index=True)
-    places = pd.Series([place for frame in frames for place in frame.attrs["places"]], dtype=object)
-    notes = []
-    for column, what in (("outage_share", "Outage"), ("failed_share", "Failed")):
-        shares = table[column].groupby(places, sort=False).agg(["min", "max"])
-        shares = shares[shares["max"] > 0].sort_values("max", ascending=False, kind="stable")
-        named = [
-            f"{'up to ' * bool(low < high)}{percent(high)}{f' for {place}' * bool(place)}"
-            for place, (low, high) in shares.head(_MOST_NAMED).iterrows()
-        ]
-        if len(shares) > _MOST_NAMED:
-            named.append(f"{len(shares) - _MOST_NAMED} more in the CSV")
-        if named:
-            notes.append(f"{what}, of {count(table['seeds'].max())}: {'; '.join(named)}.")
-    if "certified_seeds" in table:
-        certified = table["certified_seeds"]
-        if (few := certified[certified.between(1, table["solved_seeds"] - 1)]).size:
-            notes.append(
-                f"Bounds: the gaps certified on {'up to ' * (few.nunique() > 1)}"
-                f"{count(int(few.max()))}, applied to the mean of all."
-            )
-    return table.drop_duplicates(), notes
+def _largest_shares(column: pd.Series, names: list[str]) -> list[str]:
+    """Phrases such as 'up to 20% for Δ = −50 dB', for the names with the largest shares."""
+    shares = column.groupby(np.array(names), sort=False).agg(["min", "max"])
+    shares = shares[shares["max"] > 0].sort_values("max", ascending=False, kind="stable")
+    phrases = [
+        f"{'up to ' * bool(low < high)}{percent(high)}{f' for {name}' * bool(name)}"
+        for name, (low, high) in shares.head(_MAX_NAMED).iterrows()
+    ]
+    return phrases + [f"{len(shares) - _MAX_NAMED} more in the CSV"] * (len(shares) > _MAX_NAMED)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.algorithms.registry import BUILT_IN
+from ibfd_pipeline.study.config.sweeps import is_setting, unit_of
 
 EFFICIENCY = "Energy efficiency (bit/J/Hz)"
 PEAK_EFFICIENCY = "Peak energy efficiency (bit/J/Hz)"
@@ -37,7 +38,7 @@ _NAMES = {
     "max_iterations": ("Iteration limit", ""),
     "starts": ("Starting assignments", ""),
 }
-#: The values that speak for themselves.
+#: Values that a legend shows without their setting's name.
 _CHOICES = {
     "duplex": {
         "full": "full duplex",
@@ -47,13 +48,7 @@ _CHOICES = {
         "downlink": "downlink only",
         "uplink": "uplink only",
     },
-    "algorithm": {
-        "mm": "Algorithm 1 (MM)",
-        "colgen": "column generation",
-        "augmented_lagrangian": "augmented Lagrangian",
-        "pairing": "user pairing",
-        "min_power": "minimum power",
-    },
+    "algorithm": {name: entry.label for name, entry in BUILT_IN.items()},
     "initial_power": {
         "equal": "start at equal powers",
         "max": "start at maximum power",
@@ -86,7 +81,7 @@ def number(value: float, *, powers: bool = False) -> str:
 
 def axis_label(key: str) -> str:
     """The name of a swept key, with its unit."""
-    unit = _unit(key)
+    unit = unit_of(key)
     return f"{_name(key)} ({unit})" if unit else _name(key)
 
 
@@ -100,7 +95,7 @@ def tick_label(key: str, value: Any) -> str:
     return _capital(known[value]) if value in known else str(value)
 
 
-def describe(labels: Mapping[str, Any]) -> str:
+def point_name(labels: Mapping[str, Any]) -> str:
     """A point of a sweep, as in 'Δ = −70 dB, full duplex'. A user's own labels stay as typed."""
     parts = [_phrase(key, value) for key, value in labels.items()]
     if parts and parts[0] in _CHOICES.get(next(iter(labels)), {}).values():
@@ -114,24 +109,19 @@ def percent(share: float) -> str:
     return f"{share:.{digits}%}"
 
 
-def count(seeds: int) -> str:
+def seed_count(seeds: int) -> str:
     """'1 seed', or '5 seeds'."""
     return f"{seeds:,} seed{'' if seeds == 1 else 's'}"
-
-
-def is_bundle(key: str) -> bool:
-    """Whether a swept key is a name of the user's own, over labelled bundles."""
-    return key.partition(".")[0] not in Settings.model_fields
 
 
 def _phrase(key: str, value: Any) -> str:
     if value in _CHOICES.get(key, {}):
         return _CHOICES[key][value]
-    if key == "algorithm" or (is_bundle(key) and not is_number(value)):
+    if key == "algorithm" or (not is_setting(key) and not is_number(value)):
         return str(value)
     name = _NAMES.get(key, ("", ""))[1] or _name(key)
     sign = "≥" if key.startswith("rate_min") else "="
-    unit = _unit(key) if is_number(value) else ""
+    unit = unit_of(key) if is_number(value) else ""
     return f"{name} {sign} {tick_label(key, value)} {unit}".rstrip()
 
 
@@ -139,11 +129,6 @@ def _name(key: str) -> str:
     if key in _NAMES:
         return _NAMES[key][0]
     return _capital(key.removeprefix("options.").replace("_", " "))
-
-
-def _unit(key: str) -> str:
-    extra = Settings.model_fields[key].json_schema_extra if key in Settings.model_fields else None
-    return str(extra.get("unit", "")) if isinstance(extra, dict) else ""
 
 
 def _capital(text: str) -> str:

@@ -1,54 +1,40 @@
-"""The JSON schema of a config for editors, and the reference of settings, from `Settings`."""
+"""The JSON schema of a config, for editors, and the reference of settings, for the docs."""
 
 import json
 from typing import Any
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.settings import Settings, decode_settings, encode_settings
-from ibfd_pipeline.study.config.figure_catalog import FIGURES
-from ibfd_pipeline.study.config.parsing import STUDY_KEYS, TOP_KEYS
+from ibfd_pipeline.study.config.shape import ConfigFile
 
 
 def schema_text() -> str:
-    """The content of config/schema.json."""
-    properties = Settings.model_json_schema()["properties"]
-    for entry in properties.values():
-        entry.pop("title")
-    options: dict[str, Any] = {"patternProperties": {r"^options\.": {}}}
-    settings = {"$ref": "#/$defs/settings"}
-    swept = {
-        name: _one_or_many({"$ref": f"#/$defs/settings/properties/{name}"})
-        for name in properties
-        if name not in ("deltas", "options")
-    }
-    bundles = {"type": "object", "additionalProperties": settings}
-    count, text = {"type": "integer", "minimum": 1}, {"type": "string"}
-    kinds: dict[str, Any] = {
-        "seeds": {"anyOf": [count, {"type": "array", "items": {"type": "integer", "minimum": 0}}]},
-        "settings": settings,
-        "output_dir": text,
-        "batch_size": count,
-        "certify_seeds": count,
-        "depends_on": _one_or_many(text),
-        "figures": _one_or_many({"enum": list(FIGURES)}),
-        "sweep": _mapping(swept) | options | {"additionalProperties": bundles},
-    }
+    """The content of config/schema.json: the models' own schema, and what types cannot say."""
+    schema = ConfigFile.model_json_schema()
+    settings, study = schema["$defs"]["Settings"], schema["$defs"]["StudySection"]
+    sweep = study["properties"]["sweep"]
+    sweep["properties"] = {}
+    for name in settings["properties"]:
+        if name not in ("deltas", "options"):
+            value = {"$ref": f"#/$defs/Settings/properties/{name}"}
+            sweep["properties"][name] = {"anyOf": [value, {"type": "array", "items": value}]}
+    for mapping in (settings, sweep):
+        mapping["patternProperties"] = {r"^options\.": {}}
+    # YAML reads a key with nothing under it as null.
+    for mapping in (schema, sweep, *schema["$defs"].values()):
+        mapping["type"] = ["object", "null"]
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | schema, ensure_ascii=False) + "\n"
 
-    def keys(meanings: dict[str, str]) -> dict[str, Any]:
-        return _mapping({key: kinds[key] | {"description": text} for key, text in meanings.items()})
 
-    kinds["studies"] = {"type": "object", "additionalProperties": keys(STUDY_KEYS)}
-    schema: dict[str, Any] = {
-        "$schema": "https://json-schema.org/draft/2020-12/schema",
-        "required": ["studies"],
-    }
-    schema |= keys(TOP_KEYS) | {"$defs": {"settings": _mapping(properties) | options}}
-    return json.dumps(schema, ensure_ascii=False) + "\n"
+def default_settings() -> dict[str, Any]:
+    """Each setting's default, as a config would write it."""
+    return decode_settings(encode_settings(Settings()))
 
 
 def settings_table() -> str:
     """The reference of settings, in Markdown."""
-    defaults = decode_settings(encode_settings(Settings()))
+    defaults = default_settings()
     rows = ["| Setting | Default | Unit | Meaning |", "| --- | --- | --- | --- |"]
     for name, entry in Settings.model_json_schema()["properties"].items():
         default = defaults[name]
@@ -58,11 +44,3 @@ def settings_table() -> str:
         meaning = entry["description"] + f": {choices}" * bool(choices)
         rows.append(f"| `{name}` | {shown} | {entry.get('unit', '')} | {meaning} |")
     return "\n".join(rows)
-
-
-def _mapping(properties: dict[str, Any]) -> dict[str, Any]:
-    return {"type": ["object", "null"], "properties": properties, "additionalProperties": False}
-
-
-def _one_or_many(item: dict[str, Any]) -> dict[str, Any]:
-    return {"anyOf": [item, {"type": "array", "items": item}]}

@@ -1,4 +1,8 @@
-"""A study's sweep: its keys and labels, and the settings at each combination of them."""
+"""A study's sweep: its keys and labels, and the settings at each combination of them.
+
+A swept key is either a setting with a list of values, or a name of the user's own over *bundles*:
+labelled groups of settings.
+"""
 
 import math
 import re
@@ -23,83 +27,114 @@ _NAME = re.compile(r"[^\W\d][\w .-]{0,99}(?<! )")
 
 @dataclass(frozen=True)
 class Layer:
-    """Settings, and the place in the config that gives them. An option is `options.name`."""
+    """Settings, and the place in the config that gives them. Later layers override earlier ones."""
 
     place: str
     values: dict[str, Any]
 
-    @classmethod
-    def read(cls, place: str, given: Any) -> "Layer":
-        """Check each setting on its own."""
-        if not isinstance(given := {} if given is None else given, Mapping):
-            raise InputError(f"{place}: needs settings, as in {{users: 9}}, not {describe(given)}.")
-        values: dict[str, Any] = {}
-        for key, value in given.items():
-            try:
-                if key.startswith("options."):
-                    key, value = "options", {key.removeprefix("options."): value}
-                value = parse_setting(key, value)
-            except InputError as error:
-                raise InputError(f"{place}.{error}") from None
-            values |= (
-                {f"{key}.{k}": v for k, v in value.items()} if key == "options" else {key: value}
-            )
-        return cls(place, values)
-
 
 @dataclass(frozen=True)
 class Axis:
-    """One swept key: a setting over its values, or a name of the user's own over bundles."""
+    """One swept key: its labels, and the settings that each label stands for."""
 
     labels: list[Any]
-    layers: list[Layer]
-    is_bundle: bool
+    settings: list[dict[str, Any]]
+    is_bundle: bool = False
 
 
-def read_axes(place: str, given: Any) -> dict[str, Axis]:
-    """The axes of a `sweep`."""
+def at_place(place: str, error: Exception) -> InputError:
+    """An error, after the place in the config where it arose.
+
+    An `InputError` starts with a key below that place. Any other concerns the value there.
+    """
+    return InputError(f"{place}.{error}" if isinstance(error, InputError) else f"{place}: {error}")
+
+
+def at_setting(error: InputError, place: str, layers: list[Layer]) -> InputError:
+    """An error about a setting, after the place of the layer that gives it; or else `place`."""
+    key = str(error).partition(":")[0]
+    origin = next((layer.place for layer in reversed(layers) if key in layer.values), None)
+    return InputError(f"{origin}.{error}" if origin else f"{place}: {error}")
+
+
+def read_settings(given: Any) -> dict[str, Any]:
+    """Check each setting on its own. Each option becomes a key of its own, `options.name`."""
     if not isinstance(given := {} if given is None else given, Mapping):
-        raise InputError(f"{place}: needs keys with lists, as in {{si_db: [-90, -70]}}.")
-    axes = {key: _read_axis(place, key, values) for key, values in given.items()}
+        raise ValueError(f"needs settings, as in {{users: 9}}, not {describe(given)}.")
+    values: dict[str, Any] = {}
+    for key, value in given.items():
+        if key.startswith("options."):
+            key, value = "options", {key.removeprefix("options."): value}
+        value = parse_setting(key, value)
+        values |= {f"{key}.{k}": v for k, v in value.items()} if key == "options" else {key: value}
+    return values
+
+
+def read_sweep(given: Any) -> dict[str, Axis]:
+    """The axis of each swept key."""
+    if not isinstance(given := {} if given is None else given, Mapping):
+        raise ValueError("needs keys with lists, as in {si_db: [-90, -70]}.")
+    axes = {key: _read_axis(key, values) for key, values in given.items()}
     if (points := math.prod(len(axis.labels) for axis in axes.values())) > MAX_POINTS:
-        raise InputError(f"{place}: has {points:,} combinations; the limit is {MAX_POINTS:,}.")
+        raise ValueError(f"has {points:,} combinations; the limit is {MAX_POINTS:,}.")
     if len(axes) > _MAX_KEYS:
-        raise InputError(f"{place}: has {len(axes)} keys; the limit is {_MAX_KEYS}.")
+        raise ValueError(f"has {len(axes)} keys; the limit is {_MAX_KEYS}.")
     return axes
 
 
-def _read_axis(place: str, key: str, given: Any) -> Axis:
-    is_setting = key.partition(".")[0] in Settings.model_fields
+def is_setting(key: str) -> bool:
+    """Whether a swept key is a setting or an option, and not a name of the user's own."""
+    return key.partition(".")[0] in Settings.model_fields
+
+
+def unit_of(key: str) -> str:
+    """The unit of a swept key; empty if it has none."""
+    extra = Settings.model_fields[key].json_schema_extra if key in Settings.model_fields else None
+    return str(extra.get("unit", "")) if isinstance(extra, dict) else ""
+
+
+def _read_axis(key: str, given: Any) -> Axis:
+    """The form of `given` tells the kind of axis."""
     if key == "deltas":
-        raise InputError(f"{place}.deltas: is the same throughout a study. Put it under settings.")
+        raise InputError("deltas: is the same throughout a study. Put it under settings.")
     if key in ("seed", "seeds"):
-        raise InputError(f"{place}.{key}: is not swept here. Put seeds beside sweep.")
+        raise InputError(f"{key}: is not swept here. Put seeds beside sweep.")
     if not _NAME.fullmatch(key):
-        raise InputError(
-            f"{place}: {describe(key)} is no name of letters, digits, _, - and spaces."
-        )
+        raise ValueError(f"{describe(key)} is no name of letters, digits, _, - and spaces.")
     if given in (None, [], {}):
-        raise InputError(f"{place}.{key}: has no values.")
+        raise InputError(f"{key}: has no values.")
     if isinstance(given, Mapping):
-        if is_setting or is_taken(key):
-            fix = "Give a list of values, or name" if is_setting else "Name"
-            raise InputError(f"{place}.{key}: that name is taken. {fix} the bundles, say, scheme.")
-        layers = [Layer.read(f"{place}.{key}.{label}", bundle) for label, bundle in given.items()]
-        return Axis([str(label) for label in given], layers, is_bundle=True)
-    if not is_setting:
-        raise InputError(f"{place}.{key}: no such setting.{suggest_setting(key)}")
-    values = given if isinstance(given, list) else [given]
+        return _bundle_axis(key, given)
+    return _setting_axis(key, given if isinstance(given, list) else [given])
+
+
+def _bundle_axis(key: str, bundles: Mapping[str, Any]) -> Axis:
+    if is_setting(key) or is_taken(key):
+        fix = "Give a list of values, or name" if is_setting(key) else "Name"
+        raise InputError(f"{key}: that name is taken. {fix} the bundles, say, scheme.")
+    settings = []
+    for label, bundle in bundles.items():
+        try:
+            settings.append(read_settings(bundle))
+        except ValueError as error:
+            raise at_place(f"{key}.{label}", error) from None
+    return Axis(list(map(str, bundles)), settings, is_bundle=True)
+
+
+def _setting_axis(key: str, values: list[Any]) -> Axis:
+    if not is_setting(key):
+        raise InputError(f"{key}: no such setting.{suggest_setting(key)}")
     if key == "options" or any(isinstance(value, list | Mapping) for value in values):
         raise InputError(
-            f"{place}.{key}: swept values are single values. Put a list into a labelled bundle, "
+            f"{key}: swept values are single values. Put a list into a labelled bundle, "
             "and sweep an option as options.name."
         )
-    layers = [Layer.read(place, {key: value}) for value in values]
-    labels = _labels([layer.values[key] for layer in layers])
+    settings = [read_settings({key: value}) for value in values]
+    labels = _labels([one[key] for one in settings])
     if len(set(labels)) < len(labels):
         twice = next(label for i, label in enumerate(labels) if label in labels[:i])
-        raise InputError(f"{place}.{key}: lists {twice} twice. Remove one.")
-    return Axis(labels, layers, is_bundle=False)
+        raise InputError(f"{key}: lists {twice} twice. Remove one.")
+    return Axis(labels, settings)
 
 
 def _labels(values: list[Any]) -> list[Any]:
@@ -114,15 +149,19 @@ def _labels(values: list[Any]) -> list[Any]:
 
 def settings_at_points(place: str, base: list[Layer], axes: dict[str, Axis]) -> list[Settings]:
     """The settings of each combination, the last key running fastest. Bundles override the rest."""
+    choices = [_layers(f"{place}.sweep", key, axis) for key, axis in axes.items()]
     is_bundle = [axis.is_bundle for axis in axes.values()]
-    points = []
-    for chosen in product(*(axis.layers for axis in axes.values())):
-        order = sorted(range(len(chosen)), key=is_bundle.__getitem__)
-        points.append(_combine(place, base + [chosen[i] for i in order]))
+    order = sorted(range(len(axes)), key=is_bundle.__getitem__)
+    points = [_combine(place, base + [chosen[i] for i in order]) for chosen in product(*choices)]
     if len({point.deltas for point in points}) > 1:
         raise InputError(f"{place}.sweep: deltas is the same throughout a study; a bundle sets it.")
     _check_effects(f"{place}.sweep", axes, points)
     return points
+
+
+def _layers(place: str, key: str, axis: Axis) -> list[Layer]:
+    places = (f"{place}.{key}.{label}" if axis.is_bundle else place for label in axis.labels)
+    return list(map(Layer, places, axis.settings))
 
 
 def _combine(place: str, layers: list[Layer]) -> Settings:
@@ -132,15 +171,8 @@ def _combine(place: str, layers: list[Layer]) -> Settings:
         settings = parse_settings(values | ({"options": options} if options else {}))
         check_algorithm(settings)
     except InputError as error:
-        raise located(error, place, layers) from None
+        raise at_setting(error, place, layers) from None
     return settings
-
-
-def located(error: InputError, place: str, layers: list[Layer]) -> InputError:
-    """An error about a setting, behind the place that gives that setting."""
-    key = str(error).partition(":")[0]
-    giver = next((layer.place for layer in reversed(layers) if key in layer.values), None)
-    return InputError(f"{giver}.{error}" if giver else f"{place}: {error}")
 
 
 def _check_effects(place: str, axes: dict[str, Axis], points: list[Settings]) -> None:
@@ -155,10 +187,9 @@ def _check_effects(place: str, axes: dict[str, Axis], points: list[Settings]) ->
     identities, stride = [identity(point) for point in points], len(points)
     for key, axis in axes.items():
         size, stride = len(axis.labels), stride // len(axis.labels)
-        firsts = (i - i // stride % size * stride for i in range(len(points)))
-        if size > 1 and all(
-            identities[i] == one for i, one in zip(firsts, identities, strict=True)
-        ):
+        # For each point, the one that has this key's first label and is otherwise the same.
+        at_first_label = [identities[i - i // stride % size * stride] for i in range(len(points))]
+        if size > 1 and at_first_label == identities:
             raise InputError(
                 f"{place}.{key}: has no effect in this study: the algorithm or the duplex mode "
                 "ignores it, or a bundle overrides it. Remove it."

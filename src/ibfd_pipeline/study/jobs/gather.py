@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +12,23 @@ from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variable_names import attributes
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings
-from ibfd_pipeline.study.jobs.stacking import blank
+from ibfd_pipeline.study.config.sweeps import unit_of
+from ibfd_pipeline.study.jobs.padding import padded
 
-_BYTES_AT_A_TIME = 2**25
-_VALUES_A_CHUNK = 2**16
+_BYTES_PER_WRITE = 2**25
+_VALUES_PER_CHUNK = 2**16
 
 
-@dataclass
-class _Survey:
+class _Contents:
     """The variables of all job files together, and the largest size of each dimension."""
 
-    variables: dict[str, tuple[tuple[str, ...], np.dtype, dict[str, Any]]] = field(
-        default_factory=dict
-    )
-    sizes: dict[str, int] = field(default_factory=dict)
-    versions: dict[str, set[str]] = field(default_factory=dict)
-    solvers: dict[str, str] = field(default_factory=dict)
-    deltas: np.ndarray = field(default_factory=lambda: np.empty(0))
+    def __init__(self) -> None:
+        #: Each variable's dimensions after `seed`, its type and its attributes.
+        self.variables: dict[str, tuple[tuple[str, ...], np.dtype, dict[str, Any]]] = {}
+        self.sizes: dict[str, int] = {}
+        self.versions: dict[str, set[str]] = {}
+        self.solvers: dict[str, str] = {}
+        self.deltas = np.empty(0)
 
     def add(self, folder: Path, job: str) -> None:
         with _open(folder / job) as file:
@@ -45,17 +44,17 @@ class _Survey:
 
 
 def gather(plan_text: str, output: str | Path) -> None:
-    """Write the study of a plan. Its job files are named from the folder of `output` on."""
+    """Write the study of a plan. The paths of its job files start at the folder of `output`."""
     plan, folder = json.loads(plan_text), Path(output).parent
-    survey = _Survey()
+    contents = _Contents()
     for job in dict.fromkeys(job for point in plan["points"] for job in point["jobs"]):
-        survey.add(folder, job)
+        contents.add(folder, job)
     shape = tuple(map(len, plan["sweep"].values()))
     with replacing(output) as temporary, netCDF4.Dataset(temporary, "w") as study:
-        _lay_out(study, plan, survey)
+        _create_variables(study, plan, contents)
         for index, point in zip(np.ndindex(shape), plan["points"], strict=True):
             done = 0
-            for block in _blocks([folder / job for job in point["jobs"]], survey):
+            for block in _blocks([folder / job for job in point["jobs"]], contents):
                 seeds = slice(done, done := done + len(block["status"]))
                 for name, values in block.items():
                     if values.size:
@@ -71,50 +70,48 @@ def _open(path: Path) -> netCDF4.Dataset:
     return file
 
 
-def _blocks(jobs: list[Path], survey: _Survey) -> Iterator[dict[str, np.ndarray]]:
-    """Each variable over runs of seeds, padded to the study's sizes."""
+def _blocks(jobs: list[Path], contents: _Contents) -> Iterator[dict[str, np.ndarray]]:
+    """Each variable over consecutive seeds, padded to the study's sizes."""
     parts: list[dict[str, np.ndarray]] = []
     for job in jobs:
         with _open(job) as file:
             parts.append({})
-            for name, (dims, dtype, _) in survey.variables.items():
-                shape = len(file.dimensions["seed"]), *(survey.sizes[dim] for dim in dims)
-                parts[-1][name] = padded = blank(name, shape, dtype)
-                if name in file.variables and padded.size:
-                    padded[tuple(map(slice, file[name].shape))] = file[name][:]
+            for name, (dims, dtype, _) in contents.variables.items():
+                shape = len(file.dimensions["seed"]), *(contents.sizes[dim] for dim in dims)
+                stored = file[name][:] if name in file.variables and all(shape) else None
+                parts[-1][name] = padded(name, stored, shape, dtype)
         held = len(parts) * sum(values.nbytes for values in parts[-1].values())
-        if held > _BYTES_AT_A_TIME or job is jobs[-1]:
+        if held > _BYTES_PER_WRITE or job is jobs[-1]:
             yield {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
             parts = []
 
 
-def _lay_out(study: netCDF4.Dataset, plan: dict[str, Any], survey: _Survey) -> None:
+def _create_variables(study: netCDF4.Dataset, plan: dict[str, Any], contents: _Contents) -> None:
     sweep, points = plan["sweep"], plan["points"]
     study.setncatts(
         {
             "format_version": FORMAT_VERSION,
             "study": plan["study"],
             "sweep": json.dumps(list(sweep)),
-            "versions": json.dumps({k: ", ".join(sorted(v)) for k, v in survey.versions.items()}),
+            "versions": json.dumps({k: ", ".join(sorted(v)) for k, v in contents.versions.items()}),
         }
     )
-    own = {dim: np.arange(size) for dim, size in survey.sizes.items()}
-    for dim, labels in (sweep | own | {"seed": plan["seeds"], "delta": survey.deltas}).items():
+    own = {dim: np.arange(size) for dim, size in contents.sizes.items()}
+    for dim, labels in (sweep | own | {"seed": plan["seeds"], "delta": contents.deltas}).items():
         study.createDimension(dim, len(labels))
-        _write(
-            study, dim, (dim,), labels, _key_attributes(dim) if dim in sweep else attributes(dim)
-        )
+        attrs = _key_attributes(dim) if dim in sweep else attributes(dim)
+        _write(study, dim, (dim,), labels, attrs)
 
     settings = [decode_settings(point["settings"]) for point in points]
     by_point = {f"n_{size}": [one[size] for one in settings] for size in SIZES}
     by_point["settings"] = [point["settings"] for point in points]
-    by_point["solver_used"] = [survey.solvers[point["jobs"][0]] for point in points]
+    by_point["solver_used"] = [contents.solvers[point["jobs"][0]] for point in points]
     for name, values in by_point.items():
         _write(study, name, tuple(sweep), values, attributes(name))
 
-    for name, (dims, dtype, attrs) in survey.variables.items():
-        sizes = [max(survey.sizes[dim], 1) for dim in dims]
-        seeds = int(np.clip(_VALUES_A_CHUNK // np.prod(sizes), 1, len(plan["seeds"])))
+    for name, (dims, dtype, attrs) in contents.variables.items():
+        sizes = [max(contents.sizes[dim], 1) for dim in dims]
+        seeds = int(np.clip(_VALUES_PER_CHUNK // np.prod(sizes), 1, len(plan["seeds"])))
         variable = study.createVariable(
             name,
             str if dtype.kind == "U" else dtype,
@@ -142,7 +139,5 @@ def _write(
 
 
 def _key_attributes(key: str) -> dict[str, str]:
-    if (setting := Settings.model_fields.get(key)) is None:
-        return {"units": "1", "long_name": key}
-    unit = setting.json_schema_extra["unit"] if isinstance(setting.json_schema_extra, dict) else "1"
-    return {"units": str(unit), "long_name": str(setting.description)}
+    setting = Settings.model_fields.get(key)
+    return {"units": unit_of(key) or "1", "long_name": str(setting.description) if setting else key}

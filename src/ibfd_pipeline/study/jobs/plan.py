@@ -29,17 +29,17 @@ def write_plans(config: Config) -> dict[str, Plan]:
     digest = cache(file_digest)
     plans = {}
     for study in config.studies:
-        certified, plain = study.seeds[: study.certify_seeds], study.seeds[study.certify_seeds :]
+        # Under `certify`, the seeds after the first `certify_seeds` are a task without bounds.
+        first, rest = study.seeds[: study.certify_seeds], study.seeds[study.certify_seeds :]
         whole = [(False, _batches(study.seeds, config.batch_size))]
-        split = [(True, _batches(certified, config.batch_size))]
-        split += [(False, _batches(plain, config.batch_size))] if plain else []
+        split = [(True, _batches(first, config.batch_size))]
+        split += [(False, _batches(rest, config.batch_size))] if rest else []
         jobs: list[list[str]] = []
         for point in study.points:
             jobs.append([])
             for certify, batches in split if point.certify else whole:
-                task = Task.of(
-                    point.model_copy(update={"certify": certify}), study.depends_on, digest
-                )
+                settings = point.model_copy(update={"certify": certify})
+                task = Task.of(settings, study.depends_on, digest)
                 tasks[task.key] = task
                 jobs[-1] += [f"jobs/{task.key}/{batch}.nc" for batch in batches]
         files = dict.fromkeys(str(config.output_dir / job) for own in jobs for job in own)
@@ -56,7 +56,7 @@ def plan_file(config: Config, study: str) -> Path:
 
 
 def _batches(seeds: list[int], size: int) -> list[str]:
-    """Edges lie at multiples of `size`, so that more seeds leave every full batch as it is."""
+    """Batches start at multiples of `size`, so that more seeds leave every full batch as it is."""
     return [batch_name(list(batch)) for _, batch in groupby(seeds, lambda seed: seed // size)]
 
 

@@ -1,4 +1,7 @@
-"""A task is what one setting solves, frozen and named by its content. A job is a batch of it."""
+"""A task is the settings, code and files of one point of a sweep, named by their digest.
+
+A job solves one task on a batch of seeds.
+"""
 
 import json
 from collections.abc import Callable, Sequence
@@ -7,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ibfd_pipeline.algorithms.registry import BUILT_IN, modules_run, resolve_solver
+from ibfd_pipeline.algorithms.registry import built_in, modules_run, resolve_solver
 from ibfd_pipeline.algorithms.user import source_file
 from ibfd_pipeline.digests import code_digest, file_digest, text_digest
 from ibfd_pipeline.results.identity import identity
@@ -20,7 +23,7 @@ TASK_FILE = "task.json"
 class Task:
     """Everything that decides the result of a seed."""
 
-    #: Those that matter, with the solver resolved.
+    #: The settings that matter, with the solver resolved.
     settings: dict[str, Any]
     #: The digest of this package's code, and of each of the user's files by its name.
     code: str
@@ -33,11 +36,12 @@ class Task:
         depends_on: Sequence[str] = (),
         digest: Callable[[str], str] = file_digest,
     ) -> "Task":
+        """The task of these settings. `depends_on` counts only for a user's algorithm."""
         relevant = json.loads(identity(settings))
         if "solver" in relevant:
             relevant["solver"] = resolve_solver(settings) or settings.solver
         names = [name for name in (settings.channel_file, settings.positions_file) if name]
-        if (algorithm := str(settings.algorithm)) not in BUILT_IN:
+        if not built_in(algorithm := str(settings.algorithm)):
             source = source_file(algorithm)
             is_local = source.is_relative_to(Path.cwd())
             names += [str(source.relative_to(Path.cwd()) if is_local else source), *depends_on]
@@ -58,7 +62,7 @@ class Task:
         return text_digest(self.text)
 
     def changed_since_planned(self) -> list[str]:
-        """What no longer has the digest that names this task."""
+        """The files, and the package, if their digests differ from those in the task."""
         changed = [name for name, digest in self.files.items() if file_digest(name) != digest]
         return changed + ["ibfd_pipeline"] * (_code(self.settings) != self.code)
 

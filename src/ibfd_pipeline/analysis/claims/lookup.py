@@ -1,4 +1,4 @@
-"""The points of a study that ran at the paper's settings, found by what they differ in."""
+"""Finding the points of a study by how their settings differ from the paper's Table I."""
 
 from typing import Any
 
@@ -6,40 +6,40 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.results.identity import identity
-from ibfd_pipeline.results.outcomes import Outcome, Outcomes
+from ibfd_pipeline.results.reader import Results, SweepPoint
 from ibfd_pipeline.settings import Settings, parse_settings
 
-#: These decide what is reported or who does the arithmetic, and not which problem is solved.
+#: These change what is reported or which solver runs, and not the problem that is solved.
 _INCIDENTAL = frozenset({"deltas", "certify", "certify_steps", "solver"})
 
 
-class MissingError(LookupError):
+class MissingPointError(LookupError):
     """The study did not run a point that the claim is about."""
 
 
-class Evidence:
-    """One study, as seen for one algorithm."""
+class PaperPoints:
+    """The points of one study. Each lookup is for `algorithm`, unless it names another."""
 
-    def __init__(self, study: Outcomes, algorithm: str) -> None:
+    def __init__(self, study: Results, algorithm: str) -> None:
         self.study, self.algorithm = study, algorithm
         self._points = {_key(point.settings): point for point in study.points}
 
-    def point(self, **changes: Any) -> Outcome:
+    def point(self, **changes: Any) -> SweepPoint:
         """The point at Table I with these changes."""
         key = _key(parse_settings({"algorithm": self.algorithm} | changes))
         if key not in self._points:
-            raise MissingError(changes)
+            raise MissingPointError(changes)
         return self._points[key]
 
     def peak(self, **changes: Any) -> FloatArray:
         """[seed]: the peak efficiency."""
         return self.point(**changes)["peak_energy_efficiency"]
 
-    def at(self, delta: float, **changes: Any) -> FloatArray:
+    def front(self, delta: float, **changes: Any) -> FloatArray:
         """[seed]: the efficiency at one δ."""
-        if not (places := np.flatnonzero(self.study.deltas == delta)).size:
-            raise MissingError(delta)
-        return self.point(**changes)["energy_efficiency"][:, places[0]]
+        if not (matches := np.flatnonzero(self.study.deltas == delta)).size:
+            raise MissingPointError(delta)
+        return self.point(**changes)["energy_efficiency"][:, matches[0]]
 
 
 def _key(settings: Settings) -> str:

@@ -1,0 +1,155 @@
+"""Which points of a sweep make a curve, in which panel it is drawn, and how it looks."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import seaborn as sns
+
+from ibfd_pipeline.analysis.figures.wording import point_name
+from ibfd_pipeline.results.identity import identity
+from ibfd_pipeline.results.reader import SweepPoint
+from ibfd_pipeline.study.config.sweeps import is_setting
+
+#: More curves than this are split into panels, as long as there is a key to split them by.
+_MAX_CURVES_PER_PANEL = 6
+
+_COLOURS = [sns.color_palette("colorblind")[place] for place in (0, 3, 2, 4, 1, 9, 5)]
+# Markers and dashes have coprime cycles, so 40 curves differ without their colours.
+_MARKERS = "osD^vP<>"
+_DASHES = ((), (4, 1.5), (5, 1.2, 1, 1.2), (2, 1), (5, 1, 1, 1, 1, 1))
+
+
+@dataclass(frozen=True)
+class Style:
+    """The look of a curve."""
+
+    colour: Any = _COLOURS[0]
+    marker: str = "o"
+    dashes: tuple[float, ...] = ()
+    hollow: bool = False
+
+    def keywords(self, **changes: Any) -> dict[str, Any]:
+        """The style, with `changes`, as the keywords of a Matplotlib line."""
+        return {
+            "color": self.colour,
+            "marker": self.marker,
+            "linestyle": (0, self.dashes) if self.dashes else "-",
+            "markerfacecolor": "white" if self.hollow else self.colour,
+            "markeredgecolor": self.colour,
+            "markeredgewidth": 0.7,
+        } | changes
+
+    def dotted(self) -> "Style":
+        """The style of a companion curve: dotted, with open markers."""
+        return replace(self, dashes=(1, 1.5), hollow=True)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One curve: a point of the sweep, or the points along one key."""
+
+    points: list[SweepPoint]
+    #: The labels that all its points share, without those that do not matter to them.
+    labels: dict[str, Any]
+    panel: str = ""
+    name: str = ""
+    style: Style = Style()
+
+    @property
+    def is_half_duplex(self) -> bool:
+        """Whether it is half duplex throughout."""
+        return all(point.settings.duplex == "half" for point in self.points)
+
+    def labels_along(self, key: str) -> list[dict[str, Any]]:
+        """For each point: the curve's labels, and the point's own under `key`."""
+        return [self.labels | {key: point.labels[key]} for point in self.points]
+
+
+def group_curves(points: Iterable[SweepPoint], along: str | None = None) -> list[Curve]:
+    """A curve for each point, or with `along` for the points that differ in that key alone.
+
+    Curves that differ only in a setting without effect become one.
+    """
+    groups = _grouped(points, along)
+    curves = [Curve(members, dict(labels)) for labels, members in groups.items()]
+    keys = list(curves[0].labels) if curves else []
+    for key in filter(is_setting, keys):
+        curves = _merge(curves, key)
+
+    panel_keys: list[str] = []
+    # Panels are by algorithm first, then by the last keys, and by duplex mode last of all.
+    ranked = sorted(keys, key=lambda key: (key != "algorithm", key == "duplex", -keys.index(key)))
+    for key in ranked[:-1]:
+        if max(map(len, _panels(curves, panel_keys).values())) > _MAX_CURVES_PER_PANEL:
+            panel_keys.append(key)
+    placed = [
+        replace(curve, panel=panel, name=point_name(dict(_without(curve.labels, *panel_keys))))
+        for panel, members in _panels(curves, panel_keys).items()
+        for curve in members
+    ]
+    return _styled(placed, panel_keys)
+
+
+def same_problem(points: Sequence[SweepPoint]) -> bool:
+    """Whether several points differ in no setting that matters to them."""
+    return len(points) > 1 and len({identity(point.settings) for point in points}) == 1
+
+
+def _without(labels: dict[str, Any], *keys: str | None) -> tuple[tuple[str, Any], ...]:
+    return tuple((key, label) for key, label in labels.items() if key not in keys)
+
+
+def _grouped(items: Iterable[Any], key: str | None) -> dict[tuple, list]:
+    """Points or curves, by their labels other than `key`."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[_without(item.labels, key)].append(item)
+    return groups
+
+
+def _merge(curves: list[Curve], key: str) -> list[Curve]:
+    """Drop the setting `key` from the curves to which it makes no difference."""
+    merged = {
+        labels: Curve(members[0].points, dict(labels))
+        for labels, members in _grouped(curves, key).items()
+        if all(map(same_problem, zip(*(curve.points for curve in members), strict=False)))
+    }
+    return [c for c in curves if _without(c.labels, key) not in merged] + list(merged.values())
+
+
+def _panels(curves: list[Curve], panel_keys: list[str]) -> dict[str, list[Curve]]:
+    """The curves under each title. One that does not depend on a panel's key is in all panels."""
+    places = [{key: c.labels[key] for key in panel_keys if key in c.labels} for c in curves]
+    distinct = list({tuple(place.items()): place for place in places}.values())
+    panels = [one for one in distinct if not any(one.items() < other.items() for other in distinct)]
+    return {
+        point_name(panel): list(compress(curves, (p.items() <= panel.items() for p in places)))
+        for panel in panels
+    }
+
+
+def _styled(curves: list[Curve], panel_keys: list[str]) -> list[Curve]:
+    """Give each name a style. Half duplex gets that of its only counterpart, dotted."""
+    partners = defaultdict(set)
+    for curve in curves:
+        if not curve.is_half_duplex:
+            partners[_without(curve.labels, "duplex", *panel_keys)].add(curve.name)
+    styles: dict[str, Style] = {}
+    lone_half = len({curve.name for curve in curves if curve.is_half_duplex}) == 1 and partners
+    curves = sorted(curves, key=lambda curve: curve.is_half_duplex)
+    for curve in curves:
+        partner = partners.get(_without(curve.labels, "duplex", *panel_keys), set())
+        if curve.name in styles:
+            continue
+        if curve.is_half_duplex and lone_half:
+            styles[curve.name] = Style("0.1", "X").dotted()
+        elif curve.is_half_duplex and len(partner) == 1:
+            styles[curve.name] = styles[next(iter(partner))].dotted()
+        else:
+            n = len(styles)
+            colour, marker = _COLOURS[n % len(_COLOURS)], _MARKERS[n % len(_MARKERS)]
+            styles[curve.name] = Style(colour, marker, _DASHES[n % len(_DASHES)])
+    return [replace(curve, style=styles[curve.name]) for curve in curves]

@@ -1,0 +1,136 @@
+"""The keys of a config and the values that each takes. The JSON schema is made from these models.
+
+To add a key, add a field. Checks that concern several keys together are in `parsing`.
+"""
+
+import re
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.io.files import check_folder
+from ibfd_pipeline.io.values import describe, to_integer
+from ibfd_pipeline.settings import Settings, fields
+from ibfd_pipeline.settings.fields import reads, setting
+from ibfd_pipeline.study.config.figure_catalog import FIGURES, figure_name
+from ibfd_pipeline.study.config.sweeps import Axis, read_settings, read_sweep
+
+MAX_SEEDS = 1_000_000
+MAX_BATCH_SIZE = 500
+_STUDY_NAME = re.compile(r"\w[\w .+=-]{0,99}(?<![ .])")
+
+
+def _seeds(value: Any) -> list[int]:
+    if not isinstance(value, list):
+        return list(range(fields.count(MAX_SEEDS)(value)))
+    seeds = sorted(map(to_integer, value))
+    if not seeds or seeds[0] < 0 or seeds[-1] > fields.MAX_SEED:
+        raise ValueError("needs a count, or a list of whole numbers from 0 to 2^63 - 1.")
+    if twice := [a for a, b in pairwise(seeds) if a == b]:
+        raise ValueError(f"lists {twice[0]} twice. Remove one.")
+    return seeds
+
+
+def _file(value: Any) -> str:
+    try:
+        if not Path(name := fields.path(value)).is_file():
+            raise ValueError(f"there is no file {name} in {Path.cwd()}.")
+    except OSError as cause:
+        raise ValueError(cause) from None
+    return name
+
+
+def _folder(value: Any) -> Path:
+    folder = Path(fields.path(str(value) if type(value) is int else value)).expanduser()
+    if re.search(r"[{}\x00-\x1f]|://", str(value)):
+        raise ValueError("needs the name of a folder, without braces.")
+    if folder == Path():
+        raise ValueError("needs a folder of its own, such as results.")
+    try:
+        check_folder(folder)
+    except (InputError, OSError) as cause:
+        raise ValueError(cause) from None
+    return folder
+
+
+def _check_names(studies: Any) -> Any:
+    if not isinstance(studies, Mapping) or not studies:
+        raise ValueError("needs at least one study, as in studies: {my_study: {...}}.")
+    seen = set()
+    for name in studies:
+        if not _STUDY_NAME.fullmatch(name):
+            raise ValueError(f"{describe(name)} cannot name a file. Use letters, digits, _ and -.")
+        if name.casefold() in seen:
+            raise InputError(f"{name}: differs from another name only in letter case.")
+        seen.add(name.casefold())
+    return studies
+
+
+def _one_or_many(item: Any) -> BeforeValidator:
+    """For a list of `item`: a single one needs no brackets, and an empty value is an empty list."""
+    return BeforeValidator(
+        lambda value: value if isinstance(value, list) else [] if value is None else [value],
+        json_schema_input_type=item | list[item],
+    )
+
+
+_Count = Annotated[int, Field(ge=1)]
+Seeds = Annotated[list[int], reads(_seeds, _Count | list[Annotated[int, Field(ge=0)]])]
+SeedCount = Annotated[int, reads(fields.count(MAX_SEEDS), _Count)]
+BatchSize = Annotated[int, reads(fields.count(MAX_BATCH_SIZE), _Count)]
+GivenSettings = Annotated[dict[str, Any], reads(read_settings, Settings)]
+Sweep = Annotated[dict[str, Axis], reads(read_sweep, dict[str, dict[str, Settings]])]
+Figure = Annotated[str, reads(figure_name, Literal[tuple(FIGURES)])]
+Folder = Annotated[Path, reads(_folder, str)]
+File = Annotated[str, reads(_file, str)]
+Files = Annotated[list[File], _one_or_many(File)]
+
+
+class _Section(BaseModel):
+    """A mapping of a config with fixed keys. An empty value stands for one without keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> dict[str, Any]:
+        known = ", ".join(cls.model_fields)
+        if not isinstance(given := {} if given is None else given, Mapping):
+            raise ValueError(f"needs keys such as {known}, not {describe(given)}.")
+        for key in given:
+            if key not in cls.model_fields:
+                hint = suggest(key, cls.model_fields) or f" The keys here are {known}."
+                if key in Settings.model_fields:
+                    hint = " It is a setting: put it under settings."
+                raise InputError(f"{key}: no such key.{hint}")
+        return dict(given)
+
+
+class StudySection(_Section):
+    """A study: every combination of its swept values, on every seed."""
+
+    seeds: Seeds = Field(default_factory=list, description="This study's own seeds")
+    settings: GivenSettings = setting({}, "Settings for this study")
+    sweep: Sweep = setting({}, "Settings with lists of values, or your own name over bundles")
+    figures: Annotated[list[Figure], _one_or_many(Figure)] = setting([], "The figures to draw")
+    certify_seeds: SeedCount = setting(MAX_SEEDS, "Under certify, how many first seeds get bounds")
+    depends_on: Files = setting([], "Files that your own algorithm reads or imports in this study")
+
+
+class ConfigFile(_Section):
+    """The studies to run, and what they have in common."""
+
+    model_config = ConfigDict(validate_default=True, json_schema_extra={"required": ["studies"]})
+
+    seeds: Seeds = setting(10, "A number n of seeds, for 0 to n - 1; or a list")
+    settings: GivenSettings = setting({}, "Settings for every study")
+    studies: Annotated[dict[str, StudySection], BeforeValidator(_check_names)] = setting(
+        {}, "The studies, by name"
+    )
+    output_dir: Folder = setting("results", "Where results go")
+    batch_size: BatchSize = setting(10, "The seeds of one job")
+    depends_on: Files = setting([], "Files that your own algorithm reads or imports")
