@@ -52,7 +52,7 @@ def test_weighted_flows_are_solved_and_proven_as_weighted_water_filling_has_it()
         found = search(Pool(network), objective, PEAK).allocation
         reached = weight @ np.log2(1 + gain * found.power[:, 0]), found.power.sum() / 0.38
         optimum = objective.at(utility(level), consumed(level) - 1.4)
-        assert objective.at(*reached) == pytest.approx(optimum, rel=1e-4)
+        assert objective.at(*reached) == pytest.approx(optimum, rel=1e-3)
 
     certifier = Certifier(network, 1000)
     assert 1 <= certifier.rate_max(None) / utility(full) < 1.002

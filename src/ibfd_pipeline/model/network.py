@@ -9,7 +9,7 @@ import xarray as xr
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
-from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings import SIZES, Settings
 
 
 def watts(dbm: float) -> float:
@@ -21,6 +21,9 @@ def watts(dbm: float) -> float:
 class Network:
     """Problem (13) as arrays."""
 
+    cells: int
+    users: int
+    subchannels: int
     #: [subchannel, link, user]: the gain of the wanted signal, over the noise, so in 1/W.
     own_gain: FloatArray
     #: [subchannel, transmitting node, receiving node]: the gain of interference, likewise. The
@@ -56,6 +59,7 @@ class Network:
         gain = _node_gains(channels, s) / watts(s.noise_dbm)
         down, up = gain[:, : s.cells, s.cells :], gain[:, s.cells :, : s.cells].swapaxes(1, 2)
         return cls(
+            **{size: s[size] for size in SIZES},
             own_gain=np.ascontiguousarray(np.concatenate([down, up], axis=1)),
             cross_gain=gain,
             power_max=np.repeat([watts(s.bs_power_max_dbm), watts(s.user_power_max_dbm)], nodes),
@@ -71,18 +75,6 @@ class Network:
             two_way=two_way.get(s.duplex, TwoWay.NOBODY),
             may_serve=_allowed_associations(channels, s),
         )
-
-    @property
-    def cells(self) -> int:
-        return self.may_serve.shape[0]
-
-    @property
-    def users(self) -> int:
-        return self.may_serve.shape[1]
-
-    @property
-    def subchannels(self) -> int:
-        return len(self.own_gain)
 
     @cached_property
     def usable_gain(self) -> FloatArray:

@@ -9,7 +9,7 @@ they displace, need a variable.
 import numpy as np
 
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
-from ibfd_pipeline.algorithms.mm.sparse import Entries, Rows
+from ibfd_pipeline.algorithms.mm.sparse import Entries, Inequalities
 from ibfd_pipeline.arrays import FloatArray
 
 
@@ -34,7 +34,7 @@ class Sharing:
             self._free = np.nonzero(self._unit)
             self.count, self.cost = len(self._free[0]), (self._price * self._unit)[self._free]
 
-    def add_rows(self, rows: Rows, first: int) -> None:
+    def add_rows(self, rows: Inequalities, first: int) -> None:
         """Add the constraints, with the variables d from column `first` on."""
         if not self.count:
             return

@@ -19,7 +19,7 @@ class Entries(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-class Rows:
+class Inequalities:
     """Constraints matrix · v ≤ limit."""
 
     def __init__(self) -> None:
@@ -34,7 +34,7 @@ class Rows:
         return slice(first, len(self._limit))
 
     def scaled(self) -> tuple[Entries, FloatArray]:
-        """Each row over its largest number. Rows without a finite limit are left out."""
+        """Each row over its largest number. Inequalities without a finite limit are left out."""
         row, column, value = Entries.joined(self._parts)
         self._kept = np.isfinite(self._limit)
         self._size = np.maximum(np.abs(self._limit), 1e-300)

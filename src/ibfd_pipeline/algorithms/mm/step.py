@@ -17,7 +17,7 @@ import numpy as np
 
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.sharing import Sharing
-from ibfd_pipeline.algorithms.mm.sparse import Entries, Rows
+from ibfd_pipeline.algorithms.mm.sparse import Entries, Inequalities
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.scoring import totals
@@ -81,7 +81,7 @@ class Step:
         slope = gain * unit[source] / heard[victim]
         sum_slope, flows = totals(source, slope, count), len(network.rate_min)
         granted = np.append(totals(links.flow, offset, flows), offset.sum())
-        rows = Rows()
+        rows = Inequalities()
         self._rate_rows = rows.add(  # C3 and C4 by flow, then C0
             np.where(needed > 0, granted - needed, np.inf),
             Entries(links.flow, t, np.full(count, -1.0)),

@@ -37,7 +37,7 @@ _NO_ROW, _ROW_ON_DEMAND = -1, -2
 
 
 class RowIndex(NamedTuple):
-    """Where each constraint stands in the LP, or a negative number."""
+    """Where each constraint stands in the LP, or a negative number; and what divides its row."""
 
     #: [link, user]
     min_rate: IntArray
@@ -46,6 +46,8 @@ class RowIndex(NamedTuple):
     target: int
     #: [subchannel, cell, user]
     linking: IntArray
+    #: The minimum rates [link, user], the budgets [node], and ε / K.
+    units: tuple[FloatArray, FloatArray, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,6 @@ class Master:
         subchannels, users, nodes = network.subchannels, network.users, len(network.power_max)
         #: The pool's number of each column in the LP.
         self.members = np.empty(0, np.int64)
-        self._target_unit = target / subchannels or np.inf
         self._highs = highspy.Highs()
         self._configure(_OPTIONS)
 
@@ -87,6 +88,7 @@ class Master:
             budget=first_min + min_rows,
             target=first_min + min_rows + nodes,
             linking=np.tile(linked, (subchannels, network.cells, 1)),
+            units=(pool.rate_min, network.power_max, target / subchannels or np.inf),
         )
         sizes, infinite = [first_min, min_rows, nodes, 1], highspy.kHighsInf
         lower = np.repeat([1, 0, -infinite, subchannels if target else -infinite], sizes)
@@ -108,11 +110,8 @@ class Master:
 
     def add(self, new: IntArray) -> None:
         """Take in columns of the pool, with the linking rows that they are the first to need."""
-        network = self.pool.network
-        starts, rows, values, cell, user = _entries(
-            self.pool.columns, new, self._rows, self._highs.getNumRow(), self.pool.rate_min,
-            network.power_max, self._target_unit,
-        )  # fmt: skip
+        next_row = self._highs.getNumRow()
+        starts, rows, values, cell, user = _entries(self.pool.columns, new, self._rows, next_row)
         if added := len(cell):
             bounds = np.full(added, -highspy.kHighsInf), np.zeros(added)
             entries: Any = np.arange(added), self._y[cell, user], np.full(added, -1.0)
@@ -156,10 +155,11 @@ class Master:
     def _duals(self, dual: FloatArray) -> Duals:
         # The two zeros at the end are what the negative row numbers find.
         size, rows = np.concatenate([np.abs(dual), [0, 0]]), self._rows
+        rate_min, power_max, target_unit = rows.units
         return Duals(
-            target=float(size[rows.target] / self._target_unit),
-            min_rate=size[rows.min_rate] / np.maximum(self.pool.rate_min, 1e-300),
-            budget=size[rows.budget : rows.target] / self.pool.network.power_max,
+            target=float(size[rows.target] / target_unit),
+            min_rate=size[rows.min_rate] / np.maximum(rate_min, 1e-300),
+            budget=size[rows.budget : rows.target] / power_max,
             linking=size[rows.linking],
         )
 
@@ -190,16 +190,10 @@ class Master:
 
 @kernel
 def _entries(
-    columns: Columns,
-    new: IntArray,
-    index: RowIndex,
-    next_row: int,
-    rate_min: FloatArray,
-    power_max: FloatArray,
-    target_unit: float,
+    columns: Columns, new: IntArray, index: RowIndex, next_row: int
 ) -> tuple[IntArray, IntArray, FloatArray, IntArray, IntArray]:
     """The columns in compressed form, and the cell and user of each new linking row."""
-    links = columns.user.shape[1]
+    links, (rate_min, power_max, target_unit) = columns.user.shape[1], index.units
     cells, size = links // 2, len(new) * (3 * links + 2)
     starts, rows, values = np.zeros(len(new), np.int64), np.zeros(size, np.int64), np.ones(size)
     new_cell, new_user, end, added = np.zeros(size, np.int64), np.zeros(size, np.int64), 0, 0

@@ -11,8 +11,11 @@ from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import kernel
 from ibfd_pipeline.model import rates
 
+#: (per_nat, per_watt): minimise per_watt · amplifier power - per_nat · utility.
+Linear = tuple[float, float]
 
-class ScheduledLinks(NamedTuple):
+
+class Scheduled(NamedTuple):
     """The links that are on, by subchannel. Subchannel k has those from first[k] to first[k+1]."""
 
     first: IntArray
@@ -27,7 +30,7 @@ class ScheduledLinks(NamedTuple):
     budget: FloatArray
 
 
-class Constraints(NamedTuple):
+class Rows(NamedTuple):
     """The constraints, each as: its shortfall is at most 0."""
 
     #: [row]: the rate that is needed; for a budget, minus the share that may be spent.
@@ -50,13 +53,13 @@ class State(NamedTuple):
     utility: float
     amplifier_power: float
     value: float
+    linear: Linear
 
 
 @kernel
-def state_at(
-    links: ScheduledLinks, rows: Constraints, power: FloatArray, per_nat: float, per_watt: float
-) -> State:
-    """The Lagrangian of minimising per_watt · amplifier power - per_nat · utility."""
+def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) -> State:
+    """The Lagrangian at these powers."""
+    per_nat, per_watt = linear
     heard, shortfall = np.ones(len(power)), rows.needed.copy()
     utility = amplifier_power = 0.0
     for k in range(len(links.first) - 1):
@@ -74,4 +77,4 @@ def state_at(
     for row in range(len(estimate)):
         estimate[row] = max(rows.multiplier[row] + rows.penalty[row] * shortfall[row], 0.0)
         value += (estimate[row] ** 2 - rows.multiplier[row] ** 2) / (2 * rows.penalty[row])
-    return State(power, heard, shortfall, estimate, utility, amplifier_power, value)
+    return State(power, heard, shortfall, estimate, utility, amplifier_power, value, linear)

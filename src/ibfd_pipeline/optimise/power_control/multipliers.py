@@ -10,7 +10,7 @@ from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.rates import NATS_PER_BIT
-from ibfd_pipeline.optimise.power_control.lagrangian import Constraints, ScheduledLinks, state_at
+from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, state_at
 from ibfd_pipeline.optimise.power_control.newton import minimise
 
 #: The method nears its constraints from outside, so it aims this share inside them.
@@ -41,8 +41,8 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     on &= bool(objective.exponents[0] or objective.target or network.rate_min.any())
     needed = np.r_[network.rate_min, objective.target] * NATS_PER_BIT * (1 + _MARGIN)
     needed = np.r_[needed, np.full(len(network.power_max), _MARGIN - 1)]
-    rows = Constraints(needed, np.zeros_like(needed), np.ones_like(needed), 2 * network.users)
-    power = np.where(on, start.power, 0.0)
+    rows = Rows(needed, np.zeros_like(needed), np.ones_like(needed), 2 * network.users)
+    power, form = np.where(on, start.power, 0.0), (*objective.exponents, objective.fixed_power)
     while True:
         links = _links(network, start, gain, on)
         served = np.bincount(links.rate_row, minlength=rows.target) > 0
@@ -50,9 +50,7 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
             return None
         if not on.any():
             break
-        power[on], solved, faded = _solve(
-            links, rows, power[on], *objective.exponents, objective.fixed_power
-        )
+        power[on], solved, faded = _solve(links, rows, power[on], form)
         if not faded.any():
             if not solved:
                 return None
@@ -63,13 +61,13 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     return LocalOptimum(user, power, rates * NATS_PER_BIT, budgets / network.power_max)
 
 
-def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray) -> ScheduledLinks:
+def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray) -> Scheduled:
     subchannel, link = np.nonzero(on)
     sizes = on.sum(axis=1)
     neighbours = np.argsort(~on, axis=1, kind="stable")[subchannel, : sizes.max()]
     cross = gain[subchannel[:, None], link[:, None], neighbours] * (neighbours != link[:, None])
     sender, _, flow = (ends[on] for ends in network.endpoints(start.user))
-    return ScheduledLinks(
+    return Scheduled(
         first=np.append(0, sizes.cumsum()),
         own_gain=gain[subchannel, link, link],
         cross_gain=np.ascontiguousarray(cross),
@@ -83,21 +81,16 @@ def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray)
 
 @kernel
 def _solve(
-    links: ScheduledLinks,
-    rows: Constraints,
-    power: FloatArray,
-    a: float,
-    b: float,
-    fixed_power: float,
+    links: Scheduled, rows: Rows, power: FloatArray, form: tuple[float, ...]
 ) -> tuple[FloatArray, bool, BoolArray]:
     """The powers, whether they solve the problem, and the links that faded if it stopped for them.
 
-    a, b and `fixed_power` are those of `Objective`. Each round linearises it anew, scaled to about
-    1 for each link; for the efficiency, that is Dinkelbach's iteration.
+    `form` is a, b and the fixed power of `Objective`. Each round linearises it anew, scaled to
+    about 1 for each link; for the efficiency, that is Dinkelbach's iteration.
     """
-    needed, multiplier, penalty, target = rows
+    (needed, multiplier, penalty, target), (a, b, fixed_power) = rows, form
     count, faded = len(power), np.zeros(len(power), np.bool_)
-    state, lag = state_at(links, rows, power, 0.0, 0.0), np.full(len(needed), np.inf)
+    state, lag = state_at(links, rows, power, (0.0, 0.0)), np.full(len(needed), np.inf)
     scale = np.maximum(np.abs(needed), 1e-9)
     # A shortfall counts in nats, or in the mean link's rate or its own need where that is less.
     unit = np.minimum(scale, min(1.0, state.utility / count))
@@ -111,20 +104,14 @@ def _solve(
         for row in range(len(needed)):
             if needed[row]:
                 penalty[row] = max(penalty[row], 5 * (1 / unit[row] + multiplier[row]) / unit[row])
-        start = state.value
-        state = minimise(links, rows, state.power, per_nat, per_watt, 1e-4 * worst * count + 1e-8)
-        worst = 0.0
+        start, state = state.value, state_at(links, rows, state.power, (per_nat, per_watt))
+        state = minimise(links, rows, state, 1e-4 * worst * count + 1e-8)
+        worst, estimate = 0.0, state.multiplier_estimate
         for row in range(len(needed)):
-            distance = (
-                abs(state.multiplier_estimate[row] - multiplier[row]) / penalty[row] / scale[row]
-            )
+            distance = abs(estimate[row] - multiplier[row]) / penalty[row] / scale[row]
             if distance > max(lag[row] / 4, _MARGIN):
                 penalty[row] *= 4
-            multiplier[row], lag[row], worst = (
-                state.multiplier_estimate[row],
-                distance,
-                max(worst, distance),
-            )
+            multiplier[row], lag[row], worst = estimate[row], distance, max(worst, distance)
         if worst < 0.05:
             for i in range(count):
                 sinr = links.own_gain[i] * state.power[i] / state.interference_plus_noise[i]

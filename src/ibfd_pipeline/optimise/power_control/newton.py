@@ -9,12 +9,7 @@ import numpy as np
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import kernel
 from ibfd_pipeline.model import rates
-from ibfd_pipeline.optimise.power_control.lagrangian import (
-    Constraints,
-    ScheduledLinks,
-    State,
-    state_at,
-)
+from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, State, state_at
 
 #: No power changes by more than e to this in one step.
 _LONGEST_STEP = 3.0
@@ -23,23 +18,15 @@ _ROUNDING = 1e-10
 
 
 @kernel
-def minimise(
-    links: ScheduledLinks,
-    rows: Constraints,
-    power: FloatArray,
-    per_nat: float,
-    per_watt: float,
-    enough: float,
-) -> State:
-    """Descend from `power` until a step's predicted decrease is below `enough`."""
-    state = state_at(links, rows, power, per_nat, per_watt)
+def minimise(links: Scheduled, rows: Rows, state: State, enough: float) -> State:
+    """Descend from `state` until a step's predicted decrease is below `enough`."""
     for _ in range(12):
-        step, decrease = _direction(links, rows, state, per_nat, per_watt)
+        step, decrease = _direction(links, rows, state)
         length = 1.0
         for change in step:
             length = min(length, _LONGEST_STEP / abs(change))
         for _ in range(20):
-            trial = state_at(links, rows, state.power * np.exp(length * step), per_nat, per_watt)
+            trial = state_at(links, rows, state.power * np.exp(length * step), state.linear)
             if trial.value <= state.value - 0.01 * length * decrease + _ROUNDING:
                 state = trial
                 break
@@ -50,9 +37,7 @@ def minimise(
 
 
 @kernel
-def _direction(
-    links: ScheduledLinks, rows: Constraints, state: State, per_nat: float, per_watt: float
-) -> tuple[FloatArray, float]:
+def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, float]:
     """Newton's step in the logarithms, and the decrease that its slope predicts."""
     count, widest = links.cross_gain.shape
     place, active = np.full(len(state.multiplier_estimate), -1), 0
@@ -72,7 +57,7 @@ def _direction(
         low, high = links.first[k], links.first[k + 1]
         size, factor, end = high - low, factors[low:high], ends[k]
         for exact in (True, False):
-            _block(links, rows, state, k, per_nat, per_watt, exact, factor, gradient, slopes)
+            _block(links, rows, state, k, exact, (factor, gradient, slopes))
             if _factorise(factor, size):
                 break
         for i in range(size):
@@ -117,23 +102,15 @@ def _direction(
 
 @kernel
 def _block(
-    links: ScheduledLinks,
-    rows: Constraints,
-    state: State,
-    k: int,
-    per_nat: float,
-    per_watt: float,
-    exact: bool,
-    hessian: FloatArray,
-    gradient: FloatArray,
-    slopes: FloatArray,
+    links: Scheduled, rows: Rows, state: State, k: int, exact: bool, out: tuple[FloatArray, ...]
 ) -> None:
-    """Fill in subchannel k's Hessian, its gradient, and the `slopes` [link, power] of its rates.
+    """Fill `out` with subchannel k's Hessian, its gradient, and its rates' slopes [link, power].
 
     Unless `exact`, each rate counts as linear in log SINR, which makes the Hessian positive.
     """
+    (hessian, gradient, slopes), (per_nat, per_watt) = out, state.linear
     low, size = links.first[k], links.first[k + 1] - links.first[k]
-    power, heard, estimate = state.power, state.interference_plus_noise, state.multiplier_estimate
+    power, heard, _, estimate = state[:4]
     for j in range(size):
         price = per_watt * links.cost[low + j]
         price += estimate[links.budget_row[low + j]] / links.budget[low + j]
@@ -144,9 +121,8 @@ def _block(
         signal = links.own_gain[low + i] * power[low + i]
         slope, curvature = rates.log_slopes(signal, heard[low + i])
         w = links.weight[low + i]
-        weight = slope * (
-            per_nat * w + estimate[links.rate_row[low + i]] + estimate[rows.target] * w
-        )
+        weight = per_nat * w + estimate[links.rate_row[low + i]] + estimate[rows.target] * w
+        weight *= slope
         # The slopes of log SINR: 1 in its own power, and minus their share in the others'.
         for j in range(size):
             slopes[i, j] = -links.cross_gain[low + i, j] * power[low + j] / heard[low + i]

@@ -66,7 +66,7 @@ def find_columns(
                 power /= 30 if (turn + start) % 2 else 1
             if not is_fixed[k]:
                 value = moves.improve(problem, search, first, effort.width)
-            _keep(value, user, power, k * _KEPT, values, found_user, found_power)
+            _keep(value, search, k * _KEPT, (values, found_user, found_power))
     kept = np.flatnonzero(values > 0)
     return kept // _KEPT, found_user[kept], found_power[kept]
 
@@ -85,16 +85,9 @@ def _start_alone(
 
 
 @kernel
-def _keep(
-    value: float,
-    user: IntArray,
-    power: FloatArray,
-    first: int,
-    values: FloatArray,
-    found_user: IntArray,
-    found_power: FloatArray,
-) -> None:
+def _keep(value: float, search: moves.LocalSearch, first: int, found: tuple) -> None:
     """Let a column replace a worse one with the same users, or else the subchannel's worst."""
+    (user, power), (values, found_user, found_power) = search[:2], found
     place = first
     for other in range(first, first + _KEPT):
         same = True
