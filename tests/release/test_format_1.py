@@ -1,0 +1,105 @@
+"""The files that the first release wrote are still read, and mean what they meant."""
+
+import gzip
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.io import loadmat
+
+import ibfd_pipeline as ibfd
+from ibfd_pipeline.analysis.figures.render import render_figure
+from ibfd_pipeline.cli import main
+from ibfd_pipeline.io.documents import read_document
+from ibfd_pipeline.settings import encode_settings
+from ibfd_pipeline.study.config.parsing import parse_config
+
+STORED = Path(__file__).parent / "format_1"
+CONFIG = read_document(STORED / "config.yaml")
+SCORES = ("energy_efficiency", "sum_rate", "power_consumed", "rate_dl", "rate_ul")
+
+
+@pytest.fixture(autouse=True)
+def unpacked(folder):
+    for file in STORED.glob("*.gz"):
+        Path(file.stem).write_bytes(gzip.decompress(file.read_bytes()))
+
+
+def exit_status(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(list(arguments))
+    return stop.value.code
+
+
+def check_scores(channels, stored):
+    front, peak = ibfd.evaluate(channels, stored), ibfd.evaluate(channels, stored, peak=True)
+    assert front.feasible.all() and peak.feasible
+    for name in SCORES:
+        assert front[name].values == pytest.approx(stored[name].values, rel=1e-9)
+        assert peak[name].values == pytest.approx(stored[f"peak_{name}"].values, rel=1e-9)
+
+
+@pytest.mark.parametrize(("file", "networks"), [("result.nc", 1), ("study.nc", 8)])
+def test_a_file_verifies_unless_a_score_is_altered(file, networks, capsys):
+    assert exit_status("verify", file) == 0
+    assert f"all {3 * networks} allocations" in capsys.readouterr().out
+    stored = xr.load_dataset(file)
+    stored.assign(sum_rate=1.001 * stored.sum_rate).to_netcdf("altered.nc")
+    assert exit_status("verify", "altered.nc") == 1
+
+
+@pytest.mark.parametrize("file", ["result.nc", "study.nc"])
+def test_a_file_exports_its_numbers(file):
+    assert exit_status("export", file, "a.csv") == exit_status("export", file, "a.mat") == 0
+    stored, table, arrays = xr.load_dataset(file), pd.read_csv("a.csv"), loadmat("a.mat")
+    for point, name in (("front", "sum_rate"), ("peak", "peak_sum_rate")):
+        values = stored[name].values.ravel()
+        assert table.sum_rate[table.point == point].tolist() == pytest.approx(values)
+        assert arrays[name].ravel().tolist() == values.tolist()
+
+
+def test_a_result_has_its_scores_on_its_channel_file():
+    check_scores(ibfd.draw_channels(channel_file="channels.nc"), xr.load_dataset("result.nc"))
+
+
+@pytest.mark.parametrize("scheme", ["full duplex", "half duplex"])
+def test_a_point_of_a_study_has_its_scores_on_the_channels_of_its_seed(scheme):
+    point = xr.load_dataset("study.nc").sel(si_db=-110, scheme=scheme, seed=1)
+    check_scores(ibfd.draw_channels(1, **CONFIG["settings"]), point)
+
+
+def test_a_channel_file_holds_the_network_that_its_seed_still_draws():
+    stored = xr.load_dataset("channels.nc")
+    drawn = ibfd.draw_channels(stored.seed, **json.loads(stored.channel_settings))
+    for name, values in stored.items():
+        np.testing.assert_allclose(drawn[name], values, rtol=1e-9, equal_nan=False)
+
+
+def test_a_results_settings_solve_again_to_within_its_bound():
+    stored = xr.load_dataset("result.nc")
+    settings = json.loads(stored.settings) | {"certify": False}
+    peak = ibfd.solve(ibfd.draw_channels(**settings), **settings).peak_energy_efficiency
+    assert 0.999 * stored.peak_energy_efficiency <= peak <= stored.energy_efficiency_bound
+
+
+@pytest.mark.parametrize("figure", CONFIG["studies"]["study"]["figures"])
+def test_a_study_draws_each_figure(figure):
+    render_figure(figure, "study.nc", figure)
+    assert Path(f"{figure}.pdf").read_bytes().startswith(b"%PDF")
+    table = pd.read_csv(f"{figure}.csv")
+    assert len(table)
+    if figure == "ee_vs_setting":
+        peaks = xr.load_dataset("study.nc").peak_energy_efficiency.sel(scheme="full duplex")
+        drawn = table[table.scheme == "full duplex"].set_index("si_db").energy_efficiency
+        assert drawn.to_dict() == pytest.approx(peaks.mean("seed").to_series().to_dict())
+
+
+def test_the_config_still_means_the_settings_that_its_study_records():
+    (study,) = parse_config(CONFIG, "config.yaml").studies
+    stored = xr.load_dataset("study.nc")
+    assert list(study.seeds) == stored.seed.values.tolist()
+    for point, text in zip(study.points, stored.settings.values.ravel(), strict=True):
+        assert json.loads(text).items() <= json.loads(encode_settings(point)).items()
