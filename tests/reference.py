@@ -26,7 +26,7 @@ TABLE_I = {
     "si_db": -70,
     "duplex": "full",
 }
-#: The powers that the search tries on a link besides 0, as shares of its sender's budget.
+#: The powers that the search tries on a link besides 0, as shares of its transmitter's budget.
 LEVELS = (1, 1 / 2, 1 / 4, 1 / 16, 1 / 64, 1 / 256)
 
 
@@ -34,16 +34,15 @@ def watts(dbm):
     return 10 ** (dbm / 10) / 1000
 
 
-def tiny_network(
-    seed, duplex="full", *, zero_gains=False, binding=False, cells=2, users=3, subchannels=4
-):
+def tiny_network(seed, duplex="full", *, zero_gains=False, binding=False, **layout):
     """Channels and settings of a random network, feasible more often than not.
 
     `zero_gains` blanks a fifth of all gains. `binding` lowers the budgets until even the most
-    efficient point spends them.
+    efficient point spends them. `layout` goes to `draw_channels`.
     """
     rng = np.random.default_rng(seed)
-    channels = ibfd.draw_channels(seed, cells=cells, users=users, subchannels=subchannels)
+    channels = ibfd.draw_channels(seed, **{"cells": 2, "users": 3, "subchannels": 4} | layout)
+    users = channels.sizes["user"]
     settings = {
         "duplex": duplex,
         "si_db": float(rng.choice([-70, -90, -110, -130])),
@@ -58,11 +57,33 @@ def tiny_network(
     return channels, settings
 
 
-def slot_rates(channels, settings, k, slots):
+def many_cell_network(seed, duplex, cells, *, binding=False):
+    """Channels and settings with two subchannels, and one user fixed to each base station.
+
+    An exhaustive search can afford 4 or 5 cells of these.
+    """
+    sizes = {"cells": cells, "users": cells, "subchannels": 2}
+    channels, settings = tiny_network(
+        seed, duplex, binding=binding, user_layout="per_cell", **sizes
+    )
+    settings["rate_min_dl"] = [0.5, 0, 1, 0, 0][:cells]
+    settings["rate_min_ul"] = [0, 0.5, 0, 0, 0][:cells]
+    return channels.assign(serving_bs=("user", np.arange(cells))), settings
+
+
+def affordable_levels(duplex, cells):
+    """The finest grid that an exhaustive search of a `many_cell_network` covers in a second."""
+    if duplex == "full":
+        return (1, 1 / 8, 1 / 64) if cells == 4 else (1, 1 / 32)
+    return LEVELS if cells == 4 or duplex not in ("flexible", "three_node") else (1, 1 / 8, 1 / 64)
+
+
+def slot_rates(channels, settings, k, blocks):
     """Equations (2) to (7) on subchannel `k`: each cell's (downlink rate, uplink rate).
 
-    `slots` holds each cell's (downlink user, p, uplink user, q); -1 is nobody. The powers may be
-    arrays. Two different users in a slot go beyond the paper: their gain takes the place of Δ.
+    `blocks` holds each cell's resource block as (downlink user, p, uplink user, q); -1 is nobody.
+    The powers may be arrays. Two different users in one resource block go beyond the paper: the
+    gain between them takes the place of Δ.
     """
     s = TABLE_I | settings
     h_dl, h_ul, h_users, h_bs = (
@@ -77,9 +98,9 @@ def slot_rates(channels, settings, k, slots):
     si_bs = 10 ** (np.broadcast_to(s.get("si_bs_db", s["si_db"]), len(h_bs)) / 10)
     si_user = 10 ** (np.broadcast_to(s.get("si_user_db", s["si_db"]), len(h_users)) / 10)
     rates = []
-    for b, (n, p, m, q) in enumerate(slots):
+    for b, (n, p, m, q) in enumerate(blocks):
         at_user = at_bs = watts(s["noise_dbm"])
-        for other, (other_n, other_p, other_m, other_q) in enumerate(slots):
+        for other, (other_n, other_p, other_m, other_q) in enumerate(blocks):
             if other_n >= 0:
                 at_user = at_user + (0 if other == b else other_p * h_dl[other, n])
                 at_bs = at_bs + other_p * (si_bs[b] if other == b else h_bs[other, b])
@@ -97,15 +118,15 @@ def user_rates(channels, allocation, settings):
     arrays = [np.asarray(allocation[n]) for n in ("user_dl", "power_dl", "user_ul", "power_ul")]
     down, up = np.zeros((2, channels.sizes["user"]))
     for k in range(channels.sizes["subchannel"]):
-        slots = list(zip(*(array[:, k] for array in arrays), strict=True))
-        for slot, rates in zip(slots, slot_rates(channels, settings, k, slots), strict=True):
-            down[slot[0]] += rates[0]
-            up[slot[2]] += rates[1]
+        blocks = list(zip(*(array[:, k] for array in arrays), strict=True))
+        for block, rates in zip(blocks, slot_rates(channels, settings, k, blocks), strict=True):
+            down[block[0]] += rates[0]
+            up[block[2]] += rates[1]
     return down, up
 
 
 def slot_choices(duplex, members, k, subchannels):
-    """Every (downlink user, uplink user) that a slot may carry in a cell of these `members`."""
+    """Every (downlink user, uplink user) that a resource block may carry among `members`."""
     if duplex == "half":
         duplex = "downlink" if k < np.ceil(subchannels / 2) else "uplink"
     choices = [(-1, -1)]
@@ -121,7 +142,7 @@ class GridPoint:
 
     allocation: dict
     sum_rate: float
-    power_drawn: float
+    amplifier_power: float
     power_consumed: float
 
     @property
@@ -132,8 +153,8 @@ class GridPoint:
 class GridSearch:
     """The best of all associations, users, directions and powers on a grid, or None in outage.
 
-    It skips only what provably cannot win: a subchannel's choice that another matches in every
-    respect, and partial choices whose best completion is infeasible or no better than one in hand.
+    It skips only what provably cannot win: a subchannel's choice that another dominates, and
+    partial choices whose best completion is infeasible or no better than the incumbent.
     """
 
     def __init__(self, channels, settings, levels=LEVELS):
@@ -160,14 +181,14 @@ class GridSearch:
         ]
 
     @cached_property
-    def fastest(self):
+    def max_rate_point(self):
         """The point of the highest sum rate."""
         return self._best(1, 0, 0)
 
     @cached_property
     def peak(self):
         """The most efficient point, by Dinkelbach's method, which is exact on a finite set."""
-        point = self.fastest
+        point = self.max_rate_point
         while point:
             better = self._best(1, point.energy_efficiency, 0, floor=point)
             if not better or better.energy_efficiency <= point.energy_efficiency:
@@ -177,16 +198,17 @@ class GridSearch:
 
     def cheapest(self, rate_target):
         """The point of least power whose sum rate reaches the target."""
-        if not self.fastest or self.fastest.sum_rate * (1 + 1e-12) < rate_target:
+        start = self.max_rate_point
+        if not start or start.sum_rate * (1 + 1e-12) < rate_target:
             return None
-        return self._best(0, 1, rate_target * (1 - 1e-12), floor=self.fastest) or self.fastest
+        return self._best(0, 1, rate_target * (1 - 1e-12), floor=start) or start
 
     def _table(self, serving, k):
-        """Each choice on subchannel `k`: its slots, terms of `needs`, rate and drawn power."""
+        """Each choice on subchannel `k`: its blocks, constraint terms, rate and amplifier power."""
         cells, users, s = self.cells, self.users, self.s
         subchannels = self.channels.sizes["subchannel"]
         members = [np.flatnonzero(serving == b) for b in range(cells)]
-        slots, terms = [], []
+        blocks, terms = [], []
         for pairs in product(*(slot_choices(s["duplex"], m, k, subchannels) for m in members)):
             axes = [
                 self.levels * budget if user >= 0 else [0.0]
@@ -202,41 +224,43 @@ class GridSearch:
                 term[users + m] += up
                 term[2 * users + b] -= p
                 term[2 * users + cells + m] -= q
-            slots.append(np.array([np.broadcast_arrays(*slot) for slot in chosen]).T)
+            blocks.append(np.array([np.broadcast_arrays(*block) for block in chosen]).T)
             terms.append(term.T)
-        slots, terms = np.concatenate(slots), np.concatenate(terms)
-        drawn = slots[:, 1] / s["bs_amplifier_efficiency"]
-        drawn += slots[:, 3] / s["user_amplifier_efficiency"]
-        return slots, terms, terms[:, : 2 * users].sum(axis=1), drawn.sum(axis=1)
+        blocks, terms = np.concatenate(blocks), np.concatenate(terms)
+        power = blocks[:, 1] / s["bs_amplifier_efficiency"]
+        power += blocks[:, 3] / s["user_amplifier_efficiency"]
+        return blocks, terms, terms[:, : 2 * users].sum(axis=1), power.sum(axis=1)
 
     def _best(self, rate_weight, power_weight, target, floor=None):
         """The point of the highest weighted rate less weighted power, if it beats `floor`."""
-        record = rate_weight * floor.sum_rate - power_weight * floor.power_drawn if floor else -1.0
+        incumbent = (
+            rate_weight * floor.sum_rate - power_weight * floor.amplifier_power if floor else -1.0
+        )
         needs, winner = np.r_[self.needs, target], None
         for tables in self.tables:
-            _, terms, rate, drawn = zip(*tables, strict=True)
-            values = [rate_weight * r - power_weight * d for r, d in zip(rate, drawn, strict=True)]
+            _, terms, rate, power = zip(*tables, strict=True)
+            values = [rate_weight * r - power_weight * d for r, d in zip(rate, power, strict=True)]
             terms = [np.c_[t, r] for t, r in zip(terms, rate, strict=True)]
-            record, picks = _best_picks(values, terms, needs, 2 * self.users, record)
+            incumbent, picks = _best_picks(values, terms, needs, 2 * self.users, incumbent)
             if picks is not None:
                 winner = [[part[j] for part in t] for t, j in zip(tables, picks, strict=True)]
         if winner is None:
             return None
-        slots, _, rate, drawn = zip(*winner, strict=True)
-        n, p, m, q = np.transpose(slots, (1, 2, 0))
+        blocks, _, rate, power = zip(*winner, strict=True)
+        n, p, m, q = np.transpose(blocks, (1, 2, 0))
         allocation = {
             "user_dl": n.astype(int),
             "user_ul": m.astype(int),
             "power_dl": p,
             "power_ul": q,
         }
-        return GridPoint(allocation, sum(rate), sum(drawn), sum(drawn) + self.circuit)
+        return GridPoint(allocation, sum(rate), sum(power), sum(power) + self.circuit)
 
 
-def _best_picks(values, terms, needs, flows, record):
-    """One choice a subchannel, of the highest total value above `record` whose terms meet `needs`.
+def _best_picks(values, terms, needs, flows, incumbent):
+    """The best choice for each subchannel: above `incumbent` in value, and meeting `needs`.
 
-    A constraint is left out until an optimum breaks it, since each one thins out the dominance.
+    A constraint is left out until an optimum breaks it, since each leaves fewer choices dominated.
     """
     held = np.arange(len(needs)) < flows
     held[-1] = True
@@ -253,9 +277,9 @@ def _best_picks(values, terms, needs, flows, record):
         rows = np.ascontiguousarray(term[:, held])
         # Any price of the sum rate gives a valid bound; a range of them has a tight one.
         prices = np.r_[0, np.geomspace(1e-6, 10, 15)] if needs[-1] > 0 else np.zeros(1)
-        best, picks = _search(value, rows, needs[held], starts, flows, prices, record)
+        best, picks = _search(value, rows, needs[held], starts, flows, prices, incumbent)
         if picks[0] < 0:
-            return record, None
+            return incumbent, None
         broken = (term[picks].sum(axis=0) < needs) & ~held
         if not broken.any():
             return best, np.concatenate(kept)[picks]
@@ -264,7 +288,7 @@ def _best_picks(values, terms, needs, flows, record):
 
 @njit(cache=True)
 def _undominated(terms):
-    """The rows that no earlier row matches in every column."""
+    """The rows that no earlier row equals or exceeds in every column."""
     kept, count = np.empty(len(terms), np.int64), 0
     for i in range(len(terms)):
         matched = False
@@ -282,7 +306,7 @@ def _undominated(terms):
 
 
 @njit(cache=True)
-def _search(value, terms, needs, starts, flows, prices, record):
+def _search(value, terms, needs, starts, flows, prices, incumbent):
     """Depth first over the subchannels, whose choices come by falling value."""
     depth, rows = len(starts) - 1, len(needs)
     # What the subchannels from k on can add: to each constraint, and to the value plus the priced
@@ -308,22 +332,22 @@ def _search(value, terms, needs, starts, flows, prices, record):
     while k >= 0:
         picks[k] += 1
         j = picks[k]
-        if j == starts[k + 1] or gained[k] + value[j] + ceiling[k + 1, 0, 0] <= record:
+        if j == starts[k + 1] or gained[k] + value[j] + ceiling[k + 1, 0, 0] <= incumbent:
             picks[k], k = starts[k] - 1, k - 1
             continue
-        gained[k + 1], hopeful, wanted = gained[k] + value[j], True, 0
+        gained[k + 1], viable, wanted = gained[k] + value[j], True, 0
         for c in range(rows):
             sums[k + 1, c] = sums[k, c] + terms[j, c]
             if sums[k + 1, c] + most[k + 1, c] < needs[c]:
-                hopeful = False
+                viable = False
                 break
             if c < flows and sums[k + 1, c] < needs[c]:
                 wanted |= 1 << c
-        for i in range(len(prices) if hopeful else 0):
+        for i in range(len(prices) if viable else 0):
             spare = prices[i] * (sums[k + 1, -1] - needs[-1])
-            hopeful &= gained[k + 1] + spare + ceiling[k + 1, wanted, i] > record
-        if hopeful and k == depth - 1:
-            record, best = gained[depth], picks.copy()
-        elif hopeful:
+            viable &= gained[k + 1] + spare + ceiling[k + 1, wanted, i] > incumbent
+        if viable and k == depth - 1:
+            incumbent, best = gained[depth], picks.copy()
+        elif viable:
             k += 1
-    return record, best
+    return incumbent, best

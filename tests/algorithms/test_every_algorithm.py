@@ -8,30 +8,30 @@ import ibfd_pipeline as ibfd
 
 SERVED = [("colgen", mode) for mode in MODES] + [("mm", m) for m in MODES if m != "three_node"]
 BASELINES = [("augmented_lagrangian", "full"), ("pairing", "three_node"), ("min_power", "full")]
-#: One link, with gains over the noise in 1/W. The last two subchannels lie above the water.
+#: One link, with gains over the noise in 1/W. Water-filling leaves the last two subchannels empty.
 GAIN = np.array([4000, 900, 60, 25, 0.5, 0.1])
 LINK = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), GAIN[None, None] * 1e-15)})
 ONE_WAY = {"duplex": "downlink", "rate_min_dl": 0, "bs_power_max_dbm": 30}
 
 
-def poured(level):
+def water_fill(level):
     return np.maximum(level - 1 / GAIN, 0)
 
 
 def rate_at(level):
-    return np.log2(1 + GAIN * poured(level)).sum()
+    return np.log2(1 + GAIN * water_fill(level)).sum()
 
 
 @pytest.mark.parametrize("algorithm", ["mm", "colgen"])
 def test_single_link_powers_follow_water_filling(algorithm):
     result = ibfd.solve(LINK, algorithm=algorithm, deltas=[0.6, 1], **ONE_WAY)
-    full = brentq(lambda level: poured(level).sum() - 1, 1e-6, 10)
+    full = brentq(lambda level: water_fill(level).sum() - 1, 1e-6, 10)
     part = brentq(lambda level: rate_at(level) - 0.6 * rate_at(full), 1e-6, 10)
     peak = minimize_scalar(
-        lambda level: -rate_at(level) / (poured(level).sum() / 0.38 + 1.1), bounds=(1e-3, full)
+        lambda level: -rate_at(level) / (water_fill(level).sum() / 0.38 + 1.1), bounds=(1e-3, full)
     )
     np.testing.assert_allclose(
-        result.power_dl[:, 0], [poured(part), poured(full)], rtol=5e-3, atol=1e-5
+        result.power_dl[:, 0], [water_fill(part), water_fill(full)], rtol=5e-3, atol=1e-5
     )
     assert result.peak_energy_efficiency.item() == pytest.approx(-peak.fun, rel=1e-5)
 
@@ -43,9 +43,11 @@ def test_a_front_lands_on_its_targets_below_its_peak(algorithm, duplex):
     result = ibfd.solve(channels, algorithm=algorithm, deltas=[0, 0.3, 0.6, 0.9, 1], **settings)
     floor = 16 * (duplex != "uplink") + 12 * (duplex != "downlink")
     assert ibfd.evaluate(channels, result).feasible.all()
-    np.testing.assert_allclose(result.sum_rate, np.maximum(result.rate_target, floor), rtol=2e-3)
+    assert result.sum_rate.values == pytest.approx(result.rate_target.values.clip(floor), rel=2e-3)
     assert (result.power_consumed.diff("delta") > 0).all()
-    assert result.energy_efficiency.max() <= result.peak_energy_efficiency
+    # A result's peak is the best of all its points, so compare with one found without the front.
+    alone = ibfd.solve(channels, algorithm=algorithm, deltas=[], **settings)
+    assert result.peak_energy_efficiency <= 1.001 * alone.peak_energy_efficiency
     down, up = user_rates(channels, result.sel(delta=0.6), settings)
     assert result.sum_rate.sel(delta=0.6).item() == pytest.approx((down + up).sum())
 
@@ -79,6 +81,7 @@ def test_an_outage_is_a_status_with_no_numbers(algorithm, duplex):
 def test_the_same_call_gives_the_same_numbers(algorithm):
     channels = ibfd.draw_channels(7, users=6, subchannels=16)
     first, second = (ibfd.solve(channels, algorithm=algorithm, deltas=[0.5]) for _ in range(2))
+    assert first.status.item() == "solved"
     assert first.drop_vars("cpu_seconds").identical(second.drop_vars("cpu_seconds"))
 
 

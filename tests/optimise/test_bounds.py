@@ -1,18 +1,37 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from reference import MODES, GridSearch, tiny_network
+from reference import MODES, GridSearch, affordable_levels, many_cell_network, tiny_network
 
 import ibfd_pipeline as ibfd
+from ibfd_pipeline.optimise.decomposition import limits
 
 COARSE = (1, 1 / 4, 1 / 32, 1 / 512)
 
 
 def nothing(problem):
-    """Leaves the bounds without a good point to lean on."""
+    """An algorithm without candidates, so that the bounds start from no incumbent."""
     yield from ()
+
+
+def check_bounds(grid, steps):
+    """Neither the grid nor colgen, whose powers are off the grid, beats a bound. NaN fails."""
+    own = grid.settings | {"reference_rate": grid.max_rate_point.sum_rate, "deltas": [0.6, 1]}
+    bounds = ibfd.solve(grid.channels, algorithm=nothing, certify=True, certify_steps=steps, **own)
+    found = ibfd.solve(grid.channels, algorithm="colgen", **own)
+    assert "infeasible" not in (*bounds.status.values, bounds.peak_status.item())
+    assert grid.peak.energy_efficiency <= bounds.energy_efficiency_bound < np.inf
+    assert found.peak_energy_efficiency <= bounds.energy_efficiency_bound
+    assert grid.max_rate_point.sum_rate <= bounds.rate_max_bound < np.inf
+    assert found.rate_max <= bounds.rate_max_bound
+    for target, least in zip(bounds.rate_target.values, bounds.power_bound.values, strict=True):
+        assert 0 < least <= grid.cheapest(target).power_consumed
+    # colgen may fall short of the grid's highest rate, and then has no point at δ = 1.
+    reached = [0.6, 1] if found.rate_max >= own["reference_rate"] else [0.6]
+    assert (found.power_consumed >= bounds.power_bound).sel(delta=reached).all()
+    return bounds, found
 
 
 @pytest.mark.parametrize("duplex", MODES)
@@ -21,20 +40,23 @@ def nothing(problem):
 def test_an_exhaustive_search_never_beats_a_bound(duplex, seed, steps, zero_gains, binding):
     channels, own = tiny_network(seed, duplex, zero_gains=zero_gains, binding=binding)
     grid = GridSearch(channels, own, COARSE)
-    if grid.fastest is None:
-        return
-    own |= {"reference_rate": grid.fastest.sum_rate, "deltas": [0.6, 1]}
-    bounds = ibfd.solve(channels, algorithm=nothing, certify=True, certify_steps=steps, **own)
-    # colgen's powers are off the grid, so it comes closer to the bounds.
-    found = ibfd.solve(channels, algorithm="colgen", **own)
-    assert "infeasible" not in (*bounds.status.values, bounds.peak_status.item())
-    assert bounds.energy_efficiency_bound >= max(
-        grid.peak.energy_efficiency, found.peak_energy_efficiency
-    )
-    assert bounds.rate_max_bound >= max(grid.fastest.sum_rate, found.rate_max)
-    assert not (found.power_consumed < bounds.power_bound).any()
-    for target, least in zip(bounds.rate_target.values, bounds.power_bound.values, strict=True):
-        assert least <= grid.cheapest(target).power_consumed
+    assume(grid.max_rate_point)
+    check_bounds(grid, steps)
+
+
+@pytest.mark.parametrize("duplex", MODES)
+@pytest.mark.parametrize(("cells", "seed"), [(4, 2), (5, 6)])
+def test_bounds_hold_on_many_cells_under_the_limits_of_large_networks(
+    cells, seed, duplex, monkeypatch
+):
+    monkeypatch.setattr(limits, "SMALL_NETWORK", 0)
+    channels, own = many_cell_network(seed, duplex, cells, binding=cells == 4)
+    grid = GridSearch(channels, own, affordable_levels(duplex, cells))
+    check_bounds(grid, steps=7)
+    bounds, found = check_bounds(grid, steps=1000)
+    # Two links in a resource block make the search larger, so equal steps leave a wider gap.
+    gap = 0.15 if duplex in ("full", "three_node") else 0.01
+    assert bounds.energy_efficiency_bound <= (1 + gap) * found.peak_energy_efficiency
 
 
 def test_the_bounds_are_tight_at_the_papers_size_and_the_same_beside_mm():
