@@ -78,7 +78,7 @@ def affordable_levels(duplex, cells):
     return LEVELS if cells == 4 or duplex not in ("flexible", "three_node") else (1, 1 / 8, 1 / 64)
 
 
-def slot_rates(channels, settings, k, blocks):
+def block_rates(channels, settings, k, blocks):
     """Equations (2) to (7) on subchannel `k`: each cell's (downlink rate, uplink rate).
 
     `blocks` holds each cell's resource block as (downlink user, p, uplink user, q); -1 is nobody.
@@ -119,13 +119,13 @@ def user_rates(channels, allocation, settings):
     down, up = np.zeros((2, channels.sizes["user"]))
     for k in range(channels.sizes["subchannel"]):
         blocks = list(zip(*(array[:, k] for array in arrays), strict=True))
-        for block, rates in zip(blocks, slot_rates(channels, settings, k, blocks), strict=True):
+        for block, rates in zip(blocks, block_rates(channels, settings, k, blocks), strict=True):
             down[block[0]] += rates[0]
             up[block[2]] += rates[1]
     return down, up
 
 
-def slot_choices(duplex, members, k, subchannels):
+def block_choices(duplex, members, k, subchannels):
     """Every (downlink user, uplink user) that a resource block may carry among `members`."""
     if duplex == "half":
         duplex = "downlink" if k < np.ceil(subchannels / 2) else "uplink"
@@ -209,7 +209,7 @@ class GridSearch:
         subchannels = self.channels.sizes["subchannel"]
         members = [np.flatnonzero(serving == b) for b in range(cells)]
         blocks, terms = [], []
-        for pairs in product(*(slot_choices(s["duplex"], m, k, subchannels) for m in members)):
+        for pairs in product(*(block_choices(s["duplex"], m, k, subchannels) for m in members)):
             axes = [
                 self.levels * budget if user >= 0 else [0.0]
                 for pair in pairs
@@ -217,7 +217,7 @@ class GridSearch:
             ]
             powers = np.reshape(np.meshgrid(*axes), (cells, 2, -1))
             chosen = [(n, p, m, q) for (n, m), (p, q) in zip(pairs, powers, strict=True)]
-            rates = slot_rates(self.channels, self.settings, k, chosen)
+            rates = block_rates(self.channels, self.settings, k, chosen)
             term = np.zeros((len(self.needs), powers.shape[2]))
             for b, ((n, p, m, q), (down, up)) in enumerate(zip(chosen, rates, strict=True)):
                 term[n] += down

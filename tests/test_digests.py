@@ -27,9 +27,9 @@ config = parse_config({"settings": {"solver": "clarabel"}, "studies": studies}, 
 answer = {name: plan.jobs for name, plan in write_plans(config).items()}
 """
 CALLEE = """
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.compiling import subroutine
 
-@kernel
+@subroutine
 def scaled(x):
     return {factor} * x
 """
@@ -127,7 +127,9 @@ def test_comments_and_docstrings_rename_no_job(copy, jobs):
     assert answer_of(PLAN, copy) == jobs
 
 
-@pytest.mark.parametrize("file", ["study/jobs/padding.py", "channels/models/pico.py"])
+@pytest.mark.parametrize(
+    "file", ["study/jobs/padding.py", "channels/models/pico.py", "model/rates.py"]
+)
 def test_code_that_all_algorithms_share_renames_every_job(file, copy, jobs):
     add_statement(copy / file)
     assert renamed(jobs, answer_of(PLAN, copy)) == {"mm", "colgen", "certified"}

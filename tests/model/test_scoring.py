@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import MODES, slot_choices, user_rates
+from reference import MODES, block_choices, user_rates
 
 import ibfd_pipeline as ibfd
 
@@ -13,7 +13,7 @@ FREE = {"rate_min_dl": 0, "rate_min_ul": 0}
 def random_allocation(rng, duplex):
     serving, user = rng.integers(3, size=5), np.empty((2, 3, 4), dtype=int)
     for b, k in np.ndindex(3, 4):
-        choices = slot_choices(duplex, np.flatnonzero(serving == b), k, 4)
+        choices = block_choices(duplex, np.flatnonzero(serving == b), k, 4)
         user[:, b, k] = choices[rng.integers(len(choices))]
     power = (user >= 0) * 10 ** rng.uniform(-6, -1.5, user.shape)
     return {"user_dl": user[0], "user_ul": user[1], "power_dl": power[0], "power_ul": power[1]}

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from reference import slot_rates, tiny_network
+from reference import block_rates, tiny_network
 from scipy.optimize import brentq, minimize_scalar
 
 from benchmarks.direct import network_of
@@ -21,7 +21,7 @@ def test_a_columns_value_equals_a_plain_sum():
     pool, rng = Pool(network_of(channels, **settings)), np.random.default_rng(0)
     duals = Duals(0.7, rng.random((4, 3)), rng.random(5), rng.random((4, 2, 3)))
     column = pool.add(np.array([1]), np.array([[0, 2, 0, -1]]), np.array([[0.01, 0.02, 0.03, 0]]))
-    (a, b), (c, _) = slot_rates(channels, settings, 1, [(0, 0.01, 0, 0.03), (2, 0.02, -1, 0)])
+    (a, b), (c, _) = block_rates(channels, settings, 1, [(0, 0.01, 0, 0.03), (2, 0.02, -1, 0)])
     minimum = duals.min_rate[[0, 2, 1], [0, 0, 2]] @ np.minimum([a, b, c], [3, 30, 3])
     costs = duals.budget[:3] @ [0.01, 0.02, 0.03] + duals.linking[1, 0, 0] + duals.linking[1, 1, 2]
     value = best_columns(pool.columns, column, pool.rate_min, duals, 1)[1][1, 0]

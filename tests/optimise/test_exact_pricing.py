@@ -4,16 +4,23 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from ibfd_pipeline.optimise.decomposition.pricing import on_subchannel, pricing_problems
-from reference import MODES, slot_choices, slot_rates, tiny_network
+from numba import njit
+from reference import MODES, block_choices, block_rates, tiny_network
 
 from benchmarks.direct import network_of
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, decide, whole_box
 from ibfd_pipeline.optimise.decomposition.exact_pricing.branch_and_bound import bound_pricing
 from ibfd_pipeline.optimise.decomposition.exact_pricing.node import bound_node, new_workspace
+from ibfd_pipeline.optimise.decomposition.pricing import on_subchannel, pricing_problems
 
 SAMPLES = 3000
+
+
+@njit(error_model="numpy")
+def node_bound(problem, box, cutoff):
+    """Compiled, as the search calls it."""
+    return bound_node(problem, box, new_workspace(problem), cutoff).bound
 
 
 class Sampled:
@@ -32,14 +39,14 @@ class Sampled:
         self.box = whole_box(self.problem)
 
         serving = rng.integers(2, size=3)
-        choices = [slot_choices(duplex, np.flatnonzero(serving == b), 0, 4) for b in range(2)]
-        slots = [own[-rng.integers(1, len(own) + 1)] for own in choices]
-        self.user = np.array(slots).T.ravel()
+        choices = [block_choices(duplex, np.flatnonzero(serving == b), 0, 4) for b in range(2)]
+        blocks = [own[-rng.integers(1, len(own) + 1)] for own in choices]
+        self.user = np.array(blocks).T.ravel()
         sender = np.array([0, 1, 2 + self.user[2], 2 + self.user[3]])
         shares = np.minimum(10 ** rng.uniform(-5, 0.5, (4, SAMPLES)), 1)
         power = shares * (network.power_max[sender] * (self.user >= 0))[:, None]
-        chosen = [(n, power[b], m, power[2 + b]) for b, (n, m) in enumerate(slots)]
-        (a, c), (b, d) = slot_rates(channels, own, 0, chosen)
+        chosen = [(n, power[b], m, power[2 + b]) for b, (n, m) in enumerate(blocks)]
+        (a, c), (b, d) = block_rates(channels, own, 0, chosen)
         rate = np.array([x + np.zeros(SAMPLES) for x in (a, b, c, d)])
         cap = network.rate_min.reshape(2, 3)[[0, 0, 1, 1], self.user, None]
         weight = network.weight.reshape(2, 3)[[0, 0, 1, 1], self.user, None]
@@ -47,7 +54,7 @@ class Sampled:
             range(4), self.user, None
         ] * np.minimum(rate, cap)
         linking = sum(
-            duals.linking[0, b, n] for b, pair in enumerate(slots) for n in {*pair} - {-1}
+            duals.linking[0, b, n] for b, pair in enumerate(blocks) for n in {*pair} - {-1}
         )
         self.sinr, self.value = 2**rate - 1, earned.sum(axis=0) - watt[sender] @ power - linking
 
@@ -70,9 +77,7 @@ def test_no_sampled_point_in_a_box_beats_its_bound(duplex, seed):
             inside &= points.sinr[link] >= low
     best = points.value[inside].max()
     cutoff = best - 10 ** points.rng.uniform(-3, 2)
-    assert (
-        bound_node(points.problem, box, new_workspace(points.problem), cutoff).bound >= best - 1e-7
-    )
+    assert node_bound(points.problem, box, cutoff) >= best - 1e-7
 
 
 @pytest.mark.parametrize("duplex", MODES)

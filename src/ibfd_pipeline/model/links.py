@@ -9,7 +9,7 @@ A *resource block* is one subchannel of one cell, so it has two links.
 from enum import IntEnum
 from typing import Any
 
-from ibfd_pipeline.compiling import formula
+from ibfd_pipeline.compiling import inlined
 
 DOWNLINK, UPLINK = 0, 1
 
@@ -22,7 +22,7 @@ class TwoWay(IntEnum):
     TWO_USERS = 2
 
 
-@formula
+@inlined
 def endpoints(link: Any, user: Any, cells: int) -> tuple[Any, Any]:
     """The transmitting and the receiving node of a link that serves `user`; numbers or arrays."""
     is_uplink = link >= cells

@@ -11,55 +11,55 @@ from typing import Any
 
 import numpy as np
 
-from ibfd_pipeline.compiling import formula
+from ibfd_pipeline.compiling import inlined
 
 NATS_PER_BIT = float(np.log(2))
 
 
-@formula
+@inlined
 def nats(sinr: Any) -> Any:
     """A link's rate, ln(1 + SINR)."""
     return np.log1p(sinr)
 
 
-@formula
+@inlined
 def bits(sinr: Any) -> Any:
     """A link's rate in bit/s/Hz, equations (6) and (7)."""
     return np.log1p(sinr) / NATS_PER_BIT
 
 
-@formula
+@inlined
 def sinr_for(rate: Any, start: Any = 0.0) -> Any:
     """The SINR that gives `rate` more than the SINR `start` does."""
     return start + (1 + start) * np.expm1(rate)
 
 
-@formula
+@inlined
 def log_slopes(signal: Any, interference_plus_noise: Any) -> tuple[Any, Any]:
     """The rate's derivative in ln SINR, and its second derivative over the first."""
     slope = signal / (signal + interference_plus_noise)
     return slope, 1 - slope
 
 
-@formula
+@inlined
 def marginal_reward(weight: Any, power: Any, effective_noise: Any) -> Any:
     """The derivative of weight · rate in the link's own power."""
     return weight / (power + effective_noise)
 
 
-@formula
+@inlined
 def interference_price(weight: Any, signal: Any, interference_plus_noise: Any) -> Any:
     """What weight · rate loses for each unit of interference more."""
     return weight * signal / (interference_plus_noise * (signal + interference_plus_noise))
 
 
-@formula
+@inlined
 def water_filling_power(weight: Any, marginal_cost: Any, effective_noise: Any) -> Any:
     """The power that maximises weight · rate - marginal_cost · power; below 0 if none pays."""
     return weight * (1 / (marginal_cost + 1e-300)) - effective_noise
 
 
-@formula
+@inlined
 def best_added_power(
     weight: float, cost: float, sinr: float, signal: float, feedback: float, most: float
 ) -> float:

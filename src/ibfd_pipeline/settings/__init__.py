@@ -9,14 +9,3 @@ from ibfd_pipeline.settings.model import (
     unused_channel_settings,
 )
 from ibfd_pipeline.settings.parsing import parse_settings
-
-__all__ = [
-    "CHANNEL_SETTINGS",
-    "SIZES",
-    "Settings",
-    "check_network_size",
-    "decode_settings",
-    "encode_settings",
-    "parse_settings",
-    "unused_channel_settings",
-]

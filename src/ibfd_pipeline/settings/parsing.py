@@ -24,8 +24,7 @@ _SYNONYMS = {
 def parse_settings(given: Mapping[str, Any]) -> Settings:
     """Check `given`. The message of an `InputError` starts with the key at fault and a colon."""
     for key in given:
-        if key not in Settings.model_fields:
-            raise InputError(f"{key}: no such setting.{suggest_setting(key)}")
+        check_name(key)
     try:
         return Settings.model_validate(dict(given))
     except ValidationError as invalid:
@@ -36,8 +35,7 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
 
 def parse_setting(key: str, value: Any) -> Any:
     """Check one setting on its own, and return its value in standard form."""
-    if key not in Settings.model_fields:
-        raise InputError(f"{key}: no such setting.{suggest_setting(key)}")
+    check_name(key)
     (reader,) = (m for m in Settings.model_fields[key].metadata if isinstance(m, PlainValidator))
     try:
         return reader.func(value)  # type: ignore[call-arg]
@@ -45,6 +43,8 @@ def parse_setting(key: str, value: Any) -> Any:
         raise InputError(f"{key}: {cause}") from None
 
 
-def suggest_setting(key: object) -> str:
-    """The sentence ' Did you mean x?' for a key that is no setting, or nothing."""
-    return suggest(_SYNONYMS.get(str(key).lower(), key), Settings.model_fields)
+def check_name(key: object) -> None:
+    """Refuse a key that is no setting, with the likely fix."""
+    if key not in Settings.model_fields:
+        hint = suggest(_SYNONYMS.get(str(key).lower(), key), Settings.model_fields)
+        raise InputError(f"{key}: no such setting.{hint}")

@@ -6,4 +6,4 @@ A channel model is a module here, named as its entry in `settings.model.CHANNEL_
 """
 
 # Every model is imported here, not by name at run time, so that its code counts in a job's digest.
-from ibfd_pipeline.channels.models import paper, pico  # noqa: F401
+from ibfd_pipeline.channels.models import paper, pico

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inner_kernel, kernel
+from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.model import rates
 
 if TYPE_CHECKING:
@@ -56,14 +56,14 @@ def pricing_problems(network: "Network", duals: "Duals", own_gain: FloatArray) -
     )  # fmt: skip
 
 
-@kernel
+@subroutine
 def on_subchannel(problems: PricingProblem, k: int) -> PricingProblem:
     """Subchannel k's problem, out of `pricing_problems`."""
     own_gain, cross_gain, linking_dual = problems[:3]
     return PricingProblem(own_gain[k], cross_gain[k], linking_dual[k], *problems[3:])
 
 
-@inner_kernel
+@inlined
 def reward(problem: PricingProblem, link: int, user: int, sinr: float) -> float:
     """What a link's rate r is worth: rate_weight · r + min_rate_dual · min(r, rate_min)."""
     rate = rates.nats(sinr)
@@ -71,7 +71,7 @@ def reward(problem: PricingProblem, link: int, user: int, sinr: float) -> float:
     return problem.rate_weight[link, user] * rate + problem.min_rate_dual[link, user] * counted
 
 
-@inner_kernel
+@inlined
 def linking_cost(linking_dual: FloatArray, user: np.ndarray) -> float:
     """The linking duals of a column's users, summed. One that is served both ways counts once."""
     cells, total = len(user) // 2, 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.compiling import subroutine
 from ibfd_pipeline.model import rates
 
 #: (per_nat, per_watt): minimise per_watt · amplifier power - per_nat · utility.
@@ -56,7 +56,7 @@ class State(NamedTuple):
     linear: Linear
 
 
-@kernel
+@subroutine
 def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) -> State:
     """The Lagrangian at these powers."""
     per_nat, per_watt = linear

@@ -7,7 +7,7 @@ step factors the blocks, and then one matrix of the size of those rows (Woodbury
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, State, state_at
 
@@ -17,7 +17,7 @@ _LONGEST_STEP = 3.0
 _ROUNDING = 1e-10
 
 
-@kernel
+@subroutine
 def minimise(links: Scheduled, rows: Rows, state: State, enough: float) -> State:
     """Descend from `state` until a step's predicted decrease is below `enough`."""
     for _ in range(12):
@@ -36,7 +36,7 @@ def minimise(links: Scheduled, rows: Rows, state: State, enough: float) -> State
     return state
 
 
-@kernel
+@subroutine
 def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, float]:
     """Newton's step in the logarithms, and the decrease that its slope predicts."""
     count, widest = links.cross_gain.shape
@@ -100,7 +100,7 @@ def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, 
     return step, decrease
 
 
-@kernel
+@inlined
 def _block(
     links: Scheduled, rows: Rows, state: State, k: int, exact: bool, out: tuple[FloatArray, ...]
 ) -> None:
@@ -141,7 +141,7 @@ def _block(
         hessian[j, j] += abs(gradient[low + j]) / _LONGEST_STEP + 1e-12
 
 
-@kernel
+@inlined
 def _factorise(matrix: FloatArray, size: int) -> bool:
     """Cholesky's factor, in place in the lower triangle. False if the matrix is not positive."""
     positive = True
@@ -158,7 +158,7 @@ def _factorise(matrix: FloatArray, size: int) -> bool:
     return positive
 
 
-@kernel
+@inlined
 def _forward(factor: FloatArray, vector: FloatArray, size: int) -> None:
     for i in range(size):
         for j in range(i):
@@ -166,7 +166,7 @@ def _forward(factor: FloatArray, vector: FloatArray, size: int) -> None:
         vector[i] /= factor[i, i]
 
 
-@kernel
+@inlined
 def _backward(factor: FloatArray, vector: FloatArray, size: int) -> None:
     for i in range(size - 1, -1, -1):
         vector[i] /= factor[i, i]

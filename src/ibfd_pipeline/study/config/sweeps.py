@@ -17,7 +17,7 @@ from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.io.variable_names import is_taken
 from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import Settings, parse_settings
-from ibfd_pipeline.settings.parsing import parse_setting, suggest_setting
+from ibfd_pipeline.settings.parsing import check_name, parse_setting
 
 MAX_POINTS = 100_000
 #: With `seed` and a variable's own, these dimensions stay within NetCDF's 32.
@@ -123,7 +123,7 @@ def _bundle_axis(key: str, bundles: Mapping[str, Any]) -> Axis:
 
 def _setting_axis(key: str, values: list[Any]) -> Axis:
     if not is_setting(key):
-        raise InputError(f"{key}: no such setting.{suggest_setting(key)}")
+        check_name(key)
     if key == "options" or any(isinstance(value, list | Mapping) for value in values):
         raise InputError(
             f"{key}: swept values are single values. Put a list into a labelled bundle, "

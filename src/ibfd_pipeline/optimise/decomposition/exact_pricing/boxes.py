@@ -8,13 +8,12 @@ once it has a user, and with that a *floor*, a least SINR above 0. Any other lin
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inner_kernel
+from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model.links import TwoWay, endpoints
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem
 
 #: The floor and the user (-1 if undecided); the power and the slope of the last tangent.
 FLOOR, USER, POWER, SLOPE = -4, -3, -2, -1
-_SAME_USER, _TWO_USERS = int(TwoWay.SAME_USER), int(TwoWay.TWO_USERS)
 
 
 def whole_box(problem: PricingProblem) -> FloatArray:
@@ -26,17 +25,17 @@ def whole_box(problem: PricingProblem) -> FloatArray:
     return box
 
 
-@inner_kernel
+@inlined
 def decide(box: FloatArray, link: int, user: int, two_way: int) -> None:
     """Give a link its user, and strike out what C5 and C7 then forbid."""
     cells, users = len(box) // 2, box.shape[1] + FLOOR
     opposite = (link + cells) % len(box)
     for other in range(len(box)):
-        if other != link and (other != opposite or two_way != _SAME_USER):
+        if other != link and (other != opposite or two_way != TwoWay.SAME_USER):
             box[other, user] = 0.0
     for n in range(users):
         if n != user:
             box[link, n] = 0.0
-            if two_way != _TWO_USERS:
+            if two_way != TwoWay.TWO_USERS:
                 box[opposite, n] = 0.0
     box[link, USER] = user

@@ -5,10 +5,17 @@ import heapq
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inner_kernel, kernel
+from ibfd_pipeline.compiling import inlined, kernel
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER, decide
 from ibfd_pipeline.optimise.decomposition.exact_pricing.node import bound_node, new_workspace
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem
+
+
+@inlined
+def _copy(source: FloatArray, target: FloatArray) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
 
 
 @kernel
@@ -58,10 +65,3 @@ def bound_pricing(
         boxes[first, link, user], boxes[second, link, FLOOR] = sinr, sinr
         if boxes[second, link, USER] < 0:
             decide(boxes[second], link, user, problem.two_way)
-
-
-@inner_kernel
-def _copy(source: FloatArray, target: FloatArray) -> None:
-    for i in range(source.shape[0]):
-        for j in range(source.shape[1]):
-            target[i, j] = source[i, j]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import inner_kernel, kernel
+from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import TwoWay, endpoints
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER
@@ -13,7 +13,6 @@ from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, reward
 
 #: The corner is placed this far down, so that rounding cannot lift it above the true one.
 _BELOW = 1 - 1e-10
-_SAME_USER, _TWO_USERS = int(TwoWay.SAME_USER), int(TwoWay.TWO_USERS)
 
 
 class Corner(NamedTuple):
@@ -32,14 +31,14 @@ class Corner(NamedTuple):
     power: FloatArray
 
 
-@kernel
+@subroutine
 def empty_corner(links: int) -> Corner:
     whole, square = np.zeros((4, links), np.int64), np.zeros((2, links, links))
     real = np.zeros((2, links))
     return Corner(whole[0], whole[1], whole[2], whole[3], square[0], square[1], real[0], real[1])
 
 
-@inner_kernel
+@inlined
 def place_corner(problem: PricingProblem, box: FloatArray, corner: Corner) -> int:
     """Find the least powers that reach the floors. Returns how many, or -1 if no powers do."""
     link, sender, receiver, user, cross, response, unit_power, power = corner
@@ -75,7 +74,7 @@ def place_corner(problem: PricingProblem, box: FloatArray, corner: Corner) -> in
     return decided
 
 
-@inner_kernel
+@inlined
 def raise_links(
     problem: PricingProblem, box: FloatArray, corner: Corner, decided: int, rises: FloatArray
 ) -> float:
@@ -134,13 +133,13 @@ def raise_links(
     return value
 
 
-@inner_kernel
+@inlined
 def _watts_for(rise: float, signal: float, feedback: float) -> float:
     """The q at which signal·q / (1 + feedback·q) = rise."""
     return max(rise, 0.0) / (signal - feedback * rise) if signal > feedback * rise else np.inf
 
 
-@kernel
+@subroutine
 def weaker_link_rewards(problem: PricingProblem) -> FloatArray:
     """[link, user]: the most that a link earns as the weaker of one user's two.
 
@@ -156,7 +155,7 @@ def weaker_link_rewards(problem: PricingProblem) -> FloatArray:
     return rewards
 
 
-@inner_kernel
+@inlined
 def cell_rise(
     problem: PricingProblem, box: FloatArray, rises: FloatArray, weaker: FloatArray, cell: int
 ) -> float:
@@ -170,6 +169,6 @@ def cell_rise(
         best_down, best_up = max(best_down, down - linking), max(best_up, up - linking)
         pair = max(down + min(up, weaker[uplink, n]), up + min(down, weaker[cell, n]))
         best_pair = max(best_pair, pair - linking)
-    if problem.two_way == _TWO_USERS:
+    if problem.two_way == TwoWay.TWO_USERS:
         return best_down + best_up
-    return best_pair if problem.two_way == _SAME_USER else max(best_down, best_up)
+    return best_pair if problem.two_way == TwoWay.SAME_USER else max(best_down, best_up)

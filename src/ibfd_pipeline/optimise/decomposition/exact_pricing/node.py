@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inner_kernel, kernel
+from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.optimise.decomposition.exact_pricing import corners, tangents
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER
@@ -41,14 +41,14 @@ class NodeBound(NamedTuple):
     sinr: float
 
 
-@kernel
+@subroutine
 def new_workspace(problem: PricingProblem) -> Workspace:
     links, weaker = len(problem.own_gain), corners.weaker_link_rewards(problem)
     corner, chords = corners.empty_corner(links), tangents.empty_chords(links)
     return Workspace(corner, chords, np.zeros(weaker.shape), np.zeros(links), weaker)
 
 
-@inner_kernel
+@inlined
 def bound_node(
     problem: PricingProblem, box: FloatArray, workspace: Workspace, cutoff: float
 ) -> NodeBound:
@@ -88,7 +88,7 @@ def bound_node(
     return NodeBound(bound, False, value - linking, link, user, sinr)
 
 
-@inner_kernel
+@inlined
 def _lift_floors(
     problem: PricingProblem, box: FloatArray, workspace: Workspace, decided: int, gap: float
 ) -> None:
@@ -102,7 +102,7 @@ def _lift_floors(
             box[a, FLOOR] = max(floor, rates.sinr_for(excess / weight, floor) * (1 - 1e-9))
 
 
-@inner_kernel
+@inlined
 def _branching_link(workspace: Workspace, decided: int) -> tuple[int, int]:
     """The link and user that contribute most to the bound's overestimate."""
     link, user, widest, rises = 0, 0, -1.0, workspace.rises

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inner_kernel, kernel
+from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, POWER, SLOPE
 from ibfd_pipeline.optimise.decomposition.exact_pricing.corners import Corner
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, reward
@@ -27,13 +27,13 @@ class Chords(NamedTuple):
     excess: FloatArray
 
 
-@kernel
+@subroutine
 def empty_chords(links: int) -> Chords:
     ends, each = np.zeros((3, links, 3)), np.zeros((2, links))
     return Chords(ends[0], ends[1], ends[2], each[0], each[1])
 
 
-@inner_kernel
+@inlined
 def draw_chords(
     problem: PricingProblem, box: FloatArray, corner: Corner, decided: int, to: Chords
 ) -> None:
@@ -53,7 +53,7 @@ def draw_chords(
         box[a, POWER] = max(box[a, POWER], corner.power[i])
 
 
-@inner_kernel
+@inlined
 def move_tangent(
     problem: PricingProblem,
     box: FloatArray,
@@ -89,7 +89,7 @@ def move_tangent(
             box[a, POWER], box[a, SLOPE] = power, min(slope, steepest)
 
 
-@inner_kernel
+@inlined
 def tangent_bound(
     problem: PricingProblem, box: FloatArray, corner: Corner, decided: int, chords: Chords
 ) -> tuple[float, float]:
@@ -116,7 +116,7 @@ def tangent_bound(
     return bound, value
 
 
-@inner_kernel
+@inlined
 def _add_up_interference(box: FloatArray, corner: Corner, decided: int, heard: FloatArray) -> None:
     for i in range(decided):
         heard[i] = 1.0

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import inner_kernel, kernel
+from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.model.links import TwoWay, endpoints
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing import powers
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, reward
 
-_SAME_USER, _TWO_USERS = int(TwoWay.SAME_USER), int(TwoWay.TWO_USERS)
 _TRIAL_SWEEPS, FINAL_SWEEPS = 4, 10
 _PASSES = 4
 
@@ -29,7 +28,7 @@ class LocalSearch(NamedTuple):
     initial_power: FloatArray
 
 
-@kernel
+@subroutine
 def empty_local_search(links: int, users: int) -> LocalSearch:
     user, power, each = (
         np.zeros((2, links), np.int64),
@@ -40,7 +39,7 @@ def empty_local_search(links: int, users: int) -> LocalSearch:
     return LocalSearch(user[0], power[0], user[1], power[1], on, each[0], each[1])
 
 
-@inner_kernel
+@inlined
 def improve(problem: PricingProblem, search: LocalSearch, first: int, width: int) -> float:
     """Improve the column cell by cell, from `first`, until no cell gains. Returns its value.
 
@@ -57,7 +56,7 @@ def improve(problem: PricingProblem, search: LocalSearch, first: int, width: int
     return powers.water_fill(problem, search.user, search.power, search.on, -1, FINAL_SWEEPS)
 
 
-@inner_kernel
+@inlined
 def _improve_cell(
     problem: PricingProblem, search: LocalSearch, cell: int, width: int, value: float
 ) -> float:
@@ -66,12 +65,12 @@ def _improve_cell(
         _estimate_gains(problem, search, link)
     if user[cell] >= 0 or user[cells + cell] >= 0:
         value = _try_users(problem, search, cell, -1, -1, value)
-    if problem.two_way == _SAME_USER:
+    if problem.two_way == TwoWay.SAME_USER:
         for n in (_best_two_way(problem, gains, cell), max(user[cell], user[cells + cell])):
             if n >= 0 and _can_be_two_way(problem, gains, cell, n):
                 value = _try_users(problem, search, cell, n, n, value)
     for direction in range(2):
-        if direction and problem.two_way == _TWO_USERS:
+        if direction and problem.two_way == TwoWay.TWO_USERS:
             _estimate_gains(problem, search, cells + cell)
         for _ in range(width):
             n = _best_other(gains, direction, user[direction * cells + cell])
@@ -79,7 +78,7 @@ def _improve_cell(
                 break
             gains[direction, n] = -np.inf
             partner = user[(1 - direction) * cells + cell]
-            if problem.two_way == _TWO_USERS and partner >= 0 and partner != n:
+            if problem.two_way == TwoWay.TWO_USERS and partner >= 0 and partner != n:
                 down, up = (partner, n) if direction else (n, partner)
                 value = _try_users(problem, search, cell, down, up, value)
             down, up = (-1, n) if direction else (n, -1)
@@ -96,7 +95,7 @@ def _improve_cell(
     return value
 
 
-@inner_kernel
+@inlined
 def _estimate_gains(problem: PricingProblem, search: LocalSearch, link: int) -> None:
     """What each user would add on a link, if it were free and the other links kept their powers.
 
@@ -105,7 +104,9 @@ def _estimate_gains(problem: PricingProblem, search: LocalSearch, link: int) -> 
     cells, on, others = len(search.user) // 2, search.on, search.trial_user
     direction, cell = divmod(link, cells)
     for other in range(len(others)):
-        is_cleared = other == link or (other % cells == cell and problem.two_way != _TWO_USERS)
+        is_cleared = other == link or (
+            other % cells == cell and problem.two_way != TwoWay.TWO_USERS
+        )
         others[other] = -1 if is_cleared else search.user[other]
     count = powers.gather(problem, others, search.power, on)
     for n in range(problem.own_gain.shape[1]):
@@ -134,7 +135,7 @@ def _estimate_gains(problem: PricingProblem, search: LocalSearch, link: int) -> 
         search.initial_power[direction, n] = min(max(power, least), budget)
 
 
-@inner_kernel
+@inlined
 def _best_other(gains: FloatArray, direction: int, present: int) -> int:
     best, highest = -1, -np.inf
     for n in range(gains.shape[1]):
@@ -143,7 +144,7 @@ def _best_other(gains: FloatArray, direction: int, present: int) -> int:
     return best
 
 
-@inner_kernel
+@inlined
 def _can_be_two_way(problem: PricingProblem, gains: FloatArray, cell: int, n: int) -> bool:
     """Whether self-interference leaves user n room for both directions."""
     if gains[0, n] + gains[1, n] == -np.inf:
@@ -153,7 +154,7 @@ def _can_be_two_way(problem: PricingProblem, gains: FloatArray, cell: int, n: in
     return signal > 0.01 * cross[cell, cell] * cross[cells + n, cells + n]
 
 
-@inner_kernel
+@inlined
 def _best_two_way(problem: PricingProblem, gains: FloatArray, cell: int) -> int:
     best, highest = -1, -np.inf
     for n in range(gains.shape[1]):
@@ -163,7 +164,7 @@ def _best_two_way(problem: PricingProblem, gains: FloatArray, cell: int) -> int:
     return best
 
 
-@inner_kernel
+@inlined
 def _try_users(
     problem: PricingProblem, search: LocalSearch, cell: int, down: int, up: int, value: float
 ) -> float:
@@ -183,7 +184,7 @@ def _try_users(
     return _accept_if_better(problem, search, changed, value)
 
 
-@inner_kernel
+@inlined
 def _try_power(
     problem: PricingProblem, search: LocalSearch, link: int, factor: float, value: float
 ) -> float:
@@ -196,7 +197,7 @@ def _try_power(
     return _accept_if_better(problem, search, link, value)
 
 
-@inner_kernel
+@inlined
 def _accept_if_better(
     problem: PricingProblem, search: LocalSearch, changed: int, value: float
 ) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.compiling import inlined, kernel
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing import moves, powers
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, on_subchannel
@@ -23,6 +23,39 @@ class Effort(NamedTuple):
     fresh_starts: int
     #: The users on trial in each cell and direction.
     width: int
+
+
+@inlined
+def _start_alone(
+    problem: PricingProblem, link: int, n: int, user: IntArray, power: FloatArray
+) -> bool:
+    """Make the column of one link. False if even that does not pay."""
+    sender = endpoints(link, n, len(user) // 2)[0]
+    effective_noise, price = 1 / problem.own_gain[link, n], problem.power_price[sender]
+    sent = powers.best_response(problem, link, n, effective_noise, price)
+    user[:] = -1
+    user[link], power[link] = n, min(sent, problem.power_max[sender])
+    return sent > 0
+
+
+@inlined
+def _keep(value: float, search: moves.LocalSearch, first: int, found: tuple) -> None:
+    """Let a column replace a worse one with the same users, or else the subchannel's worst."""
+    (user, power), (values, found_user, found_power) = search[:2], found
+    place = first
+    for other in range(first, first + _KEPT):
+        same = True
+        for link in range(len(user)):
+            same &= found_user[other, link] == user[link]
+        if same or values[other] < values[place]:
+            place = other
+        if same:
+            break
+    if value > values[place]:
+        values[place] = value
+        for link in range(len(user)):
+            found_user[place, link] = user[link]
+            found_power[place, link] = power[link] if user[link] >= 0 else 0.0
 
 
 @kernel
@@ -69,36 +102,3 @@ def find_columns(
             _keep(value, search, k * _KEPT, (values, found_user, found_power))
     kept = np.flatnonzero(values > 0)
     return kept // _KEPT, found_user[kept], found_power[kept]
-
-
-@kernel
-def _start_alone(
-    problem: PricingProblem, link: int, n: int, user: IntArray, power: FloatArray
-) -> bool:
-    """Make the column of one link. False if even that does not pay."""
-    sender = endpoints(link, n, len(user) // 2)[0]
-    effective_noise, price = 1 / problem.own_gain[link, n], problem.power_price[sender]
-    sent = powers.best_response(problem, link, n, effective_noise, price)
-    user[:] = -1
-    user[link], power[link] = n, min(sent, problem.power_max[sender])
-    return sent > 0
-
-
-@kernel
-def _keep(value: float, search: moves.LocalSearch, first: int, found: tuple) -> None:
-    """Let a column replace a worse one with the same users, or else the subchannel's worst."""
-    (user, power), (values, found_user, found_power) = search[:2], found
-    place = first
-    for other in range(first, first + _KEPT):
-        same = True
-        for link in range(len(user)):
-            same &= found_user[other, link] == user[link]
-        if same or values[other] < values[place]:
-            place = other
-        if same:
-            break
-    if value > values[place]:
-        values[place] = value
-        for link in range(len(user)):
-            found_user[place, link] = user[link]
-            found_power[place, link] = power[link] if user[link] >= 0 else 0.0

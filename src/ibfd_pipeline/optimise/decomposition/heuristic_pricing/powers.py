@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import inner_kernel, kernel
+from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking_cost, reward
@@ -28,14 +28,14 @@ class ActiveLinks(NamedTuple):
     interference_price: FloatArray
 
 
-@kernel
+@subroutine
 def empty_active_links(links: int) -> ActiveLinks:
     whole, real = np.zeros((3, links), np.int64), np.zeros((4, links))
     cross = np.zeros((links, links))
     return ActiveLinks(whole[0], whole[1], whole[2], cross, real[0], real[1], real[2], real[3])
 
 
-@inner_kernel
+@inlined
 def gather(problem: PricingProblem, user: IntArray, power: FloatArray, on: ActiveLinks) -> int:
     """Fill `on` with the links of a column that have a user. Returns how many."""
     count = 0
@@ -57,7 +57,7 @@ def gather(problem: PricingProblem, user: IntArray, power: FloatArray, on: Activ
     return count
 
 
-@inner_kernel
+@inlined
 def best_response(
     problem: PricingProblem, link: int, user: int, effective_noise: float, marginal_cost: float
 ) -> float:
@@ -71,7 +71,7 @@ def best_response(
     return max(power, 0.0)
 
 
-@inner_kernel
+@inlined
 def water_fill(
     problem: PricingProblem,
     user: IntArray,
