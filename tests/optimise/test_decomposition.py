@@ -57,4 +57,5 @@ def test_weighted_flows_are_solved_and_proven_as_weighted_water_filling_has_it()
     certifier = Certifier(network, 1000)
     assert 1 <= certifier.rate_max(None) / utility(full) < 1.002
     assert 1 <= certifier.efficiency(None) / (utility(peak) / consumed(peak)) < 1.002
-    assert 1 <= consumed(part) / certifier.power(utility(part), None) < 1.002
+    # A bound on the front stops within 1.2% of the amplifiers' power, which is a quarter of this.
+    assert 1 <= consumed(part) / certifier.power(utility(part), None) < 1.004
