@@ -23,7 +23,7 @@ def test_the_log_gives_the_peak_that_the_result_has(algorithm, caplog):
     peak, bound = result.peak_energy_efficiency.item(), result.energy_efficiency_bound.item()
     first = re.search(r"peak efficiency: (?:best )?([\d.]+),.* after [1-9]\d* ", caplog.text)
     assert float(first[1]) == pytest.approx(peak, rel=1e-3)
-    assert f"bound {bound:.6g}, gap {1 - peak / bound:.3%}" in caplog.text
+    assert f"bound {bound:.6g}, gap {bound / peak - 1:.3%}" in caplog.text
 
 
 @pytest.mark.parametrize(("flags", "shown"), [([], 0), (["-v"], 1), (["-vv"], 2)])

@@ -71,8 +71,10 @@ def _parse(module: str) -> tuple[str, list[str]]:
                 return ""
             case ast.Import():
                 imports.extend(alias.name for alias in node.names)
-            case ast.ImportFrom():
+            case ast.ImportFrom(level=0):
                 imports.extend([f"{node.module}", *(f"{node.module}.{a.name}" for a in node.names)])
+            case ast.ImportFrom():
+                raise ImportError(f"{module}: digests follow absolute imports alone.")
             case _ if not isinstance(node, ast.AST):
                 return f"{node!r},"
         fields = (k + t for k, v in ast.iter_fields(node) if v is not None and (t := flatten(v)))

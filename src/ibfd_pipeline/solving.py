@@ -73,23 +73,24 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
         warnings.warn(candidates.message(), stacklevel=2)
     result = _result(channels, effective, candidates, bounds, solver, time.process_time() - start)
     for name in ("peak_energy_efficiency", "rate_max"):
-        found, bound = result[name].item(), result.get(f"{name.removeprefix('peak_')}_bound")
-        gap = "" if bound is None else f", bound {bound:.6g}, gap {1 - found / bound:.3%}"
-        _log.info("%s: %.6g%s", name, found, gap)
+        found, bound = result[name], result.get(f"{name.removeprefix('peak_')}_bound")
+        gap = "" if bound is None else f", bound {bound:.6g}, gap {bound / found - 1:.3%}"
+        _log.info("%s: %.6g %s%s", name, found, found.units, gap)
     return result
 
 
 def _certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bounds:
-    """Bound the two ends, let an algorithm that `restarts` improve on them, and bound the front."""
+    """Bound R_max and the peak; restart the algorithm from any better point; bound the front."""
+    _log.info("Searching for the bounds")
     module = import_module(registry.BOUNDS_MODULE)
     certifier = module.Certifier(candidates.network, settings.certify_steps)
-    peak, top = candidates.peak(), candidates.max_rate_point()
-    rate_max = certifier.rate_max(top and top.allocation)
+    peak, highest = candidates.peak(), candidates.max_rate_point()
+    rate_max = certifier.rate_max(highest and highest.allocation)
     if rate_max == -np.inf:
         return Bounds(np.nan, np.nan, np.full(len(settings.deltas), np.inf), infeasible=True)
     efficiency = certifier.efficiency(peak and peak.allocation)
     entry = registry.built_in(settings.algorithm)
-    if entry and entry.restarts and any(map(candidates.is_beaten_by, certifier.found)):
+    if entry and entry.accepts_starts and any(map(candidates.is_beaten_by, certifier.found)):
         restart: Any = registry.load_algorithm(settings)
         candidates.extend(restart(problem, certifier.found))
 
@@ -135,6 +136,7 @@ def evaluate(
     """
     channels = standard_channels(channels)
     effective = settings_for(channels, _stored_settings(allocation) | settings)
+    registry.check_name(effective.algorithm)
     scores = evaluate_on(Network.build(channels, effective), allocation, peak=peak)
     return scores.assign_attrs(settings=encode_settings(effective))
 
@@ -144,9 +146,8 @@ def failed_result(channels: xr.Dataset, error: str, **settings: Any) -> xr.Datas
     channels = standard_channels(channels)
     effective = settings_for(channels, settings)
     candidates = Candidates(Network.build(channels, effective), errors=[error])
-    return _result(
-        channels, effective, candidates, None, registry.resolve_solver(effective), np.nan
-    )
+    solver = registry.resolve_solver(effective)
+    return _result(channels, effective, candidates, None, solver, np.nan)
 
 
 def _result(

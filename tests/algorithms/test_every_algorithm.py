@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -5,6 +7,7 @@ from reference import MODES, tiny_network, user_rates
 from scipy.optimize import brentq, minimize_scalar
 
 import ibfd_pipeline as ibfd
+from ibfd_pipeline.model.network import Network
 
 SERVED = [("colgen", mode) for mode in MODES] + [("mm", m) for m in MODES if m != "three_node"]
 BASELINES = [("augmented_lagrangian", "full"), ("pairing", "three_node"), ("min_power", "full")]
@@ -100,3 +103,23 @@ def test_a_reference_rate_fixes_the_targets(algorithm):
     result = ibfd.solve(LINK, algorithm=algorithm, reference_rate=40, deltas=[0.25, 1], **ONE_WAY)
     assert result.status.values.tolist() == ["solved", "not_found"]
     assert result.sum_rate[0].item() == pytest.approx(10, rel=1e-4)
+
+
+@pytest.mark.parametrize("algorithm", ["mm", "colgen"])
+def test_each_node_is_held_to_its_own_budget_and_cost(algorithm, monkeypatch):
+    # Three cells that do not interfere, each with one link: each has its own closed form.
+    gain, budget, cost = np.array([900, 4000, 60]), np.array([0.5, 0.002, 1]), np.array([9, 2, 1.5])
+    channels = xr.Dataset({"gain_dl": (LINK.gain_dl.dims, np.diag(gain)[..., None] * 1e-15)})
+    build = Network.build
+    unequal = {"power_max": np.tile(budget, 2), "power_cost": np.tile(cost, 2)}
+    monkeypatch.setattr(Network, "build", lambda *given: replace(build(*given), **unequal))
+
+    def efficiency(level):
+        power = np.clip(level / cost - 1 / gain, 0, budget)
+        return np.log2(1 + gain * power).sum() / (cost @ power + 3.3)
+
+    peak = -minimize_scalar(lambda level: -efficiency(level), bounds=(0.01, 2)).fun
+    result = ibfd.solve(channels, algorithm=algorithm, deltas=[], certify=True, **ONE_WAY)
+    assert result.peak_energy_efficiency.item() == pytest.approx(peak, rel=1e-4)
+    assert result.rate_max.item() == pytest.approx(np.log2(1 + gain * budget).sum(), rel=1e-4)
+    assert 1 <= result.energy_efficiency_bound / peak < 1.002

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -6,6 +8,8 @@ from hypothesis import strategies as st
 from reference import MODES, GridSearch, affordable_levels, many_cell_network, tiny_network
 
 import ibfd_pipeline as ibfd
+from ibfd_pipeline.algorithms import colgen as colgen_module
+from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.optimise.decomposition import limits
 
 COARSE = (1, 1 / 4, 1 / 32, 1 / 512)
@@ -90,3 +94,18 @@ def test_a_target_above_the_rate_bound_is_infeasible():
     channels, own = tiny_network(0)
     result = ibfd.solve(channels, certify=True, reference_rate=1000, deltas=[0.02, 1], **own)
     assert result.status.values.tolist() == ["solved", "infeasible"]
+
+
+@pytest.mark.parametrize("accepts_starts", [False, True])
+def test_only_an_algorithm_that_accepts_starts_gains_from_the_certificates_search(
+    accepts_starts, monkeypatch
+):
+    channels, own = tiny_network(0)
+    best = ibfd.solve(channels, algorithm="colgen", deltas=[], **own).peak_energy_efficiency
+    # It finds nothing by itself.
+    monkeypatch.setattr(colgen_module, "propose", lambda problem, starts=(): iter(starts))
+    entry = replace(BUILT_IN["colgen"], accepts_starts=accepts_starts)
+    monkeypatch.setitem(BUILT_IN, "colgen", entry)
+    result = ibfd.solve(channels, algorithm="colgen", deltas=[], certify=True, **own)
+    assert result.peak_status == ("solved" if accepts_starts else "not_found")
+    assert (result.peak_energy_efficiency > 0.999 * best) == accepts_starts

@@ -25,12 +25,12 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
     if peak is None:
         return
     limits = MAX_RATE if network.cells <= _MANY_CELLS else FRONT
-    top = search(pool, MaxRate(network), limits, peak, *starts).allocation or peak
-    peak = efficiency.best(peak, best_powers(efficiency, top)) or peak
-    yield from (peak, top)
+    highest = search(pool, MaxRate(network), limits, peak, *starts).allocation or peak
+    peak = efficiency.best(peak, best_powers(efficiency, highest)) or peak
+    yield from (peak, highest)
 
-    rate_max, at_peak = score(network, top).utility, score(network, peak)
-    floor, above, rate_above = network.utility(network.rate_min), top, rate_max
+    rate_max, at_peak = score(network, highest).utility, score(network, peak)
+    floor, above, rate_above = network.utility(network.rate_min), highest, rate_max
     targets = np.unique(np.maximum(problem.rate_targets(rate_max), floor))
     for target in targets[targets < rate_max][::-1]:
         objective = MinPower(network, target if target > floor else 0.0)

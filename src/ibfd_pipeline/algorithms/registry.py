@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ibfd_pipeline.algorithms import user
 from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.settings import Settings
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ class BuiltIn:
     compiled: bool = True
     traced: bool = False
     #: Whether `propose(problem, starts)` continues from what the certificate's search has found.
-    restarts: bool = False
+    accepts_starts: bool = False
 
 
 BUILT_IN = {
@@ -47,7 +48,9 @@ BUILT_IN = {
         compiled=False,
         traced=True,
     ),
-    "colgen": BuiltIn("colgen", "column generation", _ALL_MODES, solver="highs", restarts=True),
+    "colgen": BuiltIn(
+        "colgen", "column generation", _ALL_MODES, solver="highs", accepts_starts=True
+    ),
     "augmented_lagrangian": BuiltIn("baselines.augmented_lagrangian", "augmented Lagrangian"),
     "pairing": BuiltIn("baselines.pairing", "user pairing", ("three_node",)),
     "min_power": BuiltIn("baselines.min_power", "minimum power"),
@@ -59,14 +62,19 @@ def built_in(algorithm: object) -> BuiltIn | None:
     return BUILT_IN.get(algorithm) if isinstance(algorithm, str) else None
 
 
+def check_name(name: object) -> None:
+    """Refuse a value of `algorithm` that can be neither ours nor a user's."""
+    if isinstance(name, str) and name not in BUILT_IN and not user.NAME.fullmatch(name):
+        raise InputError(
+            f"algorithm: {describe(name)} is not one of {', '.join(BUILT_IN)}, nor of the form "
+            f"module:function.{suggest(name, BUILT_IN)}"
+        )
+
+
 def check_algorithm(settings: Settings) -> None:
     """Refuse an unknown name, and a duplex mode that the algorithm does not serve."""
     name, entry = settings.algorithm, built_in(settings.algorithm)
-    if not entry and isinstance(name, str) and not user.NAME.fullmatch(name):
-        raise InputError(
-            f"algorithm: {name[:60]!r} is not one of {', '.join(BUILT_IN)}, nor of the form "
-            f"module:function.{suggest(name, BUILT_IN)}"
-        )
+    check_name(name)
     if entry and settings.duplex not in entry.duplex_modes:
         raise InputError(
             f"duplex: {name} does not serve {settings.duplex}. Use algorithm: "

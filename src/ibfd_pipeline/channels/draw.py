@@ -29,8 +29,8 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
             realisations.
         **settings: Any of those in docs/settings.md. The channels depend on `cells`, `users`,
             `subchannels`, `cell_radius_m`, `min_distance_m`, `user_layout`, `channel_model` and
-            its parameters, `channel_file` and `positions_file`. The others are only checked, so
-            the same keywords can go to `solve`.
+            its parameters, `channel_file` and `positions_file`. The others are accepted, so
+            that the same keywords can go to `solve`.
 
     Returns:
         A dataset of linear power gains: `gain_dl` and `gain_ul` over (bs, user, subchannel),

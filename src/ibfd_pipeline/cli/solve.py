@@ -100,14 +100,10 @@ def _show(result: "xr.Dataset") -> None:
     )
     Console(markup=False, highlight=False).print(table)
     if "energy_efficiency_bound" in result and result["peak_status"] == "solved":
-        bound, peak = (
-            result["energy_efficiency_bound"].item(),
-            result["peak_energy_efficiency"].item(),
-        )
+        peak, rate = result["peak_energy_efficiency"].item(), result["rate_max_bound"].item()
+        bound = result["energy_efficiency_bound"].item()
         lead = f", {bound / peak - 1:.3%} above this peak" if peak else ""
         print(f"No allocation exceeds {bound:.6g} bit/J/Hz{lead}.")
-        print(
-            f"No allocation exceeds a sum rate of {result['rate_max_bound'].item():.6g} bit/s/Hz."
-        )
+        print(f"No allocation exceeds a sum rate of {rate:.6g} bit/s/Hz.")
     if message := result["message"].item():
         print(message)

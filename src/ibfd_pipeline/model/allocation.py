@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.network import Network
 
@@ -40,6 +40,13 @@ class Allocation:
         """The same allocation, with no user scheduled where no power is sent."""
         active = (self.user >= 0) & (self.power > 0)
         return Allocation(np.where(active, self.user, -1), np.where(active, self.power, 0.0))
+
+    def association(self, users: int) -> BoolArray:
+        """[cell, user]: whether the user is scheduled anywhere in the cell."""
+        serves = np.zeros((self.user.shape[1] // 2, users), dtype=bool)
+        subchannel, link = np.nonzero(self.user >= 0)
+        serves[link % len(serves), self.user[subchannel, link]] = True
+        return serves
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The public form: four arrays [bs, subchannel]."""

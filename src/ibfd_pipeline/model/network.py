@@ -103,11 +103,8 @@ class Network:
         uplink, cell = np.divmod(np.arange(2 * self.cells), self.cells)
         user = np.maximum(user, 0)
         node = self.cells + user
-        return (
-            np.where(uplink, node, cell),
-            np.where(uplink, cell, node),
-            uplink * self.users + user,
-        )
+        flow = uplink * self.users + user
+        return np.where(uplink, node, cell), np.where(uplink, cell, node), flow
 
     def link_gains(self, user: IntArray) -> FloatArray:
         """[subchannel, receiving link, transmitting link], for `user` [subchannel, link]."""

@@ -2,7 +2,8 @@
 
 Each is a function of two totals: the *utility* U = Σ w·R, with a weight w for each flow
 (`Network.weight`), and the power D that the amplifiers draw. The paper's weights are 1, so its
-utility is the sum rate.
+utility is the sum rate. No setting changes them, and only `optimise.decomposition`, power control
+and the bounds read them: the rest of the package takes the utility for the sum rate.
 """
 
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ class Objective:
         return LinearObjective(a * size / (utility or 1.0), b * size / (power or 1.0))
 
     def refined(self, linear: LinearObjective, utility: float, power: float) -> LinearObjective:
-        """The next linear objective, once that U and D have maximised `linear`."""
+        """The next linear objective, given the U and D that maximise `linear`."""
         return linear
 
     def value(self, scored: Score) -> float:

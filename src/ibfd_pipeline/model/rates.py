@@ -3,6 +3,7 @@
 Every search takes these from here. The scorer has its own, so that it can catch their mistakes.
 Rates are in nats unless a name says bits. Arguments may be numbers or arrays.
 
+`i_plus_n` is a receiver's interference plus noise, over the noise.
 A link's *effective noise* is its interference plus noise over its own gain: the watts that give it
 an SINR of 1.
 """

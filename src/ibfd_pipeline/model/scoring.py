@@ -139,7 +139,5 @@ def _forbidden_blocks(network: Network, allocation: Allocation) -> np.ndarray:
 
 def _forbidden_associations(network: Network, allocation: Allocation) -> np.ndarray:
     """[user]: the base stations that serve it, beyond one that may (C7)."""
-    serves = np.zeros_like(network.may_serve)
-    subchannel, link = np.nonzero(allocation.user >= 0)
-    serves[link % network.cells, allocation.user[subchannel, link]] = True
+    serves = allocation.association(network.users)
     return serves.sum(axis=0) - (serves & network.may_serve).any(axis=0)

@@ -9,13 +9,7 @@ import numpy as np
 
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.objective import (
-    LinearObjective,
-    MaxEfficiency,
-    MaxRate,
-    MinPower,
-    Objective,
-)
+from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower, Objective
 from ibfd_pipeline.model.scoring import TOLERANCE
 from ibfd_pipeline.optimise.decomposition import association
 from ibfd_pipeline.optimise.decomposition.diving import dive
@@ -29,8 +23,8 @@ from ibfd_pipeline.optimise.decomposition.search import search
 #: Each pass gets this share of the steps, and this factor on the master's tolerance.
 _PASSES = ((0.1, 10), (0.3, 3), (1, 1))
 _FRONT_PASSES = 2
-#: No feasible point gives this linear objective more than this value.
-_Proof = tuple[LinearObjective, float]
+#: ((per_bit, per_watt), value): no feasible point gives that linear objective a higher value.
+_Proof = tuple[tuple[float, float], float]
 _log = logging.getLogger(__name__)
 
 
@@ -60,10 +54,11 @@ class Certifier:
         reached = target / (1 + TOLERANCE)
         proofs = self._prove(MinPower(self.network, target), start, _FRONT_PASSES)[0] + self._proofs
         least = max((bit * reached - value) / watt for (bit, watt), value in proofs if watt)
+        _log.info("At a rate of %.6g, the amplifiers draw at least %.6g W", target, max(least, 0))
         return self.network.circuit_power + max(least, 0.0)
 
     def _prove_end(self, objective: Objective, start: Allocation | None) -> list[_Proof]:
-        """Prove an end of the front, then dive on the columns that exact pricing has added."""
+        """Bound the peak or R_max, then dive on the columns that exact pricing has added."""
         proofs, relaxation, start = self._prove(objective, start, len(_PASSES))
         self._proofs += proofs
         self.found += filter(None, [dive(relaxation, relaxation.solve(20), start, CERTIFIED)])
@@ -83,8 +78,7 @@ class Certifier:
             known = relaxation.best_columns(duals, 1)[1].ravel()
             steps = max(1, int(share * self.steps))
             bound = bound_lagrangian(objective, linear, duals, known, tolerance, steps)
-            gap = 100 * (bound.value - root.value) / (abs(root.value) or 1)
-            _log.info("%s: the Lagrangian bound is %.2f%% from the master", objective, gap)
+            _log.debug("%s: Lagrangian %.6g, master %.6g", objective, bound.value, root.value)
             proofs.append((linear, bound.value))
             relaxation.add_columns(*bound.columns)
         return proofs, relaxation, start

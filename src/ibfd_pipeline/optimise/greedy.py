@@ -14,7 +14,7 @@ from ibfd_pipeline.optimise import estimates
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 #: What a bit that is missing from a minimum rate counts, in bits of the sum rate.
-_URGENCY = 100.0
+_SHORTFALL_WEIGHT = 100.0
 
 
 def greedy_peak(network: Network) -> Allocation | None:
@@ -30,7 +30,7 @@ def _assignments(network: Network) -> Iterator[Allocation]:
     for max_load in (network.users, 0):
         serving = estimates.strongest_cells(estimates.strength_db(network), max_load)
         for price in (efficiency, efficiency / 100):
-            schedule = _Schedule(network, serving, price)
+            schedule = _LinkByLink(network, serving, price)
             schedule.meet_minimum_rates()
             needed = schedule.allocation()
             schedule.fill()
@@ -39,7 +39,7 @@ def _assignments(network: Network) -> Iterator[Allocation]:
                 yield needed
 
 
-class _Schedule:
+class _LinkByLink:
     """The links that are on so far. Each is judged by its rate less `price` for each watt drawn."""
 
     def __init__(self, network: Network, serving: IntArray, price: float) -> None:
@@ -54,7 +54,8 @@ class _Schedule:
         # [subchannel, link]
         self.user = np.full((network.subchannels, 2 * cells), -1)
         self.flow = np.zeros_like(self.user)
-        self.power, self.rate = np.zeros((2, *self.user.shape))
+        self.power, self.rate, self.i_plus_n = np.zeros((3, *self.user.shape))
+        self.i_plus_n += 1
         # [flow]: the links that it holds, and its rate less its minimum.
         self.held = np.zeros(2 * users, dtype=int)
         self.surplus = -network.rate_min
@@ -88,13 +89,13 @@ class _Schedule:
         if not k.size:
             return False
         power = estimates.POWER_LEVELS[:, None] * self._nominal_power()[self.sender[flow]]
-        own, others = self._rates_with(k, flow, power)
+        own, others, own_i_plus_n, others_i_plus_n = self._rates_with(k, flow, power)
         change = others - self.rate[k]
         surplus = self.surplus[self.flow[k]]
         made_up = np.minimum(own, np.maximum(-self.surplus[flow], 0))
         made_up += (np.minimum(surplus + change, 0) - np.minimum(surplus, 0)).sum(axis=2)
         cost = self.price * self.network.power_cost[self.sender[flow]] * power
-        value = own + change.sum(axis=2) - cost + _URGENCY * made_up
+        value = own + change.sum(axis=2) - cost + _SHORTFALL_WEIGHT * made_up
         level, best = np.unravel_index(value.argmax(), value.shape)
         if value[level, best] <= floor:
             return False
@@ -105,6 +106,8 @@ class _Schedule:
         self.rate[subchannel] = others[level, best]
         self.user[place], self.flow[place] = self.owner[chosen], chosen
         self.power[place], self.rate[place] = power[level, best], own[level, best]
+        self.i_plus_n[subchannel] = others_i_plus_n[level, best]
+        self.i_plus_n[place] = own_i_plus_n[best]
         self.held[chosen] += 1
         return True
 
@@ -124,18 +127,13 @@ class _Schedule:
         links = np.append(downlinks, self.held[network.users :] + 1)
         return estimates.nominal_power(network, self.price, links)
 
-    def _rates_with(
-        self, k: IntArray, flow: IntArray, power: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """With each new link on: its rate [level, choice], and the others' [..., link]."""
+    def _rates_with(self, k: IntArray, flow: IntArray, power: FloatArray) -> tuple[FloatArray, ...]:
+        """With each new link on: its rate [level, choice], the others' [..., link]; and I + N."""
         gain, sent, column = self.network.cross_gain, self.power[k], k[:, None]
         senders, receivers = self.sender[self.flow[k]], self.receiver[self.flow[k]]
         sender, receiver = self.sender[flow], self.receiver[flow]
-        heard = 1 + (sent * gain[column, senders, receiver[:, None]]).sum(axis=1)
-        own = rates.bits(power * self.own_gain[k, flow] / heard)
+        i_plus_n = 1 + (sent * gain[column, senders, receiver[:, None]]).sum(axis=1)
+        own = rates.bits(power * self.own_gain[k, flow] / i_plus_n)
         signal = sent * self.own_gain[column, self.flow[k]]
-        # A link's interference plus noise is its signal over its SINR.
-        sinr = rates.sinr_for(rates.NATS_PER_BIT * self.rate[k])
-        before = np.divide(signal, sinr, out=np.ones_like(signal), where=sinr > 0)
-        added = power[..., None] * gain[column, sender[:, None], receivers]
-        return own, rates.bits(signal / (before + added))
+        after = self.i_plus_n[k] + power[..., None] * gain[column, sender[:, None], receivers]
+        return own, rates.bits(signal / after), i_plus_n, after

@@ -76,7 +76,7 @@ class Settings(BaseModel):
         3.0, "θ, in the paper's channel model"
     )
     channel_model: Annotated[str, choice(*CHANNEL_MODELS)] = setting(
-        "paper", "The paper's, or outdoor small cells with line of sight and shadowing"
+        "paper", "The path loss and shadowing"
     )
     channel_file: File = setting(None, "A file with your own gains")
     positions_file: File = setting(None, "A CSV file with your own sites, and perhaps users")

@@ -15,10 +15,10 @@ def propose(problem: Problem) -> Iterator[Allocation]:
     network = problem.network
     if (peak := greedy_peak(network)) is None:
         return
-    top = MaxRate(network).best(best_powers(MaxRate(network), peak)) or peak
-    yield from (peak, top)
-    peak_rate, top_rate = (score(network, end).sum_rate for end in (peak, top))
+    highest = MaxRate(network).best(best_powers(MaxRate(network), peak)) or peak
+    yield from (peak, highest)
+    peak_rate, top_rate = (score(network, end).sum_rate for end in (peak, highest))
     for target in problem.rate_targets(max(peak_rate, top_rate)):
-        start = peak if target <= peak_rate else top
+        start = peak if target <= peak_rate else highest
         if target < top_rate and (point := best_powers(MinPower(network, target), start)):
             yield point

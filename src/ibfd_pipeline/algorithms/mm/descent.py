@@ -51,10 +51,9 @@ class Descent:
                     break
                 is_last = gain <= self.settings.convergence_tolerance * self.objective.scale(after)
             # The multipliers of a step that minimised slack mean nothing once the slack is gone.
-            is_priced = not shortfall or after.shortfall(target)
-            at = (
-                widened(after, multipliers, guests=guests and not shortfall) if is_priced else after
-            )
+            at = after
+            if not shortfall or after.shortfall(target):
+                at = widened(after, multipliers, guests=guests and not shortfall)
             self._record(at)
             if is_last:
                 break
@@ -82,10 +81,8 @@ class Descent:
         return bool(at.budget_shares.max() > 1 + 1e-6)
 
     def _record(self, at: Iterate) -> None:
-        loss, shortfall = (
-            self.objective.loss(at, self.settings.penalty),
-            at.shortfall(self.objective.target),
-        )
+        loss = self.objective.loss(at, self.settings.penalty)
+        shortfall = at.shortfall(self.objective.target)
         _log.debug("iteration %d: loss %.6g, shortfall %.3g", self.iterations + 1, loss, shortfall)
         values = at.efficiency, loss, not shortfall
         for name, value in zip(self.trace, values, strict=True):

@@ -41,14 +41,14 @@ def propose(problem: Problem) -> Iterator[Candidate]:
         yield from (run.candidate for run in runs)
         return
     peak, at_peak = max(solved, key=lambda pair: pair[1].energy_efficiency)
-    top = _run_or_restart(problem, penalised.Rate(network), peak.user, peak)
-    if top.score is None or top.score.sum_rate < at_peak.sum_rate:
-        yield top.candidate
-        top = peak
+    highest = _run_or_restart(problem, penalised.Rate(network), peak.user, peak)
+    if highest.score is None or highest.score.sum_rate < at_peak.sum_rate:
+        yield highest.candidate
+        highest = peak
     yield peak.candidate
-    rate_max, above = (top.score or at_peak).sum_rate, top
+    rate_max, above = (highest.score or at_peak).sum_rate, highest
     targets = list(zip(problem.settings.deltas, problem.rate_targets(rate_max), strict=True))
-    yield replace(top.candidate, delta=next((d for d, t in targets if t == rate_max), None))
+    yield replace(highest.candidate, delta=next((d for d, t in targets if t == rate_max), None))
 
     for delta, target in reversed(targets):
         if target >= rate_max:
@@ -112,13 +112,12 @@ def _run(
     last = relaxed = descent.run(Iterate.at(network, start))
     if not relaxed.shortfall(objective.target) and relaxed.binarity_gap > 0:
         rounded = relaxed.rounded()
-        # Owners that guests had silenced get their links back, where the block is still free.
+        # Restore the start's user on the blocks that rounding has left empty.
         is_free = np.tile((rounded.user.reshape(-1, 2, network.cells) < 0).all(axis=1), 2)
         rounded = replace(rounded, user=np.where(is_free, start.user, rounded.user))
         for point in (rounded, start):
-            last = Descent(objective, problem.settings).run(
-                Iterate.at(network, point), guests=False
-            )
+            polish = Descent(objective, problem.settings)
+            last = polish.run(Iterate.at(network, point), guests=False)
             if objective.best(last.rounded()):
                 break
     allocation = objective.best(last.rounded())

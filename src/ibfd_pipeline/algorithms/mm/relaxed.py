@@ -39,9 +39,8 @@ class Links(NamedTuple):
         return self[:4]
 
     def own_gain(self, network: Network) -> FloatArray:
-        return network.own_gain[
-            self.subchannel, self.direction * network.cells + self.cell, self.user
-        ]
+        link = self.direction * network.cells + self.cell
+        return network.own_gain[self.subchannel, link, self.user]
 
 
 class Coupling(NamedTuple):
@@ -154,10 +153,8 @@ class Iterate:
 
     def shortfall(self, target: float) -> float:
         """The sum of the shares by which C0 to C4 are broken; 0 if they hold."""
-        needed, rate = (
-            np.append(self.network.rate_min, target),
-            np.append(self.flow_rate, self.rate),
-        )
+        needed = np.append(self.network.rate_min, target)
+        rate = np.append(self.flow_rate, self.rate)
         broken = np.append(1 - rate[needed > 0] / needed[needed > 0], self.budget_shares - 1)
         return float(broken[broken > TOLERANCE / 2].sum())
 

@@ -32,11 +32,11 @@ def _silence_interferer(network: Network, user: IntArray, flow: int, is_short: B
     k, link = np.nonzero((flows == flow) & (user >= 0))
     gain = network.link_gains(user)[k, link]
     removable = ((user >= 0) & _spare(network, user, is_short))[k]
-    heard = gain * network.power_max[sender[k]] / network.subchannels * removable
-    if not (heard > 1).any():
+    interference = gain * network.power_max[sender[k]] / network.subchannels * removable
+    if not (interference > 1).any():
         return False
-    block = np.argmax(gain[np.arange(len(k)), link] * (heard > 1).any(axis=1))
-    user[k[block], heard[block] >= 0.1 * heard[block].max()] = -1
+    block = np.argmax(gain[np.arange(len(k)), link] * (interference > 1).any(axis=1))
+    user[k[block], interference[block] >= 0.1 * interference[block].max()] = -1
     return True
 
 

@@ -20,24 +20,23 @@ from ibfd_pipeline.model.objective import MaxEfficiency
 from ibfd_pipeline.optimise import estimates
 
 #: [direction]: downlink alone, uplink alone, and both.
-_WAYS = np.array([[1, 0], [0, 1], [1, 1]])
-#: [mode, direction]: what a block may carry, as shares of the nominal powers.
-_MODES = np.concatenate([level * _WAYS for level in estimates.POWER_LEVELS])
+_DIRECTIONS = np.array([[1, 0], [0, 1], [1, 1]])
+#: [pattern, direction]: what a block may carry, as shares of the nominal powers.
+_PATTERNS = np.concatenate([level * _DIRECTIONS for level in estimates.POWER_LEVELS])
 _SWEEPS = 3
 #: What a bit toward a minimum rate counts, beyond its part in the sum rate.
-_URGENCY = 2.0
+_SHORTFALL_WEIGHT = 2.0
 _IMPOSSIBLE = -1e9
 
 
 def assignments(network: Network) -> Iterator[IntArray]:
-    """Endless users [subchannel, link]: with the cells in changing order, and varied loads."""
+    """Assignments [subchannel, link] without end, with the cells in varied orders and loads."""
     strength = estimates.strength_db(network)
-    roomy = network.subchannels // 2 if network.rate_min.any() else network.users
-    loads = [roomy, roomy, min(roomy, -(-network.users // network.cells) + 1), 0]
+    max_load = network.subchannels // 2 if network.rate_min.any() else network.users
+    loads = [max_load, max_load, min(max_load, -(-network.users // network.cells) + 1), 0]
     for number in count():
-        schedule = _Schedule(
-            network, estimates.strongest_cells(strength, loads[number % len(loads)])
-        )
+        serving = estimates.strongest_cells(strength, loads[number % len(loads)])
+        schedule = _CellByCell(network, serving)
         order = np.random.default_rng(number).permutation(network.cells)
         for cell in np.tile(order, _SWEEPS if network.cells > 1 else 1):
             schedule.fill(cell)
@@ -50,12 +49,12 @@ def with_initial_power(network: Network, user: IntArray, initial_power: str) -> 
     return Allocation(user, (user >= 0) * network.power_max[network.endpoints(user)[0]] * share)
 
 
-class _Schedule:
+class _CellByCell:
     def __init__(self, network: Network, serving: IntArray) -> None:
         self.network, self.serving = network, serving
-        #: [subchannel, direction, cell]: the user, its power, and the minimum rate that it owes.
+        #: [subchannel, direction, cell]: the user, its power, and the minimum rate that it serves.
         self.user = np.full((network.subchannels, 2, network.cells), -1)
-        self.sent, self.owed = np.zeros((2, *self.user.shape))
+        self.sent, self.required = np.zeros((2, *self.user.shape))
         efficiency = MaxEfficiency(network).at(*estimates.peak_estimate(network))
         # Among several cells, interference takes about half of that estimate.
         self.efficiency = efficiency / min(network.cells, 2) or 1.0
@@ -66,70 +65,70 @@ class _Schedule:
     def fill(self, cell: int) -> None:
         """Assign the cell's blocks anew, given those of the others."""
         members = np.flatnonzero(self.serving == cell)
-        self.user[:, :, cell], self.sent[:, :, cell], self.owed[:, :, cell] = -1, 0, 0
+        self.user[:, :, cell], self.sent[:, :, cell], self.required[:, :, cell] = -1, 0, 0
         if not len(members):
             return
         added_value, rate = self._options(cell, members)
         flat = added_value.reshape(len(added_value), -1)
-        best, (member, mode) = flat.max(axis=1), np.divmod(flat.argmax(axis=1), len(_MODES))
+        best, (member, pattern) = flat.max(axis=1), np.divmod(flat.argmax(axis=1), len(_PATTERNS))
         used = best > 0
 
-        # One two-way block may meet both minimum rates of a user. That is tried, and its absence.
+        # One two-way block may meet both minimum rates of a user. Match with and without such.
         needed = self.network.rate_min.reshape(2, -1).T[members]
         could_share = np.any(np.all(rate >= needed[:, None], axis=3), axis=2).mean(axis=0) > 0.25
         matchings = [
             _match(added_value, rate, *self._demands(cell, members, sharing))
             for sharing in (np.zeros_like(could_share), could_share & needed.all(axis=1))
         ]
-        _, k, who, how, owed = max(matchings, key=lambda matching: matching.gain)
-        member[k], mode[k], used[k] = who, how, True
+        _, k, who, how, required = max(matchings, key=lambda matching: matching.gain)
+        member[k], pattern[k], used[k] = who, how, True
         senders = self.network.transmitter[cell :: self.network.cells, members[member]].T
-        self.sent[:, :, cell] = _MODES[mode] * self.power[senders] * used[:, None]
+        self.sent[:, :, cell] = _PATTERNS[pattern] * self.power[senders] * used[:, None]
         self.user[:, :, cell] = np.where(self.sent[:, :, cell], members[member, None], -1)
-        self.owed[k, :, cell] = owed
+        self.required[k, :, cell] = required
 
     def _options(self, cell: int, members: IntArray) -> tuple[FloatArray, FloatArray]:
-        """[subchannel, member, mode]: what each adds to the network; and its rate by direction."""
+        """[subchannel, member, pattern]: what each adds to the network; and its two rates."""
         network, gain = self.network, self.network.cross_gain
         user = self.user.reshape(network.subchannels, -1)
         sender, receiver, _ = network.endpoints(user)
-        sent, owed = self.sent.reshape(user.shape), self.owed.reshape(user.shape)[:, None, None]
+        sent, required = (part.reshape(user.shape) for part in (self.sent, self.required))
         received = network.link_gains(user) * sent[:, None]
         signal = np.diagonal(received, axis1=1, axis2=2)[:, None, None]
         before = np.maximum(1 + received.sum(axis=2)[:, None, None] - signal, 1)
 
         # [member, direction]: the nodes that send. Each receives the other direction.
         nodes = network.transmitter[cell :: network.cells, members].T
-        k, power = np.arange(len(user))[:, None, None, None], self.power[nodes][:, None] * _MODES
+        k, power = np.arange(len(user))[:, None, None, None], self.power[nodes][:, None] * _PATTERNS
         added = power @ gain[k, nodes[..., None], receiver[:, None, None]]
 
         def others_value(interference_plus_noise: FloatArray) -> FloatArray:
             rate = rates.bits(signal / interference_plus_noise)
-            return (rate + _URGENCY * np.minimum(rate, owed)).sum(axis=-1)
+            return (rate + _SHORTFALL_WEIGHT * np.minimum(rate, required[:, None, None])).sum(-1)
 
         loss, ends = others_value(before) - others_value(before + added), nodes[:, ::-1]
-        heard = (gain[k, sender[:, None, None], ends[..., None]] * sent[:, None, None]).sum(axis=3)
-        heard = 1 + heard[:, :, None] + gain[:, ends, ends][:, :, None] * power[..., ::-1]
+        incoming = gain[k, sender[:, None, None], ends[..., None]] * sent[:, None, None]
+        i_plus_n = 1 + incoming.sum(axis=3)[:, :, None]
+        i_plus_n = i_plus_n + gain[:, ends, ends][:, :, None] * power[..., ::-1]
         own = network.own_gain[:, cell :: network.cells, members].swapaxes(1, 2)
-        rate = rates.bits(own[:, :, None] * power / heard)
-        is_open = np.all(network.is_open[:, None, None] >= _MODES, axis=3)
-        is_open &= ~_MODES.all(axis=1) | (network.two_way == TwoWay.SAME_USER)
+        rate = rates.bits(own[:, :, None] * power / i_plus_n)
+        is_open = np.all(network.is_open[:, None, None] >= _PATTERNS, axis=3)
+        is_open &= ~_PATTERNS.all(axis=1) | (network.two_way == TwoWay.SAME_USER)
         cost = self.efficiency * (power * network.power_cost[nodes][:, None]).sum(axis=2)
         return np.where(is_open, rate.sum(axis=3) - loss - cost, _IMPOSSIBLE), rate
 
     def _demands(
         self, cell: int, members: IntArray, sharing: BoolArray
     ) -> tuple[IntArray, FloatArray]:
-        """For each block that the minimum rates need: the member, and its due [direction]."""
+        """For each block that the minimum rates need: the member, and its rate [direction]."""
         network, links = self.network, slice(cell, None, self.network.cells)
         needed = network.rate_min.reshape(2, -1)[:, members]
         mean = network.own_gain[:, links, members].mean(axis=0)
-        # What one block can be trusted to give: the rate at a quarter of the budget, less a margin.
-        trusted = 0.7 * rates.bits(
-            mean * network.power_max[network.transmitter[links, members]] / 4
-        )
+        # The rate at a quarter of the budget, less a margin.
+        budget = network.power_max[network.transmitter[links, members]]
+        rate_per_block = 0.7 * rates.bits(mean * budget / 4)
         room = max(1, network.subchannels // max(int(np.count_nonzero(needed)), 1))
-        blocks = np.minimum(np.ceil(needed / np.maximum(trusted, 1e-9)), room).astype(int)
+        blocks = np.minimum(np.ceil(needed / np.maximum(rate_per_block, 1e-9)), room).astype(int)
         # Where blocks are too few, the strongest users carry both directions in one.
         excess = max(blocks.sum() - network.subchannels, 0) * (network.two_way == TwoWay.SAME_USER)
         strongest = np.argsort(-mean.sum(axis=0) * blocks.all(axis=0))[:excess]
@@ -137,8 +136,8 @@ class _Schedule:
         each = needed / np.maximum(blocks, 1)
         blocks[:, two_way] = 0
         direction, who = np.divmod(np.repeat(np.arange(blocks.size), blocks.ravel()), len(members))
-        owed = _WAYS[direction] * each[direction, who, None]
-        return np.append(who, two_way), np.r_[owed, needed.T[two_way]]
+        required = _DIRECTIONS[direction] * each[direction, who, None]
+        return np.append(who, two_way), np.r_[required, needed.T[two_way]]
 
 
 class _Matching(NamedTuple):
@@ -147,17 +146,19 @@ class _Matching(NamedTuple):
     gain: float
     subchannel: IntArray
     member: IntArray
-    mode: IntArray
-    owed: FloatArray
+    pattern: IntArray
+    required: FloatArray
 
 
-def _match(added_value: FloatArray, rate: FloatArray, who: IntArray, owed: FloatArray) -> _Matching:
-    due = owed[None, :, None]
-    value = added_value[:, who] + _URGENCY * np.minimum(rate[:, who], due).sum(axis=3)
-    value = np.where(((rate[:, who] > 0) | (due == 0)).all(axis=3), value, _IMPOSSIBLE)
+def _match(
+    added_value: FloatArray, rate: FloatArray, who: IntArray, required: FloatArray
+) -> _Matching:
+    wanted = required[None, :, None]
+    value = added_value[:, who] + _SHORTFALL_WEIGHT * np.minimum(rate[:, who], wanted).sum(axis=3)
+    value = np.where(((rate[:, who] > 0) | (wanted == 0)).all(axis=3), value, _IMPOSSIBLE)
     gain = value.max(axis=2) - added_value.max(axis=(1, 2), initial=0)[:, None]
     k, demand = linear_sum_assignment(gain, maximize=True)
     met = gain[k, demand] > _IMPOSSIBLE / 2
     k, demand = k[met], demand[met]
-    mode = value[k, demand].argmax(axis=1)
-    return _Matching(gain[k, demand].sum(), k, who[demand], mode, owed[demand])
+    pattern = value[k, demand].argmax(axis=1)
+    return _Matching(gain[k, demand].sum(), k, who[demand], pattern, required[demand])

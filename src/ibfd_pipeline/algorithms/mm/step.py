@@ -60,8 +60,8 @@ class Step:
     def __init__(self, at: Iterate, target: float, weights: StepWeights | None) -> None:
         self.at, self.weights = at, weights or StepWeights(0, 0, 0)
         network, links, (victim, source, gain) = at.network, at.links, at.coupling
-        heard = at.interference_plus_noise
-        count, own, total = len(at.sent), links.own_gain(network), at.signal + heard
+        i_plus_n = at.interference_plus_noise
+        count, own, total = len(at.sent), links.own_gain(network), at.signal + i_plus_n
         x = np.arange(count)
         largest = np.maximum(own / total, 1 / network.power_max[links.sender])
         np.maximum.at(largest, source, gain / total[victim])
@@ -77,8 +77,8 @@ class Step:
         t = count + self.sharing.count + len(s) + x
 
         # A link's approximate rate is t + offset - Σ slope · x.
-        offset = rates.nats(at.signal / heard) + 1 - 1 / heard
-        slope = gain * unit[source] / heard[victim]
+        offset = rates.nats(at.signal / i_plus_n) + 1 - 1 / i_plus_n
+        slope = gain * unit[source] / i_plus_n[victim]
         sum_slope, flows = totals(source, slope, count), len(network.rate_min)
         granted = np.append(totals(links.flow, offset, flows), offset.sum())
         rows = Inequalities()
@@ -98,14 +98,8 @@ class Step:
         self._rows = rows
 
         per_nat, per_watt = self.weights.per_bit / rates.NATS_PER_BIT, self.weights.per_watt
-        cost = np.concatenate(
-            [
-                per_watt * network.power_cost[links.sender] * unit + per_nat * sum_slope,
-                self.sharing.cost,
-                np.ones(len(s)),
-                np.full(count, -per_nat),
-            ]
-        )
+        of_power = per_watt * network.power_cost[links.sender] * unit + per_nat * sum_slope
+        cost = np.r_[of_power, self.sharing.cost, np.ones(len(s)), np.full(count, -per_nat)]
         self._cost_unit = np.abs(cost[: count if weights else None]).mean()
         self._cost_unit = max(self._cost_unit, per_nat) or 1.0
         self.program = Program(cost / self._cost_unit, *rows.scaled(), received, 1 / total)

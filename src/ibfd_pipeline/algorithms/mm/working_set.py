@@ -25,8 +25,9 @@ def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
         power[links.index], working[links.index] = sent * kept, kept
         return Iterate(network, best_shares(before, power), power, working)
 
-    heard = before.coupling.interference_plus_noise(sent, len(sent))
-    rate, needed = rates.bits(links.own_gain(network) * sent / heard), network.rate_min[links.flow]
+    i_plus_n = before.coupling.interference_plus_noise(sent, len(sent))
+    rate = rates.bits(links.own_gain(network) * sent / i_plus_n)
+    needed = network.rate_min[links.flow]
     silent = rate <= _SILENT * np.minimum(rate.mean(), np.where(needed > 0, needed, np.inf))
     after = with_links(~silent)
     if silent.any() and after.shortfall(target):
@@ -50,14 +51,16 @@ def widened(at: Iterate, duals: Multipliers, *, guests: bool) -> Iterate:
     price = per_share / network.power_max[sender] + duals.per_watt[sender]
     per_nat = duals.per_bit / rates.NATS_PER_BIT
     # What a link's first watt earns without interference. Interference divides it.
-    earning = network.usable_gain.reshape(shape) * per_nat.reshape(2, 1, -1)
+    effective_noise = 1 / np.maximum(network.usable_gain.reshape(shape), 1e-300)
+    earning = rates.marginal_reward(per_nat.reshape(2, 1, -1), 0, effective_noise)
+    may_enter &= network.usable_gain.reshape(shape) > 0
     idle = Links.where(may_enter & (earning > _PAYS * price))
 
-    heard = coupling(network, idle, at.links).interference_plus_noise(at.sent, len(idle.user))
+    i_plus_n = coupling(network, idle, at.links).interference_plus_noise(at.sent, len(idle.user))
     charge = rates.interference_price(per_nat[at.links.flow], at.signal, at.interference_plus_noise)
     victim, source, gain = coupling(network, at.links, idle)
     marginal_cost = price[idle.index] + totals(source, gain * charge[victim], len(idle.user))
-    pays = earning[idle.index] / heard > _PAYS * marginal_cost
+    pays = earning[idle.index] / i_plus_n > _PAYS * marginal_cost
     if not pays.any():
         return at
     working = at.working.copy()

@@ -43,11 +43,11 @@ def path_loss_db(ends: Ends, km: FloatArray, line_of_sight: BoolArray) -> FloatA
     return np.where(line_of_sight, los_db, 169.36 + 40 * log)
 
 
-def draw_loss_db(seed: int, gain: str, km: FloatArray, settings: Settings) -> FloatArray:
+def draw_loss_db(seed: int, variable: str, km: FloatArray, settings: Settings) -> FloatArray:
     """Path loss plus log-normal shadowing in dB, the same in both directions of a link."""
     from scipy.special import ndtri
 
-    ends = _ENDS[gain]
+    ends = _ENDS[variable]
 
     def draw(stream: Stream) -> FloatArray:
         uniform = uniform_matrix(seed, (stream, ends), *km.shape)

@@ -23,8 +23,7 @@ def plausible(network: Network, within_db: float, *known: Allocation) -> BoolArr
     """[cell, user]: each user's cells in the `known` allocations, and those nearly as strong."""
     strength, serving = strength_db(network), np.zeros_like(network.may_serve)
     for allocation in known:
-        subchannel, link = np.nonzero(allocation.user >= 0)
-        serving[link % network.cells, allocation.user[subchannel, link]] = True
+        serving |= allocation.association(network.users)
     max_load = network.subchannels if network.rate_min.any() else network.users
     unserved = ~serving.any(axis=0)
     serving[strongest_cells(strength, max_load)[unserved], unserved] = True

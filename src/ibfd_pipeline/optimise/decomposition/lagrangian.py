@@ -41,26 +41,19 @@ def bound_lagrangian(
     holds whatever they are. It also holds for points that meet the constraints to 1e-6 only.
     """
     network, target = objective.network, objective.target
-    network = replace(
-        network,
-        rate_min=network.rate_min * (1 - TOLERANCE),
-        power_max=network.power_max * (1 + TOLERANCE),
-    )
+    budgets = network.power_max * (1 + TOLERANCE)
+    network = replace(network, rate_min=network.rate_min * (1 - TOLERANCE), power_max=budgets)
     problems = pricing_problems(network, duals.with_objective(network, linear), network.usable_gain)
     steps = max(1, steps * _PAPER_SIZE // max(network.own_gain.size, _PAPER_SIZE))
     shape, count = (2 * network.cells, network.users - FLOOR), network.subchannels
     boxes = np.empty((min(steps, int(_BYTES_FOR_BOXES / 8 / np.prod(shape))) + 1, *shape))
-    bounds, values, best = *np.zeros((2, count)), np.zeros((count, *shape))
+    bounds, values, best, each = *np.zeros((2, count)), np.zeros((count, *shape)), tolerance / count
     for k in range(count):
         boxes[0] = whole_box(problem := on_subchannel(problems, k))
-        bounds[k], values[k] = bound_pricing(
-            problem, boxes, known[k], tolerance / count, steps, best[k]
-        )
+        bounds[k], values[k] = bound_pricing(problem, boxes, known[k], each, steps, best[k])
 
     constant = duals.constant(network, target / (1 + TOLERANCE), network.may_serve)
-    magnitude = (
-        np.abs(bounds).sum() + duals.linking.sum() + (duals.budget * network.power_max).sum()
-    )
+    magnitude = np.abs(bounds).sum() + duals.linking.sum() + (duals.budget * budgets).sum()
     magnitude += duals.target * target + duals.min_rate.sum() * network.rate_min.max()
     better = np.flatnonzero(values > known)
     user = best[better, :, USER].astype(np.int64, order="C")

@@ -77,13 +77,13 @@ def _scored(
             pattern[c] = (pattern[c] * 1_000_003 + user[c, i] + 1) % 8_796_093_022_151
             if user[c, i] >= 0:
                 sender, receiver = endpoints(i, user[c, i], links // 2)
-                heard = 1.0
+                i_plus_n = 1.0
                 for j in range(links):
                     if j != i and user[c, j] >= 0:
                         other = endpoints(j, user[c, j], links // 2)[0]
-                        heard += cross_gain[subchannel[c], other, receiver] * power[c, j]
+                        i_plus_n += cross_gain[subchannel[c], other, receiver] * power[c, j]
                 signal = own_gain[subchannel[c], i, user[c, i]] * power[c, i]
-                rate[c, i] = rates.bits(signal / heard)
+                rate[c, i] = rates.bits(signal / i_plus_n)
                 utility[c] += weight[i, user[c, i]] * rate[c, i]
                 amplifier_power[c] += cost[sender] * power[c, i]
         pattern[c] += 1

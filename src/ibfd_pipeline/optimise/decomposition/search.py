@@ -52,7 +52,7 @@ def search(
     master = objective.at(root.utility, root.amplifier_power)
     if _log.isEnabledFor(logging.INFO):
         found = objective.value(score(network, best)) if best else np.nan
-        gap = 100 * max(master - found, 0) / (abs(master) or 1)
+        gap = 100 * max(master - found, 0) / (abs(found) or 1)
         text = "%s: best %.6g, master %.6g, gap %.2f%%, after %d rounds of pricing"
         _log.info(text, objective, abs(found), abs(master), gap, relaxation.rounds)
     return SearchResult(best, master)

@@ -60,14 +60,14 @@ class State(NamedTuple):
 def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) -> State:
     """The Lagrangian at these powers."""
     per_nat, per_watt = linear
-    heard, shortfall = np.ones(len(power)), rows.needed.copy()
+    i_plus_n, shortfall = np.ones(len(power)), rows.needed.copy()
     utility = amplifier_power = 0.0
     for k in range(len(links.first) - 1):
         low, high = links.first[k], links.first[k + 1]
         for i in range(low, high):
             for j in range(low, high):
-                heard[i] += links.cross_gain[i, j - low] * power[j]
-            nats = rates.nats(links.own_gain[i] * power[i] / heard[i])
+                i_plus_n[i] += links.cross_gain[i, j - low] * power[j]
+            nats = rates.nats(links.own_gain[i] * power[i] / i_plus_n[i])
             utility += links.weight[i] * nats
             amplifier_power += links.cost[i] * power[i]
             shortfall[links.rate_row[i]] -= nats
@@ -77,4 +77,4 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
     for row in range(len(estimate)):
         estimate[row] = max(rows.multiplier[row] + rows.penalty[row] * shortfall[row], 0.0)
         value += (estimate[row] ** 2 - rows.multiplier[row] ** 2) / (2 * rows.penalty[row])
-    return State(power, heard, shortfall, estimate, utility, amplifier_power, value, linear)
+    return State(power, i_plus_n, shortfall, estimate, utility, amplifier_power, value, linear)

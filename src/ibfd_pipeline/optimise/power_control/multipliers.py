@@ -19,7 +19,7 @@ _ROUNDS = 60
 #: A penalty that has grown to this without closing its row shows that the row cannot be met.
 _PENALTY_MAX = 1e11
 #: A link with less than this share of its flow's rate and of the mean link's is switched off.
-_FADED = 1e-4
+_NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +50,12 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
             return None
         if not on.any():
             break
-        power[on], solved, faded = _solve(links, rows, power[on], form)
-        if not faded.any():
+        power[on], solved, negligible = _solve(links, rows, power[on], form)
+        if not negligible.any():
             if not solved:
                 return None
             break
-        on[on] = ~faded
+        on[on] = ~negligible
     rates, budgets = np.split(rows.multiplier * len(on) / max(on.sum(), 1), [rows.target + 1])
     user, power = np.where(on, start.user, -1), np.where(on, power, 0.0)
     return LocalOptimum(user, power, rates * NATS_PER_BIT, budgets / network.power_max)
@@ -83,14 +83,14 @@ def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray)
 def _solve(
     links: Scheduled, rows: Rows, power: FloatArray, form: tuple[float, ...]
 ) -> tuple[FloatArray, bool, BoolArray]:
-    """The powers, whether they solve the problem, and the links that faded if it stopped for them.
+    """The powers, whether they solve the problem, and any negligible links that ended it early.
 
     `form` is a, b and the fixed power of `Objective`. Each round linearises it anew, scaled to
     about 1 for each link; for the efficiency, that is Dinkelbach's iteration.
     """
     (needed, multiplier, penalty, target), (a, b, fixed_power) = rows, form
-    count, faded = len(power), np.zeros(len(power), np.bool_)
-    state, lag = state_at(links, rows, power, (0.0, 0.0)), np.full(len(needed), np.inf)
+    count, negligible = len(power), np.zeros(len(power), np.bool_)
+    state, last_distance = state_at(links, rows, power, (0.0, 0.0)), np.full(len(needed), np.inf)
     scale = np.maximum(np.abs(needed), 1e-9)
     # A shortfall counts in nats, or in the mean link's rate or its own need where that is less.
     unit = np.minimum(scale, min(1.0, state.utility / count))
@@ -109,15 +109,16 @@ def _solve(
         worst, estimate = 0.0, state.multiplier_estimate
         for row in range(len(needed)):
             distance = abs(estimate[row] - multiplier[row]) / penalty[row] / scale[row]
-            if distance > max(lag[row] / 4, _MARGIN):
+            if distance > max(last_distance[row] / 4, _MARGIN):
                 penalty[row] *= 4
-            multiplier[row], lag[row], worst = estimate[row], distance, max(worst, distance)
+            multiplier[row], last_distance[row] = estimate[row], distance
+            worst = max(worst, distance)
         if worst < 0.05:
             for i in range(count):
                 sinr = links.own_gain[i] * state.power[i] / state.interference_plus_noise[i]
-                row = links.rate_row[i]
-                faded[i] = sinr < _FADED * min(state.utility / count, needed[row] or np.inf)
+                typical = min(state.utility / count, needed[links.rate_row[i]] or np.inf)
+                negligible[i] = sinr < _NEGLIGIBLE * typical
         converged = abs(state.value - start) < 1e-5 * count
-        if faded.any() or (worst <= _MARGIN and converged) or not penalty.max() < _PENALTY_MAX:
+        if negligible.any() or (worst <= _MARGIN and converged) or not penalty.max() < _PENALTY_MAX:
             break
-    return state.power, bool((state.shortfall <= _MARGIN * scale).all()), faded
+    return state.power, bool((state.shortfall <= _MARGIN * scale).all()), negligible

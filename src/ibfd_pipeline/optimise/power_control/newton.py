@@ -11,7 +11,7 @@ from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, State, state_at
 
-#: No power changes by more than e to this in one step.
+#: The longest step in the logarithm of a power.
 _LONGEST_STEP = 3.0
 #: Below this decrease, rounding would decide a line search.
 _ROUNDING = 1e-10
@@ -106,11 +106,11 @@ def _block(
 ) -> None:
     """Fill `out` with subchannel k's Hessian, its gradient, and its rates' slopes [link, power].
 
-    Unless `exact`, each rate counts as linear in log SINR, which makes the Hessian positive.
+    Unless `exact`, each rate counts as linear in log SINR, for a positive definite Hessian.
     """
     (hessian, gradient, slopes), (per_nat, per_watt) = out, state.linear
     low, size = links.first[k], links.first[k + 1] - links.first[k]
-    power, heard, _, estimate = state[:4]
+    power, i_plus_n, _, estimate = state[:4]
     for j in range(size):
         price = per_watt * links.cost[low + j]
         price += estimate[links.budget_row[low + j]] / links.budget[low + j]
@@ -119,13 +119,13 @@ def _block(
         hessian[j, j] = gradient[low + j] = price * power[low + j]
     for i in range(size):
         signal = links.own_gain[low + i] * power[low + i]
-        slope, curvature = rates.log_slopes(signal, heard[low + i])
+        slope, curvature = rates.log_slopes(signal, i_plus_n[low + i])
         w = links.weight[low + i]
         weight = per_nat * w + estimate[links.rate_row[low + i]] + estimate[rows.target] * w
         weight *= slope
         # The slopes of log SINR: 1 in its own power, and minus their share in the others'.
         for j in range(size):
-            slopes[i, j] = -links.cross_gain[low + i, j] * power[low + j] / heard[low + i]
+            slopes[i, j] = -links.cross_gain[low + i, j] * power[low + j] / i_plus_n[low + i]
             hessian[j, j] -= weight * slopes[i, j]
             for m in range(j + 1):
                 hessian[j, m] -= weight * slopes[i, j] * slopes[i, m]
@@ -143,7 +143,7 @@ def _block(
 
 @inlined
 def _factorise(matrix: FloatArray, size: int) -> bool:
-    """Cholesky's factor, in place in the lower triangle. False if the matrix is not positive."""
+    """Cholesky's factor, in place in the lower triangle. False unless it is positive definite."""
     positive = True
     for i in range(size):
         for j in range(i + 1):

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from ibfd_pipeline.algorithms.registry import check_algorithm
+from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.io.variable_names import is_taken
@@ -67,6 +67,7 @@ def read_settings(given: Any) -> dict[str, Any]:
             key, value = "options", {key.removeprefix("options."): value}
         value = parse_setting(key, value)
         values |= {f"{key}.{k}": v for k, v in value.items()} if key == "options" else {key: value}
+    registry.check_name(values.get("algorithm"))
     return values
 
 
@@ -169,7 +170,7 @@ def _combine(place: str, layers: list[Layer]) -> Settings:
     options = {key[8:]: values.pop(key) for key in list(values) if key.startswith("options.")}
     try:
         settings = parse_settings(values | ({"options": options} if options else {}))
-        check_algorithm(settings)
+        registry.check_algorithm(settings)
     except InputError as error:
         raise at_setting(error, place, layers) from None
     return settings

@@ -33,9 +33,18 @@ class Corner(NamedTuple):
 
 @subroutine
 def empty_corner(links: int) -> Corner:
-    whole, square = np.zeros((4, links), np.int64), np.zeros((2, links, links))
-    real = np.zeros((2, links))
-    return Corner(whole[0], whole[1], whole[2], whole[3], square[0], square[1], real[0], real[1])
+    ints, square = np.zeros((4, links), np.int64), np.zeros((2, links, links))
+    floats = np.zeros((2, links))
+    return Corner(
+        ints[0],
+        ints[1],
+        ints[2],
+        ints[3],
+        square[0],
+        square[1],
+        floats[0],
+        floats[1],
+    )
 
 
 @inlined
@@ -96,7 +105,7 @@ def raise_links(
                 continue
             tx, rx = endpoints(a, n, cells)
             # Each watt more induces watts in the decided links, which cost and interfere in turn.
-            heard, feedback = 1.0, 0.0
+            i_plus_n, feedback = 1.0, 0.0
             cost, headroom = (0.0, np.inf) if own >= 0 else (price[tx], power_max[tx])
             for i in range(decided):
                 induced, spare = 0.0, power_max[sender[i]] - power[i]
@@ -109,19 +118,17 @@ def raise_links(
                 if induced * headroom > spare or (induced > 0 and headroom == np.inf):
                     headroom = spare / induced
                 if i != own:
-                    heard += cross_gain[sender[i], rx] * power[i]
+                    i_plus_n += cross_gain[sender[i], rx] * power[i]
                     feedback += cross_gain[sender[i], rx] * induced
-            signal, feedback = problem.own_gain[a, n] / heard, feedback / heard
+            signal, feedback = problem.own_gain[a, n] / i_plus_n, feedback / i_plus_n
             headroom = min(headroom, _watts_for(box[a, n] - floor, signal, feedback))
             weight, dual = problem.rate_weight[a, n], problem.min_rate_dual[a, n]
             added = rates.best_added_power(weight, cost, floor, signal, feedback, headroom)
             if dual > 0 and floor < problem.sinr_min[a, n] and added < headroom:
                 kink = _watts_for(problem.sinr_min[a, n] - floor, signal, feedback)
                 if added < kink:
-                    most = min(headroom, kink)
-                    added = rates.best_added_power(
-                        weight + dual, cost, floor, signal, feedback, most
-                    )
+                    most, weight = min(headroom, kink), weight + dual
+                    added = rates.best_added_power(weight, cost, floor, signal, feedback, most)
             before = 0.0
             if own >= 0:
                 before = reward(problem, a, n, floor)

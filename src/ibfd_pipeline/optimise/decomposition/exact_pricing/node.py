@@ -92,7 +92,10 @@ def bound_node(
 def _lift_floors(
     problem: PricingProblem, box: FloatArray, workspace: Workspace, decided: int, gap: float
 ) -> None:
-    """To beat the cutoff, a link whose rise exceeds the box's `gap` to it must gain the excess."""
+    """Domain reduction: raise each floor below which the box cannot beat the cutoff.
+
+    `gap` is the box's bound less the cutoff.
+    """
     for i in range(decided):
         a, n = workspace.corner.link[i], workspace.corner.user[i]
         excess, floor = workspace.decided_rises[i] - gap, box[a, FLOOR]

@@ -63,15 +63,15 @@ def move_tangent(
     sweeps: int,
 ) -> None:
     """Move the box's powers and slopes toward those of the lowest bound. Any would be valid."""
-    link, cross, (sinr, log, rewards, heard, _) = corner.link, corner.cross_gain, chords
+    link, cross, (sinr, log, rewards, i_plus_n, _) = corner.link, corner.cross_gain, chords
     for _ in range(sweeps):
-        _add_up_interference(box, corner, decided, heard)
+        _add_up_interference(box, corner, decided, i_plus_n)
         for j in range(decided):
             a, n, sender = link[j], corner.user[j], corner.sender[j]
             marginal_cost = problem.power_price[sender] + 1e-300
             for i in range(decided):
-                marginal_cost += box[link[i], SLOPE] * cross[i, j] / heard[i]
-            effective_noise = heard[j] / problem.own_gain[a, n]
+                marginal_cost += box[link[i], SLOPE] * cross[i, j] / i_plus_n[i]
+            effective_noise = i_plus_n[j] / problem.own_gain[a, n]
             power, slope = effective_noise * sinr[j, 0], 0.0
             for end in range(1, 3):
                 width = log[j, end] - log[j, end - 1]
@@ -84,7 +84,7 @@ def move_tangent(
             else:
                 slope = marginal_cost * power
             for i in range(decided):
-                heard[i] = max(heard[i] + cross[i, j] * (power - box[a, POWER]), 1.0)
+                i_plus_n[i] = max(i_plus_n[i] + cross[i, j] * (power - box[a, POWER]), 1.0)
             steepest = 2 * (problem.rate_weight[a, n] + problem.min_rate_dual[a, n])
             box[a, POWER], box[a, SLOPE] = power, min(slope, steepest)
 
@@ -94,13 +94,13 @@ def tangent_bound(
     problem: PricingProblem, box: FloatArray, corner: Corner, decided: int, chords: Chords
 ) -> tuple[float, float]:
     """A bound on the decided links' value, and their value at the tangent's powers."""
-    heard = chords.interference_plus_noise
-    _add_up_interference(box, corner, decided, heard)
+    i_plus_n = chords.interference_plus_noise
+    _add_up_interference(box, corner, decided, i_plus_n)
     bound = value = 0.0
     for j in range(decided):
         a, n, sender = corner.link[j], corner.user[j], corner.sender[j]
         power, slope, price = box[a, POWER], box[a, SLOPE], problem.power_price[sender]
-        reached = problem.own_gain[a, n] * power / heard[j]
+        reached = problem.own_gain[a, n] * power / i_plus_n[j]
         earned = reward(problem, a, n, reached)
         value += earned - price * power
         at, above = np.log(reached), -np.inf
@@ -108,7 +108,7 @@ def tangent_bound(
             above = max(above, chords.rewards[j, end] + slope * (at - chords.log[j, end]))
         chords.excess[j] = above - earned
         for i in range(decided):
-            slope -= box[corner.link[i], SLOPE] * corner.cross_gain[i, j] * power / heard[i]
+            slope -= box[corner.link[i], SLOPE] * corner.cross_gain[i, j] * power / i_plus_n[i]
         best = corner.power[j]
         if slope > price * best:
             best = min(slope / price, problem.power_max[sender])
@@ -117,8 +117,10 @@ def tangent_bound(
 
 
 @inlined
-def _add_up_interference(box: FloatArray, corner: Corner, decided: int, heard: FloatArray) -> None:
+def _add_up_interference(
+    box: FloatArray, corner: Corner, decided: int, i_plus_n: FloatArray
+) -> None:
     for i in range(decided):
-        heard[i] = 1.0
+        i_plus_n[i] = 1.0
         for j in range(decided):
-            heard[i] += corner.cross_gain[i, j] * box[corner.link[j], POWER]
+            i_plus_n[i] += corner.cross_gain[i, j] * box[corner.link[j], POWER]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import TwoWay, endpoints
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing import powers
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, reward
@@ -30,12 +31,8 @@ class LocalSearch(NamedTuple):
 
 @subroutine
 def empty_local_search(links: int, users: int) -> LocalSearch:
-    user, power, each = (
-        np.zeros((2, links), np.int64),
-        np.zeros((2, links)),
-        np.zeros((2, 2, users)),
-    )
-    on = powers.empty_active_links(links)
+    user, power = np.zeros((2, links), np.int64), np.zeros((2, links))
+    on, each = powers.empty_active_links(links), np.zeros((2, 2, users))
     return LocalSearch(user[0], power[0], user[1], power[1], on, each[0], each[1])
 
 
@@ -102,11 +99,9 @@ def _estimate_gains(problem: PricingProblem, search: LocalSearch, link: int) -> 
     The block's other link is taken away too, unless it could stay with a user of its own.
     """
     cells, on, others = len(search.user) // 2, search.on, search.trial_user
-    direction, cell = divmod(link, cells)
+    (direction, cell), is_paired = divmod(link, cells), problem.two_way == TwoWay.TWO_USERS
     for other in range(len(others)):
-        is_cleared = other == link or (
-            other % cells == cell and problem.two_way != TwoWay.TWO_USERS
-        )
+        is_cleared = other == link or (other % cells == cell and not is_paired)
         others[other] = -1 if is_cleared else search.user[other]
     count = powers.gather(problem, others, search.power, on)
     for n in range(problem.own_gain.shape[1]):
@@ -114,22 +109,20 @@ def _estimate_gains(problem: PricingProblem, search: LocalSearch, link: int) -> 
         if not problem.own_gain[link, n]:
             continue
         sender, receiver = endpoints(link, n, cells)
-        heard, marginal_cost = 1.0, problem.power_price[sender]
+        i_plus_n, cost = 1.0, problem.power_price[sender]
         for i in range(count):
             if others[on.link[i]] != n:
-                heard += problem.cross_gain[on.sender[i], receiver] * on.power[i]
-                marginal_cost += (
-                    problem.cross_gain[sender, on.receiver[i]] * on.interference_price[i]
-                )
-        effective_noise, budget = heard / problem.own_gain[link, n], problem.power_max[sender]
-        power = min(powers.best_response(problem, link, n, effective_noise, marginal_cost), budget)
+                i_plus_n += problem.cross_gain[on.sender[i], receiver] * on.power[i]
+                cost += problem.cross_gain[sender, on.receiver[i]] * on.interference_price[i]
+        effective_noise, budget = i_plus_n / problem.own_gain[link, n], problem.power_max[sender]
+        power = min(powers.best_response(problem, link, n, effective_noise, cost), budget)
         dual = problem.min_rate_dual[link, n]
         if power > 0:
-            gain = reward(problem, link, n, power / effective_noise) - marginal_cost * power
+            gain = reward(problem, link, n, power / effective_noise) - cost * power
         else:
             # Ranked by how nearly its first watt pays: the others may yet make room for it.
             weight = problem.rate_weight[link, n] + dual
-            gain = weight / (marginal_cost * effective_noise + 1e-300) - 1
+            gain = rates.marginal_reward(weight, 0.0, effective_noise) / (cost + 1e-300) - 1
         search.estimated_gain[direction, n] = gain - problem.linking_dual[cell, n]
         least = (problem.sinr_min[link, n] if dual > 0 else 1.0) * effective_noise
         search.initial_power[direction, n] = min(max(power, least), budget)

@@ -30,9 +30,9 @@ class ActiveLinks(NamedTuple):
 
 @subroutine
 def empty_active_links(links: int) -> ActiveLinks:
-    whole, real = np.zeros((3, links), np.int64), np.zeros((4, links))
+    ints, floats = np.zeros((3, links), np.int64), np.zeros((4, links))
     cross = np.zeros((links, links))
-    return ActiveLinks(whole[0], whole[1], whole[2], cross, real[0], real[1], real[2], real[3])
+    return ActiveLinks(ints[0], ints[1], ints[2], cross, floats[0], floats[1], floats[2], floats[3])
 
 
 @inlined
@@ -45,15 +45,15 @@ def gather(problem: PricingProblem, user: IntArray, power: FloatArray, on: Activ
             on.link[count], on.power[count] = link, power[link]
             count += 1
     for i in range(count):
-        link, n, heard = on.link[i], user[on.link[i]], 1.0
+        link, n, i_plus_n = on.link[i], user[on.link[i]], 1.0
         for j in range(count):
             gain = problem.cross_gain[on.sender[j], on.receiver[i]] if i != j else 0.0
-            on.cross_gain[j, i], heard = gain, heard + gain * on.power[j]
-        on.own_gain[i], on.interference_plus_noise[i] = problem.own_gain[link, n], heard
+            on.cross_gain[j, i], i_plus_n = gain, i_plus_n + gain * on.power[j]
+        on.own_gain[i], on.interference_plus_noise[i] = problem.own_gain[link, n], i_plus_n
         signal = on.own_gain[i] * on.power[i]
-        is_short = signal < 0.9 * problem.sinr_min[link, n] * heard
+        is_short = signal < 0.9 * problem.sinr_min[link, n] * i_plus_n
         weight = problem.rate_weight[link, n] + problem.min_rate_dual[link, n] * is_short
-        on.interference_price[i] = rates.interference_price(weight, signal, heard)
+        on.interference_price[i] = rates.interference_price(weight, signal, i_plus_n)
     return count
 
 
@@ -86,7 +86,7 @@ def water_fill(
     the price of its power plus the interference prices of the links that it disturbs. A link whose
     best response is zero power is switched off.
     """
-    count, first, heard = gather(problem, user, power, on), 0, on.interference_plus_noise
+    count, first, i_plus_n = gather(problem, user, power, on), 0, on.interference_plus_noise
     while first < count and on.link[first] <= last:
         first += 1
     for sweep in range(sweeps + 3):
@@ -94,7 +94,7 @@ def water_fill(
         lifting, moved = sweep >= sweeps, False
         for turn in range(first, first + count):
             j = turn - count if turn >= count else turn
-            link, effective_noise, old = on.link[j], heard[j] / on.own_gain[j], on.power[j]
+            link, effective_noise, old = on.link[j], i_plus_n[j] / on.own_gain[j], on.power[j]
             n, budget = user[link], problem.power_max[on.sender[j]]
             dual = problem.min_rate_dual[link, n]
             at_minimum = problem.sinr_min[link, n] * effective_noise
@@ -108,26 +108,24 @@ def water_fill(
                     marginal_cost += on.cross_gain[j, i] * on.interference_price[i]
                 new = best_response(problem, link, n, effective_noise, marginal_cost)
                 if new > budget:
-                    new, weight = (
-                        budget,
-                        problem.rate_weight[link, n] + dual * (budget < at_minimum),
-                    )
+                    new = budget
+                    weight = problem.rate_weight[link, n] + dual * (budget < at_minimum)
                     marginal_cost = rates.marginal_reward(weight, budget, effective_noise)
-                on.interference_price[j] = marginal_cost * new / heard[j]
+                on.interference_price[j] = marginal_cost * new / i_plus_n[j]
             for i in range(count):
-                heard[i] = max(heard[i] + on.cross_gain[j, i] * (new - old), 1.0)
+                i_plus_n[i] = max(i_plus_n[i] + on.cross_gain[j, i] * (new - old), 1.0)
             on.power[j], moved = new, moved or new != old
         if not moved:
             break
 
     value = 0.0
     for i in range(count):
-        link, noise = on.link[i], 1.0
+        link, total = on.link[i], 1.0
         power[link] = on.power[i]
         if on.power[i] > 0:
             for j in range(count):
-                noise += on.cross_gain[j, i] * on.power[j]
-            value += reward(problem, link, user[link], on.own_gain[i] * on.power[i] / noise)
+                total += on.cross_gain[j, i] * on.power[j]
+            value += reward(problem, link, user[link], on.own_gain[i] * on.power[i] / total)
             value -= problem.power_price[on.sender[i]] * on.power[i]
         else:
             user[link] = -1
