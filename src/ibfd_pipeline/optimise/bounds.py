@@ -67,7 +67,8 @@ class Certifier:
     def _prove(
         self, objective: Objective, start: Allocation | None, passes: int
     ) -> tuple[list[_Proof], Relaxation, Allocation | None]:
-        start, proofs = search(self.pool, objective, FRONT, start).allocation, []
+        start = search(self.pool, objective, FRONT, start).allocation
+        proofs: list[_Proof] = []
         # A master that leaves cells out gives poorer duals. The bound covers all cells even so.
         may_serve = association.plausible(self.network, np.inf, *filter(None, [start]))
         relaxation = Relaxation(self.pool, objective, may_serve, start)
