@@ -1,7 +1,12 @@
 """The error for bad input, and spelling suggestions for its messages."""
 
-from collections.abc import Iterable
+import inspect
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -20,6 +25,35 @@ class InputError(ValueError):
         ...     print(error)
         subchanels: no such setting. Did you mean subchannels?
     """
+
+
+class InputWarning(UserWarning):
+    """Input is used as it was given, but is probably not what was meant."""
+
+
+def warn(message: str) -> None:
+    """Give an `InputWarning`, at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("ibfd_pipeline"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """For a terminal: print each `InputWarning` once, as a line without its place in the code."""
+    seen, default = set(), warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            default(message, category, *place, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -3,7 +3,6 @@
 import json
 import logging
 import time
-import warnings
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
@@ -17,7 +16,7 @@ from ibfd_pipeline import __version__
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.problem import Problem, rate_targets
 from ibfd_pipeline.channels.gains import POSITIONS, checksum, settings_for, standard_channels
-from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.errors import InputError, warn
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.evaluation import evaluate_on
@@ -70,7 +69,7 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
     candidates.extend(proposals)
     bounds = _certify(problem, effective, candidates) if effective.certify else None
     if candidates.refusals and not registry.built_in(effective.algorithm):
-        warnings.warn(candidates.message(), stacklevel=2)
+        warn(candidates.message())
     result = _result(channels, effective, candidates, bounds, solver, time.process_time() - start)
     for name in ("peak_energy_efficiency", "rate_max"):
         found, bound = result[name], result.get(f"{name.removeprefix('peak_')}_bound")

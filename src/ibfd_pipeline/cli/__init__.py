@@ -14,7 +14,7 @@ from ibfd_pipeline.cli.init import init
 from ibfd_pipeline.cli.run import run
 from ibfd_pipeline.cli.solve import solve
 from ibfd_pipeline.cli.stored import export, verify
-from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.errors import InputError, plain_warnings
 
 app = typer.Typer(
     add_completion=False,
@@ -48,7 +48,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
     try:
-        app(arguments, prog_name="ibfd")
+        with plain_warnings():
+            app(arguments, prog_name="ibfd")
     except Exception as error:
         if trace := own_traceback(error):
             message, status = trace.rstrip(), 1
