@@ -6,9 +6,9 @@ from pathlib import Path
 
 from benchmarks.measuring import in_new_process
 from ibfd_pipeline.io.documents import read_document
-from ibfd_pipeline.io.netcdf import write_dataset
 from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.jobs.batch import solve_batch
+from ibfd_pipeline.study.jobs.job_files import write_job
 from ibfd_pipeline.study.jobs.plan import write_plans
 from ibfd_pipeline.study.jobs.tasks import Task
 
@@ -39,6 +39,6 @@ def _gather_and_draw(folder: Path) -> tuple[float, float, str]:
             batches[job.parent] = solve_batch(Task.read(job.parent).settings, [0]).isel(
                 seed=[0] * 50
             )
-        write_dataset(batches[job.parent], job)
+        write_job(batches[job.parent], job)
     rules = ("--allowed-rules", "gather_study", "draw_figure", "check_claims", "results")
     return in_new_process(*_RUN, "results", "--cores", 1, *rules, cwd=folder)

@@ -1,6 +1,11 @@
 """The decorators of compiled code. Numba loads with the first kernel."""
 
-from collections.abc import Callable
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ibfd_pipeline.digests import code_digest
@@ -16,13 +21,21 @@ def kernel(function: Function) -> Function:
     Numba renews its cache when a kernel's own file changes, but not when that of a callee does.
     So the name that it caches under gets the digest of all that the kernel's module imports.
     """
-    from numba import extending, njit
+    from numba import config, extending, njit
 
     while _pending:
         callee, options = _pending.pop()
         extending.register_jitable(error_model="numpy", **options)(callee)
     function.__qualname__ += f"_{code_digest(function.__module__)[:8]}"
-    return cast(Function, njit(cache=True, error_model="numpy")(function))
+    compiled: Any = njit(error_model="numpy")(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # Numba can write neither beside the source nor to the user's home.
+        if folder := _private_temporary_folder():
+            os.environ["NUMBA_CACHE_DIR"] = folder
+            config.reload_config()
+            compiled.enable_caching()
+    return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
@@ -38,3 +51,29 @@ def inlined(function: Function) -> Function:
     """A `subroutine` that allocates nothing, so that it can be inlined and count no references."""
     _pending.append((function, {"_nrt": False, "forceinline": True}))
     return function
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C stay a `KeyboardInterrupt`. Compiled code turns it into other errors' cause."""
+    already_handled = sys.exception()
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause is not None and cause is not already_handled:
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            cause = cause.__context__
+        raise
+
+
+def _private_temporary_folder() -> str | None:
+    """A folder for the cache. Numba runs what it finds there, so no one else may write to it."""
+    try:
+        folder = Path(tempfile.gettempdir(), f"ibfd-kernels-{os.getuid()}")
+        folder.mkdir(0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    return str(folder) if status.st_uid == os.getuid() and status.st_mode == 0o40700 else None

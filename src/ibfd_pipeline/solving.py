@@ -16,6 +16,7 @@ from ibfd_pipeline import __version__
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.problem import Problem, rate_targets
 from ibfd_pipeline.channels.gains import POSITIONS, checksum, settings_for, standard_channels
+from ibfd_pipeline.compiling import interruptible
 from ibfd_pipeline.errors import InputError, warn
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
@@ -30,6 +31,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "xarray
 _log = logging.getLogger(__name__)
 
 
+@interruptible()
 def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
     """Find the most energy-efficient allocation of one network, and its least power at each rate.
 
@@ -59,7 +61,7 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
     """
     channels = standard_channels(channels)
     effective = settings_for(channels, settings)
-    algorithm, solver = registry.load_algorithm(effective), registry.resolve_solver(effective)
+    algorithm, entry = registry.load_algorithm(effective), registry.built_in(effective.algorithm)
     start = time.process_time()
     # The algorithm's `Problem` is a copy: nothing that it can edit is read by the scorer.
     candidates = Candidates(Network.build(channels, effective))
@@ -68,8 +70,9 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
         raise InputError("algorithm: must yield its allocations. Write `yield`, not `return`.")
     candidates.extend(proposals)
     bounds = _certify(problem, effective, candidates) if effective.certify else None
-    if candidates.refusals and not registry.built_in(effective.algorithm):
+    if candidates.refusals and not entry:
         warn(candidates.message())
+    solver = registry.joined_solvers([entry.solver, *problem.solvers_used] if entry else [])
     result = _result(channels, effective, candidates, bounds, solver, time.process_time() - start)
     for name in ("peak_energy_efficiency", "rate_max"):
         found, bound = result[name], result.get(f"{name.removeprefix('peak_')}_bound")
@@ -145,8 +148,7 @@ def failed_result(channels: xr.Dataset, error: str, **settings: Any) -> xr.Datas
     channels = standard_channels(channels)
     effective = settings_for(channels, settings)
     candidates = Candidates(Network.build(channels, effective), errors=[error])
-    solver = registry.resolve_solver(effective)
-    return _result(channels, effective, candidates, None, solver, np.nan)
+    return _result(channels, effective, candidates, None, "", np.nan)
 
 
 def _result(
@@ -165,7 +167,7 @@ def _result(
         "format_version": FORMAT_VERSION,
         "settings": encode_settings(settings),
         "solver": solver,
-        "versions": _versions(solver == "mosek"),
+        "versions": _versions("mosek" in solver),
         "channels_checksum": checksum(channels),
     }
     if "channel_settings" in channels.attrs and "seed" in channels.attrs:

@@ -144,4 +144,5 @@ def test_a_solver_failure_costs_its_point_alone(monkeypatch):
     monkeypatch.setattr(Step, "__init__", sabotaged)
     result = ibfd.solve(CHANNELS, reference_rate=20, deltas=[0.5, 1], **SETTINGS)
     assert result.status.values.tolist() == ["failed", "solved"]
-    assert result.solver_failures == 1 and result.peak_status == "solved"
+    # The run from the initial powers fails, and so does its restart from a known point.
+    assert result.solver_failures == 2 and result.peak_status == "solved"

@@ -107,7 +107,7 @@ def test_bad_input_is_status_2_and_one_message(command, arguments, message):
 
 def test_a_dataset_of_a_later_release_is_refused(command, study):
     with netCDF4.Dataset(study, "r+") as file:
-        file.format_version = 2
+        file.format_version = 3
     assert "Upgrade" in command("verify", study, status=2)
 
 

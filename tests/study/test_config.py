@@ -83,7 +83,15 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("studies: {a: {sweep: {status: {x: {users: 3}}}}}", "that name is taken"),
         ("studies: {a: {sweep: {method: {x: {users: 3}}}}}", "that name is taken"),
         ("studies: {a: {sweep: {si_db: [-70, -70 dB]}}}", "lists -70.0 twice"),
-        ("studies: {a: {settings: {si_bs_db: -9}, sweep: {si_db: [-7, -8]}}}", "has no effect"),
+        (
+            "studies: {a: {settings: {si_bs_db: -9, si_user_db: -9}, sweep: {si_db: [-7, -8]}}}",
+            "has no effect",
+        ),
+        (
+            "studies: {a: {settings: {si_bs_db: -9, duplex: three_node, algorithm: colgen}, "
+            "sweep: {si_db: [-7, -8]}}}",
+            "has no effect",
+        ),
         (
             "studies: {a: {settings: {algorithm: colgen}, sweep: {penalty: [1, 2]}}}",
             "has no effect",
@@ -176,3 +184,10 @@ def test_checking_a_config_loads_no_numerical_library():
 def test_the_stored_schema_and_reference_are_current():
     assert (ROOT / "config/schema.json").read_text(encoding="utf-8") == schema_text(), "make docs"
     assert settings_table() in (ROOT / "docs/settings.md").read_text(encoding="utf-8"), "make docs"
+
+
+@pytest.mark.parametrize("fixed", ["si_bs_db", "si_user_db"])
+def test_si_db_can_be_swept_while_it_acts_on_one_kind_of_node(fixed):
+    study = {"settings": {fixed: -120}, "sweep": {"si_db": [-110, -70]}}
+    (parsed,) = parse_config({"studies": {"a": study}}, "").studies
+    assert [(point.si_db, point[fixed]) for point in parsed.points] == [(-110, -120), (-70, -120)]

@@ -76,7 +76,7 @@ def test_a_study_holds_what_solve_gives_padded_and_at_any_batch_size(folder):
         numbers(run_in_process(config | {"batch_size": n, "output_dir": f"r{n}"})["a"])
         for n in (1, 10)
     )
-    assert one.identical(other) and one.attrs["format_version"] == 1
+    assert one.identical(other) and one.attrs["format_version"] == 2
     assert all({"units", "long_name"} <= set(array.attrs) for array in one.variables.values())
 
     point = one.sel(users=2, subchannels=6, algorithm="mm", seed=3)
@@ -96,7 +96,7 @@ def test_an_exception_marks_its_seed_failed(folder):
     assert 'mine.py", line 4' in study.message[1].item()
     summary = StudySummary(path)
     assert (summary.solves, summary.outages, len(summary.refusals)) == (3, 2, 0)
-    assert list(summary.failures) == [study.message[1].item()]
+    assert summary.failures.count == 1 and study.message[1].item() in summary.failures.first
 
 
 def test_a_jobs_log_has_each_seed_and_then_its_solvers_progress(folder):

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.channels.gains import checksum
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import Settings
@@ -24,8 +25,8 @@ class Problem:
         channels: the gains, with the dimensions of docs/tutorials/channels.md, in that order.
         settings: the effective settings, as attributes.
         options: the setting `options`, as a dict.
-        rng: a NumPy generator, seeded from the channels' seed.
-        network: the arrays that the built-in algorithms use. Not public: it may change.
+        rng: a NumPy generator, seeded from the channels' seed, or else from their gains.
+        network, solvers_used: for the built-in algorithms. Not public: they may change.
 
     Example:
         >>> import ibfd_pipeline as ibfd
@@ -44,10 +45,12 @@ class Problem:
         self.channels = channels.copy(deep=True)
         self.options = deepcopy(settings.options)
         self.settings = settings.model_copy(update={"options": deepcopy(settings.options)})
-        seed = channels.attrs.get("seed")
+        seed: Any = channels.attrs.get("seed")
+        is_seeded = isinstance(seed, int | np.integer)
         self.rng = np.random.default_rng(
-            abs(int(seed)) if isinstance(seed, int | np.integer) else 0
+            abs(int(seed)) if is_seeded else int(checksum(channels), 16)
         )
+        self.solvers_used: set[str] = set()
         self.network = Network.build(channels, settings)
 
     def evaluate(self, allocation: Mapping[Any, Any]) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """The built-in algorithms, one entry each. Light to import: an algorithm loads when it runs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -31,7 +32,7 @@ class BuiltIn:
     duplex_modes: tuple[str, ...] = _ONE_USER_A_BLOCK
     #: The settings that it reads, of those that not every algorithm reads.
     own_settings: tuple[str, ...] = ()
-    #: The solver that its results name, unless the setting `solver` is one of its own.
+    #: The solver that its results name, unless it reports its own in `Problem.solvers_used`.
     solver: str = ""
     #: Whether it calls compiled kernels, and whether its candidates have a trace.
     compiled: bool = True
@@ -82,12 +83,16 @@ def check_algorithm(settings: Settings) -> None:
         )
 
 
-def resolve_solver(settings: Settings) -> str:
-    """The solver that the algorithm will really use; empty if it names none."""
+def check_solver(settings: Settings) -> None:
+    """Refuse a solver that is named but cannot be used. `auto` always finds one."""
     entry = built_in(settings.algorithm)
-    if entry and "solver" in entry.own_settings:
-        return import_module(f"{__package__}.mm.solvers").resolve(settings.solver)
-    return entry.solver if entry else ""
+    if entry and "solver" in entry.own_settings and settings.solver != "auto":
+        import_module(f"{__package__}.mm.solvers").resolve(settings.solver)
+
+
+def joined_solvers(texts: Iterable[str]) -> str:
+    """The solvers that these texts name, each once, as in 'clarabel, mosek'."""
+    return ", ".join(sorted({name for text in texts for name in text.split(", ") if name}))
 
 
 def modules_run(algorithm: object, certify: bool) -> list[str]:

@@ -8,7 +8,8 @@ import xarray as xr
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import replacing
 
-FORMAT_VERSION = 1
+#: Version 1 differs in one way: it stores text as strings of variable length.
+FORMAT_VERSION = 2
 
 # HDF5's locks fail on network disks. Files are renamed into place, so none is needed.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -18,7 +19,18 @@ def write_dataset(dataset: xr.Dataset, path: str | Path) -> None:
     """Write `dataset` as NetCDF, atomically. Whoever has the old file open can go on reading it."""
     with replacing(path) as temporary:
         stamped = dataset.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
-        stamped.to_netcdf(temporary, engine="netcdf4")
+        texts = [str(n) for n, v in stamped.variables.items() if v.dtype.kind in "OU" and v.size]
+        encoding = {name: {"dtype": "S1", "char_dim_name": text_dimension(name)} for name in texts}
+        stamped.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+
+
+def text_dimension(name: str) -> str:
+    """The last dimension of a variable of text, along the bytes of its UTF-8.
+
+    Text is stored as arrays of characters. xarray would give strings of variable length the width
+    of the longest one in their file, and cut longer ones to that when files are joined and saved.
+    """
+    return f"{name}:bytes"
 
 
 def open_dataset(path: str | Path) -> xr.Dataset:

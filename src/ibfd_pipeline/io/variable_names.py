@@ -1,5 +1,7 @@
 """The unit and long name of every variable in channels, results and studies."""
 
+from collections.abc import Container
+
 RATE = "bit/s/Hz"
 EFFICIENCY = "bit/J/Hz"
 
@@ -69,6 +71,12 @@ VARIABLES = {
     "n_subchannels": ("1", "Subchannels K"),
 }
 
+#: No swept key can have one of these names. The names below came later, so a user's key wins.
+_RESERVED = frozenset((*VARIABLES, "method", "tolerance", "drop", "indexers"))
+VARIABLES |= {
+    "attempts": ("1", "Times that the seed was tried"),
+}
+
 
 def attributes(name: str) -> dict[str, str]:
     """The attributes `units` and `long_name` of a variable."""
@@ -78,6 +86,10 @@ def attributes(name: str) -> dict[str, str]:
 
 
 def is_taken(name: str) -> bool:
-    """Whether this is the name of a variable, a dimension or a keyword of xarray's `sel`."""
-    sel_keywords = ("method", "tolerance", "drop", "indexers")
-    return name.removeprefix("peak_") in VARIABLES or name in sel_keywords
+    """Whether a swept key cannot have this name: it is a variable's, or a keyword of `sel`."""
+    return name in _RESERVED or name.removeprefix("peak_") in _RESERVED & VARIABLES.keys()
+
+
+def name_in_study(name: str, swept_keys: Container[str]) -> str:
+    """A variable's name in a study. It gains an underscore where a swept key has taken it."""
+    return name_in_study(f"{name}_", swept_keys) if name in swept_keys else name

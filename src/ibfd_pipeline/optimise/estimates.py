@@ -1,5 +1,7 @@
 """First guesses that ignore interference, from which the algorithms start."""
 
+from typing import Any
+
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
@@ -33,16 +35,39 @@ def strongest_cells(strength: FloatArray, max_load: int) -> IntArray:
 
 
 def peak_estimate(network: Network) -> tuple[float, float]:
-    """The peak's sum rate and amplifier power, if each resource block had its best link alone."""
-    gain = network.usable_gain / network.power_cost[network.transmitter]
-    best_gain = gain.reshape(-1, 2, *network.may_serve.shape).max(axis=(1, 3)).ravel()
-    power = (network.power_max * network.power_cost).sum() * np.geomspace(1e-12, 1, 49)
-    rate = rates.nats(power[:, None] * best_gain / best_gain.size).sum(axis=1) / rates.NATS_PER_BIT
-    best = np.argmax(rate / (power + network.circuit_power))
-    return float(rate[best]), float(power[best])
+    """The peak's utility and amplifier power, if each resource block had its best link alone.
+
+    It is Dinkelbach's method, with water-filling up to an equal share of each budget.
+    """
+    cost, efficiency = network.power_cost[network.transmitter], 0.0
+    by_block = (network.subchannels, 2, network.cells, network.users)
+    for _ in range(50):
+        power = _water_filling(network, efficiency, network.subchannels)
+        rate = network.by_link(network.weight) * rates.bits(network.usable_gain * power)
+        value = (rate - efficiency * cost * power).reshape(by_block)
+        is_best = value == value.max(axis=(1, 3), keepdims=True)
+        share = (is_best / is_best.sum(axis=(1, 3), keepdims=True)).reshape(rate.shape)
+        utility, amplifier_power = (share * rate).sum(), (share * cost * power).sum()
+        before, efficiency = efficiency, utility / (amplifier_power + network.circuit_power)
+        if efficiency <= 1.02 * before:
+            break
+    return float(utility), float(amplifier_power)
 
 
-def nominal_power(network: Network, efficiency: float, links: FloatArray | IntArray) -> FloatArray:
-    """[node]: the water level at this efficiency, or the budget shared among so many `links`."""
-    marginal_cost = rates.NATS_PER_BIT * efficiency * network.power_cost
-    return np.minimum(rates.water_filling_power(1, marginal_cost, 0), network.power_max / links)
+def nominal_power(network: Network, efficiency: float, links: Any) -> FloatArray:
+    """[subchannel, link, user]: the power at which a greedy schedule first tries each link.
+
+    `links` [node] share each budget. A link with a minimum rate sends even where it does not pay.
+    """
+    has_minimum = network.by_link(network.rate_min) > 0
+    return _water_filling(network, efficiency, links, ignores_noise=has_minimum)
+
+
+def _water_filling(
+    network: Network, efficiency: float, links: Any, ignores_noise: Any = False
+) -> FloatArray:
+    sender = network.transmitter
+    marginal_cost = rates.NATS_PER_BIT * efficiency * network.power_cost[sender]
+    effective_noise = np.where(ignores_noise, 0, 1 / np.maximum(network.usable_gain, 1e-300))
+    power = rates.water_filling_power(1, marginal_cost, effective_noise)
+    return power.clip(0, (network.power_max / links)[sender])

@@ -51,6 +51,8 @@ class _LinkByLink:
         self.sender, self.receiver = endpoints(self.link, self.owner, cells)
         #: [subchannel, flow]
         self.own_gain = network.own_gain[:, self.link, self.owner]
+        self.nominal = estimates.nominal_power(network, price, 1)[:, self.link, self.owner]
+        self.downlinks = network.is_open[:, DOWNLINK].sum()
         # [subchannel, link]
         self.user = np.full((network.subchannels, 2 * cells), -1)
         self.flow = np.zeros_like(self.user)
@@ -88,7 +90,9 @@ class _LinkByLink:
         k, flow = k[allowed], flow[allowed]
         if not k.size:
             return False
-        power = estimates.POWER_LEVELS[:, None] * self._nominal_power()[self.sender[flow]]
+        links = np.where(self.direction[flow], self.held[flow] + 1, self.downlinks)
+        budget_share = self.network.power_max[self.sender[flow]] / links
+        power = estimates.POWER_LEVELS[:, None] * np.minimum(self.nominal[k, flow], budget_share)
         own, others, own_i_plus_n, others_i_plus_n = self._rates_with(k, flow, power)
         change = others - self.rate[k]
         surplus = self.surplus[self.flow[k]]
@@ -119,13 +123,6 @@ class _LinkByLink:
         if network.two_way != TwoWay.NOBODY:
             fits |= (partner == self.owner[flow]) == (network.two_way == TwoWay.SAME_USER)
         return fits & (self.user[k, link] < 0) & network.is_open[k, self.direction[flow]]
-
-    def _nominal_power(self) -> FloatArray:
-        """[node]: the power of its next link."""
-        network = self.network
-        downlinks = np.full(network.cells, max(network.is_open[:, DOWNLINK].sum(), 1))
-        links = np.append(downlinks, self.held[network.users :] + 1)
-        return estimates.nominal_power(network, self.price, links)
 
     def _rates_with(self, k: IntArray, flow: IntArray, power: FloatArray) -> tuple[FloatArray, ...]:
         """With each new link on: its rate [level, choice], the others' [..., link]; and I + N."""

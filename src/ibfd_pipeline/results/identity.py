@@ -3,7 +3,9 @@
 from ibfd_pipeline.algorithms.registry import BUILT_IN, built_in
 from ibfd_pipeline.settings import Settings, encode_settings, unused_channel_settings
 
-_SELF_INTERFERENCE = {"si_db", "si_bs_db", "si_user_db"}
+#: These override `si_db`.
+_BY_NODE = ("si_bs_db", "si_user_db")
+_SELF_INTERFERENCE = {"si_db", *_BY_NODE}
 #: What each duplex mode ignores.
 _IGNORED_BY_MODE = {
     "half": _SELF_INTERFERENCE,
@@ -24,7 +26,7 @@ def identity(settings: Settings, *, without: frozenset[str] = frozenset()) -> st
         specific = {name for entry in BUILT_IN.values() for name in entry.own_settings}
         ignored |= (specific | {"options"}) - set(algorithm.own_settings)
         ignored |= _IGNORED_BY_MODE.get(settings.duplex, set()) | unused_channel_settings(settings)
-        if settings.si_bs_db is not None and settings.si_user_db is not None:
+        if all(settings[name] is not None or name in ignored for name in _BY_NODE):
             ignored.add("si_db")
         if not settings.certify:
             ignored.add("certify_steps")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ibfd_pipeline.algorithms.mm import solvers
 from ibfd_pipeline.algorithms.mm.penalised import Penalised
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
+from ibfd_pipeline.algorithms.mm.solvers import Solvers
 from ibfd_pipeline.algorithms.mm.step import Multipliers, Step
 from ibfd_pipeline.algorithms.mm.working_set import moved, widened
 from ibfd_pipeline.settings import Settings
@@ -23,11 +23,10 @@ class Descent:
 
     objective: Penalised
     settings: Settings
+    solvers: Solvers
     trace: dict[str, list[float]] = field(
         default_factory=lambda: {"energy_efficiency": [], "objective": [], "feasible": []}
     )
-    #: Whether every solver failed on some step.
-    solver_failed: bool = False
 
     @property
     def iterations(self) -> int:
@@ -64,15 +63,16 @@ class Descent:
             return None
         weights = self.objective.step_weights(at, self.settings.penalty) if is_feasible else None
         step = Step(at, self.objective.target, weights)
-        for attempt in solvers.attempts(solvers.resolve(self.settings.solver)):
+        for name, attempt in self.solvers.attempts:
             solution = attempt(step.program)
             if solution is not None and np.isfinite(solution[0]).all():
                 sent, multipliers = step.read(*solution)
                 after = moved(at, sent, self.objective.target)
                 # A solver's "optimal" is not taken on trust.
                 if not (is_feasible and after.shortfall(self.objective.target)):
+                    self.solvers.solved[name] += 1
                     return after, multipliers
-        self.solver_failed = True
+        self.solvers.failures += 1
         return None
 
     @staticmethod

@@ -1,5 +1,6 @@
 """Which solver `mm` uses, and the attempts that a step gets."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import cache, partial
 from importlib.util import find_spec
@@ -40,7 +41,14 @@ def _mosek_fault() -> str:
     import mosek
 
     try:
-        with mosek.Task() as task:
+        # An environment of its own gives a floating licence's token back when it closes.
+        with mosek.Env() as env, env.Task() as task:
+            task.appendvars(3)
+            task.putvarboundsliceconst(0, 3, mosek.boundkey.fr, 0.0, 0.0)
+            task.appendafes(3)
+            task.putafefentrylist([0, 1, 2], [0, 1, 2], [1.0, 1.0, 1.0])
+            # Exponential cones need a licence that a linear problem does not.
+            task.appendacc(task.appendprimalexpconedomain(), [0, 1, 2], None)
             task.optimize()
     except mosek.Error as error:
         code = str(error.errno).removeprefix("rescode.")
@@ -48,11 +56,22 @@ def _mosek_fault() -> str:
     return ""
 
 
-def attempts(solver: str) -> list[Attempt]:
-    """The ways to solve a step, in the order in which they are tried."""
-    from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model
+class Solvers:
+    """The solvers of one solve, and what became of its steps."""
 
-    if solver != "clarabel":
-        return [partial(cvxpy_model.solve, solver=solver), *attempts("clarabel")[:2]]
-    careful = partial(clarabel_direct.solve, careful=True)
-    return [clarabel_direct.solve, careful, partial(cvxpy_model.solve, solver="ecos")]
+    def __init__(self, setting: str) -> None:
+        from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model
+
+        self.first = resolve(setting)
+        #: The name and the call of each attempt at a step, in the order in which they are tried.
+        self.attempts: list[tuple[str, Attempt]] = [
+            ("clarabel", clarabel_direct.solve),
+            ("clarabel", partial(clarabel_direct.solve, careful=True)),
+        ]
+        if self.first != "clarabel":
+            self.attempts.insert(0, (self.first, partial(cvxpy_model.solve, solver=self.first)))
+        elif find_spec("ecos"):
+            self.attempts.append(("ecos", partial(cvxpy_model.solve, solver="ecos")))
+        #: The steps that each solver solved, and those that none did.
+        self.solved: Counter[str] = Counter()
+        self.failures = 0

@@ -59,7 +59,7 @@ class _CellByCell:
         # Among several cells, interference takes about half of that estimate.
         self.efficiency = efficiency / min(network.cells, 2) or 1.0
         shares = np.repeat([1, min(1, network.cells / network.users)], network.may_serve.shape)
-        #: [node]
+        #: [subchannel, link, user]
         self.power = estimates.nominal_power(network, self.efficiency, network.subchannels * shares)
 
     def fill(self, cell: int) -> None:
@@ -82,8 +82,8 @@ class _CellByCell:
         ]
         _, k, who, how, required = max(matchings, key=lambda matching: matching.gain)
         member[k], pattern[k], used[k] = who, how, True
-        senders = self.network.transmitter[cell :: self.network.cells, members[member]].T
-        self.sent[:, :, cell] = _PATTERNS[pattern] * self.power[senders] * used[:, None]
+        power = self.power[np.arange(len(used)), cell :: self.network.cells, members[member]]
+        self.sent[:, :, cell] = _PATTERNS[pattern] * power * used[:, None]
         self.user[:, :, cell] = np.where(self.sent[:, :, cell], members[member, None], -1)
         self.required[k, :, cell] = required
 
@@ -99,7 +99,8 @@ class _CellByCell:
 
         # [member, direction]: the nodes that send. Each receives the other direction.
         nodes = network.transmitter[cell :: network.cells, members].T
-        k, power = np.arange(len(user))[:, None, None, None], self.power[nodes][:, None] * _PATTERNS
+        k = np.arange(len(user))[:, None, None, None]
+        power = self.power[:, cell :: network.cells, members].swapaxes(1, 2)[:, :, None] * _PATTERNS
         added = power @ gain[k, nodes[..., None], receiver[:, None, None]]
 
         def others_value(interference_plus_noise: FloatArray) -> FloatArray:
@@ -114,7 +115,7 @@ class _CellByCell:
         rate = rates.bits(own[:, :, None] * power / i_plus_n)
         is_open = np.all(network.is_open[:, None, None] >= _PATTERNS, axis=3)
         is_open &= ~_PATTERNS.all(axis=1) | (network.two_way == TwoWay.SAME_USER)
-        cost = self.efficiency * (power * network.power_cost[nodes][:, None]).sum(axis=2)
+        cost = self.efficiency * (power * network.power_cost[nodes][:, None]).sum(axis=3)
         return np.where(is_open, rate.sum(axis=3) - loss - cost, _IMPOSSIBLE), rate
 
     def _demands(

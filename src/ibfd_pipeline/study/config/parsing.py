@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ibfd_pipeline.algorithms.registry import built_in, load_algorithm, resolve_solver
+from ibfd_pipeline.algorithms.registry import built_in, check_solver, load_algorithm
 from ibfd_pipeline.channels.sources import check_source
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import Settings
@@ -76,7 +76,7 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
     try:
         points = [check_source(point, seeds) for point in points]
         for point in {(point.algorithm, point.solver): point for point in points}.values():
-            resolve_solver(point)
+            check_solver(point)
             if not built_in(point.algorithm):
                 load_algorithm(point)
     except InputError as error:

@@ -178,13 +178,6 @@ def _combine(place: str, layers: list[Layer]) -> Settings:
 
 def _check_effects(place: str, axes: dict[str, Axis], points: list[Settings]) -> None:
     """Refuse a key whose curves would be copies of each other under different names."""
-    if len(axes["si_db"].labels if "si_db" in axes else ()) > 1:
-        for own, other in (("si_bs_db", "si_user_db"), ("si_user_db", "si_bs_db")):
-            if all(point[own] is not None for point in points):
-                raise InputError(
-                    f"{place}.si_db: has no effect where {own} is set, which overrides it. Remove "
-                    f"{own}, or sweep {other}."
-                )
     identities, stride = [identity(point) for point in points], len(points)
     for key, axis in axes.items():
         size, stride = len(axis.labels), stride // len(axis.labels)
@@ -193,5 +186,5 @@ def _check_effects(place: str, axes: dict[str, Axis], points: list[Settings]) ->
         if size > 1 and at_first_label == identities:
             raise InputError(
                 f"{place}.{key}: has no effect in this study: the algorithm or the duplex mode "
-                "ignores it, or a bundle overrides it. Remove it."
+                "ignores it, or a bundle or another setting overrides it. Remove it."
             )

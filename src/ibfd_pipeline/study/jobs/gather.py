@@ -8,11 +8,13 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from ibfd_pipeline.algorithms.registry import joined_solvers
 from ibfd_pipeline.io.files import replacing
-from ibfd_pipeline.io.netcdf import FORMAT_VERSION
-from ibfd_pipeline.io.variable_names import attributes
+from ibfd_pipeline.io.netcdf import FORMAT_VERSION, text_dimension
+from ibfd_pipeline.io.variable_names import attributes, name_in_study
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings
 from ibfd_pipeline.study.config.sweeps import unit_of
+from ibfd_pipeline.study.jobs.job_files import remove_damaged
 from ibfd_pipeline.study.jobs.padding import padded
 
 _BYTES_PER_WRITE = 2**25
@@ -46,8 +48,12 @@ class _Contents:
 def gather(plan_text: str, output: str | Path) -> None:
     """Write the study of a plan. The paths of its job files start at the folder of `output`."""
     plan, folder = json.loads(plan_text), Path(output).parent
-    contents = _Contents()
-    for job in dict.fromkeys(job for point in plan["points"] for job in point["jobs"]):
+    contents, jobs = (
+        _Contents(),
+        dict.fromkeys(j for point in plan["points"] for j in point["jobs"]),
+    )
+    remove_damaged([folder / job for job in jobs])
+    for job in jobs:
         contents.add(folder, job)
     shape = tuple(map(len, plan["sweep"].values()))
     with replacing(output) as temporary, netCDF4.Dataset(temporary, "w") as study:
@@ -58,14 +64,12 @@ def gather(plan_text: str, output: str | Path) -> None:
                 seeds = slice(done, done := done + len(block["status"]))
                 for name, values in block.items():
                     if values.size:
-                        study[name][(*index, seeds)] = values
+                        study[name_in_study(name, plan["sweep"])][(*index, seeds)] = values
 
 
 def _open(path: Path) -> netCDF4.Dataset:
-    try:
-        file = netCDF4.Dataset(path)
-    except OSError as error:
-        raise OSError(error.errno, "is damaged. Delete it, and run again", str(path)) from None
+    file = netCDF4.Dataset(path)
+    file.set_auto_chartostring(False)
     file.set_auto_mask(False)
     return file
 
@@ -97,6 +101,9 @@ def _create_variables(study: netCDF4.Dataset, plan: dict[str, Any], contents: _C
         }
     )
     own = {dim: np.arange(size) for dim, size in contents.sizes.items()}
+    for dim in map(text_dimension, contents.variables):
+        if dim in own:
+            study.createDimension(dim, len(own.pop(dim)))
     for dim, labels in (sweep | own | {"seed": plan["seeds"], "delta": contents.deltas}).items():
         study.createDimension(dim, len(labels))
         attrs = _key_attributes(dim) if dim in sweep else attributes(dim)
@@ -105,7 +112,9 @@ def _create_variables(study: netCDF4.Dataset, plan: dict[str, Any], contents: _C
     settings = [decode_settings(point["settings"]) for point in points]
     by_point = {f"n_{size}": [one[size] for one in settings] for size in SIZES}
     by_point["settings"] = [point["settings"] for point in points]
-    by_point["solver_used"] = [contents.solvers[point["jobs"][0]] for point in points]
+    by_point["solver_used"] = [
+        joined_solvers(contents.solvers[job] for job in p["jobs"]) for p in points
+    ]
     for name, values in by_point.items():
         _write(study, name, tuple(sweep), values, attributes(name))
 
@@ -113,16 +122,17 @@ def _create_variables(study: netCDF4.Dataset, plan: dict[str, Any], contents: _C
         sizes = [max(contents.sizes[dim], 1) for dim in dims]
         seeds = int(np.clip(_VALUES_PER_CHUNK // np.prod(sizes), 1, len(plan["seeds"])))
         variable = study.createVariable(
-            name,
-            str if dtype.kind == "U" else dtype,
+            name_in_study(name, sweep),
+            dtype,
             (*sweep, "seed", *dims),
-            compression=None if dtype.kind == "U" else "zlib",
+            compression="zlib",
             complevel=1,
             chunksizes=(*[1] * len(sweep), seeds, *sizes),
             chunk_cache=2**21,
             fill_value=np.nan if dtype.kind == "f" else None,
         )
         variable.setncatts(attrs)
+        variable.set_auto_chartostring(False)
 
 
 def _write(
@@ -131,11 +141,15 @@ def _write(
     array = np.array(values).reshape([len(study.dimensions[dim]) for dim in dims])
     if array.dtype.kind == "b":  # As xarray stores it.
         array, attrs = array.astype(np.int8), attrs | {"dtype": "bool"}
-    is_text = array.dtype.kind == "U"
-    variable = study.createVariable(name, str if is_text else array.dtype, dims)
+    if array.dtype.kind == "U":
+        array, attrs = np.char.encode(array, "utf-8"), attrs | {"_Encoding": "utf-8"}
+        array = array[..., None].view("S1")
+        dims += (study.createDimension(text_dimension(name), array.shape[-1]).name,)
+    variable = study.createVariable(name, array.dtype, dims)
     variable.setncatts(attrs)
+    variable.set_auto_chartostring(False)
     if array.size:
-        variable[...] = array.astype(object) if is_text else array
+        variable[...] = array
 
 
 def _key_attributes(key: str) -> dict[str, str]:

@@ -12,8 +12,16 @@ def padded(
 
     The padding is NaN for floats, '' for text, -1 for a scheduled user, and otherwise 0.
     """
-    is_text, is_user = dtype.kind in "OUS", name.removeprefix("peak_") in ("user_dl", "user_ul")
-    fill = "" if is_text else np.nan if dtype.kind == "f" else -1 if is_user else 0
+    is_text, is_user = dtype.kind in "OU", name.removeprefix("peak_") in ("user_dl", "user_ul")
+    fill = (
+        ""
+        if is_text or dtype.kind == "S"
+        else np.nan
+        if dtype.kind == "f"
+        else -1
+        if is_user
+        else 0
+    )
     result = np.full(shape, fill, dtype=object if is_text else dtype)
     if values is not None:
         result[tuple(map(slice, values.shape))] = values[()]

@@ -21,6 +21,8 @@ class Plan:
     text: str
     #: Those files, without repeats.
     jobs: list[str]
+    #: Where `text` is stored.
+    file: Path
 
 
 def write_plans(config: Config) -> dict[str, Plan]:
@@ -43,11 +45,11 @@ def write_plans(config: Config) -> dict[str, Plan]:
                 tasks[task.key] = task
                 jobs[-1] += [f"jobs/{task.key}/{batch}.nc" for batch in batches]
         files = dict.fromkeys(str(config.output_dir / job) for own in jobs for job in own)
-        plans[study.name] = Plan(_text(study, jobs), list(files))
+        plans[study.name] = Plan(_text(study, jobs), list(files), plan_file(config, study.name))
     for key, task in tasks.items():
         write_if_changed(config.output_dir / "jobs" / key / TASK_FILE, task.text)
-    for name, plan in plans.items():
-        write_if_changed(plan_file(config, name), plan.text)
+    for plan in plans.values():
+        write_if_changed(plan.file, plan.text)
     return plans
 
 

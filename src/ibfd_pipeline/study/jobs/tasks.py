@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ibfd_pipeline.algorithms.registry import built_in, modules_run, resolve_solver
+from ibfd_pipeline.algorithms.registry import built_in, modules_run
 from ibfd_pipeline.algorithms.user import source_file
 from ibfd_pipeline.digests import code_digest, file_digest, text_digest
 from ibfd_pipeline.results.identity import identity
@@ -23,7 +23,7 @@ TASK_FILE = "task.json"
 class Task:
     """Everything that decides the result of a seed."""
 
-    #: The settings that matter, with the solver resolved.
+    #: The settings that matter. `solver: auto` stays as it is, whatever licence is free today.
     settings: dict[str, Any]
     #: The digest of this package's code, and of each of the user's files by its name.
     code: str
@@ -38,8 +38,6 @@ class Task:
     ) -> "Task":
         """The task of these settings. `depends_on` counts only for a user's algorithm."""
         relevant = json.loads(identity(settings))
-        if "solver" in relevant:
-            relevant["solver"] = resolve_solver(settings) or settings.solver
         names = [name for name in (settings.channel_file, settings.positions_file) if name]
         if not built_in(algorithm := str(settings.algorithm)):
             source = source_file(algorithm)

@@ -1,0 +1,91 @@
+"""The runs of one solve. Each descends on (37), rounds, and solves the powers again."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ibfd_pipeline.algorithms.mm import penalised
+from ibfd_pipeline.algorithms.mm.descent import Descent
+from ibfd_pipeline.algorithms.mm.penalised import Penalised
+from ibfd_pipeline.algorithms.mm.relaxed import Iterate
+from ibfd_pipeline.algorithms.mm.solvers import Solvers
+from ibfd_pipeline.algorithms.mm.start import with_initial_power
+from ibfd_pipeline.algorithms.problem import Candidate, Problem
+from ibfd_pipeline.arrays import IntArray
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.scoring import Score, score
+
+FAILURE = "no solver solved a step of (37)."
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class RunResult:
+    """A run's candidate, the score of its allocation if it has one, and its starting assignment."""
+
+    candidate: Candidate
+    score: Score | None
+    user: IntArray
+    #: Its last iterate, which shows who fell short.
+    last: Iterate
+
+    def value(self, objective: Penalised) -> float:
+        return objective.value(self.score) if self.score else -np.inf
+
+
+class Runner:
+    """Makes the runs on one problem, and counts those in which every solver failed on a step."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.network, self.settings = problem.network, problem.settings
+        self.solvers, self.failed_runs = Solvers(problem.settings.solver), 0
+
+    def run(
+        self, objective: Penalised, user: IntArray, start: Allocation | None = None
+    ) -> RunResult:
+        """A run from `start`, or else from the assignment `user` at the initial powers."""
+        network, failures = self.network, self.solvers.failures
+        start = start or with_initial_power(network, user, self.settings.initial_power)
+        descent = Descent(objective, self.settings, self.solvers)
+        last = relaxed = descent.run(Iterate.at(network, start))
+        if not relaxed.shortfall(objective.target) and relaxed.binarity_gap > 0:
+            last = self._after_rounding(objective, relaxed, start)
+        allocation, has_failed = objective.best(last.rounded()), self.solvers.failures > failures
+        self.failed_runs += has_failed
+        # The last good point of a failed run is kept, unless it is still far above its target.
+        needed = max(objective.target, network.rate_min.sum())
+        if has_failed and isinstance(objective, penalised.Power) and last.rate > 1.01 * needed:
+            allocation = None
+        candidate = Candidate(
+            allocation,
+            trace=descent.trace,
+            relaxed_energy_efficiency=relaxed.efficiency,
+            binarity_gap=relaxed.binarity_gap,
+            error=FAILURE if has_failed else None,
+        )
+        run = RunResult(candidate, score(network, allocation) if allocation else None, user, last)
+        found = f"{abs(run.value(objective)):.6g}" if run.score else "no feasible point"
+        _log.info("%s: %s, after %d iterations", objective, found, descent.iterations)
+        return run
+
+    def run_or_restart(self, objective: Penalised, user: IntArray, known: RunResult) -> RunResult:
+        """A run from the initial powers; or from the `known` point, if it ends worse than that."""
+        run = self.run(objective, user)
+        if known.score and run.value(objective) <= known.value(objective):
+            again = self.run(objective, user, known.candidate.allocation)
+            return max(again, run, key=lambda one: one.value(objective))
+        return run
+
+    def _after_rounding(self, objective: Penalised, relaxed: Iterate, start: Allocation) -> Iterate:
+        """The best powers for the rounded assignment; or else for the start's."""
+        network, rounded = self.network, relaxed.rounded()
+        # Restore the start's user on the blocks that rounding has left empty.
+        is_free = np.tile((rounded.user.reshape(-1, 2, network.cells) < 0).all(axis=1), 2)
+        rounded = replace(rounded, user=np.where(is_free, start.user, rounded.user))
+        for point in (rounded, start):
+            descent = Descent(objective, self.settings, self.solvers)
+            last = descent.run(Iterate.at(network, point), guests=False)
+            if objective.best(last.rounded()):
+                break
+        return last

@@ -1,0 +1,78 @@
+"""Calls in a child process, so that a crash in a user's code costs one call and not the job."""
+
+import faulthandler
+import multiprocessing
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Any
+
+#: These come from outside: a user, a scheduler, or a lack of memory. They end the whole job.
+_EXTERNAL = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL)
+_NOTHING = object()
+
+
+@dataclass(frozen=True)
+class Crash:
+    """Stands for the value of a call that ended its process."""
+
+    exit_code: int
+
+    def __str__(self) -> str:
+        if self.exit_code >= 0:
+            return f"The process exited with status {self.exit_code}."
+        return f"The process crashed: {signal.strsignal(-self.exit_code)}."
+
+
+def map_isolated(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    """`function` of each item, or a `Crash`. One child serves until it crashes."""
+    # Forked, so that the child writes to this job's log and need not import anything again.
+    context, done = multiprocessing.get_context("fork"), 0
+    while done < len(items):
+        reader, writer = context.Pipe(duplex=False)
+        child = context.Process(target=_serve, args=(function, items[done:], reader, writer))
+        child.start()
+        writer.close()
+        try:
+            while done < len(items):
+                value, done = _receive(reader, child), done + 1
+                yield value
+                if isinstance(value, Crash):
+                    break
+            child.join(timeout=5)
+        finally:
+            child.kill()
+            child.join()
+            reader.close()
+
+
+def _receive(reader: Connection, child: Any) -> Any:
+    # The child's own children may keep the pipe open, so its end is not told by the pipe alone.
+    while not reader.poll(0.5) and child.is_alive():
+        pass
+    try:
+        value, error = reader.recv() if reader.poll() else (_NOTHING, None)
+    except (EOFError, OSError):
+        value, error = _NOTHING, None
+    if error:
+        raise error
+    if value is not _NOTHING:
+        return value
+    child.join()
+    if -child.exitcode in _EXTERNAL:
+        raise RuntimeError(f"The job was stopped from outside: {signal.strsignal(-child.exitcode)}")
+    return Crash(child.exitcode)
+
+
+def _serve(function: Callable, items: Sequence, reader: Connection, writer: Connection) -> None:
+    reader.close()
+    with suppress(OSError, ValueError):  # The stream may have no file behind it.
+        faulthandler.enable(sys.stderr)
+    try:
+        for item in items:
+            writer.send((function(item), None))
+    except (Exception, KeyboardInterrupt) as error:
+        writer.send((None, error))

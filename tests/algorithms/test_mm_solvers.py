@@ -1,0 +1,100 @@
+"""Which solver `mm` reports, and what it does when one fails. MOSEK is a stand-in here."""
+
+import sys
+from contextlib import contextmanager
+from types import SimpleNamespace
+from unittest.mock import MagicMock
+
+import numpy as np
+import pytest
+from helpers import SMALL
+
+import ibfd_pipeline as ibfd
+from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, runs, solvers
+from ibfd_pipeline.algorithms.mm.step import Step
+from ibfd_pipeline.study.config.parsing import parse_config
+from ibfd_pipeline.study.jobs.plan import write_plans
+
+CHANNELS = ibfd.draw_channels(1, **SMALL)
+
+
+class BusyError(Exception):
+    errno = "rescode.err_license_max"
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """A licence server with one token, which an environment holds until it closes."""
+    state = SimpleNamespace(is_busy=False, tokens_out=0)
+
+    def optimize():
+        if state.is_busy:
+            raise BusyError
+        state.tokens_out = 1
+
+    @contextmanager
+    def environment():
+        env = MagicMock()
+        env.Task.return_value.__enter__.return_value.optimize = optimize
+        try:
+            yield env
+        finally:
+            state.tokens_out = 0
+
+    def forget():
+        solvers.resolve.cache_clear()
+        solvers._mosek_fault.cache_clear()
+
+    mosek = SimpleNamespace(Env=environment, Error=BusyError, boundkey=MagicMock(), __spec__=True)
+    monkeypatch.setitem(sys.modules, "mosek", mosek)
+
+    monkeypatch.setattr("ibfd_pipeline.solving._versions", lambda with_mosek: "{}")
+    state.forget = forget
+    forget()
+    yield state
+    forget()
+
+
+def test_the_probe_gives_its_token_back(server):
+    assert solvers.resolve("auto") == "mosek" and server.tokens_out == 0
+
+
+@pytest.mark.parametrize(
+    ("answered", "named"), [(0, "clarabel"), (3, "clarabel, mosek"), (10**6, "mosek")]
+)
+def test_a_result_names_the_solvers_that_solved_it(answered, named, server, monkeypatch, recwarn):
+    calls = iter(range(10**7))
+
+    def mosek(program, solver):
+        return clarabel_direct.solve(program) if next(calls) < answered else None
+
+    monkeypatch.setattr(cvxpy_model, "solve", mosek)
+    assert ibfd.solve(CHANNELS, deltas=[]).attrs["solver"] == named
+    assert any("mosek failed on every step" in str(w.message) for w in recwarn) == (not answered)
+
+
+def test_a_busy_licence_server_renames_no_job(server, folder):
+    def jobs():
+        server.forget()
+        return write_plans(parse_config({"studies": {"a": {}}}, ""))["a"].jobs
+
+    licensed, server.is_busy = jobs(), True
+    assert jobs() == licensed and solvers.resolve("auto") == "clarabel"
+
+
+def test_a_failure_after_the_rounding_is_counted_in_every_run(monkeypatch):
+    build, after_rounding, rounded = Step.__init__, runs.Runner._after_rounding, []
+
+    def sabotaged(step, *arguments):
+        build(step, *arguments)
+        step.program.cost[:] = np.nan
+
+    def failing(runner, *arguments):
+        rounded.append(arguments)
+        with monkeypatch.context() as patch:
+            patch.setattr(Step, "__init__", sabotaged)
+            return after_rounding(runner, *arguments)
+
+    monkeypatch.setattr(runs.Runner, "_after_rounding", failing)
+    result = ibfd.solve(CHANNELS, penalty=0.01, deltas=[0.5])
+    assert result.solver_failures == len(rounded) > 1 and "no solver" in result.message.item()

@@ -1,0 +1,52 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ibfd_pipeline as ibfd
+
+KERNEL = """
+from ibfd_pipeline.compiling import kernel
+
+@kernel
+def doubled(x):
+    return 2 * x
+
+print(doubled(21), bool(doubled.stats.cache_hits))
+"""
+
+
+def test_an_interrupt_inside_colgen_stays_an_interrupt():
+    channels = ibfd.draw_channels(0)
+    ibfd.solve(channels, algorithm="colgen", deltas=[])
+    before = signal.signal(signal.SIGPROF, signal.default_int_handler)
+    try:
+        for delay in np.linspace(0.005, 0.06, 40):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_PROF, delay)
+                while signal.getitimer(signal.ITIMER_PROF)[0]:
+                    ibfd.solve(channels, algorithm="colgen", si_db=-110)
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, before)
+
+
+@pytest.mark.parametrize("is_private", [True, False])
+def test_without_a_writable_install_or_home_the_cache_is_a_private_temporary_folder(
+    is_private, folder
+):
+    # A file in the place of each folder stops root too, as permissions would not.
+    for name in ("__pycache__", "home"):
+        Path(name).touch()
+    Path("mine.py").write_text(KERNEL)
+    if not is_private:
+        (shared := Path(f"ibfd-kernels-{os.getuid()}")).mkdir()
+        shared.chmod(0o777)
+    env = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    env |= {"HOME": str(folder / "home"), "TMPDIR": str(folder)}
+    runs = [subprocess.check_output([sys.executable, "mine.py"], env=env) for _ in range(2)]
+    assert runs == [b"42 False\n", f"42 {is_private}\n".encode()]
