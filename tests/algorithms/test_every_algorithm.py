@@ -123,3 +123,18 @@ def test_each_node_is_held_to_its_own_budget_and_cost(algorithm, monkeypatch):
     assert result.peak_energy_efficiency.item() == pytest.approx(peak, rel=1e-4)
     assert result.rate_max.item() == pytest.approx(np.log2(1 + gain * budget).sum(), rel=1e-4)
     assert 1 <= result.energy_efficiency_bound / peak < 1.002
+
+
+@pytest.mark.parametrize("algorithm", ["mm", "colgen", "augmented_lagrangian"])
+@pytest.mark.parametrize("circuit_w", [1e-10, 1e-6, 1e-2])
+def test_a_faint_link_is_used_although_the_stronger_direction_has_no_budget(algorithm, circuit_w):
+    # Over the noise, the uplink's gain is 100/W. The downlink's is 10,000/W, but it has a picowatt.
+    dims = LINK.gain_dl.dims
+    channels = xr.Dataset({"gain_dl": (dims, [[[1e-11]]]), "gain_ul": (dims, [[[1e-13]]])})
+    own = {"bs_power_max_dbm": -90, "bs_circuit_power_w": circuit_w, "user_circuit_power_w": 0}
+    result = ibfd.solve(
+        channels, algorithm=algorithm, duplex="flexible", rate_min_dl=0, rate_min_ul=0, **own
+    )
+    watts = np.geomspace(1e-12, 0.2, 5000)
+    uplink = np.log2(1 + 100 * watts) / (watts / 0.2 + circuit_w)
+    assert result.peak_energy_efficiency >= 0.99 * uplink.max()
