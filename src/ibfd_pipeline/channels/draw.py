@@ -6,9 +6,11 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.channels import sources
+from ibfd_pipeline.channels.doubts import other_settings
 from ibfd_pipeline.channels.gains import GAINS
 from ibfd_pipeline.channels.models.layout import draw_users, hexagonal_sites
 from ibfd_pipeline.channels.models.propagation import draw_gains
+from ibfd_pipeline.channels.plausibility import STRONG_GAIN
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.values import to_integer
@@ -30,7 +32,8 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
         **settings: Any of those in docs/settings.md. The channels depend on `cells`, `users`,
             `subchannels`, `cell_radius_m`, `min_distance_m`, `user_layout`, `channel_model` and
             its parameters, `channel_file` and `positions_file`. The others are accepted, so
-            that the same keywords can go to `solve`.
+            that the same keywords can go to `solve`. They are not passed on: `solve` and
+            `evaluate` warn of one that they are not given too.
 
     Returns:
         A dataset of linear power gains: `gain_dl` and `gain_ul` over (bs, user, subchannel),
@@ -53,7 +56,12 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
         True
     """
     seed, s = _read_seed(seed), sources.with_file_sizes(parse_settings(settings))
-    channels = sources.realisation(s.channel_file, seed) if s.channel_file else _draw(seed, s)
+    if s.channel_file:
+        channels = sources.realisation(s.channel_file, seed, subchannels=s.subchannels)
+    else:
+        channels = _draw(seed, s)
+    if (others := other_settings(s)) != "{}":
+        channels.attrs["other_settings"] = others
     return channels.assign_attrs(
         format_version=FORMAT_VERSION,
         seed=seed,
@@ -63,16 +71,20 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
 
 def _draw(seed: int, s: Settings) -> xr.Dataset:
     if s.positions_file:
-        sites, users = sources.positions(s.positions_file)
+        layout = sources.positions(s.positions_file)
+        sites, users = layout.sites, layout.users
     else:
         sites, users = hexagonal_sites(s.cells, s.cell_radius_m), np.empty((0, 2))
     if not len(users):
         users = draw_users(seed, sites, s.users, s.cell_radius_m, s.user_layout)
-    variables = {name: (GAINS[name], g) for name, g in draw_gains(seed, sites, users, s).items()}
+    gains = draw_gains(seed, sites, users, s)
+    variables = {name: (GAINS[name], gain) for name, gain in gains.items()}
     for node, positions in (("bs", sites), ("user", users)):
         variables[f"{node}_x_m"] = ((node,), positions[:, 0])
         variables[f"{node}_y_m"] = ((node,), positions[:, 1])
-    return labelled(variables)
+    # What a model gives is no mistake of units, however strong it is.
+    highest = max(float(gain.max()) for gain in gains.values())
+    return labelled(variables, {"highest_drawn_gain": highest} if highest > STRONG_GAIN else {})
 
 
 def _read_seed(seed: Any) -> int:

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.channels.doubts import near_misses, warn_of_dropped_settings
+from ibfd_pipeline.channels.nodes import (
+    POSITIONS,
+    SERVING,
+    positions_in_metres,
+    serving_indices,
+)
+from ibfd_pipeline.channels.plausibility import find_excess, warn_of_excess
+from ibfd_pipeline.errors import InputError, warn
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.settings import (
     SIZES,
@@ -24,7 +32,25 @@ GAINS: dict[str, tuple[str, ...]] = {
     "gain_user_user": ("user_tx", "user", "subchannel"),
     "gain_bs_bs": ("bs_tx", "bs", "subchannel"),
 }
-POSITIONS = {"bs_x_m": "bs", "bs_y_m": "bs", "user_x_m": "user", "user_y_m": "user"}
+#: Each name under which a file may store a gain: the gain, and the form of the values.
+GAIN_NAMES = {
+    name: (gain, form)
+    for gain in GAINS
+    for h in [gain.replace("gain", "h")]
+    for name, form in {
+        gain: "linear",
+        f"{gain}_db": "db",
+        h: "coefficient",
+        f"{h}_re": "re",
+        f"{h}_im": "im",
+    }.items()
+}
+#: Each name that a file may use, and the variable that it gives.
+SPELLINGS = (
+    {name: gain for name, (gain, _) in GAIN_NAMES.items()}
+    | dict.fromkeys(SERVING, "serving_bs")
+    | {name: name for name in POSITIONS}
+)
 #: Far above any real gain, and far below where the model's products would overflow.
 MAX_GAIN = 1e30
 
@@ -43,17 +69,24 @@ def standard_channels(channels: xr.Dataset) -> xr.Dataset:
         _check_dimensions(channels[name], GAINS[name])
     check_network_size(*(channels.sizes[dim] for dim in SIZES.values()))
     variables: dict[str, Any] = {name: (GAINS[name], _gain(channels[name])) for name in present}
-    if "serving_bs" in channels:
-        variables["serving_bs"] = (("user",), _serving_bs(channels))
-    for name, dim in POSITIONS.items():
-        if name in channels and channels[name].dims == (dim,):
-            variables[name] = ((dim,), channels[name].values.copy())
+    if serving := next((name for name in SERVING if name in channels), None):
+        _check_dimensions(channels[serving], ("user",))
+        labels = channels["bs"].values.tolist() if "bs" in channels.coords else None
+        indices = serving_indices(channels[serving], channels.sizes["bs"], labels)
+        variables["serving_bs"] = (("user",), indices)
+    for name, metres in positions_in_metres(channels).items():
+        variables[name] = ((POSITIONS[name],), metres)
+    ignored = [str(name) for name in channels.variables if name not in (*variables, *POSITIONS)]
+    for name, meant in near_misses(ignored, SPELLINGS, variables).items():
+        warn(f"{name}: is ignored. Did you mean {meant}?")
     return labelled(variables, channels.attrs)
 
 
 def _check_dimensions(variable: xr.DataArray, dims: tuple[str, ...]) -> None:
     if set(variable.dims) != set(dims) or variable.ndim != len(dims):
         hint = " Pick one realisation with .isel(seed=...)." if "seed" in variable.dims else ""
+        if set(dims) - set(variable.dims) == {"subchannel"}:
+            hint += " For gains that are flat over K subchannels, add .expand_dims(subchannel=K)."
         raise InputError(
             f"{variable.name}: has the dimensions ({', '.join(map(str, variable.dims))}), but "
             f"needs ({', '.join(dims)}), in any order.{hint}"
@@ -90,14 +123,6 @@ def _gain(variable: xr.DataArray) -> np.ndarray:
     return gain
 
 
-def _serving_bs(channels: xr.Dataset) -> np.ndarray:
-    _check_dimensions(channels.serving_bs, ("user",))
-    serving, cells = channels.serving_bs.values, channels.sizes["bs"]
-    if serving.dtype.kind not in "fiu" or not np.isin(serving, np.arange(cells)).all():
-        raise InputError(f"serving_bs: needs a base station from 0 to {cells - 1} for each user.")
-    return serving.astype(np.int64)
-
-
 def needed_gains(duplex: str, cells: int, users: int) -> list[str]:
     """The gains that can enter an SINR under this duplex mode."""
     needed = {"downlink": ["gain_dl"], "uplink": ["gain_ul"]}.get(duplex, ["gain_dl", "gain_ul"])
@@ -119,8 +144,15 @@ def check_needed_gains(settings: Settings, present: Container[str]) -> None:
             )
 
 
-def settings_for(channels: xr.Dataset, given: Mapping[str, Any]) -> Settings:
-    """`given`, completed by the sizes of standard `channels` and the settings that drew them."""
+def settings_for(
+    channels: xr.Dataset, given: Mapping[str, Any], *, scoring_only: bool = False
+) -> Settings:
+    """`given`, completed by the sizes of standard `channels` and the settings that drew them.
+
+    Warns of impossible gains, and of settings that only `draw_channels` was given; under
+    `scoring_only`, of those that can change a score. It removes their record from `channels`, so
+    that an algorithm may pass its `problem.channels` to `solve` with settings of its own.
+    """
     recorded = decode_settings(channels.attrs.get("channel_settings", "{}"))
     recorded |= {size: channels.sizes[dim] for size, dim in SIZES.items()}
     settings = parse_settings(recorded | dict(given))
@@ -131,6 +163,11 @@ def settings_for(channels: xr.Dataset, given: Mapping[str, Any]) -> Settings:
                 "out, or pass it to draw_channels too."
             )
     check_needed_gains(settings, set(map(str, channels)))
+    others = channels.attrs.pop("other_settings", "{}")
+    warn_of_dropped_settings(others, given, settings, scoring_only)
+    used = needed_gains(settings.duplex, settings.cells, settings.users)
+    gains = {name: channels[name].values for name in used}
+    warn_of_excess(find_excess(gains, channels.attrs.get("highest_drawn_gain", 0)), used, settings)
     return settings
 
 

@@ -1,56 +1,85 @@
 """Cached access to `channel_file` and `positions_file`. Errors name the setting and the file."""
 
+import logging
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ibfd_pipeline.errors import InputError, suggest
-from ibfd_pipeline.settings import Settings, parse_settings
+from ibfd_pipeline.errors import InputError, suggest, warn
+from ibfd_pipeline.settings import SIZES, Settings, parse_settings
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ibfd_pipeline.arrays import FloatArray
     from ibfd_pipeline.channels.files.channel_file import ChannelFile
+    from ibfd_pipeline.channels.files.positions import Layout
+    from ibfd_pipeline.channels.plausibility import Excess
+
+_log = logging.getLogger(__name__)
 
 #: A file's path, size and time of change, which key the caches.
 FileVersion = tuple[Path, int, int]
 
 
 def check_source(settings: Settings, seeds: Iterable[int]) -> Settings:
-    """Refuse a bad file, or a seed that it lacks. Returns `settings` with the file's sizes."""
+    """Refuse a bad file, or a seed that it lacks, and warn of impossible gains.
+
+    Returns `settings` with the file's sizes.
+    """
     settings = with_file_sizes(settings)
     if settings.channel_file:
-        from ibfd_pipeline.channels.gains import check_needed_gains
+        from ibfd_pipeline.channels.gains import check_needed_gains, needed_gains
+        from ibfd_pipeline.channels.plausibility import find_excess, warn_of_excess
 
         with _using_file("channel_file", settings.channel_file) as version:
-            file, checked = _channel_file(version), _checked_seeds(version)
+            file, checked, seeds = _channel_file(version), _checked_seeds(version), list(seeds)
             check_needed_gains(settings, file.gains)
             unchecked = [seed for seed in seeds if seed not in checked]
             # A missing seed is reported before any values are read.
-            for check, seed in product((file.index_of, file.realisation), unchecked):
-                check(seed)
-            checked.update(unchecked)
+            for seed in unchecked:
+                file.index_of(seed)
+            for seed in unchecked:
+                channels = file.realisation(seed, flat_subchannels=1)
+                checked[seed] = find_excess({name: channels[name].values for name in file.gains})
+        used = needed_gains(settings.duplex, settings.cells, settings.users)
+        warn_of_excess((excess for seed in seeds for excess in checked[seed]), used, settings)
     return settings
+
+
+@contextmanager
+def showing_sizes() -> Iterator[None]:
+    """For a terminal: print the sizes read from each file, once, instead of logging them."""
+    shown = set()
+
+    def show(record: logging.LogRecord) -> bool:
+        if (line := record.getMessage()) not in shown:
+            shown.add(line)
+            print(line, file=sys.stderr)
+        return False
+
+    level = _log.level
+    _log.setLevel(logging.INFO)
+    _log.addFilter(show)
+    try:
+        yield
+    finally:
+        _log.removeFilter(show)
+        _log.setLevel(level)
 
 
 def with_file_sizes(settings: Settings) -> Settings:
     """`settings` with the network's sizes taken from its file. A size that was given must agree."""
-    if settings.channel_file:
-        with _using_file("channel_file", name := settings.channel_file) as version:
-            sizes = _channel_file(version).sizes
-    elif settings.positions_file:
-        sites, users = positions(name := settings.positions_file)
-        sizes = {"cells": len(sites), "users": len(users) or settings.users}
-        sizes["subchannels"] = settings.subchannels
-        if not len(users):
-            settings.model_copy(update=sizes).check_users_per_cell()
+    if name := settings.channel_file:
+        read = _channel_file_sizes(name)
+    elif name := settings.positions_file:
+        read = _positions_file_sizes(name, settings)
     else:
         return settings
+    sizes = {size: read.get(size, settings[size]) for size in SIZES}
     given = {key: settings[key] for key in settings.model_fields_set}
     for size, number in sizes.items():
         if given.get(size, number) != number:
@@ -61,19 +90,52 @@ def with_file_sizes(settings: Settings) -> Settings:
     return parse_settings(given | sizes)
 
 
-def realisation(name: str, seed: int | None, *, any_if_single: bool = False) -> "xr.Dataset":
+def _channel_file_sizes(name: str) -> dict[str, int]:
+    with _using_file("channel_file", name) as version:
+        file = _channel_file(version)
+    counts = file.sizes | ({"realisations": len(file.seeds)} if len(file.seeds) > 1 else {})
+    flat = "" if "subchannels" in counts else ", flat over the subchannels"
+    _log.info("Read %s: %s%s", name, _counted(counts), flat)
+    for doubt in file.doubts:
+        warn(f"channel_file: {name}: {doubt}")
+    return file.sizes
+
+
+def _positions_file_sizes(name: str, settings: Settings) -> dict[str, int]:
+    layout = positions(name)
+    sizes = {"cells": len(layout.sites)} | ({"users": n} if (n := len(layout.users)) else {})
+    _log.info("Read %s: %s", name, _counted(sizes))
+    for doubt in layout.doubts(settings.min_distance_m):
+        warn(f"positions_file: {name}: {doubt}")
+    if "users" not in sizes:
+        settings.model_copy(update=sizes).check_users_per_cell()
+    return sizes
+
+
+def _counted(counts: dict[str, int]) -> str:
+    return ", ".join(f"{n:,} {things[:-1] if n == 1 else things}" for things, n in counts.items())
+
+
+def realisation(
+    name: str,
+    seed: int | None,
+    *,
+    any_if_single: bool = False,
+    subchannels: int = Settings.model_fields["subchannels"].default,
+) -> "xr.Dataset":
     """The channels of one seed in a channel file; for None, of its first seed.
 
-    With `any_if_single`, a file with one realisation gives that one for every seed.
+    With `any_if_single`, a file with one realisation gives that one for every seed. A file
+    without an axis of subchannels is flat over `subchannels`.
     """
     with _using_file("channel_file", name) as version:
         file = _channel_file(version)
         if seed is None or (any_if_single and len(file.seeds) == 1):
             seed = file.seeds[0]
-        return file.realisation(seed)
+        return file.realisation(seed, subchannels)
 
 
-def positions(name: str) -> "tuple[FloatArray, FloatArray]":
+def positions(name: str) -> "Layout":
     """The base stations and the users, if any, of a positions file."""
     from ibfd_pipeline.channels.files.positions import read_positions
 
@@ -113,6 +175,6 @@ def _channel_file(version: FileVersion) -> "ChannelFile":
 
 
 @lru_cache(maxsize=64)
-def _checked_seeds(version: FileVersion) -> set[int]:
-    """The seeds of a file that have been checked, so that a sweep reads each of them once."""
-    return set()
+def _checked_seeds(version: FileVersion) -> "dict[int, list[Excess]]":
+    """What the check of each seed found, so that a sweep reads each of them once."""
+    return {}

@@ -34,6 +34,7 @@ def solve(
 ) -> None:
     """Solve one network, and print its front and its peak."""
     import ibfd_pipeline as ibfd
+    from ibfd_pipeline.channels.sources import showing_sizes
     from ibfd_pipeline.io.netcdf import write_dataset
 
     settings = _settings(changes or [])
@@ -50,9 +51,11 @@ def solve(
     if verbose:
         logging.basicConfig(format="%(message)s")
         logging.getLogger("ibfd_pipeline").setLevel(logging.DEBUG if verbose > 1 else logging.INFO)
+    with showing_sizes():
+        channels = ibfd.draw_channels(seed, **settings)  # type: ignore[arg-type]
     doing = "Solving. The first run of colgen or of a bound also compiles, for a minute."
     with nullcontext() if verbose else spinner(doing):
-        result = ibfd.solve(ibfd.draw_channels(seed, **settings), **settings)  # type: ignore[arg-type]
+        result = ibfd.solve(channels, **settings)
     if output:
         write_dataset(result, output)
     _show(result)

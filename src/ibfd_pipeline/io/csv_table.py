@@ -33,11 +33,16 @@ def snake_case(text: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).lower()))
 
 
+class MissingHeaderError(InputError):
+    """No line names all the required columns."""
+
+
 class CsvTable:
     """The rows below the first line that names all `required` columns.
 
     `names` maps each spelling of a known column to its standard name. Other columns are ignored.
     `units` maps each column of real numbers to the unit that may stand beside them.
+    `notes` are further columns, which a row may leave out.
     """
 
     def __init__(
@@ -46,6 +51,7 @@ class CsvTable:
         required: Sequence[str],
         names: Mapping[str, str],
         units: Mapping[str, str],
+        notes: Sequence[str] = (),
     ) -> None:
         self._text, self._units = read_text(path, MAX_BYTES), units
         self._header_line, self._separator, header = self._find_header(required, names)
@@ -55,6 +61,9 @@ class CsvTable:
         for index, word in enumerate(header):
             if word in names and self.columns.setdefault(names[word], index) != index:
                 raise InputError(f"line {self._header_line}: has the column {names[word]} twice.")
+        self._notes = {word: index for index, word in enumerate(header) if word in notes}
+        #: The names of the other columns.
+        self.ignored = tuple(word for word in header if word and word not in names)
         # Without quotes, no cell of a comma-separated file can hold a comma.
         self._no_decimal_commas = self._separator == "," and '"' not in self._text
 
@@ -75,17 +84,31 @@ class CsvTable:
                 closest = min(closest, (len(missing), number, missing))
         _, number, missing = closest
         if number:
-            raise InputError(
+            raise MissingHeaderError(
                 f"line {number}: the header lacks {' and '.join(missing)}. It needs the columns "
                 f"{', '.join(required)}."
             )
-        raise InputError(f"has no header with the columns {', '.join(required)}.")
+        raise MissingHeaderError(f"has no header with the columns {', '.join(required)}.")
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
         """Each row's line number and cells. Empty rows, comments and a unit row are skipped."""
+        for count, (line, cells) in enumerate(self._records()):
+            row = {name: cells[index].strip() for name, index in self.columns.items()}
+            if count or not self._is_unit_row(row):
+                notes = {
+                    name: cells[i].strip() for name, i in self._notes.items() if i < len(cells)
+                }
+                yield line, row | notes
+
+    def find(self, pattern: re.Pattern[str]) -> tuple[int, str] | None:
+        """The line and text of the first cell, in any column, that matches in snake case."""
+        cells = ((line, cell) for line, cells in self._records() for cell in cells)
+        return next((found for found in cells if pattern.fullmatch(snake_case(found[1]))), None)
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
         lines = islice(self._lines(), self._header_line, None)
         reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True)
-        needed, first = max(self.columns.values()) + 1, True
+        needed = max(self.columns.values()) + 1
         try:
             for cells in reader:
                 line = self._header_line + reader.line_num
@@ -101,10 +124,7 @@ class CsvTable:
                         f"line {line}: has more cells than the header. Decimal commas need "
                         "semicolons between the cells."
                     )
-                row = {name: cells[index].strip() for name, index in self.columns.items()}
-                if not (first and self._is_unit_row(row)):
-                    yield line, row
-                first = False
+                yield line, cells
         except csv.Error as cause:
             line = self._header_line + reader.line_num
             raise InputError(f"line {line}: a quote is misplaced or left open ({cause}).") from None

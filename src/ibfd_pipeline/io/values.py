@@ -9,6 +9,20 @@ from typing import Any
 
 DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-"))
 REAL = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf(?:inity)?)")
+#: The metres in each unit of length.
+METRES_IN = {
+    "ft": 0.3048,
+    **{
+        spelling: metres
+        for short, prefix, metres in (
+            ("m", "", 1),
+            ("km", "kilo", 1e3),
+            ("cm", "centi", 1e-2),
+            ("mm", "milli", 1e-3),
+        )
+        for spelling in (short, *(prefix + word for word in ("metre", "metres", "meter", "meters")))
+    },
+}
 _QUANTITY = re.compile(rf"(?P<number>{REAL.pattern})\s*(?P<unit>[^0-9.,].*)?", re.IGNORECASE)
 _UNIT_SPELLINGS = {"bps/hz": "bit/s/hz", "bits/s/hz": "bit/s/hz", "b/s/hz": "bit/s/hz"}
 

@@ -1,25 +1,39 @@
 """Which axis of a stored array is which dimension."""
 
-import re
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import chain, repeat
 
 import numpy as np
 
-from ibfd_pipeline.channels.files.contents import GAIN_NAMES, NODE_NAMES, Contents
-from ibfd_pipeline.channels.gains import GAINS
+from ibfd_pipeline.channels.files.axis_names import UNUSED, standard_dim, unknown_axis
+from ibfd_pipeline.channels.files.contents import NODE_NAMES, Contents, axis_words
+from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS
 from ibfd_pipeline.errors import InputError
 
 #: For each array, the dimension of each axis. In a MATLAB file, the last axes may be dropped.
 Axes = dict[str, tuple[str, ...]]
 _STANDARD = GAINS["gain_dl"]
-_UNUSED = "unused"
 
 
 def gain_axes(contents: Contents, names: list[str]) -> Axes:
     """The axes of the gains: as the file names them, or else the only order that fits."""
-    if contents.dims is not None:
-        return {name: _checked_dims(contents.dims[name], name, _dims_of(name)) for name in names}
     shapes = {name: contents.shapes[name] for name in names}
+    listed = ", ".join(f"{name} is {_show(shape)}" for name, shape in shapes.items())
+    if named := [name for name in names if name in contents.dims]:
+        if unnamed := [name for name in names if name not in named]:
+            raise InputError(f"{unnamed[0]}: needs names for its axes, as {named[0]} has them.")
+        for name in names:
+            if len(contents.dims[name]) != len(shapes[name]):
+                words = ", ".join(contents.dims[name])
+                raise InputError(f"{name}: is {_show(shapes[name])}, but its dims are ({words}).")
+        axes = {name: _gain_dims(name, contents.dims[name], shapes[name]) for name in names}
+        if not sizes_of(axes, shapes):
+            raise InputError(
+                f"{listed}: they disagree in size. user_tx must be as long as user, bs_tx as long "
+                "as bs, and in the uplink tx counts the users."
+            )
+        return axes
     if "dims" in contents.shapes:
         orders = [_stated_order(contents)]
     elif any(len(shape) > 3 for shape in shapes.values()):
@@ -30,60 +44,133 @@ def gain_axes(contents: Contents, names: list[str]) -> Axes:
     fitting = [axes for axes in candidates if axes and sizes_of(axes, shapes)]
     if len(fitting) == 1:
         return fitting[0]
-    listed = ", ".join(f"{name} is {_show(shape)}" for name, shape in shapes.items())
     if fitting:
         raise InputError(
             f"{listed}: the realisations may lie along the first axis or the last. Add the text "
             "variable dims, as 'seed bs user subchannel' or 'bs user subchannel seed'."
         )
     expected = " or ".join(f"({', '.join(order)})" for order in orders)
+    example = "subchannel bs user"
+    if any(len(shape) > 4 for shape in shapes.values()):
+        example = "seed rx rx_ant tx tx_ant time subchannel"
     raise InputError(
         f"{listed}: that does not fit {expected}, which gain_dl and gain_ul both follow, with "
         "user by user and bs by bs for the other two. For another order, add the text variable "
-        "dims, such as 'subchannel bs user'."
+        f"dims, such as '{example}'."
     )
 
 
 def node_axes(contents: Contents, name: str, sizes: Mapping[str, int]) -> tuple[str, ...]:
     """The axes of an array with one value for each node, and optionally for each seed."""
     node, shape = NODE_NAMES[name.lower()], contents.shapes[name]
-    if contents.dims is not None:
-        return _checked_dims(contents.dims[name], name, (node,))
-    lengths = {node: sizes[node], "seed": sizes.get("seed"), _UNUSED: 1}
-    by_seed = [(node, "seed"), ("seed", node)]
-    for candidates in ([(node,)], [(node, _UNUSED)], [(_UNUSED, node)], by_seed):
-        fitting = [axes for axes in candidates if tuple(map(lengths.get, axes)) == shape]
-        if len(fitting) == 1:
-            return fitting[0]
-        if fitting:
-            # With as many seeds as nodes, the seed's axis is first or last as in the gains.
-            return fitting[next(iter(sizes)) == "seed"]
+    lengths = {node: sizes[node], "seed": sizes.get("seed"), UNUSED: 1}
+    if name in contents.dims:
+        dims = _named_dims(name, contents.dims[name], shape, (node,), {"tx": node, "rx": node})
+        pairs = zip(dims, shape, strict=False)
+        if len(dims) == len(shape) and all(lengths[dim] in (None, n) for dim, n in pairs):
+            return dims
+    else:
+        by_seed = [(node, "seed"), ("seed", node)]
+        for candidates in ([(node,)], [(node, UNUSED)], [(UNUSED, node)], by_seed):
+            fitting = [axes for axes in candidates if tuple(map(lengths.get, axes)) == shape]
+            if len(fitting) == 1:
+                return fitting[0]
+            if fitting:
+                # With as many seeds as nodes, the seed's axis is first or last as in the gains.
+                return fitting[next(iter(sizes)) == "seed"]
     raise InputError(
         f"{name}: is {_show(shape)}, but needs a value for each of {sizes[node]} {node}."
     )
 
 
-def sizes_of(axes: Axes, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, int] | None:
-    """The length of each dimension, in the order of their first use; None if arrays disagree."""
+def sizes_of(axes: Axes, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, int]:
+    """The length of each dimension, in the order of their first use; empty if arrays disagree."""
     sizes: dict[str, int] = {}
     for name in sorted(axes, key=lambda name: -len(axes[name])):
-        for dim, length in zip(axes[name], (*shapes[name], 1, 1, 1, 1), strict=False):
-            if sizes.setdefault(dim.removesuffix("_tx"), length) != length:
-                return None
+        lengths = list(zip(axes[name], chain(shapes[name], repeat(1)), strict=False))
+        if "bs" in _dims_of(name) and "bs" not in axes[name]:
+            lengths.append(("bs", 1))
+        for dim, length in lengths:
+            if dim != UNUSED and sizes.setdefault(dim.removesuffix("_tx"), length) != length:
+                return {}
     return sizes
+
+
+def node_labels(contents: Contents, axes: Axes, sizes: Mapping[str, int]) -> dict[str, np.ndarray]:
+    """The labels along the dimensions of nodes, from the arrays that are named as those axes."""
+    stored: dict[str, str] = {}
+    for name, dims in axes.items():
+        for word, dim in zip(contents.dims.get(name, ()), dims, strict=False):
+            is_node = dim.removesuffix("_tx") in ("bs", "user")
+            if is_node and contents.dims.get(word) == (word,):
+                stored.setdefault(dim, word)
+    values = contents.read({word: (slice(None),) for word in stored.values()})
+    labels = {dim: values[word] for dim, word in stored.items()}
+    if "bs" not in labels and not contents.matlab and contents.shapes.get("bs") == (sizes["bs"],):
+        # Without named axes, `bs` may be anything. It counts as labels if it counts from 1.
+        with suppress(InputError):
+            if (bs := contents.read({"bs": ()})["bs"]).tolist() == [*range(1, sizes["bs"] + 1)]:
+                labels["bs"] = bs
+    return labels
+
+
+def has_ambiguous_uplink(contents: Contents, name: str, sizes: Mapping[str, int]) -> bool:
+    """Whether an uplink's axes are called tx and rx, and would fit the other way round too."""
+    words = contents.dims.get(name) or (
+        _stated_order(contents) if "dims" in contents.shapes else ()
+    )
+    return sizes["cells"] == sizes["users"] > 1 and {"tx", "rx"} <= set(map(standard_dim, words))
+
+
+def _stated_order(contents: Contents) -> tuple[str, ...]:
+    """The words of the variable `dims`."""
+    is_short = np.prod(contents.shapes["dims"]) < 200
+    texts = contents.read({"dims": ()})["dims"] if is_short else np.empty(0)
+    if texts.dtype.kind not in "US":
+        raise InputError("dims: needs the axes' names as text, such as 'bs user subchannel'.")
+    return axis_words(
+        np.char.decode(texts.astype(bytes), "latin1") if texts.dtype.kind == "S" else texts
+    )
 
 
 def _dims_of(name: str) -> tuple[str, ...]:
     return GAINS[GAIN_NAMES[name.lower()][0]]
 
 
-def _checked_dims(found: tuple[str, ...], name: str, needed: tuple[str, ...]) -> tuple[str, ...]:
-    if sorted(found) not in (sorted(needed), sorted((*needed, "seed"))):
+def _gain_dims(
+    name: str, words: tuple[str, ...], shape: tuple[int, ...], *, as_downlink: bool = False
+) -> tuple[str, ...]:
+    """A gain's dimensions. With `as_downlink`, bs and user stand for its first and its second."""
+    first, second, _ = needed = _dims_of(name)
+    is_uplink = GAIN_NAMES[name.lower()][0] == "gain_ul"
+    meanings = {"tx": second, "rx": first} if is_uplink else {"tx": first, "rx": second}
+    if as_downlink:
+        meanings |= {"bs": first, "user": second}
+    # Without subchannel the gains are flat. Without bs there is one cell.
+    optional = ("subchannel", "bs") if first == "bs" else ("subchannel",)
+    return _named_dims(name, words, shape, needed, meanings, optional)
+
+
+def _named_dims(
+    name: str,
+    words: tuple[str, ...],
+    shape: tuple[int, ...],
+    needed: tuple[str, ...],
+    meanings: Mapping[str, str],
+    optional: tuple[str, ...] = (),
+) -> tuple[str, ...]:
+    dims = tuple(meanings.get(dim, dim) for dim in map(standard_dim, words))
+    for word, dim, length in zip(words, dims, shape, strict=False):
+        if dim == UNUSED and length != 1:
+            raise unknown_axis(name, word, length, needed)
+    used = [dim for dim in dims if dim != UNUSED]
+    fits = set(needed) - set(optional) <= set(used) <= {*needed, "seed"}
+    if not fits or len(set(used)) < len(used):
         raise InputError(
-            f"{name}: has the dimensions ({', '.join(found)}), but needs ({', '.join(needed)}) "
+            f"{name}: has the dimensions ({', '.join(words)}), but needs ({', '.join(needed)}) "
             "and perhaps seed, in any order."
         )
-    return found
+    return dims
 
 
 def _axes_in_order(
@@ -93,21 +180,13 @@ def _axes_in_order(
     axes = {}
     max_ndim = max(map(len, shapes.values()))
     for name, shape in shapes.items():
-        own = dict(zip(_STANDARD, _dims_of(name), strict=True))
-        dims = tuple(own.get(dim, dim) for dim in order)
-        if len(shape) < len(dims) and (max_ndim == len(dims) or not matlab):
-            dims = tuple(dim for dim in dims if dim != "seed")
-        if len(shape) > len(dims) or (len(shape) < len(dims) and not matlab):
+        words = order
+        if len(shape) < len(words) and (max_ndim == len(words) or not matlab):
+            words = tuple(word for word in words if standard_dim(word) != "seed")
+        if len(shape) > len(words) or (len(shape) < len(words) and not matlab):
             return None
-        axes[name] = dims
+        axes[name] = _gain_dims(name, words, shape, as_downlink=True)
     return axes
-
-
-def _stated_order(contents: Contents) -> tuple[str, ...]:
-    shape = contents.shapes["dims"]
-    words = contents.read({"dims": ()})["dims"].ravel() if np.prod(shape) < 200 else ()
-    order = tuple(re.findall(r"\w+", " ".join(map(str, words)).lower()))
-    return _checked_dims(order, "dims", _STANDARD)
 
 
 def _show(shape: tuple[int, ...]) -> str:

@@ -1,63 +1,72 @@
 """`channel_file`: the user's own gains, one realisation at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.files import formats
-from ibfd_pipeline.channels.files.axes import gain_axes, node_axes, sizes_of
-from ibfd_pipeline.channels.files.contents import GAIN_NAMES, NODE_NAMES, check_not_a_loss
-from ibfd_pipeline.channels.files.long_csv import open_csv
-from ibfd_pipeline.channels.gains import standard_channels
+from ibfd_pipeline.channels.doubts import near_misses
+from ibfd_pipeline.channels.files.axes import (
+    gain_axes,
+    has_ambiguous_uplink,
+    node_axes,
+    node_labels,
+    sizes_of,
+)
+from ibfd_pipeline.channels.files.axis_names import UNUSED
+from ibfd_pipeline.channels.files.contents import NODE_NAMES, check_not_a_loss
+from ibfd_pipeline.channels.files.formats import open_contents
+from ibfd_pipeline.channels.files.zeros import check_zeros
+from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, SPELLINGS, standard_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import SIZES, check_network_size
 from ibfd_pipeline.settings.model import MAX_GAINS
 
 MAX_REALISATIONS = 10_000_000
-_OPENERS = {
-    ".nc": formats.open_netcdf,
-    ".nc4": formats.open_netcdf,
-    ".npz": formats.open_npz,
-    ".mat": formats.open_mat,
-    ".csv": open_csv,
-    ".tsv": open_csv,
-    ".txt": open_csv,
-}
 
 
 class ChannelFile:
     """A file whose names, shapes and sizes have been checked."""
 
     def __init__(self, path: Path) -> None:
-        if path.suffix.lower() not in _OPENERS:
-            raise InputError("needs to be a .nc, .npz, .mat or .csv file.")
-        self._contents = contents = _OPENERS[path.suffix.lower()](path)
+        self._name = path.name
+        self._contents = contents = open_contents(path)
         #: For each gain in the file, {form of the values: name of the array}; see `GAIN_NAMES`.
         self.gains = self._find_gains()
         gain_arrays = [name for forms in self.gains.values() for name in forms.values()]
         self._axes = gain_axes(contents, gain_arrays)
-        if not (sizes := sizes_of(self._axes, contents.shapes)):
-            raise InputError("user_tx must be as long as user, and bs_tx as long as bs.")
-        self.sizes = {size: sizes[dim] for size, dim in SIZES.items()}
-        check_network_size(*self.sizes.values())
+        sizes = sizes_of(self._axes, contents.shapes)
+        #: The network's sizes. Gains that are flat leave out `subchannels`.
+        self.sizes = {size: sizes[dim] for size, dim in SIZES.items() if dim in sizes}
+        check_network_size(*(self.sizes.get(size, 1) for size in SIZES))
         total = sum(math.prod(contents.shapes[name]) for name in self._axes)
         if contents.read_whole and total > MAX_GAINS:
             raise InputError(
                 f"holds {total:,} gains, above the limit of {MAX_GAINS:,} for a format that is "
                 "read whole. Use NetCDF, or MATLAB's -v7.3."
             )
+        self._labels = node_labels(contents, self._axes, sizes)
         self._node_arrays = [name for name in contents.shapes if name.lower() in NODE_NAMES]
         self._axes |= {name: node_axes(contents, name, sizes) for name in self._node_arrays}
         self.seeds = self._read_seeds(sizes.get("seed"))
-        named = contents.dims or {}
-        nodes = ("bs", "bs_tx", "user", "user_tx")
-        used = {dim for dims in self._axes.values() for dim in dims}
-        self._labels = contents.read(
-            {dim: (slice(None),) for dim in nodes if dim in used and named.get(dim) == (dim,)}
-        )
+        #: The texts of warnings that hold for every realisation.
+        self.doubts = list(self._doubts())
+
+    def _doubts(self) -> Iterator[str]:
+        contents, present = self._contents, [SPELLINGS[name.lower()] for name in self._axes]
+        ignored = [name for name in contents.shapes if name not in self._axes]
+        for name, meant in near_misses(ignored, SPELLINGS, present).items():
+            yield f"{name}: is ignored. Did you mean {meant}?"
+        for name, meant in near_misses(contents.elsewhere, SPELLINGS, present).items():
+            yield f"{name}: is ignored. {meant} is read only as an array beside the gains."
+        for name in self.gains.get("gain_ul", {}).values():
+            if has_ambiguous_uplink(contents, name, self.sizes):
+                yield (
+                    f"{name}: tx is read as the users, and rx as the base stations. There are "
+                    "equally many, so name the axes bs and user to be sure."
+                )
 
     def _find_gains(self) -> dict[str, dict[str, str]]:
         gains: dict[str, dict[str, str]] = {}
@@ -75,7 +84,7 @@ class ChannelFile:
             if set(forms) in ({"re"}, {"im"}):
                 raise InputError(f"{next(iter(forms.values()))}: needs both parts, _re and _im.")
         if "gain_dl" not in gains and "gain_ul" not in gains:
-            found = ", ".join(list(self._contents.shapes)[:8]) or "nothing"
+            found = ", ".join([*self._contents.shapes, *self._contents.elsewhere][:8]) or "nothing"
             hint = " For a struct s, save(file, '-struct', 's')." * self._contents.matlab
             raise InputError(f"holds neither gain_dl nor gain_ul, but {found}.{hint}")
         return gains
@@ -105,9 +114,9 @@ class ChannelFile:
             held = f"the seeds {', '.join(map(str, seeds[:8]))}{', …' * (len(seeds) > 8)}"
         raise InputError(f"has no seed {seed}: it holds {held}.")
 
-    def realisation(self, seed: int) -> xr.Dataset:
-        """The standard channels of one seed."""
-        chosen = {"seed": self.index_of(seed), "unused": 0}
+    def realisation(self, seed: int, flat_subchannels: int) -> xr.Dataset:
+        """The standard channels of one seed. A file that is flat gives `flat_subchannels`."""
+        chosen = {"seed": self.index_of(seed), UNUSED: 0}
         shapes = self._contents.shapes
         request = {
             name: tuple(chosen.get(dim, slice(None)) for dim in dims[: len(shapes[name])])
@@ -119,15 +128,22 @@ class ChannelFile:
                 raise InputError(f"{name}: needs numbers, not {values.dtype}.")
             dims = [dim for dim in self._axes[name] if dim not in chosen]
             dropped = (1,) * (len(dims) - values.ndim)
-            arrays[name] = xr.Variable(dims, values.reshape(values.shape + dropped))
+            units = {"units": self._contents.units.get(name, "")}
+            arrays[name] = xr.Variable(dims, values.reshape(values.shape + dropped), units)
+        lengths = {"bs": 1, "subchannel": self.sizes.get("subchannels", flat_subchannels)}
         try:
-            variables = {gain: _power_gain(arrays, forms) for gain, forms in self.gains.items()}
+            variables = {}
+            for gain, forms in self.gains.items():
+                power = _power_gain(arrays, forms)
+                sizes = lengths | {str(dim): size for dim, size in power.sizes.items()}
+                variables[gain] = power.set_dims({dim: sizes[dim] for dim in GAINS[gain]})
             for name in self._node_arrays:
-                if name.lower().startswith("serving_bs"):
-                    variables["serving_bs"] = self._zero_based(name, arrays[name])
-                else:
-                    variables[name.lower()] = arrays[name]
+                self._check_base(name, arrays[name])
+                variables[name.lower()] = arrays[name]
             channels = standard_channels(xr.Dataset(variables, self._labels))
+            stored = {gain: next(iter(forms.values())) for gain, forms in self.gains.items()}
+            unsure = [n for n in arrays if arrays[n].dtype.kind == "c"]
+            check_zeros(self._name, channels, stored, unsure * self._contents.unwritten_is_zero)
             for gain, forms in self.gains.items():
                 if "db" in forms and gain in ("gain_dl", "gain_ul"):
                     check_not_a_loss(forms["db"], channels[gain].values)
@@ -135,13 +151,12 @@ class ChannelFile:
             raise InputError(f"seed {seed}: " * (len(self.seeds) > 1) + str(error)) from None
         return channels
 
-    def _zero_based(self, name: str, serving: xr.Variable) -> xr.Variable:
-        if name.lower() == "serving_bs" and self._contents.matlab and serving.min() > 0:
+    def _check_base(self, name: str, values: xr.Variable) -> None:
+        if name.lower() == "serving_bs" and self._contents.matlab and values.min() > 0:
             raise InputError(
                 f"{name}: may count base stations from 0 or from 1. Name it serving_bs_from_0 or "
                 "serving_bs_from_1."
             )
-        return serving.astype(float) - 1 if name.endswith("_1") else serving
 
 
 def _power_gain(arrays: dict[str, xr.Variable], forms: dict[str, str]) -> xr.Variable:

@@ -1,31 +1,20 @@
 """One interface to every format of channel file. Shapes are read at once, and values lazily."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ibfd_pipeline.channels.gains import GAINS, POSITIONS
+from ibfd_pipeline.channels.nodes import POSITIONS, SERVING
 from ibfd_pipeline.errors import InputError
 
-#: Each name under which a gain may be stored: the gain, and the form of the values.
-GAIN_NAMES = {
-    name: (gain, form)
-    for gain in GAINS
-    for h in [gain.replace("gain", "h")]
-    for name, form in {
-        gain: "linear",
-        f"{gain}_db": "db",
-        h: "coefficient",
-        f"{h}_re": "re",
-        f"{h}_im": "im",
-    }.items()
-}
 #: The optional arrays with one value for each node, and their dimension.
-NODE_NAMES = POSITIONS | dict.fromkeys(
-    ("serving_bs", "serving_bs_from_0", "serving_bs_from_1"), "user"
-)
+NODE_NAMES = POSITIONS | dict.fromkeys(SERVING, "user")
+OCTAVE_HINT = "In Octave, save it with save -v7."
 
 #: For each array's name, the index of the part to read.
 Request = Mapping[str, tuple[Any, ...]]
@@ -37,13 +26,43 @@ class Contents:
 
     shapes: dict[str, tuple[int, ...]]
     read: Callable[[Request], dict[str, np.ndarray]]
-    #: The names of each array's dimensions, where the format has such names.
-    dims: dict[str, tuple[str, ...]] | None = None
+    #: The names of the axes, for the arrays that have such names.
+    dims: dict[str, tuple[str, ...]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     #: Whether the format loads a whole array to read one realisation.
     read_whole: bool = False
     #: MATLAB drops trailing dimensions of 1, has no 1-D arrays, and counts from 1.
     matlab: bool = False
+    #: What the file also holds, but where it is not read: in other groups, or other columns.
+    elsewhere: tuple[str, ...] = ()
+    #: Whether a complex value that was never written is read as 0.
+    unwritten_is_zero: bool = False
+
+
+@contextmanager
+def reading(kind: str) -> Iterator[None]:
+    """Turn the many types of error that the libraries raise on a damaged file into one."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as cause:
+        reason = str(getattr(cause, "strerror", None) or cause).partition("\n")[0][:120]
+        hint = f" {OCTAVE_HINT}" * (kind == "MATLAB")
+        raise InputError(f"is cut off, damaged, or no {kind} file ({reason}).{hint}") from None
+
+
+def from_whole_arrays(
+    load: Callable[[str], np.ndarray],
+) -> Callable[[Request], dict[str, np.ndarray]]:
+    """`Contents.read` for a format that loads whole arrays. Each is loaded once."""
+    whole = cache(load)
+    return lambda request: {name: np.asarray(whole(name)[i]) for name, i in request.items()}
+
+
+def axis_words(texts: Any) -> tuple[str, ...]:
+    """The names of axes, from one text or from several."""
+    return tuple(re.findall(r"\w+", " ".join(np.ravel(texts))))
 
 
 def check_not_a_loss(name: str, gain: np.ndarray) -> None:

@@ -40,7 +40,8 @@ _LINE, _LINK, _SEED, _TX, _RX, _SUBCHANNEL = range(6)
 
 def open_csv(path: Path) -> Contents:
     """Read the whole file and check every row, so that an error can name its line."""
-    rows, gains = _read_rows(CsvTable(path, _REQUIRED, _NAMES, _UNITS))
+    table = CsvTable(path, _REQUIRED, _NAMES, _UNITS)
+    rows, gains = _read_rows(table)
     base = min(int(rows[:, _TX:].min()), 1)  # Indices count from 0 or from 1.
     rows[:, _TX:] -= base
     seeds, rows[:, _SEED] = np.unique(rows[:, _SEED], return_inverse=True)
@@ -62,6 +63,7 @@ def open_csv(path: Path) -> Contents:
         {name: values.shape for name, values in arrays.items()},
         lambda request: {name: arrays[name][index] for name, index in request.items()},
         {name: ("seed", *GAINS.get(name, ())) for name in arrays},
+        elsewhere=table.ignored,
     )
 
 

@@ -1,0 +1,77 @@
+"""Warnings for input that can be used, but is probably not what was meant."""
+
+import re
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from ibfd_pipeline.errors import warn
+from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, decode_settings, encode_settings
+
+#: The settings that steer a search, and so cannot change the score of a given allocation.
+_SEARCH_SETTINGS = {
+    *("algorithm", "options", "deltas", "reference_rate", "certify", "certify_steps", "solver"),
+    *("penalty", "initial_power", "max_iterations", "convergence_tolerance", "starts"),
+}
+#: Other words for the association, in lower case and without underscores.
+_ASSOCIATION = re.compile(r"serving(bs|cell|site|ap|gnb|enb)?s?(id|idx|index)?|(user|ue)?assoc.*")
+
+
+def other_settings(settings: Settings) -> str:
+    """As JSON, the settings that differ from their defaults and do not shape the channels."""
+    given = settings.model_fields_set - set(CHANNEL_SETTINGS)
+    changed = [name for name in given if settings[name] != Settings.model_fields[name].default]
+    return encode_settings(settings, changed)
+
+
+def warn_of_dropped_settings(
+    others: str, given: Mapping[str, Any], settings: Settings, scoring_only: bool
+) -> None:
+    """Warn of those `other_settings` of `draw_channels` that could matter, but are not `given`."""
+    dropped = [
+        f"{name}={value!r}"
+        for name, value in decode_settings(others).items()
+        if name not in given
+        and not (scoring_only and name in _SEARCH_SETTINGS)
+        and not _is_idle(name, settings)
+    ]
+    if dropped:
+        warn(
+            f"{', '.join(dropped)}: given to draw_channels, but not here, so the default is used. "
+            "Channels carry only the settings that shape them. Pass the others again."
+        )
+
+
+def _is_idle(name: str, settings: Settings) -> bool:
+    """Whether the duplex mode, or a more specific setting, leaves a setting without effect."""
+    at_bs, at_user = settings.duplex in ("full", "three_node"), settings.duplex == "full"
+    acts = {
+        "si_db": (at_bs and settings.si_bs_db is None) or (at_user and settings.si_user_db is None),
+        "si_bs_db": at_bs,
+        "si_user_db": at_user,
+        "rate_min_dl": settings.duplex != "uplink",
+        "rate_min_ul": settings.duplex != "downlink",
+    }
+    return not acts.get(name, True)
+
+
+def near_misses(
+    ignored: Iterable[str], spellings: Mapping[str, str], present: Iterable[str]
+) -> dict[str, str]:
+    """The `ignored` names that resemble a variable which is not `present`, each with that variable.
+
+    `spellings` maps each valid name to the variable that it gives.
+    """
+    known = {_letters(name): variable for name, variable in spellings.items()}
+    found, present = {}, set(present)
+    for name in ignored:
+        word = _letters(name.rpartition("/")[2])
+        word = "servingbs" if _ASSOCIATION.fullmatch(word) else word
+        close = get_close_matches(word, known, n=1, cutoff=0.85)
+        if close and known[close[0]] not in present:
+            found[name] = known[close[0]]
+    return found
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())

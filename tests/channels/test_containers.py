@@ -1,0 +1,228 @@
+"""Channel files as other tools write them: their containers, axes, labels and units."""
+
+import gzip
+import io
+import struct
+from pathlib import Path
+
+import h5py
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import run_in_process
+from scipy.io import savemat
+
+import ibfd_pipeline as ibfd
+from ibfd_pipeline.channels.gains import GAINS, standard_channels
+from ibfd_pipeline.errors import InputWarning
+
+pytestmark = [
+    pytest.mark.usefixtures("folder"),
+    pytest.mark.filterwarnings("error::ibfd_pipeline.errors.InputWarning"),
+]
+DRAWN = ibfd.draw_channels(4, cells=2, users=3, subchannels=5)[list(GAINS)].drop_attrs()
+ARRAYS = {name: DRAWN[name].values for name in GAINS}
+TURNED = {name: np.moveaxis(gain, 2, 0) for name, gain in ARRAYS.items()}
+ORDER = ["subcarrier", "cell", "UE"]
+#: [batch, rx, rx_ant, tx, tx_ant, time, subcarrier]
+SIONNA = {
+    name.replace("gain", "h"): 1j
+    * np.sqrt(gain if name == "gain_ul" else gain.swapaxes(0, 1))[None, :, None, :, None, None]
+    for name, gain in ARRAYS.items()
+}
+SIONNA_DIMS = "batch_size num_rx num_rx_ant num_tx num_tx_ant num_ofdm_symbols fft_size"
+
+
+def read(path, seed=0, **settings):
+    return ibfd.draw_channels(seed, channel_file=path, **settings)
+
+
+def save_hdf5(path, arrays, attrs=(), labels=False):
+    with h5py.File(path, "w") as file:
+        file.attrs.update(attrs)
+        for name, array in arrays.items():
+            file[name] = array
+            for axis, label in enumerate(("subchannel", *GAINS[name][:2]) if labels else ()):
+                file[name].dims[axis].label = label
+
+
+def save_mat_73_with_a_cell(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file.update({name: array.T for name, array in TURNED.items()})
+        for word in ORDER:
+            file[f"#refs#/{word}"] = np.array([[ord(letter)] for letter in word], "u2")
+            file[f"#refs#/{word}"].attrs["MATLAB_class"] = np.bytes_("char")
+        cells = [[file[f"#refs#/{word}"].ref] for word in ORDER]
+        file.create_dataset("dims", data=cells, dtype=h5py.ref_dtype)
+        file["dims"].attrs["MATLAB_class"] = np.bytes_("cell")
+    with Path(path).open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def save_workspace(path, string_name):
+    """The gains after a MATLAB string, which is an element of the class 17, opaque."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def saved(variables):
+        savemat(stream := io.BytesIO(), variables)
+        return stream.getvalue()
+
+    names = b"".join(element(1, word) for word in (string_name.encode(), b"MCOS", b"string"))
+    metadata = saved({"m": np.array([[0xDD000000], [2], [1], [1], [1], [1]], "u4")})[128:]
+    string = element(14, element(6, struct.pack("<II", 17, 0)) + names + metadata)
+    gains = saved(ARRAYS)
+    Path(path).write_bytes(gains[:128] + string + gains[128:])
+
+
+WRITERS = {
+    "plain.h5": lambda path: save_hdf5(path, ARRAYS),
+    "plain_hdf5.nc": lambda path: save_hdf5(path, TURNED | {"dims": " ".join(ORDER)}),
+    "group.hdf5": lambda path: save_hdf5(
+        path, {f"run/{name}": gain for name, gain in TURNED.items()}, {"dims": ORDER}
+    ),
+    "labels.h5": lambda path: save_hdf5(path, TURNED, labels=True),
+    "sionna.h5": lambda path: save_hdf5(path, SIONNA | {"dims": SIONNA_DIMS.split()}),
+    "sionna.npz": lambda path: np.savez(path, dims=SIONNA_DIMS.encode(), **SIONNA),
+    "sionna.mat": lambda path: savemat(path, SIONNA | {"dims": SIONNA_DIMS}),
+    "group.nc": lambda path: DRAWN.to_netcdf(path, group="run/first"),
+    "netcdf.h5": lambda path: DRAWN.transpose("subchannel", ...).to_netcdf(path, engine="netcdf4"),
+    "names.nc": lambda path: (
+        DRAWN.isel(user_tx=[2, 0, 1])
+        .rename(user="ue", user_tx="tx_ue", bs="cells", subchannel="subcarrier")
+        .expand_dims(["antenna", "time"])
+        .to_netcdf(path)
+    ),
+    "cell.mat": lambda path: savemat(path, TURNED | {"dims": np.array(ORDER, dtype=object)}),
+    "cell_73.mat": save_mat_73_with_a_cell,
+    "workspace.mat": lambda path: save_workspace(path, "note"),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_every_container_gives_the_gains_that_were_saved(name):
+    WRITERS[name](name)
+    channels = read(name)
+    for gain in GAINS:
+        np.testing.assert_allclose(channels[gain], ARRAYS[gain], rtol=1e-12)
+
+
+def test_dims_as_a_matlab_string_is_not_passed_over():
+    save_workspace("a.mat", "dims")
+    with pytest.raises(ibfd.InputError, match=r"dims: .* single quotes"):
+        read("a.mat")
+
+
+def test_gains_in_two_groups_are_refused_and_an_association_in_another_is_pointed_out():
+    save_hdf5("a.h5", {"one/gain_dl": ARRAYS["gain_dl"], "two/gain_dl": ARRAYS["gain_dl"]})
+    with pytest.raises(ibfd.InputError, match="several groups: one, two"):
+        read("a.h5")
+    save_hdf5("b.h5", ARRAYS | {"nodes/serving_bs": [0, 1, 1]})
+    with pytest.warns(InputWarning, match="nodes/serving_bs: is ignored"):
+        read("b.h5")
+
+
+@pytest.mark.parametrize(
+    "start", [b"Octave-1-L\0", b"# Created by Octave 9", gzip.compress(b"#"), b" 1e-9 2e-9\n"]
+)
+def test_octaves_formats_get_the_hint_to_save_with_v7(start):
+    Path("a.mat").write_bytes(start * 30)
+    with pytest.raises(ibfd.InputError, match="save -v7"):
+        read("a.mat")
+
+
+@pytest.mark.parametrize(
+    ("axis", "advice"), [("tx_ant", "beamformers"), ("time", "instant"), ("band", "Name it as")]
+)
+def test_a_longer_axis_that_is_none_of_ours_gets_advice_that_fits(axis, advice):
+    DRAWN.expand_dims({axis: 2}).to_netcdf("a.nc")
+    with pytest.raises(ibfd.InputError, match=f"2 entries along {axis}.*{advice}"):
+        read("a.nc")
+
+
+def test_an_uplink_that_would_fit_both_ways_is_pointed_out():
+    np.savez("a.npz", gain_ul=np.array([[1, 2], [3, 4]]) * 1e-9, dims="tx rx")
+    with pytest.warns(InputWarning, match="tx is read as the users"):
+        assert read("a.npz").gain_ul.sel(bs=1, user=0, subchannel=0) == 2e-9
+
+
+def test_named_axes_without_a_subchannel_are_flat_over_the_setting():
+    savemat("a.mat", ARRAYS | {"dims": "bs user seed"})
+    flat = read("a.mat", 3, subchannels=7)
+    np.testing.assert_equal(flat.gain_ul.values, ARRAYS["gain_ul"][..., [3] * 7])
+    settings = {"channel_file": "a.mat", "deltas": [], "duplex": "half"}
+    study = {"seeds": 1, "settings": settings, "sweep": {"subchannels": [6, 8]}}
+    used = xr.load_dataset(run_in_process({"studies": {"s": study}})["s"]).peak_power_dl
+    assert used.notnull().sum("subchannel").max(["seed", "bs"]).values.tolist() == [6, 8]
+
+
+def test_one_flat_variable_takes_the_subchannels_of_the_others():
+    DRAWN.assign(gain_bs_bs=DRAWN.gain_bs_bs.isel(subchannel=1, drop=True)).to_netcdf("a.nc")
+    np.testing.assert_equal(read("a.nc").gain_bs_bs.values, ARRAYS["gain_bs_bs"][..., [1] * 5])
+
+
+def test_named_axes_without_a_base_station_are_one_cell():
+    savemat("a.mat", {"gain_dl": ARRAYS["gain_dl"][0], "dims": "user subchannel"})
+    np.testing.assert_equal(read("a.mat").gain_dl.values, ARRAYS["gain_dl"][:1])
+
+
+@pytest.mark.parametrize(
+    ("labels", "name", "serving"),
+    [
+        ([1, 2], "serving_bs", [2, 1, 2]),
+        ([1, 2], "serving_bs", [1, 0, 1]),
+        ([70, 30], "serving_bs", [30, 70, 30]),
+        ([1, 2], "serving_bs_from_0", [1, 0, 1]),
+        ([2, 1], "serving_bs_from_1", [2, 1, 2]),
+    ],
+)
+def test_the_association_follows_the_labels_unless_its_name_says_how_it_counts(
+    labels, name, serving
+):
+    channels = DRAWN.assign_coords(bs=labels, bs_tx=labels).assign({name: ("user", serving)})
+    channels.to_netcdf("a.nc")
+    for found in (read("a.nc"), standard_channels(channels)):
+        assert found.serving_bs.values.tolist() == [1, 0, 1]
+
+
+def test_an_association_that_fits_labels_and_indices_takes_the_labels_and_says_so():
+    np.savez("a.npz", **ARRAYS, bs=[1, 2], serving_bs=[1, 1, 1])
+    with pytest.warns(InputWarning, match="serving_bs: is read as the labels"):
+        assert read("a.npz").serving_bs.values.tolist() == [0, 0, 0]
+
+
+def with_sites(x, y, x_units="", y_units=""):
+    sites = {"bs_x_m": ("bs", x, {"units": x_units}), "bs_y_m": ("bs", y, {"units": y_units})}
+    DRAWN.assign(sites).to_netcdf("a.nc", auto_complex=True)
+    return read("a.nc")
+
+
+def test_positions_are_converted_from_their_units():
+    assert with_sites([0, 0.25], [0, 0], "km", "km").bs_x_m.values.tolist() == [0, 250]
+    on_the_equator = with_sites([5, 5.001], [0, 0], "degrees_east", "degrees_north")
+    assert np.ptp(on_the_equator.bs_x_m.values) == pytest.approx(111.3195, abs=1e-3)
+    with pytest.warns(InputWarning, match="in degrees, or in km"):
+        with_sites([5, 5.001], [0, 0])
+
+
+def test_complex_positions_are_x_plus_iy_or_are_left_out():
+    with pytest.warns(InputWarning, match=r"bs_x_m: .* x \+ iy"):
+        channels = with_sites([1 + 2j, 30 + 40j], [0, 0])
+    assert (list(channels.bs_x_m), list(channels.bs_y_m)) == ([1, 30], [2, 40])
+    with pytest.warns(InputWarning, match="bs_x_m: .* left out"):
+        assert "bs_x_m" not in with_sites([1 + 2j, 30 + 40j], [7, 8])
+
+
+def test_complex_values_that_were_never_written_are_noticed():
+    with netCDF4.Dataset("a.nc", "w", auto_complex=True) as file:
+        for dim, size in (sizes := {"seed": 3, "bs": 2, "user": 3, "subchannel": 5}).items():
+            file.createDimension(dim, size)
+        h = file.createVariable("h_dl", np.complex128, tuple(sizes))
+        h[0, :, :2] = h[1, :, :, :4] = 1e-5j
+    assert not read("a.nc").gain_dl.sel(user=2).any()  # a user without a path is ordinary
+    with pytest.warns(InputWarning, match="h_dl: is 0 throughout a base station or a subchannel"):
+        read("a.nc", 1)
+    with pytest.raises(ibfd.InputError, match="seed 2: h_dl: is 0 throughout"):
+        read("a.nc", 2)

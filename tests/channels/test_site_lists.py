@@ -1,0 +1,107 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ibfd_pipeline as ibfd
+from ibfd_pipeline.errors import InputWarning
+
+pytestmark = [
+    pytest.mark.usefixtures("folder"),
+    pytest.mark.filterwarnings("error::ibfd_pipeline.errors.InputWarning"),
+]
+SITES = "lat,lon\n48.137,-11.575\n48.139,-11.572\n"
+
+
+def read(text, **settings):
+    Path("sites.csv").write_text(text, encoding="utf-8")
+    return ibfd.draw_channels(positions_file="sites.csv", subchannels=1, **settings)
+
+
+def offset(text):
+    channels = read(text)
+    return np.diff(channels.bs_x_m).item(), np.diff(channels.bs_y_m).item()
+
+
+@pytest.mark.parametrize(
+    ("rows", "metres"),
+    [
+        # Flinders Peak to Buninyong, the worked example of Vincenty's formulae.
+        ("37°57'03.72030\"S,144°25'29.52440\"E\n37°39'10.15610\"S,143°55'35.38390\"E", 54_972.271),
+        # A degree is 111,319.5 m along the equator, and 111,694 m along a meridian at a pole.
+        ("0,179.999\n0,-179.999", 222.639),
+        ("89.999,20\n89.999,-160", 223.388),
+        ("-89.999,0\n-89.999,90", 111.694 * np.sqrt(2)),
+    ],
+)
+def test_distances_are_those_on_the_ellipsoid(rows, metres):
+    assert np.hypot(*offset(f"latitude,longitude\n{rows}")) == pytest.approx(metres, rel=1e-5)
+
+
+def test_x_points_east_and_y_north():
+    # At 60°, a degree is 55,800 m of longitude and 111,412 m of latitude.
+    assert offset("lon,lat\n10,59.999\n10.001,60.001") == pytest.approx((55.8, 222.824), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\ufeffOur sites;\r\n;\r\nLAT;LON\r\n48,137;-11,575\r\n48,139;-11,572\r\n",
+        "Latitude (°);Longitude (deg)\n48.137;−11.575\n48.139;-11.572",
+        'lat,lng\n°,°\n"48,137","-11,575"\n"48,139","-11,572"',
+        "lat;lon\n48º08′13,2″N;11°34′30″W\n４８.１３９;-11.572",
+        "kind\tlat\tlong\nBS\t48.137° N\t11.575° W\nBS\tN 48.139\tW 11.572",
+        "radio,cell,unit,lon,lat\nLTE,1,0,-11.575,48.137\nLTE,2,0,-11.575,48.137\n"
+        "GSM,3,,-11.572,48.139\nNR,4,7,-11.5750,48.1370",
+    ],
+)
+def test_a_list_in_degrees_gives_one_network_however_it_is_saved(text):
+    assert read(text).equals(read(SITES))
+
+
+def test_users_in_degrees_share_the_origin_of_the_sites():
+    channels = read("kind,lat,lon\nbs,0,30\nuser,0,30.001")
+    assert (channels.user_x_m - channels.bs_x_m).item() == pytest.approx(111.3195, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x_m,y_m\n0,0\n250,-30\n0,0",
+        "kind;X (km);Y (km)\nbs;0;0\nbs;0,25;-0,03",
+        "kind,x_m,y_m,unit\nbs,0,0,km\nbs,0.25,-0.03,km",
+        "kind,x_m,y_m,unit\nbs,0,0,roof\nbs,250,-30",
+        "kind,x_m,y_m,lat,lon\nbs,0,0,1,1\nbs,250,-30,2,2",
+    ],
+)
+def test_lengths_come_in_metres(text):
+    assert offset(text) == pytest.approx((250, -30))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("kind,x_m,y_m\nbs,11.575,48.137\nbs,11.572,48.139", "If they are degrees"),
+        (SITES + "48.13701,-11.575", "lines 2 and 4 are 1.1 m apart"),
+    ],
+)
+def test_doubtful_positions_give_a_warning(text, message):
+    with pytest.warns(InputWarning, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("type,lat,lon\nbs,1,1\nUE,1,1.001", "line 3: holds 'UE'"),
+        ("lat,lon\n139.69,35.68", "line 2: latitude needs degrees within ±90"),
+        ("lat;lon\n48.137.154;11.576.124", "line 2: longitude needs degrees"),
+        ("lat,lon\n48.1 E,11.5", "line 2: latitude"),
+        (SITES + "0,0", "line 4: lies .* km from"),
+        ("name,x_m,y_m\nA,1,2\nB,90,5\nTotal,91,7", "line 4: holds 'Total'"),
+        ("x,y\n1,2", "latitude and longitude"),
+    ],
+)
+def test_what_cannot_be_read_is_refused_with_its_line(text, message):
+    with pytest.raises(ibfd.InputError, match=message):
+        read(text)
