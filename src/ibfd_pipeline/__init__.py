@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. They load on first use, so that
 and the workflow start without the numerical libraries.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
 
 __all__ = ["Candidate", "InputError", "Problem", "draw_channels", "evaluate", "solve"]
 __version__ = "0.1.0"
+
+# Files are renamed into place, so a lock protects nothing, and one that another program holds would
+# keep a result from being read. HDF5 reads this once, when it is loaded.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 _HOMES = {
     "Candidate": "algorithms.problem",

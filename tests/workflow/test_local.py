@@ -1,3 +1,4 @@
+import fcntl
 import json
 import os
 import random
@@ -6,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from base64 import urlsafe_b64encode
 from pathlib import Path
 
 import psutil
@@ -13,6 +15,27 @@ import xarray as xr
 from helpers import IBFD, ROOT, SMALL, ibfd_command, job_times, numbers, run_in_process
 
 from ibfd_pipeline.running import locks
+
+#: A stand-in, which counts its probes, and has a licence while a file exists.
+MOSEK = """
+from pathlib import Path
+from unittest.mock import MagicMock
+
+def __getattr__(name):
+    return getattr(MagicMock(), name)
+
+class Error(Exception):
+    errno = "rescode.err_license_max"
+
+def optimize():
+    with open("probes", "a") as probes:
+        probes.write(".")
+    if not Path("licence").exists():
+        raise Error
+
+Env = MagicMock()
+Env().__enter__().Task().__enter__().optimize = optimize
+"""
 
 
 def write_config(seeds, si_db, algorithm="mm", **more):
@@ -43,6 +66,7 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     assert "ee_vs_delta.png" in report and label not in report
     assert "CPU seconds" in report and "System Message" not in report
     assert "Nothing to be done" in snakemake()
+    assert ibfd_command("run", "--rulegraph").rstrip().endswith("}")
     (log,) = Path("results/logs").glob("*/0-1.log")
     assert "Solving seed 1" in log.read_text()
 
@@ -59,7 +83,7 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     assert numbers("results/étude 1.nc").peak_status.shape == (2, 3)
 
 
-def test_editing_a_figures_module_draws_that_figure_again_and_no_other(folder, monkeypatch):
+def test_editing_a_figure_draws_it_again_and_installing_again_does_nothing(folder, monkeypatch):
     for name in ("src", "workflow", "profiles"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setenv("PYTHONPATH", str(folder / "src"))
@@ -72,6 +96,14 @@ def test_editing_a_figures_module_draws_that_figure_again_and_no_other(folder, m
     ibfd_command("run", "results")
     again = [p.name for p, old in zip(files, before, strict=True) if p.stat().st_mtime_ns != old]
     assert len(files) == 3 and again == ["network.png"]
+
+    # As after a new install. Another program holds a lock on the study meanwhile.
+    for script in Path("workflow").rglob("*.*"):
+        script.touch()
+    with Path("results/étude 1.nc").open() as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        monkeypatch.delenv("HDF5_USE_FILE_LOCKING")
+        assert "Nothing to be done" in ibfd_command("run", "results")
 
 
 def test_a_run_that_was_killed_three_times_gives_the_same_numbers(folder):
@@ -91,11 +123,23 @@ def test_a_run_that_was_killed_three_times_gives_the_same_numbers(folder):
     assert numbers("results/étude 1.nc").identical(numbers(undisturbed["étude 1"]))
 
 
-def test_a_run_ends_by_naming_failed_seeds_and_bad_input_leaves_its_results(folder):
-    Path("mine.py").write_text("def f(problem):\n    raise KeyError('my own fault')\n")
+def test_failed_seeds_are_named_and_tried_again_and_bad_input_leaves_the_results(folder):
+    ibfd_command("init", ".")
+    Path("mine.py").write_text("def f(problem):\n    open('later.txt')\n    yield from ()\n")
     write_config(1, [-70], "mine:f")
-    output = ibfd_command("run", "results")
-    assert "1 of 1 solves failed" in output and "my own fault" in output
+    output = ibfd_command("run", "results/étude 1.nc", status=1)
+    assert output.index("mine:f failed on every seed") < output.index("2 of 2 steps")
+    assert "1 of 1 solves failed" in output and "later.txt" in output
+
+    before = job_times()
+    snakemake("results/étude 1.nc", "--dry-run")
+    assert job_times() == before
+    Path("later.txt").touch()
+    snakemake("results/étude 1.nc")
+    study = numbers("results/étude 1.nc")
+    assert study.attempts.item() == 2 and study.peak_status.item() != "failed"
+    assert "Nothing to be done" in snakemake("results/étude 1.nc")
+
     before = {path: path.stat().st_mtime_ns for path in Path("results").rglob("*")}
     write_config(1, [70])
     assert "config.yaml: studies.étude 1.sweep.si_db" in ibfd_command("run", status=2)
@@ -116,3 +160,28 @@ def test_a_lock_stays_unless_its_owner_is_surely_dead(folder, capsys):
         record.write_text(json.dumps(owner))
         locks.register_run(Path("results"))
         assert advice in capsys.readouterr().err and lock.exists() == bool(advice)
+
+
+def test_after_a_kill_only_the_outputs_of_ones_own_rules_are_incomplete(folder):
+    ours = ["results/a.nc", "results/jobs/0a1b/0-9.nc", f"{'long/' * 50}jobs/0a1b/0-9.nc"]
+    markers = {}
+    for output in [*ours, "results/mine.nc"]:
+        name = urlsafe_b64encode(output.encode()).decode()
+        name = f"@{name[:254]}/{name[254:]}" if len(name) > 254 else name
+        markers[output] = Path(".snakemake/incomplete", name)
+        markers[output].parent.mkdir(parents=True, exist_ok=True)
+        markers[output].write_text("{}")
+    locks.register_run(Path("results"), ["results/a.nc"])
+    assert [output for output, marker in markers.items() if marker.exists()] == ["results/mine.nc"]
+
+
+def test_a_finished_study_stays_finished_while_a_licence_comes_and_goes(folder, monkeypatch):
+    Path("stand_in").mkdir()
+    Path("stand_in/mosek.py").write_text(MOSEK)
+    monkeypatch.setenv("PYTHONPATH", f"{folder / 'stand_in'}{os.pathsep}{ROOT / 'src'}")
+    write_config(1, [-70])
+    ibfd_command("run", "--cores", "1")
+    assert Path("probes").read_text() == "." and len(list(Path("results/jobs").iterdir())) == 1
+    Path("licence").touch()
+    assert "Nothing to be done" in ibfd_command("run")
+    assert Path("probes").read_text() == "."

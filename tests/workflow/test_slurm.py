@@ -17,6 +17,12 @@ def allocate(problem):
         time.sleep(300)
     yield from ()
 """
+RULE = """
+rule mine:
+    input: TARGETS
+    output: "mine.txt"
+    run: open(output[0], "w").write(f"{config['seeds']} {input[0]} {'SLURM_JOB_ID' in os.environ}")
+"""
 QUICK = ["--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "2"]
 
 
@@ -27,11 +33,13 @@ def test_a_study_through_slurm_with_a_cancelled_job_equals_a_local_run(folder, s
     config = {"seeds": 2, "settings": SMALL, "studies": {"a": {"sweep": sweep}}}
     Path("config/config.yaml").write_text(json.dumps(config))
     Path("mine.py").write_text(MINE)
+    Path("Snakefile").write_text(Path("Snakefile").read_text() + RULE)
     Path("hold").touch()
 
     command = [
         *IBFD,
         "run",
+        "mine.txt",
         "--profile",
         "profiles/slurm",
         *QUICK,
@@ -52,7 +60,8 @@ def test_a_study_through_slurm_with_a_cancelled_job_equals_a_local_run(folder, s
     jobs = [
         line.split() for line in subprocess.check_output(listing, env=slurm, text=True).splitlines()
     ]
-    assert sorted(state for state, _ in jobs) == ["CANCELLED"] + ["COMPLETED"] * 4
+    assert sorted(state for state, _ in jobs) == ["CANCELLED"] + ["COMPLETED"] * 5
+    assert Path("mine.txt").read_text() == "2 results/a.nc True"
     (first,) = (int(memory[:-1]) for state, memory in jobs if state == "CANCELLED")
     assert ["COMPLETED", f"{2 * first}M"] in jobs
     local = run_in_process(config | {"output_dir": "local"})

@@ -28,12 +28,4 @@ rule write_report:
         document=lambda w: RUN.document,
         code=code_digest("ibfd_pipeline.running.report"),
     script:
-        "../scripts/write_report.py"
-
-
-onsuccess:
-    # `ibfd run` says this itself, also when there was nothing to do.
-    if CONFIG_VARIABLE not in os.environ:
-        from ibfd_pipeline.running.summary import run_summary
-
-        print(run_summary(RUN.config))
+        undated("write_report.py")

@@ -1,3 +1,7 @@
+# Another module of this workflow may have another folder.
+FOLDER = re.escape(str(RUN.config.output_dir)) if RUN else ".+"
+
+
 # The rule matches only missing marker files. If it could remake one that exists, Snakemake would
 # stop checking whether the studies that depend on it are out of date.
 rule compile_kernels:
@@ -8,7 +12,10 @@ rule compile_kernels:
     log:
         "{folder}/logs/compile_{group}.log",
     wildcard_constraints:
-        group=jobs.uncompiled(RUN.config.output_dir if RUN else None),
+        folder=FOLDER,
+        group=jobs.uncompiled(
+            RUN.config.output_dir if workflow.is_main_process else None
+        ),
     priority: 1
     conda:
         "../envs/ibfd.yaml"
@@ -16,7 +23,7 @@ rule compile_kernels:
         mem_mb=2000,
         runtime=15,
     script:
-        "../scripts/compile_kernels.py"
+        undated("compile_kernels.py")
 
 
 # A task's folder is named by its settings, code and files, so a job's file is never out of date.
@@ -27,10 +34,12 @@ rule solve_batch:
         r"{folder}/jobs/{task,[0-9a-f]+}/{seeds,[0-9a-f-]+}.nc",
     log:
         "{folder}/logs/{task}/{seeds}.log",
+    wildcard_constraints:
+        folder=FOLDER,
     conda:
         "../envs/ibfd.yaml"
     resources:
         mem_mb=jobs.memory_mb,
         runtime=jobs.runtime_minutes,
     script:
-        "../scripts/solve_batch.py"
+        undated("solve_batch.py")

@@ -12,7 +12,8 @@ localrules:
 # The plan's file is rewritten only when it changes. Params alone go stale without .snakemake/.
 rule gather_study:
     input:
-        plan=lambda w: plan_file(RUN.config, w.study),
+        plan=lambda w: RUN.plans[w.study].file,
+        retried=lambda w: retry_stamp(RUN.plans[w.study]),
         jobs=lambda w: RUN.plans[w.study].jobs,
     output:
         RUN.path("{study}.nc"),
@@ -23,7 +24,7 @@ rule gather_study:
     params:
         plan=lambda w: RUN.plans[w.study].text,
     script:
-        "../scripts/gather_study.py"
+        undated("gather_study.py")
 
 
 rule draw_figure:
@@ -48,7 +49,7 @@ rule draw_figure:
             "ibfd_pipeline.analysis.figures.render", FIGURES[w.figure].module
         ),
     script:
-        "../scripts/draw_figure.py"
+        undated("draw_figure.py")
 
 
 rule check_claims:
@@ -68,4 +69,4 @@ rule check_claims:
     params:
         code=code_digest("ibfd_pipeline.analysis.claims.table"),
     script:
-        "../scripts/check_claims.py"
+        undated("check_claims.py")

@@ -1,4 +1,4 @@
-"""`ibfd run`: check the config, then run the workflow in this process."""
+"""`ibfd run`: run the workflow in this process. The workflow checks the config, and sums up."""
 
 import os
 from pathlib import Path
@@ -20,23 +20,29 @@ def run(context: typer.Context) -> None:
     from snakemake.exceptions import print_exception
 
     from ibfd_pipeline.errors import InputError
-    from ibfd_pipeline.running import locks, start
+    from ibfd_pipeline.io.documents import read_document
+    from ibfd_pipeline.running import configs, locks
 
     arguments = list(context.args)
     files = _take_config(arguments)
     parser, options = parse_args(_default_options() + arguments)
-    files, options.configfile = files + [Path(file) for file in options.configfile or ()], []
+    given = [Path(file) for file in options.configfile or ()]
+    if files or any(map(configs.has_studies, given)):
+        # Snakemake would refuse tabs in them, and have each cluster job read them again.
+        files, options.configfile = files + given, []
+    else:
+        for path in given:
+            read_document(path)  # Its errors name the line.
     if options.cores is None and options.jobs is None:
         options.cores = (
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         )
     try:
-        changes = parse_config(options.config)
+        parse_config(options.config)
     except ValueError as error:
         raise InputError(f"--config: {error}") from None
     if options.directory:
         raise InputError("--directory: ibfd works in the current folder. Change to it first.")
-    config, _ = start.load_config(files, changes)
     if options.unlock:
         locks.forget_owners()
 
@@ -48,10 +54,6 @@ def run(context: typer.Context) -> None:
         succeeded = False
     if not succeeded:
         raise typer.Exit(1)
-    if not (options.dryrun or options.unlock):
-        from ibfd_pipeline.running.summary import run_summary
-
-        print(run_summary(config))
 
 
 def _take_config(arguments: list[str]) -> list[Path]:

@@ -1,7 +1,8 @@
 """A tolerant YAML reader that returns built-in lists, dicts and scalars.
 
 PyYAML's loaders read `1e6` as text, `no` as false and `010` as 8, and silently keep the last of two
-equal keys. So PyYAML only builds the node tree, and this module converts it. Keys are always text.
+equal keys. So PyYAML only builds the node tree, and this module converts it. Keys are always text,
+and so is the name of a file or a folder, such as `2026_01`.
 """
 
 import re
@@ -56,6 +57,15 @@ def parse_document(text: str) -> Any:
     return _Converter().value(nodes[0], 0) if nodes else None
 
 
+def parse_value(key: str, text: str) -> Any:
+    """The value of `key=text` on a command line: YAML, or else the text itself."""
+    try:
+        value = parse_document(text)
+    except InputError:
+        return text
+    return _name_or_value(key, text.strip(), value)
+
+
 def merged(base: Any, changes: Any) -> Any:
     """`base` updated with `changes`. Nested mappings are merged; other values are replaced."""
     if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
@@ -92,6 +102,7 @@ class _Converter:
                 raise InputError(f"line {line}: a key must be a name, not a list or a mapping.")
             name = key.value if key.style else _unquoted(key.value)
             value = self.value(item, depth + 1)
+            value = _name_or_value(name, item.value, value)
             if name in lines:
                 raise InputError(f"line {line}: {name} is given twice; also on line {lines[name]}.")
             lines[name] = line
@@ -103,6 +114,10 @@ class _Converter:
                     raise InputError(f"line {line}: << needs a mapping to merge.")
                 inherited = source | inherited
         return inherited | own
+
+
+def _name_or_value(key: str, text: str, value: Any) -> Any:
+    return text if key.endswith(("_dir", "_file")) and type(value) in (int, float) else value
 
 
 def _unquoted(text: str) -> str:

@@ -6,6 +6,12 @@ from pathlib import Path
 CONFIG_VARIABLE = "IBFD_CONFIG"
 #: Names the report's first page, in the call of Snakemake that writes the report.
 PAGE_VARIABLE = "IBFD_REPORT_PAGE"
+#: Names the snapshots of a run, for the processes that read the Snakefile again.
+SNAPSHOTS_VARIABLE = "IBFD_SNAPSHOTS"
+#: Names the Python that has Snakemake, for a job that runs in a conda environment.
+PYTHON_VARIABLE = "IBFD_PYTHON"
+#: Holds the snapshots and the copies of the scripts.
+STATE_FOLDER = Path(".snakemake", "ibfd")
 
 
 def shipped(name: str) -> Path:

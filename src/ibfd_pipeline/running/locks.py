@@ -4,10 +4,13 @@ import atexit
 import getpass
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
 import sys
+from base64 import urlsafe_b64decode
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,11 +19,15 @@ import psutil
 from ibfd_pipeline.io.files import UNFINISHED, write_if_changed
 
 _LOCKS, _INCOMPLETE, _OWNERS = (Path(".snakemake", n) for n in ("locks", "incomplete", "owners"))
+_JOB = re.compile(r"/jobs/([0-9a-f]+/[0-9a-f-]+\.nc|\w+\.compiled)$")
 _UNLOCK = "If no run is going on here, remove the lock with: ibfd run --unlock"
 
 
-def register_run(output_dir: Path) -> None:
-    """Record this run, and remove the lock and partial files of dead runs; or say why not."""
+def register_run(output_dir: Path, targets: Collection[str] = ()) -> bool:
+    """Record this run, and remove the lock and partial files of dead runs; or say why not.
+
+    `targets` are the workflow's outputs other than jobs. Returns whether the folder is unlocked.
+    """
     host, me = socket.gethostname(), psutil.Process()
     own = _OWNERS / f"{host}-{me.pid}.json"
     others = {path: _read(path) for path in _OWNERS.glob("*.json") if path != own}
@@ -30,15 +37,17 @@ def register_run(output_dir: Path) -> None:
     if any(_LOCKS.glob("*.lock")) and (reason := _reason_to_keep(bool(others), alive, host)):
         print(f"This folder is locked: {reason}", file=sys.stderr)
     elif not alive:
-        # Outputs are renamed into place when whole, so those that exist are not incomplete.
-        for folder in (_LOCKS, _INCOMPLETE):
-            for path in list(folder.rglob("*")):
-                if path.is_file():
-                    path.unlink()
+        for path in _files(_LOCKS):
+            path.unlink()
+        # Our outputs are renamed into place when whole. Those of a user's rule may be half written.
+        for path in _files(_INCOMPLETE):
+            if (output := _marked_output(path)) in targets or _JOB.search(output):
+                path.unlink()
         for path in (*others, *(output_dir.rglob(UNFINISHED) if others else ())):
             path.unlink(missing_ok=True)
     write_if_changed(own, json.dumps({"host": host, "pid": me.pid, "started": me.create_time()}))
     atexit.register(own.absolute().unlink, missing_ok=True)
+    return not any(_LOCKS.glob("*.lock"))
 
 
 def forget_owners() -> None:
@@ -58,6 +67,18 @@ def _reason_to_keep(is_recorded: bool, alive: list[dict], host: str) -> str | No
     if jobs:
         return f"its owner is dead, but left jobs. Wait for them, or: scancel {' '.join(jobs)}"
     return None
+
+
+def _files(folder: Path) -> list[Path]:
+    return [path for path in folder.rglob("*") if path.is_file()]
+
+
+def _marked_output(marker: Path) -> str:
+    """Snakemake names a marker by its output in base 64, and cuts long names into @folders."""
+    with suppress(ValueError):
+        name = "".join(marker.relative_to(_INCOMPLETE).parts).replace("@", "")
+        return urlsafe_b64decode(name).decode()
+    return ""
 
 
 def _read(path: Path) -> dict:

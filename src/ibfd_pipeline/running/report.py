@@ -4,7 +4,6 @@ import html
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -14,7 +13,13 @@ import pandas as pd
 import yaml
 
 from ibfd_pipeline.io.files import replacing
-from ibfd_pipeline.running import CONFIG_VARIABLE, PAGE_VARIABLE, shipped
+from ibfd_pipeline.running import (
+    PAGE_VARIABLE,
+    PYTHON_VARIABLE,
+    SNAPSHOTS_VARIABLE,
+    shipped,
+    snapshots,
+)
 from ibfd_pipeline.running.summary import StudySummary
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.study.config.schema import default_settings
@@ -29,18 +34,17 @@ _STYLE = """<style>
 
 
 def write_report(document: str, study_files: Sequence[str], claims_file: str, output: str) -> None:
-    """Call Snakemake on the finished results, with the config frozen as `document`."""
+    """Call Snakemake on the finished results, with the snapshot of the run of `document`."""
     with tempfile.TemporaryDirectory() as scratch, replacing(output) as temporary:
-        config, page = Path(scratch, "config.json"), Path(scratch, "page.rst")
-        report = Path(scratch, "report.html")
-        config.write_text(document, encoding="utf-8")
+        page, report = Path(scratch, "page.rst"), Path(scratch, "report.html")
         content = first_page(document, study_files, claims_file)
         page.write_text(f".. raw:: html\n\n{textwrap.indent(content, '   ')}\n\n", encoding="utf-8")
         options = ["--nolock", "--profile", "none", "--workflow-profile", "none"]
         options += ["--snakefile", str(shipped("workflow") / "Snakefile"), "--report", str(report)]
         done = subprocess.run(
-            [sys.executable, "-m", "snakemake", "results", *options],
-            env=os.environ | {CONFIG_VARIABLE: str(config), PAGE_VARIABLE: str(page)},
+            [os.environ[PYTHON_VARIABLE], "-m", "snakemake", "results", *options],
+            env=os.environ
+            | {SNAPSHOTS_VARIABLE: snapshots.name_of(document), PAGE_VARIABLE: str(page)},
             capture_output=True,
             text=True,
         )

@@ -1,20 +1,25 @@
-"""The start of a run: which config it reads, and the files that the workflow is to make."""
+"""The start of a run: its checked config, and the files that the workflow is to make."""
 
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.documents import merged, read_document
-from ibfd_pipeline.running import CONFIG_VARIABLE, PAGE_VARIABLE, locks
+from ibfd_pipeline.algorithms.user import own_traceback
+from ibfd_pipeline.errors import InputError, plain_warnings
+from ibfd_pipeline.running import (
+    PAGE_VARIABLE,
+    PYTHON_VARIABLE,
+    SNAPSHOTS_VARIABLE,
+    execution,
+    locks,
+    snapshots,
+)
+from ibfd_pipeline.running.configs import take_config
 from ibfd_pipeline.study.config.parsing import Config, parse_config
 from ibfd_pipeline.study.jobs.plan import Plan, write_plans
-
-DEFAULT_CONFIGS = (Path("config/config.yaml"), Path("config.yaml"))
 
 
 @dataclass(frozen=True)
@@ -45,34 +50,49 @@ class Run:
         ]
         return [*self.study_files, *figures, self.path("claims.csv")]
 
-
-def load_config(files: Sequence[str | Path], changes: Mapping[str, Any]) -> tuple[Config, Any]:
-    """The checked config and its document: `files` in order, or the default; then `changes`."""
-    defaults = [path for path in DEFAULT_CONFIGS if path.exists()]
-    paths = [Path(file) for file in files] or defaults[:1]
-    if not paths:
-        raise InputError(f"{DEFAULT_CONFIGS[0]}: no such file. `ibfd init .` writes one.")
-    document = None
-    for path in paths:
-        document = merged(document, read_document(path))
-    source = " + ".join(map(str, paths))
-    if changes:
-        document = merged(document, json.loads(json.dumps(changes)))
-        source += " + --config"
-    return parse_config(document, source), document
+    @property
+    def targets(self) -> list[str]:
+        return [*self.result_files, self.path("report.html")]
 
 
 def start(workflow: Any) -> Run | None:
-    """Plan the run of Snakemake's `workflow`. None in a cluster job, which reads its task file."""
-    if not workflow.is_main_process:
-        return None
-    named = os.environ.get(CONFIG_VARIABLE)
-    files = workflow.overwrite_configfiles or (named.split(os.pathsep) if named else [])
+    """Plan the run of Snakemake's `workflow`, and fill its `config`.
+
+    A process that the run started takes both from the snapshot, and gets None without one.
+    """
+    # Each `use rule` of a module reads our Snakefile again.
+    earlier = vars(workflow).setdefault("ibfd_runs", [])
+    if workflow.is_main_process and PAGE_VARIABLE not in os.environ:
+        run = next((run for config, run in earlier if config is workflow.config), None)
+        run = run or _plan(workflow, [run for _, run in earlier])
+        snapshots.save(len(earlier), run.document, (run, workflow.config))
+        os.environ[PYTHON_VARIABLE] = sys.executable
+        workflow.register_envvars(SNAPSHOTS_VARIABLE)
+    else:
+        run, config = snapshots.load(len(earlier)) or (None, dict(workflow.config))
+        workflow.config.clear()
+        workflow.config.update(config)
+    earlier.append((workflow.config, run))
+    return run
+
+
+@plain_warnings()
+def _plan(workflow: Any, earlier: list[Run]) -> Run:
     try:
-        config, document = load_config(files, workflow.config_settings.config)
+        # A user's algorithm may print when it is imported, and the output may be a graph.
+        with redirect_stdout(sys.stderr):
+            document, source = take_config(workflow)
+            text = json.dumps(document, indent=2, ensure_ascii=False)
+            if same := [run for run in earlier if run.document == text]:
+                return same[0]
+            config = parse_config(document, source)
+            if workflow.modifier.path_modifier.prefix and not config.output_dir.is_absolute():
+                raise InputError("prefix: cannot move this module's files. Set its output_dir.")
+            run = Run(config, write_plans(config), text)
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
-    if PAGE_VARIABLE not in os.environ:
-        locks.register_run(config.output_dir)
-    return Run(config, write_plans(config), json.dumps(document, indent=2, ensure_ascii=False))
+        trace = own_traceback(error)
+        print(trace.rstrip() if trace else f"Error: {error}", file=sys.stderr)
+        sys.exit(1 if trace else 2)
+    is_unlocked = locks.register_run(config.output_dir, run.targets)
+    execution.surround(workflow, config, run.plans, is_unlocked)
+    return run

@@ -1,0 +1,95 @@
+"""What happens before and after Snakemake runs jobs, but not for a dry run, a graph or a list.
+
+Snakemake's handlers do not serve. `onstart` comes after the jobs are chosen, and `onsuccess` is
+skipped in a module and when there is nothing to do, and is replaced by a user's own.
+"""
+
+import sys
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ibfd_pipeline.errors import plain_warnings, warn
+from ibfd_pipeline.io.files import write_if_changed
+from ibfd_pipeline.running.configs import has_studies
+from ibfd_pipeline.study.config.parsing import Config
+from ibfd_pipeline.study.jobs.plan import Plan
+from ibfd_pipeline.study.jobs.retries import set_aside_failures
+
+
+def surround(workflow: Any, config: Config, plans: Mapping[str, Plan], is_unlocked: bool) -> None:
+    """Have `workflow` try failed seeds again first, and sum up at its end."""
+    if not isinstance(workflow.execute, _Execution):
+        workflow.execute = _Execution(workflow, workflow.execute)
+    workflow.execute.files_read = len(workflow.configfiles)
+    workflow.execute.configs.append(config)
+    workflow.execute.plans += [plans] * is_unlocked
+
+
+def retry_stamp(plan: Plan) -> list[Path]:
+    """The file that changes whenever the study's failed seeds are tried again, if they ever were.
+
+    Touching the plan is not enough: Snakemake passes over a newer input with the same checksum.
+    """
+    return [_stamp(plan)] if _stamp(plan).exists() else []
+
+
+@dataclass
+class _Execution:
+    """Stands in for `Workflow.execute`. Each module of ours adds its config and its plans."""
+
+    workflow: Any
+    execute: Callable[..., None]
+    configs: list[Config] = field(default_factory=list)
+    plans: list[Mapping[str, Plan]] = field(default_factory=list)
+    #: How many config files Snakemake had read when it came to our Snakefile.
+    files_read: int = 0
+
+    def __call__(self, *, executor_plugin: Any, **options: Any) -> None:
+        _warn_of_late_files(self.workflow.configfiles[self.files_read :])
+        executor = executor_plugin.common_settings
+        is_real = not (executor.dryrun_exec or executor.touch_exec)
+        for plans in self.plans if is_real else ():
+            _retry(plans)
+        self.execute(executor_plugin=executor_plugin, **options)
+        if is_real and not self.workflow.remote_execution_settings.immediate_submit:
+            outputs = {str(file) for job in self.workflow.dag.jobs for file in job.output}
+            broken = [_sum_up(config, outputs) for config in self.configs]
+            if any(broken):
+                sys.exit(1)
+
+
+@plain_warnings()
+def _warn_of_late_files(files: list[str]) -> None:
+    for path in filter(has_studies, map(Path, files)):
+        warn(f"{path}: its studies are not run. Put `configfile:` before the `include:`.")
+
+
+def _stamp(plan: Plan) -> Path:
+    return plan.file.with_suffix(".retried")
+
+
+def _retry(plans: Mapping[str, Plan]) -> None:
+    before = {name: plan.file.stat().st_mtime_ns for name, plan in plans.items()}
+    set_aside_failures(plans)
+    for name, plan in plans.items():
+        if plan.file.stat().st_mtime_ns != before[name]:
+            write_if_changed(_stamp(plan), uuid.uuid4().hex)
+
+
+def _sum_up(config: Config, outputs: set[str]) -> bool:
+    """Print the closing text, and return whether a setting failed on every seed.
+
+    A study that the targets do not need may be from an older config, so it does not count.
+    """
+    studies = [s for s in config.studies if str(config.output_dir / f"{s.name}.nc") in outputs]
+    if not studies:
+        return False
+    from ibfd_pipeline.running.summary import has_broken_setting, run_summary
+
+    config = replace(config, studies=studies)
+    if text := run_summary(config):
+        print(text, flush=True)
+    return has_broken_setting(config)
