@@ -1,12 +1,14 @@
-# Every target sets up what it needs, into .venv. Python 3.11 or later is all that must be there.
-PYTHON ?= python3
+# Every target sets up what it needs, into .venv. Python 3.11 to 3.13 is all that must be there.
+HAS_WHEELS := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
+	$$python -c '$(HAS_WHEELS)' 2>/dev/null && echo $$python && exit; done; echo python3)
 CONFIG ?= config/config.yaml
 CORES ?= all
 BIN := .venv/bin
 PIN := $(BIN)/python -m uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pin"
 
-.PHONY: run test test-slurm test-wheel bench lint pin docs
+.PHONY: run test test-slurm test-wheel test-platforms test-conda bench lint pin docs
 
 # Solve the studies of CONFIG, and draw them. ARGS takes Snakemake's options, such as -n.
 run: .venv/requirements.installed
@@ -23,6 +25,14 @@ test-slurm: .venv/requirements-dev.installed
 # Build the wheel, install it afresh, and run a study with it in an empty folder.
 test-wheel: .venv/requirements-dev.installed
 	.ci/try-wheel
+
+# Every pinned package has a wheel for each Python and platform that the README names.
+test-platforms: .venv/requirements-dev.installed
+	.ci/resolve-wheels
+
+# A study under --sdm conda, in a folder from `ibfd init`. Needs conda on the PATH.
+test-conda: .venv/requirements-dev.installed
+	$(BIN)/python -m pytest -m conda tests/workflow $(ARGS)
 
 # ARGS may name parts: algorithms, orderings, gaps, size, studies.
 bench: .venv/requirements.installed
@@ -52,5 +62,7 @@ pin: .venv/requirements-dev.installed
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "Python 3.11 or later is needed. Name one: make PYTHON=python3.12 ..." >&2; exit 2; }
+		{ echo "Python 3.11 to 3.13 is needed. Name one: make PYTHON=python3.12 ..." >&2; exit 2; }
+	@$(PYTHON) -c '$(HAS_WHEELS)' || \
+		echo "Some packages have no wheels beyond Python 3.13, and will need a compiler." >&2
 	$(PYTHON) -m venv .venv

@@ -2,7 +2,7 @@
 name: ibfd
 channels: [conda-forge, nodefaults]
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14
   - cvxpy>=1.7
   - h5py>=3.12
   - matplotlib-base>=3.9
