@@ -17,9 +17,6 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from snakemake.cli import parse_config as parse_arguments
-from snakemake.common.configfile import load_configfile
-
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.documents import merged, parse_value, read_document
 from ibfd_pipeline.running import CONFIG_VARIABLE
@@ -93,7 +90,9 @@ def _default_file() -> Path:
 
 def _changes(settings: Any) -> dict[str, Any]:
     """The values of `--config`. Snakemake's own reading leaves every nested one as text."""
-    if parse_arguments(settings.config_args) != dict(settings.config):
+    from snakemake.cli import parse_config
+
+    if parse_config(settings.config_args) != dict(settings.config):
         return _plain(dict(settings.config))  # They came through the API, with their types.
     pairs = (argument.split("=", 1) for argument in settings.config_args)
     values = [{key: parse_value(key, text.strip("'\""))} for key, text in pairs]
@@ -102,6 +101,8 @@ def _changes(settings: Any) -> dict[str, Any]:
 
 def _as_snakemake(path: Path) -> dict[str, Any]:
     """A file as Snakemake reads it, or else as we do; empty if neither can."""
+    from snakemake.common.configfile import load_configfile
+
     for read in (load_configfile, read_document):
         try:
             return dict(read(path))
