@@ -137,7 +137,7 @@ def evaluate(
         (2.0, 1.0)
     """
     channels = standard_channels(channels)
-    effective = settings_for(channels, _stored_settings(allocation) | settings)
+    effective = settings_for(channels, _stored_settings(allocation) | settings, scoring_only=True)
     registry.check_name(effective.algorithm)
     scores = evaluate_on(Network.build(channels, effective), allocation, peak=peak)
     return scores.assign_attrs(settings=encode_settings(effective))

@@ -7,12 +7,8 @@ from typing import Any
 
 from ibfd_pipeline.errors import warn
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, decode_settings, encode_settings
+from ibfd_pipeline.settings.effects import SEARCH_SETTINGS, idle_settings
 
-#: The settings that steer a search, and so cannot change the score of a given allocation.
-_SEARCH_SETTINGS = {
-    *("algorithm", "options", "deltas", "reference_rate", "certify", "certify_steps", "solver"),
-    *("penalty", "initial_power", "max_iterations", "convergence_tolerance", "starts"),
-}
 #: Other words for the association, in lower case and without underscores.
 _ASSOCIATION = re.compile(r"serving(bs|cell|site|ap|gnb|enb)?s?(id|idx|index)?|(user|ue)?assoc.*")
 
@@ -32,27 +28,14 @@ def warn_of_dropped_settings(
         f"{name}={value!r}"
         for name, value in decode_settings(others).items()
         if name not in given
-        and not (scoring_only and name in _SEARCH_SETTINGS)
-        and not _is_idle(name, settings)
+        and not (scoring_only and name in SEARCH_SETTINGS)
+        and name not in idle_settings(settings)
     ]
     if dropped:
         warn(
             f"{', '.join(dropped)}: given to draw_channels, but not here, so the default is used. "
             "Channels carry only the settings that shape them. Pass the others again."
         )
-
-
-def _is_idle(name: str, settings: Settings) -> bool:
-    """Whether the duplex mode, or a more specific setting, leaves a setting without effect."""
-    at_bs, at_user = settings.duplex in ("full", "three_node"), settings.duplex == "full"
-    acts = {
-        "si_db": (at_bs and settings.si_bs_db is None) or (at_user and settings.si_user_db is None),
-        "si_bs_db": at_bs,
-        "si_user_db": at_user,
-        "rate_min_dl": settings.duplex != "uplink",
-        "rate_min_ul": settings.duplex != "downlink",
-    }
-    return not acts.get(name, True)
 
 
 def near_misses(

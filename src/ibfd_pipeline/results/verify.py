@@ -49,7 +49,9 @@ class Verification:
 
 def _channels(seed: int | None, settings: dict[str, Any], channel_file: Path | None) -> xr.Dataset:
     if channel_file is not None:
-        return realisation(str(channel_file), seed, any_if_single=True)
+        return realisation(
+            str(channel_file), seed, any_if_single=True, subchannels=settings["subchannels"]
+        )
     if seed is None:
         raise InputError("was solved on channels that no seed gives. Name them with --channels.")
     return draw_channels(seed, **{key: settings[key] for key in CHANNEL_SETTINGS})
