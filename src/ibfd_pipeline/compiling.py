@@ -20,6 +20,8 @@ def kernel(function: Function) -> Function:
 
     Numba renews its cache when a kernel's own file changes, but not when that of a callee does.
     So the name that it caches under gets the digest of all that the kernel's module imports.
+
+    Return only numbers, arrays and plain tuples: a Ctrl-C while numba builds a named tuple crashes.
     """
     from numba import config, extending, njit
 

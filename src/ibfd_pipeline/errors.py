@@ -34,7 +34,7 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Give an `InputWarning`, at the line that called into this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("ibfd_pipeline"):
+    while frame and str(frame.f_globals.get("__name__")).startswith("ibfd_pipeline"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
 

@@ -75,6 +75,7 @@ def test_a_converged_point_is_a_fixed_point_of_the_full_problem():
 
 @pytest.mark.parametrize("solver", ["clarabel", "ecos"])
 def test_the_cvxpy_model_agrees_with_the_direct_call(peak, solver):
+    pytest.importorskip(solver)
     # With every link in the working set and a small λ, the shares are variables too.
     shared = Iterate(peak.network, peak.share, peak.power, np.ones_like(peak.working))
     for at, penalty in ((peak, 1e6), (shared, 0.01)):

@@ -61,7 +61,7 @@ def first_page(document: str, study_files: Sequence[str], claims_file: str) -> s
         for row in pd.read_csv(claims_file, dtype={"paper": str}).itertuples()
     ]
     runs = [
-        (study.name, study.solves, study.outages, len(study.failures), f"{study.cpu_seconds:,.0f}")
+        (study.name, study.solves, study.outages, study.failures.count, f"{study.cpu_seconds:,.0f}")
         for study in map(StudySummary, study_files)
     ]
     defaults = default_settings()

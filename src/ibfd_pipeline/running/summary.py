@@ -36,9 +36,6 @@ class _Tally:
     count: int
     first: str = ""
 
-    def __len__(self) -> int:
-        return self.count
-
     @classmethod
     def of(cls, study: Results, affected: np.ndarray) -> Self:
         if not affected.any():

@@ -40,7 +40,7 @@ class Pool:
         self._data = network.own_gain, network.cross_gain, weight, network.power_cost
         shape = (network.subchannels, 2 * network.cells)
         empty = np.arange(shape[0]), np.full(shape, -1), np.zeros(shape)
-        self._storage = self.columns = _scored(*self._data, *empty)
+        self._storage = self.columns = Columns(*_scored(*self._data, *empty))
         self.size = network.subchannels
 
     def add(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> IntArray:
@@ -67,7 +67,8 @@ class Pool:
 def _scored(
     own_gain: FloatArray, cross_gain: FloatArray, weight: FloatArray, cost: FloatArray,
     subchannel: IntArray, user: IntArray, power: FloatArray,
-) -> Columns:  # fmt: skip
+) -> tuple[np.ndarray, ...]:  # fmt: skip
+    """The fields of `Columns`."""
     count, links = user.shape
     pattern, rate = subchannel + 1, np.zeros(user.shape)
     utility, amplifier_power = np.zeros(count), np.zeros(count)
@@ -87,7 +88,7 @@ def _scored(
                 utility[c] += weight[i, user[c, i]] * rate[c, i]
                 amplifier_power[c] += cost[sender] * power[c, i]
         pattern[c] += 1
-    return Columns(subchannel, pattern, user, power, rate, utility, amplifier_power)
+    return subchannel, pattern, user, power, rate, utility, amplifier_power
 
 
 @kernel
