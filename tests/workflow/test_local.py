@@ -10,6 +10,7 @@ import time
 from base64 import urlsafe_b64encode
 from pathlib import Path
 
+import numpy as np
 import psutil
 import xarray as xr
 from helpers import IBFD, ROOT, SMALL, ibfd_command, job_times, numbers, run_in_process
@@ -104,6 +105,17 @@ def test_editing_a_figure_draws_it_again_and_installing_again_does_nothing(folde
         fcntl.flock(held, fcntl.LOCK_EX)
         monkeypatch.delenv("HDF5_USE_FILE_LOCKING")
         assert "Nothing to be done" in ibfd_command("run", "results")
+
+
+def test_a_run_shows_the_sizes_of_a_channel_file_and_its_warning_once(folder):
+    np.savez("a.npz", gain_dl=np.full((2, 3, 4), 1e5))
+    Path("mine.py").write_text("def f(problem):\n    yield from ()\n")
+    settings = {"channel_file": "a.npz", "duplex": "downlink", "algorithm": "mine:f"}
+    study = {"seeds": 1, "settings": settings, "sweep": {"noise_dbm": [-120, -110]}}
+    Path("config.yaml").write_text(json.dumps({"studies": {"a": study}}))
+    output = ibfd_command("run", "--cores", "1")
+    assert output.count("Read a.npz: 2 cells, 3 users, 4 subchannels\n") == 1
+    assert output.count("already divided by the noise") == 1
 
 
 def test_a_run_that_was_killed_three_times_gives_the_same_numbers(folder):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ibfd_pipeline.algorithms.user import own_traceback
+from ibfd_pipeline.channels.sources import showing_sizes
 from ibfd_pipeline.errors import InputError, plain_warnings
 from ibfd_pipeline.running import (
     PAGE_VARIABLE,
@@ -77,6 +78,7 @@ def start(workflow: Any) -> Run | None:
 
 
 @plain_warnings()
+@showing_sizes()
 def _plan(workflow: Any, earlier: list[Run]) -> Run:
     try:
         # A user's algorithm may print when it is imported, and the output may be a graph.
