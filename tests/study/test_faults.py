@@ -12,7 +12,7 @@ from ibfd_pipeline.running.summary import has_broken_setting, run_summary
 from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.jobs.batch import run_job
 from ibfd_pipeline.study.jobs.plan import write_plans
-from ibfd_pipeline.study.jobs.retries import set_aside_failures
+from ibfd_pipeline.study.jobs.retries import retry_stamp, set_aside_failures
 
 MINE = """
 import os, signal
@@ -52,6 +52,17 @@ def test_the_next_run_tries_only_the_failed_seeds_and_counts_the_attempts():
     assert last.attempts.values.tolist() == [1, 3, 1]
     undisturbed = numbers(run_in_process(CONFIG | {"output_dir": "fresh"})["a"])
     assert last.drop_vars("attempts").identical(undisturbed.drop_vars("attempts"))
+
+
+def test_a_retry_gives_a_new_stamp_to_each_study_of_the_failed_job_and_to_no_other():
+    Path("mine.py").write_text(MINE.format(fault="assert seed != 1"))
+    config = CONFIG | {"batch_size": 1, "studies": {"a": {}, "b": {}, "sound": {"seeds": 1}}}
+    plans, stamps = write_plans(parse_config(config, "")), []
+    for _ in range(2):
+        run_in_process(config)
+        set_aside_failures(plans)
+        stamps += [stamp.read_text() for name in "ab" for stamp in retry_stamp(plans[name])]
+    assert len(set(stamps)) == 4 and not retry_stamp(plans["sound"])
 
 
 @pytest.mark.parametrize(

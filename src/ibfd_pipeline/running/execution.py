@@ -5,14 +5,12 @@ skipped in a module and when there is nothing to do, and is replaced by a user's
 """
 
 import sys
-import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ibfd_pipeline.errors import plain_warnings, warn
-from ibfd_pipeline.io.files import write_if_changed
 from ibfd_pipeline.running.configs import has_studies
 from ibfd_pipeline.study.config.parsing import Config
 from ibfd_pipeline.study.jobs.plan import Plan
@@ -25,15 +23,8 @@ def surround(workflow: Any, config: Config, plans: Mapping[str, Plan], is_unlock
         workflow.execute = _Execution(workflow, workflow.execute)
     workflow.execute.files_read = len(workflow.configfiles)
     workflow.execute.configs.append(config)
-    workflow.execute.plans += [plans] * is_unlocked
-
-
-def retry_stamp(plan: Plan) -> list[Path]:
-    """The file that changes whenever the study's failed seeds are tried again, if they ever were.
-
-    Touching the plan is not enough: Snakemake passes over a newer input with the same checksum.
-    """
-    return [_stamp(plan)] if _stamp(plan).exists() else []
+    if is_unlocked:  # Otherwise the files belong to a run that is still going.
+        workflow.execute.plans.append(plans)
 
 
 @dataclass
@@ -52,7 +43,7 @@ class _Execution:
         executor = executor_plugin.common_settings
         is_real = not (executor.dryrun_exec or executor.touch_exec)
         for plans in self.plans if is_real else ():
-            _retry(plans)
+            set_aside_failures(plans)
         self.execute(executor_plugin=executor_plugin, **options)
         if is_real and not self.workflow.remote_execution_settings.immediate_submit:
             outputs = {str(file) for job in self.workflow.dag.jobs for file in job.output}
@@ -65,18 +56,6 @@ class _Execution:
 def _warn_of_late_files(files: list[str]) -> None:
     for path in filter(has_studies, map(Path, files)):
         warn(f"{path}: its studies are not run. Put `configfile:` before the `include:`.")
-
-
-def _stamp(plan: Plan) -> Path:
-    return plan.file.with_suffix(".retried")
-
-
-def _retry(plans: Mapping[str, Plan]) -> None:
-    before = {name: plan.file.stat().st_mtime_ns for name, plan in plans.items()}
-    set_aside_failures(plans)
-    for name, plan in plans.items():
-        if plan.file.stat().st_mtime_ns != before[name]:
-            write_if_changed(_stamp(plan), uuid.uuid4().hex)
 
 
 def _sum_up(config: Config, outputs: set[str]) -> bool:

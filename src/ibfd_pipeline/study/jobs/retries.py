@@ -2,11 +2,18 @@
 
 A job with failed seeds leaves a marker beside its file. The next run renames that file, so that
 Snakemake makes it again; the job then keeps the results of the other seeds.
+
+Snakemake makes a missing job only for a study that is out of date. So each study of that job gets
+a stamp as an input. Its text is new every time, since a newer input with the same checksum does
+not count as changed.
 """
 
+import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from ibfd_pipeline.io.files import write_if_changed
 
 if TYPE_CHECKING:
     from ibfd_pipeline.study.jobs.plan import Plan
@@ -21,8 +28,16 @@ def set_aside_failures(plans: Mapping[str, "Plan"]) -> None:
     markers = (marker for folder in folders for marker in Path(folder).glob(f"*{MARKER}"))
     failed = {str(marker.with_suffix(".nc")) for marker in markers}
     for plan in plans.values():
-        for job in map(Path, failed.intersection(plan.jobs)):
-            # Snakemake makes a missing job only for a study that is older than its plan.
-            plan.file.touch()
-            if job.exists():
-                job.replace(job.with_suffix(PREVIOUS))
+        if jobs := failed.intersection(plan.jobs):
+            write_if_changed(_stamp(plan), uuid.uuid4().hex)
+        for job in filter(Path.exists, map(Path, jobs)):
+            job.replace(job.with_suffix(PREVIOUS))
+
+
+def retry_stamp(plan: "Plan") -> list[Path]:
+    """The study's stamp, as an input of its rule; none until a seed has been tried again."""
+    return [_stamp(plan)] if _stamp(plan).exists() else []
+
+
+def _stamp(plan: "Plan") -> Path:
+    return plan.file.with_suffix(".retried")
