@@ -148,14 +148,15 @@ rule spoil:
 rule mine:
     input: "spoilt", "inner/report.html"
     output: "mine.json"
-    run: json.dump([config["seeds"], TARGETS, radio.TARGETS], open(output[0], "w"))
+    run: json.dump([config["twice"](config["seeds"]), TARGETS, radio.TARGETS], open(output[0], "w"))
 """
-    Path("Snakefile").write_text(f"import json\n{TEMPLATE}{MODULE.replace('NAME', 'radio')}{rules}")
+    before = 'import json\nconfig["twice"] = lambda x: 2 * x\n'  # It cannot be pickled.
+    Path("Snakefile").write_text(f"{before}{TEMPLATE}{MODULE.replace('NAME', 'radio')}{rules}")
     command = [sys.executable, "-m", "snakemake", "mine.json", "--cores", "1"]
     done = subprocess.run([*command, "--config", "seeds=5"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Warning: late.yaml: its studies are not run" in done.stderr
     names = ("a.nc", "claims.csv", "report.html")
     targets = [[f"{place}/{name}" for name in names] for place in ("results", "inner")]
-    assert json.loads(Path("mine.json").read_text()) == [5, *targets]
+    assert json.loads(Path("mine.json").read_text()) == [10, *targets]
     assert numbers("inner/a.nc").seed.size == 1 and "inner/report.html" in done.stdout

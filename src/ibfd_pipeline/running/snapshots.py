@@ -6,6 +6,7 @@ no config, check nothing and plan nothing. There is one for each time the workfl
 
 import os
 import pickle
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -16,19 +17,35 @@ from ibfd_pipeline.running import SNAPSHOTS_VARIABLE, STATE_FOLDER
 _FOLDER = STATE_FOLDER / "snapshots"
 
 
-def save(index: int, document: str, content: Any) -> None:
-    """Store `content` for the inclusion number `index`, whose config is `document`."""
+def save(index: int, document: str, run: Any, config: Mapping[Any, Any]) -> None:
+    """Store the inclusion number `index`: its `run` of `document`, and Snakemake's `config`."""
+    values: dict[Any, bytes] = dict.fromkeys(config, b"")
+    for key, value in config.items():
+        with suppress(Exception):
+            values[key] = pickle.dumps(value)
+    content = (run, values)
     name = f"{text_digest(document)}-{text_digest(repr(content))}"
     with replacing(_FOLDER / name) as temporary:
         temporary.write_bytes(pickle.dumps(content))
     os.environ[SNAPSHOTS_VARIABLE] = ",".join([*_names()[:index], name])
 
 
-def load(index: int) -> Any:
-    """What `save` stored; None if it is gone, or the package has changed too much to read it."""
-    with suppress(Exception):
-        return pickle.loads((_FOLDER / _names()[index]).read_bytes())
-    return None
+def restore(index: int, config: dict[Any, Any]) -> Any:
+    """Give `config` the values that `save` stored, and return the run.
+
+    A value that cannot be pickled, such as a function, stays as the Snakefile has just made it.
+    Returns None if the snapshot is gone, or the package has changed too much to read it.
+    """
+    try:
+        run, values = pickle.loads((_FOLDER / _names()[index]).read_bytes())
+    except Exception:
+        return None
+    for key in config.keys() - values.keys():
+        del config[key]
+    for key, value in values.items():
+        with suppress(Exception):
+            config[key] = pickle.loads(value)
+    return run
 
 
 def name_of(document: str) -> str:

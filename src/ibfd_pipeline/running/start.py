@@ -66,13 +66,11 @@ def start(workflow: Any) -> Run | None:
     if workflow.is_main_process and PAGE_VARIABLE not in os.environ:
         run = next((run for config, run in earlier if config is workflow.config), None)
         run = run or _plan(workflow, [run for _, run in earlier])
-        snapshots.save(len(earlier), run.document, (run, workflow.config))
+        snapshots.save(len(earlier), run.document, run, workflow.config)
         os.environ[PYTHON_VARIABLE] = sys.executable
         workflow.register_envvars(SNAPSHOTS_VARIABLE)
     else:
-        run, config = snapshots.load(len(earlier)) or (None, dict(workflow.config))
-        workflow.config.clear()
-        workflow.config.update(config)
+        run = snapshots.restore(len(earlier), workflow.config)
     earlier.append((workflow.config, run))
     return run
 
