@@ -1,6 +1,5 @@
 """Datasets on disk: NetCDF, written atomically, with a format version."""
 
-import os
 from pathlib import Path
 
 import xarray as xr
@@ -10,9 +9,6 @@ from ibfd_pipeline.io.files import replacing
 
 #: Version 1 differs in one way: it stores text as strings of variable length.
 FORMAT_VERSION = 2
-
-# HDF5's locks fail on network disks. Files are renamed into place, so none is needed.
-os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def write_dataset(dataset: xr.Dataset, path: str | Path) -> None:

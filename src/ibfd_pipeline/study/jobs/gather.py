@@ -48,11 +48,9 @@ class _Contents:
 def gather(plan_text: str, output: str | Path) -> None:
     """Write the study of a plan. The paths of its job files start at the folder of `output`."""
     plan, folder = json.loads(plan_text), Path(output).parent
-    contents, jobs = (
-        _Contents(),
-        dict.fromkeys(j for point in plan["points"] for j in point["jobs"]),
-    )
+    jobs = dict.fromkeys(job for point in plan["points"] for job in point["jobs"])
     remove_damaged([folder / job for job in jobs])
+    contents = _Contents()
     for job in jobs:
         contents.add(folder, job)
     shape = tuple(map(len, plan["sweep"].values()))

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+#: The padding for each kind of dtype but the whole numbers.
+_FILLS = {"f": np.nan, "O": "", "U": "", "S": ""}
+
 
 def padded(
     name: str, values: np.ndarray | None, shape: Sequence[int], dtype: np.dtype
@@ -12,17 +15,9 @@ def padded(
 
     The padding is NaN for floats, '' for text, -1 for a scheduled user, and otherwise 0.
     """
-    is_text, is_user = dtype.kind in "OU", name.removeprefix("peak_") in ("user_dl", "user_ul")
-    fill = (
-        ""
-        if is_text or dtype.kind == "S"
-        else np.nan
-        if dtype.kind == "f"
-        else -1
-        if is_user
-        else 0
-    )
-    result = np.full(shape, fill, dtype=object if is_text else dtype)
+    is_user = name.removeprefix("peak_") in ("user_dl", "user_ul")
+    fill = _FILLS.get(dtype.kind, -1 if is_user else 0)
+    result = np.full(shape, fill, dtype=object if dtype.kind in "OU" else dtype)
     if values is not None:
         result[tuple(map(slice, values.shape))] = values[()]
     return result
