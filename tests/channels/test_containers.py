@@ -168,12 +168,39 @@ def test_named_axes_without_a_base_station_are_one_cell():
     np.testing.assert_equal(read("a.mat").gain_dl.values, ARRAYS["gain_dl"][:1])
 
 
+@pytest.mark.parametrize("dims", ["subchannel user", "subchannel user seed"])
+def test_one_cell_may_have_gains_between_its_users(dims):
+    gains = {"gain_dl": TURNED["gain_dl"][:, 0], "gain_user_user": TURNED["gain_user_user"]}
+    savemat("a.mat", gains | {"dims": dims})
+    np.testing.assert_equal(read("a.mat").gain_user_user.values, ARRAYS["gain_user_user"])
+
+
+def test_a_bare_matrix_and_a_dataset_with_other_names_get_advice_that_fits():
+    np.savez("a.npz", gain_dl=ARRAYS["gain_dl"][0])
+    with pytest.raises(ibfd.InputError, match="'user subchannel' for one cell"):
+        read("a.npz")
+    with pytest.raises(ibfd.InputError, match=r"any order\. Give them these names"):
+        standard_channels(DRAWN.rename(subchannel="subcarrier"))
+    with pytest.raises(ibfd.InputError, match="expand_dims"):
+        standard_channels(DRAWN.isel(subchannel=0, drop=True))
+
+
+def test_two_names_of_one_axis_may_not_hold_the_nodes_in_different_orders():
+    uplink = DRAWN.gain_ul.rename(user="ue")
+    DRAWN.assign(gain_ul=uplink).to_netcdf("same.nc")
+    np.testing.assert_equal(read("same.nc").gain_ul.values, ARRAYS["gain_ul"])
+    DRAWN.assign(gain_ul=uplink.isel(ue=[2, 0, 1])).to_netcdf("other.nc")
+    with pytest.raises(ibfd.InputError, match="user, ue: label the same nodes in different orders"):
+        read("other.nc")
+
+
 @pytest.mark.parametrize(
     ("labels", "name", "serving"),
     [
         ([1, 2], "serving_bs", [2, 1, 2]),
         ([1, 2], "serving_bs", [1, 0, 1]),
         ([70, 30], "serving_bs", [30, 70, 30]),
+        (["roof", "mast"], "serving_bs", ["mast", "roof", "mast"]),
         ([1, 2], "serving_bs_from_0", [1, 0, 1]),
         ([2, 1], "serving_bs_from_1", [2, 1, 2]),
     ],

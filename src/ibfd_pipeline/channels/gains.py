@@ -85,8 +85,12 @@ def standard_channels(channels: xr.Dataset) -> xr.Dataset:
 def _check_dimensions(variable: xr.DataArray, dims: tuple[str, ...]) -> None:
     if set(variable.dims) != set(dims) or variable.ndim != len(dims):
         hint = " Pick one realisation with .isel(seed=...)." if "seed" in variable.dims else ""
-        if set(dims) - set(variable.dims) == {"subchannel"}:
+        if set(variable.dims) - {"seed"} == set(dims) - {"subchannel"}:
             hint += " For gains that are flat over K subchannels, add .expand_dims(subchannel=K)."
+        elif len(set(variable.dims) - {"seed"}) == len(dims) and not set(dims) <= set(
+            variable.dims
+        ):
+            hint += " Give them these names with .rename()."
         raise InputError(
             f"{variable.name}: has the dimensions ({', '.join(map(str, variable.dims))}), but "
             f"needs ({', '.join(dims)}), in any order.{hint}"

@@ -50,13 +50,15 @@ def gain_axes(contents: Contents, names: list[str]) -> Axes:
             "variable dims, as 'seed bs user subchannel' or 'bs user subchannel seed'."
         )
     expected = " or ".join(f"({', '.join(order)})" for order in orders)
-    example = "subchannel bs user"
+    example = "'subchannel bs user'"
     if any(len(shape) > 4 for shape in shapes.values()):
-        example = "seed rx rx_ant tx tx_ant time subchannel"
+        example = "'seed rx rx_ant tx tx_ant time subchannel'"
+    elif any(len(shape) == 2 for shape in shapes.values()):
+        example = "'user subchannel' for one cell, or 'bs user' for flat gains"
     raise InputError(
         f"{listed}: that does not fit {expected}, which gain_dl and gain_ul both follow, with "
         "user by user and bs by bs for the other two. For another order, add the text variable "
-        f"dims, such as '{example}'."
+        f"dims, such as {example}."
     )
 
 
@@ -98,13 +100,20 @@ def sizes_of(axes: Axes, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, int
 
 def node_labels(contents: Contents, axes: Axes, sizes: Mapping[str, int]) -> dict[str, np.ndarray]:
     """The labels along the dimensions of nodes, from the arrays that are named as those axes."""
+    labelled = [
+        (dim, word)
+        for name, dims in axes.items()
+        for word, dim in zip(contents.dims.get(name, ()), dims, strict=False)
+        if dim.removesuffix("_tx") in ("bs", "user") and contents.dims.get(word) == (word,)
+    ]
+    values = contents.read({word: (slice(None),) for _, word in labelled})
     stored: dict[str, str] = {}
-    for name, dims in axes.items():
-        for word, dim in zip(contents.dims.get(name, ()), dims, strict=False):
-            is_node = dim.removesuffix("_tx") in ("bs", "user")
-            if is_node and contents.dims.get(word) == (word,):
-                stored.setdefault(dim, word)
-    values = contents.read({word: (slice(None),) for word in stored.values()})
+    for dim, word in labelled:
+        first, own = values[stored.setdefault(dim, word)].tolist(), values[word].tolist()
+        if first != own and set(first) == set(own):
+            raise InputError(
+                f"{stored[dim]}, {word}: label the same nodes in different orders. Sort both."
+            )
     labels = {dim: values[word] for dim, word in stored.items()}
     if "bs" not in labels and not contents.matlab and contents.shapes.get("bs") == (sizes["bs"],):
         # Without named axes, `bs` may be anything. It counts as labels if it counts from 1.
@@ -178,15 +187,25 @@ def _axes_in_order(
 ) -> Axes | None:
     """The axes if gain_dl's are `order`. An array without a seed axis applies to every seed."""
     axes = {}
-    max_ndim = max(map(len, shapes.values()))
+    orders = {name: _order_of(name, order) for name in shapes}
+    is_any_whole = any(len(shapes[name]) == len(orders[name]) for name in shapes)
     for name, shape in shapes.items():
-        words = order
-        if len(shape) < len(words) and (max_ndim == len(words) or not matlab):
+        words = orders[name]
+        if len(shape) < len(words) and (is_any_whole or not matlab):
             words = tuple(word for word in words if standard_dim(word) != "seed")
         if len(shape) > len(words) or (len(shape) < len(words) and not matlab):
             return None
         axes[name] = _gain_dims(name, words, shape, as_downlink=True)
     return axes
+
+
+def _order_of(name: str, order: tuple[str, ...]) -> tuple[str, ...]:
+    """`order`, with an axis for the transmitters where a square gain needs one that it lacks."""
+    dims = [standard_dim(word) for word in order]
+    if not _dims_of(name)[0].endswith("_tx") or {"bs", "tx"} & set(dims) or "user" not in dims:
+        return order
+    at = dims.index("user")
+    return (*order[:at], "tx", *order[at:])
 
 
 def _show(shape: tuple[int, ...]) -> str:

@@ -124,7 +124,8 @@ class ChannelFile:
         }
         arrays = {}
         for name, values in self._contents.read(request).items():
-            if values.dtype.kind not in "fiuc":
+            may_be_labels = name.lower() == "serving_bs" and "bs" in self._labels
+            if values.dtype.kind not in "fiuc" and not may_be_labels:
                 raise InputError(f"{name}: needs numbers, not {values.dtype}.")
             dims = [dim for dim in self._axes[name] if dim not in chosen]
             dropped = (1,) * (len(dims) - values.ndim)
