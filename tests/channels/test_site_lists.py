@@ -70,6 +70,7 @@ def test_users_in_degrees_share_the_origin_of_the_sites():
         "x_m,y_m\n0,0\n250,-30\n0,0",
         "kind;X (km);Y (km)\nbs;0;0\nbs;0,25;-0,03",
         "kind,x_m,y_m,unit\nbs,0,0,km\nbs,0.25,-0.03,km",
+        "kind,x_m,y_m,unit\nbs,0,0,miles\nbs,0.1553428,-0.01864114,miles",
         "kind,x_m,y_m,unit\nbs,0,0,roof\nbs,250,-30",
         "kind,x_m,y_m,lat,lon\nbs,0,0,1,1\nbs,250,-30,2,2",
     ],
@@ -100,6 +101,8 @@ def test_doubtful_positions_give_a_warning(text, message):
         (SITES + "0,0", "line 4: lies .* km from"),
         ("name,x_m,y_m\nA,1,2\nB,90,5\nTotal,91,7", "line 4: holds 'Total'"),
         ("x,y\n1,2", "latitude and longitude"),
+        ("kind,x_m,ym\nbs,1,2", "line 1: the header lacks y_m"),
+        ("Sites\nlat,longitud\n1,2", "line 2: the header lacks longitude"),
     ],
 )
 def test_what_cannot_be_read_is_refused_with_its_line(text, message):

@@ -37,6 +37,10 @@ class MissingHeaderError(InputError):
     """No line names all the required columns."""
 
 
+class IncompleteHeaderError(MissingHeaderError):
+    """A line names some of them."""
+
+
 class CsvTable:
     """The rows below the first line that names all `required` columns.
 
@@ -84,7 +88,7 @@ class CsvTable:
                 closest = min(closest, (len(missing), number, missing))
         _, number, missing = closest
         if number:
-            raise MissingHeaderError(
+            raise IncompleteHeaderError(
                 f"line {number}: the header lacks {' and '.join(missing)}. It needs the columns "
                 f"{', '.join(required)}."
             )

@@ -11,7 +11,8 @@ DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-"))
 REAL = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf(?:inity)?)")
 #: The metres in each unit of length.
 METRES_IN = {
-    "ft": 0.3048,
+    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+    **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
     **{
         spelling: metres
         for short, prefix, metres in (

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,12 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.channels.files import degrees
 from ibfd_pipeline.channels.geography import east_north_up
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.csv_table import CsvTable, MissingHeaderError, snake_case
+from ibfd_pipeline.io.csv_table import (
+    CsvTable,
+    IncompleteHeaderError,
+    MissingHeaderError,
+    snake_case,
+)
 from ibfd_pipeline.io.values import METRES_IN, describe
 from ibfd_pipeline.settings.model import MAX_CELLS, MAX_USERS
 
@@ -75,12 +79,17 @@ def read_positions(path: Path) -> Layout:
 
 
 def _open(path: Path) -> tuple[CsvTable, str]:
+    incomplete = None
     for unit, axes in _COLUMNS.items():
         names = degrees.COLUMN_NAMES if unit == "deg" else {axis: axis for axis in axes}
         names = names | {"kind": "kind"}
-        with suppress(MissingHeaderError):
+        try:
             return CsvTable(path, axes, names, dict.fromkeys(axes, unit), ("unit", "units")), unit
-    raise InputError(
+        except IncompleteHeaderError as error:
+            incomplete = incomplete or error
+        except MissingHeaderError:
+            continue
+    raise incomplete or InputError(
         "has no header with the columns x_m and y_m, x_km and y_km, or latitude and longitude."
     )
 
