@@ -6,13 +6,14 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import algorithms, direct, gaps, size, studies  # noqa: E402
+from benchmarks import algorithms, direct, gaps, regimes, size, studies  # noqa: E402
 from ibfd_pipeline.running.scripts import compile_kernels  # noqa: E402
 
 PARTS = {
     "algorithms": algorithms.side_by_side,
     "orderings": algorithms.orderings,
     "gaps": gaps.measure,
+    "regimes": regimes.measure,
     "size": size.measure,
     "studies": studies.measure,
 }

@@ -39,8 +39,7 @@ def _solve_one(algorithm: str, cells: int, users: int, subchannels: int) -> tupl
     seconds, gap = time.process_time() - start, None
     if algorithm == "colgen":
         network = network_of(channels)
-        relaxed = search(Pool(network), MaxEfficiency(network), PEAK).master_value
-        gap = 1 - result.peak_energy_efficiency.item() / relaxed
+        gap = search(Pool(network), MaxEfficiency(network), PEAK).gap
     return result.peak_status.item(), seconds, gap
 
 

@@ -60,3 +60,10 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     """The sentence ' Did you mean x?' for the closest choice, or nothing if none is close."""
     close = get_close_matches(str(word).lower(), list(choices), n=1)
     return f" Did you mean {close[0]}?" if close else ""
+
+
+def named_users(users: Iterable[int]) -> str:
+    """'user 3, user 5', for a message; at most ten by name."""
+    numbers = sorted(set(map(int, users)))
+    more = f" and {len(numbers) - 10} more" * (len(numbers) > 10)
+    return ", ".join(f"user {number}" for number in numbers[:10]) + more

@@ -70,6 +70,7 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
         raise InputError("algorithm: must yield its allocations. Write `yield`, not `return`.")
     candidates.extend(proposals)
     bounds = _certify(problem, effective, candidates) if effective.certify else None
+    candidates.notes += problem.notes if entry else []
     if candidates.refusals and not entry:
         warn(candidates.message())
     solver = registry.joined_solvers([entry.solver, *problem.solvers_used] if entry else [])
@@ -93,6 +94,7 @@ def _certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bo
     efficiency = certifier.efficiency(peak and peak.allocation)
     entry = registry.built_in(settings.algorithm)
     if entry and entry.accepts_starts and any(map(candidates.is_beaten_by, certifier.found)):
+        problem.notes.clear()
         restart: Any = registry.load_algorithm(settings)
         candidates.extend(restart(problem, certifier.found))
 

@@ -46,16 +46,15 @@ def test_colgen_associates_users_among_four_cells_as_well_as_an_exhaustive_searc
 @pytest.mark.parametrize(
     ("network", "levels", "shortfall"),
     [
-        # The peak and rate_max are 1.1% below the grid's, under both sets of limits.
-        (partial(tiny_network, 5, "three_node", binding=True), (1, 1 / 2, 1 / 64), 0.012),
-        # The peak is 5.6% below, under the wider limits only.
+        (partial(tiny_network, 5, "three_node", binding=True), (1, 1 / 2, 1 / 64), 0.001),
+        (partial(many_cell_network, 6, "downlink", 5), LEVELS, 0.001),
+        # The peak is 5.6% below the grid's, under the limits of large networks only.
         (partial(tiny_network, 18, "three_node"), LEVELS, 0.057),
-        # rate_max is 0.12% below, and then 1.5% below, under both.
+        # rate_max is 0.12% below, under both.
         (partial(tiny_network, 22, "half", zero_gains=True), LEVELS, 0.0013),
-        (partial(many_cell_network, 6, "downlink", 5), LEVELS, 0.015),
     ],
 )
-def test_where_the_heuristic_misses_the_optimum_it_misses_by_no_more_than_is_known(
+def test_on_hard_networks_the_heuristic_misses_by_no_more_than_is_known(
     network, levels, shortfall, monkeypatch
 ):
     check_against(GridSearch(*network(), levels), monkeypatch, shortfall)

@@ -15,17 +15,23 @@ from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 #: Beyond this, pricing from many starts takes too long to spend it on R_max as well.
 _MANY_CELLS = 10
+#: A result that its master beats by this share is called doubtful.
+_DOUBTFUL = 0.02
 
 
 def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[Allocation | None]:
     """Yield the peak and the highest rate, then the front from the top down, all from one pool."""
     network = problem.network
     pool, efficiency = Pool(network), MaxEfficiency(network)
-    peak = search(pool, efficiency, PEAK, *starts).allocation
+    peak, peak_gap, short_users = search(pool, efficiency, PEAK, *starts)
     if peak is None:
+        problem.note_shortfall(short_users)
         return
     limits = MAX_RATE if network.cells <= _MANY_CELLS else FRONT
-    highest = search(pool, MaxRate(network), limits, peak, *starts).allocation or peak
+    highest, rate_gap, _ = search(pool, MaxRate(network), limits, peak, *starts)
+    highest = highest or peak
+    if not problem.settings.certify:
+        problem.notes += _doubts({"peak": peak_gap, "highest rate": rate_gap})
     peak = efficiency.best(peak, best_powers(efficiency, highest)) or peak
     yield from (peak, highest)
 
@@ -40,3 +46,9 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
             rate_above = (scored := score(network, point)).utility
             if efficiency.value(scored) > efficiency.value(at_peak):
                 yield best_powers(efficiency, point)
+
+
+def _doubts(gaps: dict[str, float]) -> list[str]:
+    wide = [f"{gap:.1%} above the {name}" for name, gap in gaps.items() if gap > _DOUBTFUL]
+    advice = "Better allocations may exist: certify=true proves by how much at most."
+    return [f"The master LP is {' and '.join(wide)}. {advice}"] if wide else []

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.channels.gains import checksum
+from ibfd_pipeline.errors import named_users
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import Settings
@@ -26,7 +27,7 @@ class Problem:
         settings: the effective settings, as attributes.
         options: the setting `options`, as a dict.
         rng: a NumPy generator, seeded from the channels' seed, or else from their gains.
-        network, solvers_used: for the built-in algorithms. Not public: they may change.
+        network, solvers_used, notes, note_shortfall: for the built-in algorithms. Not public.
 
     Example:
         >>> import ibfd_pipeline as ibfd
@@ -51,11 +52,17 @@ class Problem:
             abs(int(seed)) if is_seeded else int(checksum(channels), 16)
         )
         self.solvers_used: set[str] = set()
+        self.notes: list[str] = []
         self.network = Network.build(channels, settings)
 
     def evaluate(self, allocation: Mapping[Any, Any]) -> xr.Dataset:
         """The scores of an allocation, as `ibfd_pipeline.evaluate` gives them."""
         return evaluate_on(self.network, allocation)
+
+    def note_shortfall(self, users: Iterable[int]) -> None:
+        """Say in `message` that nothing feasible was found, and who fell short."""
+        if named := named_users(users):
+            self.notes.append(f"Nothing feasible was found: {named} fell short of a minimum rate.")
 
     def rate_targets(self, rate_max: float) -> FloatArray:
         """The sum rate that each of `settings.deltas` asks for, if `rate_max` is the highest."""

@@ -60,7 +60,7 @@ VARIABLES = {
     "distinct_points": ("1", "Distinct feasible points that the algorithm gave"),
     "refused_candidates": ("1", "Candidates refused for breaking a constraint"),
     "solver_failures": ("1", "Runs that ended in a solver's or the algorithm's error"),
-    "message": ("1", "Why candidates were refused or failed"),
+    "message": ("1", "What was refused, failed or is doubtful"),
     "cpu_seconds": ("s", "CPU time"),
     "seed": ("1", "Seed"),
     "settings": ("1", "Effective settings, as JSON"),

@@ -7,13 +7,15 @@ and the bounds read them: the rest of the package takes the utility for the sum 
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
+
+AnyAllocation = TypeVar("AnyAllocation", bound=Allocation)
 
 
 class LinearObjective(NamedTuple):
@@ -56,7 +58,7 @@ class Objective:
         is_feasible = scored.feasible and scored.reaches(self.target)
         return self.at(scored.utility, scored.amplifier_power) if is_feasible else -np.inf
 
-    def best(self, *allocations: Allocation | None) -> Allocation | None:
+    def best(self, *allocations: AnyAllocation | None) -> AnyAllocation | None:
         """The best of those that meet every constraint."""
         values = {a: self.value(score(self.network, a)) for a in allocations if a is not None}
         return max((a for a in values if values[a] > -np.inf), key=values.__getitem__, default=None)

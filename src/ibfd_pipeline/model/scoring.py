@@ -50,6 +50,8 @@ class Score:
     violations: dict[str, FloatArray]
     #: One sentence for each constraint that is broken beyond `TOLERANCE`.
     breaches: tuple[str, ...]
+    #: The users who miss a minimum rate by more than that.
+    short_users: IntArray
 
     @property
     def energy_efficiency(self) -> float:
@@ -122,6 +124,7 @@ def score(network: Network, allocation: Allocation) -> Score:
         two_way_share=float(two_way.mean()),
         violations=violations,
         breaches=tuple(breaches),
+        short_users=np.unique(np.flatnonzero(shortfall > TOLERANCE * network.rate_min) % users),
     )
 
 

@@ -1,20 +1,23 @@
 """Proven bounds on the efficiency, the rate and the power. docs/certificates.md has the proof.
 
-The master gives good duals, and exact pricing bounds the Lagrangian at them.
+The master gives good duals, and exact pricing bounds the Lagrangian at them. Each such bound is a
+cut: a line in the plane of utility and amplifier power that no feasible allocation lies above.
 """
 
 import logging
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower, Objective
-from ibfd_pipeline.model.scoring import TOLERANCE
+from ibfd_pipeline.model.scoring import TOLERANCE, score
 from ibfd_pipeline.optimise.decomposition import association
 from ibfd_pipeline.optimise.decomposition.diving import dive
 from ibfd_pipeline.optimise.decomposition.lagrangian import bound_lagrangian
-from ibfd_pipeline.optimise.decomposition.limits import CERTIFIED, FRONT
+from ibfd_pipeline.optimise.decomposition.limits import CERTIFIED, FOR_DUALS
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
 from ibfd_pipeline.optimise.decomposition.search import search
@@ -23,9 +26,41 @@ from ibfd_pipeline.optimise.decomposition.search import search
 #: Each pass gets this share of the steps, and this factor on the master's tolerance.
 _PASSES = ((0.1, 10), (0.3, 3), (1, 1))
 _FRONT_PASSES = 2
-#: ((per_bit, per_watt), value): no feasible point gives that linear objective a higher value.
-_Proof = tuple[tuple[float, float], float]
+#: A pass is repeated while it finds much that the master lacked, at most so often.
+_REPEATS = 4
+#: The rounds of heuristic pricing before a pass.
+_ROUNDS = 160
+#: Where the amplifiers draw more than the circuits, the front is bounded at this share of the peak.
+_BELOW_PEAK = 0.7
 _log = logging.getLogger(__name__)
+
+
+class Cut(NamedTuple):
+    """Every feasible allocation has per_bit · utility - per_watt · amplifier power ≤ limit."""
+
+    per_bit: float
+    per_watt: float
+    limit: float
+
+
+def least_power(cuts: list[Cut], utility: float) -> float:
+    """The least amplifier power that the cuts allow at this utility."""
+    return max([0.0, *((bit * utility - limit) / watt for bit, watt, limit in cuts if watt)])
+
+
+def highest_efficiency(cuts: list[Cut], least_utility: float, circuit_power: float) -> float:
+    """The highest utility over consumed power that the cuts allow.
+
+    Their lower envelope is piecewise linear, so that ratio is highest at a corner, or at infinity.
+    """
+    lines = [(limit / bit, watt / bit) for bit, watt, limit in cuts if bit and np.isfinite(limit)]
+    first = least_power(cuts, least_utility)
+    corners = [(c - a) / (b - d) for (a, b), (c, d) in combinations(lines, 2) if b != d]
+    ratios = [
+        min((a + b * power for a, b in lines), default=np.inf) / (power + circuit_power)
+        for power in np.maximum([first, *corners], first)
+    ]
+    return max(*ratios, min((slope for _, slope in lines), default=np.inf))
 
 
 class Certifier:
@@ -35,51 +70,66 @@ class Certifier:
         self.network, self.steps, self.pool = network, steps, Pool(network)
         #: The best allocations that were met while bounding the highest rate and the peak.
         self.found: list[Allocation] = []
-        self._proofs: list[_Proof] = []
+        self._cuts: list[Cut] = []
+        self._least_utility = network.utility(network.rate_min) * (1 - TOLERANCE)
 
     def rate_max(self, start: Allocation | None) -> float:
         """An upper bound on the sum rate; -inf if the minimum rates cannot be met."""
-        network = self.network
-        bound = min(value / bit for (bit, _), value in self._prove_end(MaxRate(network), start))
-        return bound if bound >= network.utility(network.rate_min) * (1 - TOLERANCE) else -np.inf
+        self._cut_and_dive(MaxRate(self.network), start)
+        bound = min(limit / bit for bit, watt, limit in self._cuts if bit and not watt)
+        return bound if bound >= self._least_utility else -np.inf
 
     def efficiency(self, start: Allocation | None) -> float:
         """An upper bound on the energy efficiency."""
-        circuit = self.network.circuit_power
-        proofs = self._prove_end(MaxEfficiency(self.network), start)
-        return min(max(watt, value / circuit) / bit for (bit, watt), value in proofs)
+        network = self.network
+        if peak := self._cut_and_dive(MaxEfficiency(network), start):
+            # The cut at the peak is a little too high, which counts most where little is consumed.
+            scored = score(network, peak)
+            if scored.amplifier_power > network.circuit_power:
+                self.power(_BELOW_PEAK * scored.utility, peak)
+        return highest_efficiency(self._cuts, self._least_utility, network.circuit_power)
 
     def power(self, target: float, start: Allocation | None) -> float:
         """A lower bound on the consumed power at a sum rate of `target` or more."""
-        reached = target / (1 + TOLERANCE)
-        proofs = self._prove(MinPower(self.network, target), start, _FRONT_PASSES)[0] + self._proofs
-        least = max((bit * reached - value) / watt for (bit, watt), value in proofs if watt)
-        _log.info("At a rate of %.6g, the amplifiers draw at least %.6g W", target, max(least, 0))
-        return self.network.circuit_power + max(least, 0.0)
+        self._cut(MinPower(self.network, target), start, _FRONT_PASSES)
+        least = least_power(self._cuts, target / (1 + TOLERANCE))
+        _log.info("At a rate of %.6g, the amplifiers draw at least %.6g W", target, least)
+        return self.network.circuit_power + least
 
-    def _prove_end(self, objective: Objective, start: Allocation | None) -> list[_Proof]:
+    def _cut_and_dive(self, objective: Objective, start: Allocation | None) -> Allocation | None:
         """Bound the peak or R_max, then dive on the columns that exact pricing has added."""
-        proofs, relaxation, start = self._prove(objective, start, len(_PASSES))
-        self._proofs += proofs
-        self.found += filter(None, [dive(relaxation, relaxation.solve(20), start, CERTIFIED)])
-        return proofs
+        relaxation, start = self._cut(objective, start, len(_PASSES))
+        best = dive(relaxation, relaxation.solve(20), start, CERTIFIED)
+        self.found += filter(None, [best])
+        return best
 
-    def _prove(
+    def _cut(
         self, objective: Objective, start: Allocation | None, passes: int
-    ) -> tuple[list[_Proof], Relaxation, Allocation | None]:
-        start = search(self.pool, objective, FRONT, start).allocation
-        proofs: list[_Proof] = []
+    ) -> tuple[Relaxation, Allocation | None]:
+        start = search(self.pool, objective, FOR_DUALS, start).allocation
         # A master that leaves cells out gives poorer duals. The bound covers all cells even so.
         may_serve = association.plausible(self.network, np.inf, *filter(None, [start]))
         relaxation = Relaxation(self.pool, objective, may_serve, start)
         for share, factor in _PASSES[:passes]:
-            root = relaxation.solve(rounds=80, deep=True, tolerance_factor=0.5)
-            tolerance = factor * relaxation.tolerance(root) + 0.1 * relaxation.slack_cost(root)
-            duals, linear = relaxation.centre, relaxation.linear
-            known = relaxation.best_columns(duals, 1)[1].ravel()
-            steps = max(1, int(share * self.steps))
-            bound = bound_lagrangian(objective, linear, duals, known, tolerance, steps)
-            _log.debug("%s: Lagrangian %.6g, master %.6g", objective, bound.value, root.value)
-            proofs.append((linear, bound.value))
-            relaxation.add_columns(*bound.columns)
-        return proofs, relaxation, start
+            for _ in range(_REPEATS):
+                if self._bound_once(relaxation, max(1, int(share * self.steps)), factor):
+                    break
+        return relaxation, start
+
+    def _bound_once(self, relaxation: Relaxation, steps: int, factor: float) -> bool:
+        """Add one cut. Returns False if better duals would gain more than more steps."""
+        objective, root = relaxation.objective, relaxation.solve(_ROUNDS, True, 0.5)
+        tolerance = factor * relaxation.tolerance(root) + 0.1 * relaxation.slack_cost(root)
+        duals, linear = relaxation.centre, relaxation.linear
+        known = relaxation.best_columns(duals, 1)[1].ravel()
+        bound = bound_lagrangian(self.network, linear, duals, known, tolerance, steps)
+        self._cuts.append(Cut(linear.per_bit + duals.target, linear.per_watt, bound.value))
+        relaxation.add_columns(*bound.columns)
+        proven, reached = (
+            bound.value - duals.target * objective.target,
+            relaxation.lagrangian(duals),
+        )
+        _log.debug(
+            "%s: Lagrangian %.6g to %.6g, master %.6g", objective, reached, proven, root.value
+        )
+        return reached - root.value < max(5 * tolerance, (proven - reached) / 2)

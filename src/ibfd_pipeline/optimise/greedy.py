@@ -10,6 +10,7 @@ from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.links import DOWNLINK, TwoWay, endpoints
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency
+from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise import estimates
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
@@ -21,6 +22,12 @@ def greedy_peak(network: Network) -> Allocation | None:
     """The most efficient powers for the first greedy assignment that can meet the minimum rates."""
     peaks = (best_powers(MaxEfficiency(network), start) for start in _assignments(network))
     return next(filter(None, peaks), None)
+
+
+def greedy_shortfall(network: Network) -> IntArray:
+    """The users whom the last and most careful greedy assignment leaves short."""
+    *_, last = _assignments(network)
+    return score(network, last).short_users
 
 
 def _assignments(network: Network) -> Iterator[Allocation]:

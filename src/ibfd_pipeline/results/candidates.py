@@ -46,6 +46,8 @@ class Candidates:
     aimed: dict[float, Diagnostics] = field(default_factory=dict)
     refusals: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    #: Sentences for `message`, on what is doubtful about the result.
+    notes: list[str] = field(default_factory=list)
 
     def extend(self, proposals: Iterable[Any]) -> None:
         """Take what an algorithm yields: each a `Candidate` or a bare allocation."""
@@ -108,7 +110,7 @@ class Candidates:
         if self.refusals:
             refused, total = len(self.refusals), len(self.refusals) + len(self.points)
             parts.append(f"Refused {refused} of {total} candidates. The first: {self.refusals[0]}.")
-        return " ".join(parts)
+        return " ".join(parts + self.notes)
 
 
 def _read_trace(trace: Any) -> dict[str, np.ndarray]:

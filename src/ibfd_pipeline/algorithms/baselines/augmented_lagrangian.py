@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.optimise.greedy import greedy_peak
+from ibfd_pipeline.optimise.greedy import greedy_peak, greedy_shortfall
 
 
 def propose(problem: Problem) -> Iterator[Allocation]:
     """One point."""
     if peak := greedy_peak(problem.network):
         yield peak
+    else:
+        problem.note_shortfall(greedy_shortfall(problem.network))

@@ -14,5 +14,6 @@ def propose(problem: Problem) -> Iterator[Allocation]:
     """One point. The search starts from a feasible one, which gives it the scale of the power."""
     pool = Pool(problem.network)
     start = search(pool, MaxEfficiency(pool.network), FRONT).allocation
-    if point := search(pool, MinPower(pool.network), PEAK, start).allocation:
-        yield point
+    point, _, short_users = search(pool, MinPower(pool.network), PEAK, start)
+    problem.note_shortfall(short_users)
+    yield from filter(None, [point])

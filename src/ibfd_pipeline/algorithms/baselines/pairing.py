@@ -6,7 +6,7 @@ from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxRate, MinPower
 from ibfd_pipeline.model.scoring import score
-from ibfd_pipeline.optimise.greedy import greedy_peak
+from ibfd_pipeline.optimise.greedy import greedy_peak, greedy_shortfall
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 
@@ -14,6 +14,7 @@ def propose(problem: Problem) -> Iterator[Allocation]:
     """The peak, the highest rate and each target, all with the same pairs."""
     network = problem.network
     if (peak := greedy_peak(network)) is None:
+        problem.note_shortfall(greedy_shortfall(network))
         return
     highest = MaxRate(network).best(best_powers(MaxRate(network), peak)) or peak
     yield from (peak, highest)

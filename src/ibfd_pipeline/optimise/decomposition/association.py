@@ -35,7 +35,7 @@ def after_infeasible_dive(network: Network, root: MasterSolution) -> BoolArray:
     """[cell, user]: the master's association, plus cells for users with high C3 and C4 duals."""
     if can_try_all(network):
         return network.may_serve
-    serving = np.arange(network.cells)[:, None] == root.association.argmax(axis=0)
+    serving = root.leading_cells(network.may_serve)
     dual = (root.duals.min_rate.reshape(2, *serving.shape) * serving).sum(axis=(0, 1))
     strength = strength_db(network)
     deficit_db = strength.max(axis=0) - strength - 20 * dual / (dual.max() or 1)

@@ -44,10 +44,10 @@ def dive(
 
     while True:
         cutoff = _value(relaxation, best) + margin
-        while solution.value > cutoff and solution.slack < 0.01:
+        while solution.value > cutoff and not solution.is_infeasible:
             children = _by_association(relaxation, solution) or _by_pattern(relaxation, solution)
             if not children:
-                start = _rounded(relaxation.pool.columns, solution, network.subchannels)
+                start = rounded(relaxation.pool.columns, solution, network.subchannels)
                 best = objective.best(best, best_powers(objective, start))
                 cutoff = _value(relaxation, best) + margin
                 break
@@ -79,7 +79,7 @@ def _by_association(relaxation: Relaxation, solution: MasterSolution) -> list[tu
     now, shares = relaxation.branch, solution.association
     if (now.may_serve.sum(axis=0) == 1).all():
         return []
-    leading = np.arange(len(shares))[:, None] == np.where(now.may_serve, shares, -1).argmax(axis=0)
+    leading = solution.leading_cells(now.may_serve)
     lead = np.where(now.may_serve.sum(axis=0) > 1, shares.max(axis=0), np.inf)
     children, before = [(1.0, replace(now, may_serve=leading))], now.may_serve.copy()
     for user in np.argsort(lead)[: max(1, (lead < _WHOLE).sum())]:
@@ -138,7 +138,7 @@ def _patterns(
     return columns.subchannel[solution.columns[first[order]]], pattern[order], share[order]
 
 
-def _rounded(columns: Columns, solution: MasterSolution, subchannels: int) -> Allocation:
+def rounded(columns: Columns, solution: MasterSolution, subchannels: int) -> Allocation:
     """The leading pattern of each subchannel, at the mean powers of its columns."""
     subchannel, pattern, _ = _patterns(columns, solution)
     leading = np.isin(columns.pattern[solution.columns], pattern[np.unique(subchannel, True)[1]])

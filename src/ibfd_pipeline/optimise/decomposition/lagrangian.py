@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.model.objective import LinearObjective, Objective
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.objective import LinearObjective
 from ibfd_pipeline.model.scoring import TOLERANCE
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, POWER, USER, whole_box
@@ -28,19 +29,18 @@ class LagrangianBound(NamedTuple):
 
 
 def bound_lagrangian(
-    objective: Objective,
+    network: Network,
     linear: LinearObjective,
     duals: Duals,
     known: FloatArray,
     tolerance: float,
     steps: int,
 ) -> LagrangianBound:
-    """Bound `linear` over all points that meet the constraints of `objective`.
+    """Bound `linear` plus `duals.target` times the utility, over all points that meet C1 to C7.
 
     `known` [subchannel] are values that some column has. They only steer the search: the bound
     holds whatever they are. It also holds for points that meet the constraints to 1e-6 only.
     """
-    network, target = objective.network, objective.target
     budgets = network.power_max * (1 + TOLERANCE)
     network = replace(network, rate_min=network.rate_min * (1 - TOLERANCE), power_max=budgets)
     problems = pricing_problems(network, duals.with_objective(network, linear), network.usable_gain)
@@ -52,9 +52,9 @@ def bound_lagrangian(
         boxes[0] = whole_box(problem := on_subchannel(problems, k))
         bounds[k], values[k] = bound_pricing(problem, boxes, known[k], each, steps, best[k])
 
-    constant = duals.constant(network, target / (1 + TOLERANCE), network.may_serve)
+    constant = duals.constant(network, 0.0, network.may_serve)
     magnitude = np.abs(bounds).sum() + duals.linking.sum() + (duals.budget * budgets).sum()
-    magnitude += duals.target * target + duals.min_rate.sum() * network.rate_min.max()
+    magnitude += duals.min_rate.sum() * network.rate_min.max()
     better = np.flatnonzero(values > known)
     user = best[better, :, USER].astype(np.int64, order="C")
     power = np.ascontiguousarray(np.where(user >= 0, best[better, :, POWER], 0))

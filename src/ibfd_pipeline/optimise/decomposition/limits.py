@@ -1,6 +1,6 @@
 """How much work each search gets. Limits count rounds of pricing, so that the numbers repeat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from ibfd_pipeline.model.network import Network
@@ -24,15 +24,34 @@ class SearchLimits:
     tolerance_factor: float = 1
     #: Whether a second master, warm from the first, tries every base station for every user.
     widen: bool = False
+    #: Where the dives end well below the master: the associations to try, the annealings on each,
+    #: and the neighbourhoods to search around the best allocation.
+    associations: int = 0
+    annealings: int = 0
+    neighbourhoods: int = 0
 
     def on(self, network: Network) -> "SearchLimits":
         """These limits, or wider ones on a network so small that it can afford them."""
         return _WIDEST if network.subchannels * network.may_serve.sum() <= SMALL_NETWORK else self
 
 
-PEAK = SearchLimits(within_db=4, rounds=60, deep_root=True, widen=True)
-MAX_RATE = SearchLimits(within_db=4, rounds=20, deep_root=True, widen=True)
-FRONT = SearchLimits(within_db=5, rounds=10)
+#: For a search that only prepares a certificate's master.
+FOR_DUALS = SearchLimits(within_db=5, rounds=10)
+FRONT = replace(FOR_DUALS, associations=1, annealings=2, neighbourhoods=24)
+PEAK = SearchLimits(
+    4, 60, deep_root=True, widen=True, associations=6, annealings=3, neighbourhoods=320
+)
+MAX_RATE = replace(PEAK, rounds=20)
 #: For the dives on a certificate's master, which holds the columns of exact pricing too.
 CERTIFIED = SearchLimits(within_db=inf, rounds=60)
-_WIDEST = SearchLimits(inf, 400, 20, deep_root=True, deep_branches=True, tolerance_factor=0.5)
+_WIDEST = SearchLimits(
+    inf,
+    400,
+    20,
+    deep_root=True,
+    deep_branches=True,
+    tolerance_factor=0.5,
+    associations=4,
+    annealings=2,
+    neighbourhoods=8,
+)

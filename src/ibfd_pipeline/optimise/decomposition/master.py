@@ -4,7 +4,7 @@ Besides a share x of each column, it has a share y of each association, and slac
 
     each subchannel     Σ x = 1
     each user           Σ y = 1
-    C3, C4, by cell     Σ x · min(rate, R_min) / R_min + slack ≥ y
+    C3, C4, by cell     Σ x · min(rate, R_min) / R_min + slack ≥ y - `LEEWAY`
     C1, C2              Σ x · power / budget - slack ≤ 1
     C0                  Σ x · utility · K / ε + slack ≥ K
     C7, linking rows    Σ x ≤ y, over the columns of one subchannel that serve the user in the cell
@@ -34,6 +34,9 @@ _FALLBACKS = (
     _DUAL | {"simplex_scale_strategy": 2, "simplex_iteration_limit": 10**6},
 )
 _NO_ROW, _ROW_ON_DEMAND = -1, -2
+#: A minimum rate may fall short by this share. Of many optimal duals, that selects the smallest:
+#: larger ones would make columns attractive that pricing has not met yet.
+LEEWAY = 1e-4
 
 
 class RowIndex(NamedTuple):
@@ -66,6 +69,18 @@ class MasterSolution:
     duals: Duals
     #: [subchannel]: a column's reduced cost is its value less this.
     convexity_duals: FloatArray
+    #: The users whose minimum rates need slack.
+    short_users: IntArray
+
+    @property
+    def is_infeasible(self) -> bool:
+        """Whether it needs more slack than power control could make up."""
+        return self.slack >= 0.01
+
+    def leading_cells(self, may_serve: BoolArray) -> BoolArray:
+        """[cell, user]: each user's cell of the largest share, among those that may serve it."""
+        leading = np.where(may_serve, self.association, -1).argmax(axis=0)
+        return np.arange(len(may_serve))[:, None] == leading
 
 
 class Master:
@@ -81,6 +96,7 @@ class Master:
 
         has_min = np.tile(may_serve, (2, 1)) & (pool.rate_min > 0)
         first_min, min_rows = subchannels + users, int(has_min.sum())
+        self._user_of_row = np.nonzero(has_min)[1]
         linked = np.where(may_serve.sum(axis=0) > 1, _ROW_ON_DEMAND, _NO_ROW)
         numbers = first_min - 1 + has_min.cumsum().reshape(has_min.shape)
         self._rows = RowIndex(
@@ -91,7 +107,7 @@ class Master:
             units=(pool.rate_min, network.power_max, target / subchannels or np.inf),
         )
         sizes, infinite = [first_min, min_rows, nodes, 1], highspy.kHighsInf
-        lower = np.repeat([1, 0, -infinite, subchannels if target else -infinite], sizes)
+        lower = np.repeat([1, -LEEWAY, -infinite, subchannels if target else -infinite], sizes)
         upper = np.repeat([1, infinite, 1, infinite], sizes)
         self._highs.addRows(len(lower), lower, upper, 0, [], [], [])
 
@@ -149,6 +165,7 @@ class Master:
             amplifier_power=float((shares * power[used]).sum()),
             value=-float((cost * x).sum()),
             duals=self._duals(dual),
+            short_users=self._user_of_row[x[: len(self._user_of_row)] > 1e-6],
             convexity_duals=-dual[: self.pool.network.subchannels],
         )
 

@@ -15,7 +15,7 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective, Objective
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing.multistart import Effort, find_columns
-from ibfd_pipeline.optimise.decomposition.master import Master, MasterSolution
+from ibfd_pipeline.optimise.decomposition.master import LEEWAY, Master, MasterSolution
 from ibfd_pipeline.optimise.decomposition.pool import Pool, admitted, best_columns
 from ibfd_pipeline.optimise.decomposition.pricing import pricing_problems
 from ibfd_pipeline.optimise.estimates import peak_estimate
@@ -62,6 +62,7 @@ class Relaxation:
         self.network = network = pool.network
         self.master = Master(pool, may_serve, objective.target)
         self.rounds = 0
+        self._leeway = LEEWAY * pool.rate_min * np.tile(may_serve, (2, 1))
         self._slack_price = float(network.subchannels)
         self._root: tuple[float, Duals] | None = None
         self.linear: LinearObjective
@@ -76,14 +77,15 @@ class Relaxation:
             self.centre = _first_duals(network, self.linear.per_bit, start)
         #: The pool's columns that this relaxation considers.
         self._shortlist: IntArray = np.arange(pool.size)
-        self._confine(Branch(may_serve, np.zeros(network.subchannels, np.int64)))
+        self.root_branch = Branch(may_serve, np.zeros(network.subchannels, np.int64))
+        self._confine(self.root_branch)
         best, _ = self.best_columns(self.centre, _SHORTLIST)
         self._shortlist = np.unique(np.concatenate([np.arange(len(best)), own, best.ravel()]))
         self._confine(self.branch)
-        self._price(self.centre, _LIGHT[0])
+        self.price(self.centre, _LIGHT[0])
         best, values = self.best_columns(self.centre, 3)
         first = np.concatenate([np.arange(network.subchannels), own, best[values > 0]])
-        self.master.add(np.intersect1d(first, self._admitted))
+        self.master.add(np.intersect1d(first, self.admitted))
 
     def restrict(self, branch: Branch) -> None:
         """Confine the master and the pricing to a branch."""
@@ -110,10 +112,10 @@ class Relaxation:
             if not is_short and (done >= rounds or solution.value >= ceiling - tolerance):
                 break
             duals = self.centre.toward(solution.duals, smoothing)
-            self._price(duals, _LIGHT[self.rounds % len(_LIGHT)])
+            self.price(duals, _LIGHT[self.rounds % len(_LIGHT)])
             gap = self._recentre(duals) - solution.value
             if deep and gap <= tolerance:
-                self._price(self.centre, _DEEP)
+                self.price(self.centre, _DEEP)
                 gap = self._recentre(duals) - solution.value
             _log.debug("round %d: master %.6g, gap %.3g", self.rounds, solution.value, gap)
             entering = self._entering(solution)
@@ -141,18 +143,30 @@ class Relaxation:
     def best_columns(self, duals: Duals, count: int) -> tuple[IntArray, FloatArray]:
         """[subchannel, rank]: the branch's best known columns at these duals, and their values."""
         duals = duals.with_objective(self.network, self.linear)
-        return best_columns(self.pool.columns, self._admitted, self.pool.rate_min, duals, count)
+        return best_columns(self.pool.columns, self.admitted, self.pool.rate_min, duals, count)
 
     def add_columns(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> None:
         """Put columns into the pool, from where the master takes those that improve it."""
         new = self.pool.add(subchannel, user, power)
-        self._admitted: IntArray = np.concatenate([self._admitted, new[self._admits(new)]])
+        self.admitted: IntArray = np.concatenate([self.admitted, new[self._admits(new)]])
         self._shortlist = np.concatenate([self._shortlist, new])
+
+    def add_allocation(self, point: LocalOptimum) -> tuple[IntArray, Duals]:
+        """Add a point's columns. Returns their numbers, and its multipliers as duals."""
+        user, power = np.ascontiguousarray(point.user), np.ascontiguousarray(point.power)
+        self.add_columns(np.arange(len(user)), user, power)
+        own, columns = np.arange(self.pool.size - len(user), self.pool.size), self.pool.columns
+        there = self.objective.linearised(
+            columns.utility[own].sum(), columns.amplifier_power[own].sum()
+        )
+        part = 0 if there.per_bit else 1
+        scale = self.linear[part] / there[part]
+        return own, Duals._make(scale * dual for dual in _first_duals(self.network, 0, point))
 
     def _confine(self, branch: Branch) -> None:
         self.branch = branch
         self._own_gain = self.network.usable_gain * np.tile(branch.may_serve, (2, 1))
-        self._admitted = self._shortlist[self._admits(self._shortlist)]
+        self.admitted = self._shortlist[self._admits(self._shortlist)]
 
     def _admits(self, columns: IntArray) -> BoolArray:
         return admitted(self.pool.columns, columns, self._own_gain, self.branch.fixed)
@@ -167,7 +181,8 @@ class Relaxation:
             self.linear, solution = linear, self.master.solve(linear, self._slack_price)
         return solution
 
-    def _price(self, duals: Duals, effort: Effort) -> None:
+    def price(self, duals: Duals, effort: Effort) -> None:
+        """One round of pricing at these duals."""
         network, columns = self.network, self.pool.columns
         starts, _ = self.best_columns(duals, effort.stored_starts)
         duals, is_fixed = duals.with_objective(network, self.linear), self.branch.fixed > 0
@@ -176,17 +191,16 @@ class Relaxation:
         self.add_columns(*find_columns(problems, is_fixed, user, power, effort, self.pool.size))
         self.rounds += 1
 
-    def _recentre(self, duals: Duals) -> float:
-        """Move the centre to `duals` if their Lagrangian is lower, and return the centre's.
+    def lagrangian(self, duals: Duals) -> float:
+        """The Lagrangian over the known columns. It estimates a bound, and proves nothing."""
+        constant = duals.constant(self.network, self.objective.target, self.branch.may_serve)
+        constant += (duals.min_rate * self._leeway).sum()
+        return self.best_columns(duals, 1)[1].sum() + constant
 
-        It is taken over the known columns, so it estimates the master's optimum and proves nothing.
-        """
+    def _recentre(self, duals: Duals) -> float:
+        """Move the centre to `duals` if their Lagrangian is lower, and return the centre's."""
         both = [duals, self.centre]
-        values = [
-            self.best_columns(one, 1)[1].sum()
-            + one.constant(self.network, self.objective.target, self.branch.may_serve)
-            for one in both
-        ]
+        values = [self.lagrangian(one) for one in both]
         self.centre = both[np.argmin(values)]
         return min(values)
 

@@ -5,27 +5,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.decomposition import association
-from ibfd_pipeline.optimise.decomposition.diving import dive
+from ibfd_pipeline.optimise.decomposition.diving import dive, rounded
+from ibfd_pipeline.optimise.decomposition.improvement import Improvement
 from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
-_ROOT_ROUNDS = 80
+_ROOT_ROUNDS = 160
 #: The sets of associations that are tried while no allocation is feasible.
 _TRIES = 3
 _log = logging.getLogger(__name__)
 
 
 class SearchResult(NamedTuple):
-    """The best allocation, if any; and the objective's value in the master, before branching."""
+    """The end of a search."""
 
     allocation: Allocation | None
-    master_value: float
+    #: By what share the master, before any branching, is better than that allocation.
+    gap: float
+    #: If there is none, the users whose minimum rates stood in the way.
+    short_users: IntArray
 
 
 def search(
@@ -43,16 +48,21 @@ def search(
     for retries_left in reversed(range(_TRIES)):
         root = relaxation.solve(_ROOT_ROUNDS, limits.deep_root, limits.tolerance_factor)
         best = dive(relaxation, root, best, limits)
+        best = Improvement(relaxation, root, best).run(limits)
         if best is not None or not retries_left:
             break
         tried, may_serve = may_serve, association.after_infeasible_dive(network, root)
         if (may_serve <= tried).all():
             break
         relaxation = Relaxation(pool, objective, may_serve, None)
+    if best is None:
+        _log.info("%s: no feasible point, after %d rounds of pricing", objective, relaxation.rounds)
+        nearest = score(network, rounded(pool.columns, root, network.subchannels))
+        short = root.short_users if len(root.short_users) else nearest.short_users
+        return SearchResult(None, np.nan, short)
+    found = objective.value(score(network, best))
     master = objective.at(root.utility, root.amplifier_power)
-    if _log.isEnabledFor(logging.INFO):
-        found = objective.value(score(network, best)) if best else np.nan
-        gap = 100 * max(master - found, 0) / (abs(found) or 1)
-        text = "%s: best %.6g, master %.6g, gap %.2f%%, after %d rounds of pricing"
-        _log.info(text, objective, abs(found), abs(master), gap, relaxation.rounds)
-    return SearchResult(best, master)
+    gap = max(master - found, 0) / (abs(found) or 1)
+    text = "%s: best %.6g, master %.6g, gap %.2f%%, after %d rounds of pricing"
+    _log.info(text, objective, abs(found), abs(master), 100 * gap, relaxation.rounds)
+    return SearchResult(best, gap, np.empty(0, np.int64))

@@ -16,7 +16,7 @@ from ibfd_pipeline.optimise.power_control.newton import minimise
 #: The method nears its constraints from outside, so it aims this share inside them.
 _MARGIN = 2e-7
 _ROUNDS = 60
-#: A penalty that has grown to this without closing its row shows that the row cannot be met.
+#: A row whose penalty has grown to this, in the row's own unit, cannot be met.
 _PENALTY_MAX = 1e11
 #: A link with less than this share of its flow's rate and of the mean link's is switched off.
 _NEGLIGIBLE = 1e-4
@@ -119,6 +119,10 @@ def _solve(
                 typical = min(state.utility / count, needed[links.rate_row[i]] or np.inf)
                 negligible[i] = sinr < _NEGLIGIBLE * typical
         converged = abs(state.value - start) < 1e-5 * count
-        if negligible.any() or (worst <= _MARGIN and converged) or not penalty.max() < _PENALTY_MAX:
+        if (
+            negligible.any()
+            or (worst <= _MARGIN and converged)
+            or not (penalty * unit**2).max() < _PENALTY_MAX
+        ):
             break
     return state.power, bool((state.shortfall <= _MARGIN * scale).all()), negligible

@@ -1,0 +1,98 @@
+"""The integer search where the dives end well below the master, as they do under heavy load.
+
+The most promising associations each get some annealing, and the best allocation then gets more.
+"""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count, islice
+
+import numpy as np
+
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.scoring import score
+from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
+from ibfd_pipeline.optimise.decomposition.master import MasterSolution
+from ibfd_pipeline.optimise.decomposition.recombination import Recombination
+from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
+from ibfd_pipeline.optimise.power_control.multipliers import best_powers
+
+#: A branch is searched if its master is this many of its tolerances above the best allocation.
+_WORTHWHILE = 10
+#: The solves of the master that finding an association may take, on average.
+_NODES = 8
+#: Barring a user from a cell is expected to cost this share, times the user's share in that cell.
+_COST_OF_BARRING = 0.002
+
+
+class Improvement:
+    """One such search. It costs nothing where `best` is near the `root` already."""
+
+    def __init__(self, relaxation: Relaxation, root: MasterSolution, best: Allocation | None):
+        self.relaxation, self.root, self.best = relaxation, root, best
+        self.objective, self.network = relaxation.objective, relaxation.network
+        # In the master's units, the whole objective is about K.
+        self._margin = _WORTHWHILE * relaxation.tolerance(root) / self.network.subchannels
+
+    def run(self, limits: SearchLimits) -> Allocation | None:
+        """The best allocation found, or `best`."""
+        if not (limits.associations and self._is_promising(self.root)):
+            return self.best
+        recombination = Recombination(self.relaxation)
+        for _ in islice(self._associations(limits), limits.associations):
+            points = [recombination.afresh() for _ in range(limits.annealings)]
+            if own := self.objective.best(*points):
+                self._keep(recombination.around(own, limits.neighbourhoods // 8))
+        if self.best and self._is_promising(self.root):
+            self._restrict_to(self.best)
+            if start := best_powers(self.objective, self.best):
+                self._keep(recombination.around(start, limits.neighbourhoods))
+        return self.best
+
+    def _keep(self, point: Allocation) -> None:
+        self.best = self.objective.best(self.best, point)
+
+    def _master_value(self, solution: MasterSolution) -> float:
+        return self.objective.at(solution.utility, solution.amplifier_power)
+
+    def _is_promising(self, solution: MasterSolution) -> bool:
+        if solution.is_infeasible or self.best is None:
+            return not solution.is_infeasible
+        found = self.objective.value(score(self.network, self.best))
+        return self._master_value(solution) - found > self._margin * abs(found)
+
+    def _restrict_to(self, allocation: Allocation) -> None:
+        """Fix an allocation's association. A user whom it leaves out takes the root's cell."""
+        serving, whole = allocation.association(self.network.users), self.relaxation.root_branch
+        serving |= self.root.leading_cells(whole.may_serve) & ~serving.any(axis=0)
+        self.relaxation.restrict(replace(whole, may_serve=serving))
+
+    def _associations(self, limits: SearchLimits) -> Iterator[None]:
+        """Restrict the relaxation to one promising association after another, best first.
+
+        Of the users whom the master splits, the most decided joins its leading cell. The branch
+        that bars it from there is left for later.
+        """
+        relaxation, order, nodes = self.relaxation, count(), _NODES * limits.associations
+        open_branches = [(0.0, next(order), self.root, relaxation.root_branch)]
+        while open_branches and nodes > 0:
+            _, _, solution, branch = heapq.heappop(open_branches)
+            while self._is_promising(solution):
+                relaxation.restrict(branch)
+                solution, nodes = relaxation.solve(8, False, 3, solution.value), nodes - 1
+                leading, lead = (
+                    solution.leading_cells(branch.may_serve),
+                    solution.association.max(0),
+                )
+                if lead.min() > 0.99 or nodes <= 0:
+                    relaxation.restrict(replace(branch, may_serve=leading))
+                    if self._is_promising(relaxation.solve(20, limits.deep_root)):
+                        yield
+                    break
+                user = np.argmax(np.where(lead > 0.99, -1, lead))
+                is_user, value = np.arange(len(lead)) == user, self._master_value(solution)
+                barred = replace(branch, may_serve=branch.may_serve & ~(leading & is_user))
+                estimate = value - _COST_OF_BARRING * lead[user] * abs(value)
+                heapq.heappush(open_branches, (-estimate, next(order), solution, barred))
+                branch = replace(branch, may_serve=np.where(is_user, leading, branch.may_serve))
