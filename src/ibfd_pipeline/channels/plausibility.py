@@ -69,7 +69,7 @@ def warn_of_excess(found: Iterable[Excess], used: Container[str], settings: Sett
     causes: dict[str, str] = {}
     for excess in found:
         sender = "bs" if excess.name in ("gain_dl", "gain_bs_bs") else "user"
-        power_dbm = settings[f"{sender}_power_max_dbm"]
+        power_dbm = max(settings.by_node(f"{sender}_power_max_dbm"))
         snr_db = 10 * np.log10(excess.gain) + power_dbm - settings.noise_dbm
         if excess.name in used and snr_db > MAX_SNR_DB:
             causes.setdefault(excess.name, excess.cause)

@@ -65,14 +65,16 @@ def solve(
 
 def _settings(changes: list[str]) -> dict[str, Any]:
     from ibfd_pipeline.io.documents import parse_document
+    from ibfd_pipeline.settings.model import NESTED
 
     settings: dict[str, Any] = {}
     for change in changes:
         key, equals, text = (part.strip() for part in change.partition("="))
         if not equals:
             raise InputError(f"--set {change}: needs KEY=VALUE, as in --set si_db=-90.")
-        is_option, name = key.startswith("options."), key.removeprefix("options.")
-        into = settings.setdefault("options", {}) if is_option else settings
+        outer, dot, inner = key.partition(".")
+        is_nested = dot and outer in NESTED
+        into, name = (settings.setdefault(outer, {}), inner) if is_nested else (settings, key)
         if not isinstance(into, dict) or name in into:
             raise InputError(f"--set {key}: is given twice.")
         try:

@@ -1,8 +1,9 @@
 """A network as arrays, the same for every duplex mode. `links.py` says how they are numbered."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
 from ibfd_pipeline.settings import SIZES, Settings
 
 
-def watts(dbm: float) -> float:
+def watts(dbm: Any) -> Any:
     """A power in W."""
     return 10 ** (dbm / 10 - 3)
 
@@ -24,16 +25,17 @@ class Network:
     cells: int
     users: int
     subchannels: int
-    #: [subchannel, link, user]: the gain of the wanted signal, over the noise, so in 1/W.
+    #: [subchannel, link, user]: the gain of the wanted signal, over its receiver's noise and over
+    #: the SINR gap Γ, so in 1/W. An SINR in the package is therefore the true one over Γ.
     own_gain: FloatArray
-    #: [subchannel, transmitting node, receiving node]: the gain of interference, likewise. The
-    #: diagonal is the residual self-interference.
+    #: [subchannel, transmitting node, receiving node]: the gain of interference, over the
+    #: receiver's noise. The diagonal is the residual self-interference.
     cross_gain: FloatArray
     #: [node], in W: C1 and C2.
     power_max: FloatArray
     #: [node], the power drawn for each watt sent: 1/κ and 1/ψ.
     power_cost: FloatArray
-    #: In W, of all nodes together.
+    #: In W, of all nodes together, with what they draw for cancellation.
     circuit_power: float
     #: [flow], in bit/s/Hz: C3 and C4.
     rate_min: FloatArray
@@ -44,37 +46,48 @@ class Network:
     two_way: TwoWay
     #: [cell, user]: the associations that are allowed.
     may_serve: BoolArray
+    #: Γ, as a ratio; the highest rate of a link, in bit/s/Hz; a subchannel's width, in Hz.
+    sinr_gap: float
+    rate_cap: float
+    bandwidth: float
 
     @classmethod
     def build(cls, channels: xr.Dataset, settings: Settings) -> Self:
         """The view of standard `channels` under their effective `settings`."""
         s = settings
-        nodes, flows = [s.cells, s.users], np.ones(s.users)
         downlinks = {"half": (s.subchannels + 1) // 2, "downlink": s.subchannels, "uplink": 0}
         is_open = np.ones((s.subchannels, 2), dtype=bool)
         if s.duplex in downlinks:
             is_open[downlinks[s.duplex] :, DOWNLINK] = False
             is_open[: downlinks[s.duplex], UPLINK] = False
         two_way = {"full": TwoWay.SAME_USER, "three_node": TwoWay.TWO_USERS}
-        gain = _node_gains(channels, s) / watts(s.noise_dbm)
+        gain, sinr_gap = _node_gains(channels, s), 10 ** (s.sinr_gap_db / 10)
+        gain /= watts(s.noise_dbm + _of_all_nodes(s, "noise_figure_db"))
         down, up = gain[:, : s.cells, s.cells :], gain[:, s.cells :, : s.cells].swapaxes(1, 2)
+        cancels = np.repeat([s.duplex in two_way, s.duplex == "full"], [s.cells, s.users])
+        cancellation_power = cancels * _of_all_nodes(s, "cancellation_power_w")
         return cls(
             **{size: s[size] for size in SIZES},
-            own_gain=np.ascontiguousarray(np.concatenate([down, up], axis=1)),
+            own_gain=np.ascontiguousarray(np.concatenate([down, up], axis=1) / sinr_gap),
             cross_gain=gain,
-            power_max=np.repeat([watts(s.bs_power_max_dbm), watts(s.user_power_max_dbm)], nodes),
-            power_cost=1
-            / np.repeat([s.bs_amplifier_efficiency, s.user_amplifier_efficiency], nodes),
-            circuit_power=s.cells * s.bs_circuit_power_w + s.users * s.user_circuit_power_w,
-            rate_min=np.r_[
-                flows * s.rate_min_dl * (s.duplex != "uplink"),
-                flows * s.rate_min_ul * (s.duplex != "downlink"),
-            ],
+            power_max=watts(_of_all_nodes(s, "power_max_dbm")),
+            power_cost=1 / _of_all_nodes(s, "amplifier_efficiency"),
+            circuit_power=math.fsum(_of_all_nodes(s, "circuit_power_w") + cancellation_power),
+            rate_min=np.r_[s.by_node("rate_min_dl"), s.by_node("rate_min_ul")]
+            * np.repeat([s.duplex != "uplink", s.duplex != "downlink"], s.users),
             weight=np.ones(2 * s.users),
             is_open=is_open,
             two_way=two_way.get(s.duplex, TwoWay.NOBODY),
             may_serve=_allowed_associations(channels, s),
+            sinr_gap=sinr_gap,
+            rate_cap=s.rate_cap,
+            bandwidth=s.subchannel_bandwidth_hz,
         )
+
+    @cached_property
+    def sinr_max(self) -> float:
+        """The SINR at which a link reaches `rate_cap`. No optimum needs to exceed it."""
+        return math.expm1(self.rate_cap * math.log(2)) if self.rate_cap < 1000 else math.inf
 
     @cached_property
     def usable_gain(self) -> FloatArray:
@@ -113,6 +126,11 @@ class Network:
         gain = self.cross_gain[subchannel[..., None], sender[:, None, :], receiver[:, :, None]]
         gain[:, link, link] = self.own_gain[subchannel, link, np.maximum(user, 0)]
         return gain
+
+
+def _of_all_nodes(s: Settings, name: str) -> FloatArray:
+    """[node], from the settings bs_`name` and user_`name`."""
+    return np.array(s.by_node(f"bs_{name}") + s.by_node(f"user_{name}"))
 
 
 def _node_gains(channels: xr.Dataset, s: Settings) -> FloatArray:

@@ -54,7 +54,9 @@ def _channels(seed: int | None, settings: dict[str, Any], channel_file: Path | N
         )
     if seed is None:
         raise InputError("was solved on channels that no seed gives. Name them with --channels.")
-    return draw_channels(seed, **{key: settings[key] for key in CHANNEL_SETTINGS})
+    return draw_channels(
+        seed, **{key: settings[key] for key in CHANNEL_SETTINGS if key in settings}
+    )
 
 
 def _faults(network: Network, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:

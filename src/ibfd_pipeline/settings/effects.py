@@ -6,6 +6,7 @@ from ibfd_pipeline.settings.model import Settings, unused_channel_settings
 SEARCH_SETTINGS = {
     *("algorithm", "options", "deltas", "reference_rate", "certify", "certify_steps", "solver"),
     *("penalty", "initial_power", "max_iterations", "convergence_tolerance", "starts"),
+    *("csi_error", "cross_link_csi_error", "assumed"),
 }
 
 
@@ -16,6 +17,10 @@ def idle_settings(s: Settings) -> set[str]:
         "si_db": (bs_cancel and s.si_bs_db is None) or (users_cancel and s.si_user_db is None),
         "si_bs_db": bs_cancel,
         "si_user_db": users_cancel,
+        "bs_cancellation_power_w": bs_cancel,
+        "user_cancellation_power_w": users_cancel,
+        "bs_noise_figure_db": s.duplex != "downlink",
+        "user_noise_figure_db": s.duplex != "uplink",
         "rate_min_dl": s.duplex != "uplink",
         "rate_min_ul": s.duplex != "downlink",
     }

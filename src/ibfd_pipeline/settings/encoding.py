@@ -16,7 +16,10 @@ def encode_settings(settings: Settings, names: Iterable[str] | None = None) -> s
     With `settings.model_fields_set` as the names, only the settings that were given are written.
     """
     names = Settings.model_fields if names is None else names
-    return json.dumps({name: _encode(settings[name]) for name in sorted(names)}, sort_keys=True)
+    values = {name: _encode(settings[name]) for name in names}
+    if "assumed" in values:
+        values["assumed"] = {name: _encode(value) for name, value in settings.assumed.items()}
+    return json.dumps(values, sort_keys=True)
 
 
 def decode_settings(text: str) -> dict[str, Any]:

@@ -73,6 +73,23 @@ def optional(reader: Reader) -> Reader:
 
 
 def choice(*choices: str) -> PlainValidator:
+    """A field that takes one of `choices`."""
+    return reads(one_of(*choices), Literal[choices])
+
+
+def name_or_function(*choices: str) -> Reader:
+    """One of `choices`; or the user's own function, as a callable or as `module:function`."""
+
+    def read(value: Any) -> Any:
+        if callable(value):
+            return value
+        is_own = isinstance(name := to_builtin(value), str) and ":" in name
+        return name.strip() if is_own else one_of(*choices)(value)
+
+    return read
+
+
+def one_of(*choices: str) -> Reader:
     """One of `choices`, in any letter case, and with spaces or hyphens for underscores."""
 
     def read(value: Any) -> str:
@@ -83,7 +100,7 @@ def choice(*choices: str) -> PlainValidator:
             )
         return word
 
-    return reads(read, Literal[choices])
+    return read
 
 
 def path(value: Any) -> str:

@@ -1,11 +1,13 @@
 """Every setting, with its default, unit, range and meaning. Defaults are the paper's Table I."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
-from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.settings import fields
 from ibfd_pipeline.settings.fields import choice, count, number, optional, per_node, reads, setting
 
@@ -21,6 +23,7 @@ SIZES = {"cells": "bs", "users": "user", "subchannels": "subchannel"}
 CHANNEL_MODELS: dict[str, tuple[str, ...]] = {
     "paper": ("path_loss_1km_db", "path_loss_exponent"),
     "pico": (),
+    "umi": ("carrier_ghz",),
 }
 _MODEL_PARAMETERS = dict.fromkeys(name for names in CHANNEL_MODELS.values() for name in names)
 #: The settings that decide which channels a seed gives.
@@ -31,6 +34,8 @@ CHANNEL_SETTINGS = (
     "user_layout",
     *_MODEL_PARAMETERS,
     "channel_model",
+    "reciprocal",
+    "coherence_subchannels",
     "channel_file",
     "positions_file",
 )
@@ -40,18 +45,62 @@ PER_NODE = {
     "rate_min_ul": "users",
     "si_bs_db": "cells",
     "si_user_db": "users",
+} | {
+    f"{node}_{name}": size
+    for node, size in (("bs", "cells"), ("user", "users"))
+    for name in (
+        "power_max_dbm",
+        "circuit_power_w",
+        "amplifier_efficiency",
+        "noise_figure_db",
+        "cancellation_power_w",
+    )
 }
+#: The settings that an algorithm may be told wrongly. Under none of them could its plan break a
+#: budget or the duplex mode.
+ASSUMABLE = (
+    *("si_db", "si_bs_db", "si_user_db", "noise_dbm", "bs_noise_figure_db"),
+    *("user_noise_figure_db", "sinr_gap_db", "rate_min_dl", "rate_min_ul"),
+)
+#: The settings that hold names with values. `name.key` stands for one of those.
+NESTED = ("options", "assumed")
+#: With fewer independent fades, a link's mean gain would give its true gains away.
+MIN_FADES = 4
 
 _Number = float | str
 _Numbers = _Number | list[_Number]
 Metres = Annotated[float, reads(number(0, 1e6, "m", above=True), _Number)]
-Dbm = Annotated[float, reads(number(-100, 100, "dBm"), _Number)]
-Watts = Annotated[float, reads(number(0, 1e6, "W"), _Number)]
-Fraction = Annotated[float, reads(number(1e-6, 1, "%"), _Number)]
-Rates = Annotated[float | tuple[float, ...], reads(per_node(number(0, 1e6, "bit/s/Hz")), _Numbers)]
+ByNode = float | tuple[float, ...]
+Dbm = Annotated[ByNode, reads(per_node(number(-100, 100, "dBm")), _Numbers)]
+Watts = Annotated[ByNode, reads(per_node(number(0, 1e6, "W")), _Numbers)]
+Fraction = Annotated[ByNode, reads(per_node(number(1e-6, 1, "%")), _Numbers)]
+Rates = Annotated[ByNode, reads(per_node(number(0, 1e6, "bit/s/Hz")), _Numbers)]
+NoiseFigure = Annotated[ByNode, reads(per_node(number(0, 100, "dB")), _Numbers)]
 _si_by_node = optional(per_node(fields.self_interference))
-NodeSiDb = Annotated[float | tuple[float, ...] | None, reads(_si_by_node, _Numbers | None)]
+NodeSiDb = Annotated[ByNode | None, reads(_si_by_node, _Numbers | None)]
 File = Annotated[str | None, reads(optional(fields.path), str | None)]
+_share = number(0, 1, "%")
+
+
+def read_value(name: str, value: Any) -> Any:
+    """A value of the setting `name` in standard form, or a `ValueError`."""
+    (reader,) = (m for m in Settings.model_fields[name].metadata if isinstance(m, PlainValidator))
+    return reader.func(value)  # type: ignore[call-arg]
+
+
+def _assumed(given: Any) -> dict[str, Any]:
+    if not isinstance(given := {} if given is None else given, Mapping):
+        raise ValueError(f"needs settings, as in {{si_db: -110}}, not {describe(given)}.")
+    values = {}
+    for name, value in given.items():
+        if name not in ASSUMABLE:
+            hint = suggest(name, ASSUMABLE) or f" It may hold {', '.join(ASSUMABLE)}."
+            raise ValueError(f"{name} cannot be assumed.{hint}")
+        try:
+            values[name] = read_value(name, value)
+        except ValueError as cause:
+            raise ValueError(f"{name}: {cause}") from None
+    return values
 
 
 class Settings(BaseModel):
@@ -75,8 +124,17 @@ class Settings(BaseModel):
     path_loss_exponent: Annotated[float, reads(number(0, 10), _Number)] = setting(
         3.0, "θ, in the paper's channel model"
     )
-    channel_model: Annotated[str, choice(*CHANNEL_MODELS)] = setting(
-        "paper", "The path loss and shadowing"
+    channel_model: Annotated[
+        str | Callable[..., Any], reads(fields.name_or_function(*CHANNEL_MODELS), str)
+    ] = setting("paper", "Your own as module:function, or a built-in path loss and shadowing")
+    carrier_ghz: Annotated[float, reads(number(0.5, 100, "GHz"), _Number)] = setting(
+        3.5, "The carrier frequency, in the umi channel model", "GHz"
+    )
+    reciprocal: Annotated[bool, fields.flag] = setting(
+        False, "A link has one gain for both directions"
+    )
+    coherence_subchannels: Annotated[int, reads(count(10**9), int)] = setting(
+        1, "So many neighbouring subchannels share a fade; K or more is flat fading"
     )
     channel_file: File = setting(None, "A file with your own gains")
     positions_file: File = setting(None, "A CSV file with your own sites, and perhaps users")
@@ -86,8 +144,8 @@ class Settings(BaseModel):
     )
     bs_power_max_dbm: Dbm = setting(32.0, "A base station's power budget (C1)", "dBm")
     user_power_max_dbm: Dbm = setting(23.0, "A user's power budget (C2)", "dBm")
-    rate_min_dl: Rates = setting(4.0, "Minimum downlink rate (C3); one, or one a user", "bit/s/Hz")
-    rate_min_ul: Rates = setting(2.0, "Minimum uplink rate (C4); one, or one a user", "bit/s/Hz")
+    rate_min_dl: Rates = setting(4.0, "Minimum downlink rate (C3)", "bit/s/Hz")
+    rate_min_ul: Rates = setting(2.0, "Minimum uplink rate (C4)", "bit/s/Hz")
     bs_circuit_power_w: Watts = setting(1.0, "Circuit power of a base station", "W")
     user_circuit_power_w: Watts = setting(0.1, "Circuit power of a user", "W")
     bs_amplifier_efficiency: Fraction = setting(0.38, "κ, of a base station's amplifier")
@@ -95,13 +153,42 @@ class Settings(BaseModel):
     si_db: Annotated[float, reads(fields.self_interference, _Number)] = setting(
         -70.0, "Δ, the self-interference that is left; -inf for none", "dB"
     )
-    si_bs_db: NodeSiDb = setting(None, "Δ of base stations, if not si_db; one, or one each", "dB")
-    si_user_db: NodeSiDb = setting(None, "Δ of users, if not si_db; one, or one each", "dB")
+    si_bs_db: NodeSiDb = setting(None, "Δ of base stations, if not si_db", "dB")
+    si_user_db: NodeSiDb = setting(None, "Δ of users, if not si_db", "dB")
     duplex: Annotated[
         str, choice("full", "half", "flexible", "three_node", "downlink", "uplink")
     ] = setting("full", "What one subchannel of one cell may carry")
     association: Annotated[str, choice("free", "strongest")] = setting(
         "free", "Optimised, or each user with the base station of the highest mean gain"
+    )
+
+    sinr_gap_db: Annotated[float, reads(number(0, 100, "dB"), _Number)] = setting(
+        0.0, "Γ: a link's rate is log₂(1 + SINR / Γ)", "dB"
+    )
+    rate_cap: Annotated[float, reads(number(1e-6, math.inf, "bit/s/Hz"), _Number)] = setting(
+        math.inf, "The highest rate of one link on one subchannel", "bit/s/Hz"
+    )
+    bs_noise_figure_db: NoiseFigure = setting(0.0, "Added to noise_dbm at a base station", "dB")
+    user_noise_figure_db: NoiseFigure = setting(0.0, "Added to noise_dbm at a user", "dB")
+    bs_cancellation_power_w: Watts = setting(
+        0.0, "What a base station draws to cancel, under full and three_node", "W"
+    )
+    user_cancellation_power_w: Watts = setting(0.0, "What a user draws to cancel, under full", "W")
+    subchannel_bandwidth_hz: Annotated[float, reads(number(1, 1e12, "Hz"), _Number)] = setting(
+        180e3, "Converts the efficiency to bits_per_joule, and does nothing else", "Hz"
+    )
+
+    csi_error: Annotated[float, reads(_share, _Number)] = setting(
+        0.0, "The share of a gain's mean that the algorithm does not know"
+    )
+    cross_link_csi_error: Annotated[float | None, reads(optional(_share), _Number | None)] = (
+        setting(None, "The same between users and between base stations, if not csi_error")
+    )
+    assumed: Annotated[dict[str, Any], reads(_assumed, dict[str, Any] | None)] = setting(
+        {}, "Settings that the algorithm is told in place of the true ones; swept as assumed.name"
+    )
+    allow_outage: Annotated[bool, fields.flag] = setting(
+        False, "Keep allocations in which users miss a minimum rate, and count those users"
     )
 
     algorithm: Annotated[str | Callable[..., Any], reads(fields.algorithm, str)] = setting(
@@ -141,9 +228,23 @@ class Settings(BaseModel):
     def __getitem__(self, name: str) -> Any:
         return self.__dict__[name]
 
+    def by_node(self, name: str) -> list[float]:
+        """A setting of `PER_NODE`, with a value for each of its nodes."""
+        value = self[name]
+        return list(value) if isinstance(value, tuple) else [value] * self[PER_NODE[name]]
+
+    @property
+    def has_estimated_gains(self) -> bool:
+        return bool(self.csi_error or self.cross_link_csi_error)
+
+    @property
+    def has_perfect_knowledge(self) -> bool:
+        """Whether the algorithm is given the true gains and the true settings."""
+        return not (self.has_estimated_gains or self.assumed)
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if self.bs_circuit_power_w == self.user_circuit_power_w == 0:
+        if not any(self.by_node("bs_circuit_power_w") + self.by_node("user_circuit_power_w")):
             raise ValueError(
                 "bs_circuit_power_w: it and user_circuit_power_w are both 0, which leaves the "
                 "efficiency without a peak. Make one of them positive."
@@ -157,17 +258,31 @@ class Settings(BaseModel):
         # Sizes may come from a file. They are then checked once that file has been read.
         from_file = self.channel_file or self.positions_file
         known = {size for size in SIZES if not from_file or size in self.model_fields_set}
-        for name, size in PER_NODE.items():
-            if isinstance(self[name], tuple) and size in known and len(self[name]) != self[size]:
-                raise ValueError(
-                    f"{name}: lists {len(self[name])} values for {self[size]} {size}. "
-                    "Give one value, or one for each."
-                )
+        for place, values in (("", self.__dict__), ("assumed: ", self.assumed)):
+            for name, size in PER_NODE.items():
+                value = values.get(name)
+                if isinstance(value, tuple) and size in known and len(value) != self[size]:
+                    raise ValueError(
+                        f"{place}{name}: lists {len(value)} values for {self[size]} {size}. "
+                        "Give one value, or one for each."
+                    )
+        fades = math.ceil(self.subchannels / self.coherence_subchannels)
+        if "subchannels" in known or not self.channel_file:
+            self.check_fades(fades)
         if known == set(SIZES):
             check_network_size(self.cells, self.users, self.subchannels)
         if not from_file:
             self.check_users_per_cell()
         return self
+
+    def check_fades(self, fades: int) -> None:
+        """Refuse estimated gains where a link has only this many independent fades."""
+        if self.has_estimated_gains and fades < MIN_FADES:
+            name = "csi_error" if self.csi_error else "cross_link_csi_error"
+            raise InputError(
+                f"{name}: needs {MIN_FADES} independent fades a link, not {fades}: with fewer, a "
+                "link's mean gain gives its true gains away. Use more subchannels."
+            )
 
     def check_users_per_cell(self) -> None:
         """Refuse `per_cell` unless the number of users is a multiple of the number of cells."""
@@ -182,7 +297,9 @@ def unused_channel_settings(settings: Settings) -> set[str]:
     """The settings that a channel file, or the channel model, leaves without effect."""
     if settings.channel_file:
         return set(CHANNEL_SETTINGS) - {*SIZES, "channel_file"}
-    return set(_MODEL_PARAMETERS) - set(CHANNEL_MODELS[settings.channel_model])
+    # A user's own function may read any setting.
+    read = CHANNEL_MODELS.get(str(settings.channel_model), _MODEL_PARAMETERS)
+    return set(_MODEL_PARAMETERS) - set(read)
 
 
 def check_network_size(cells: int, users: int, subchannels: int) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import PlainValidator, ValidationError
+from pydantic import ValidationError
 
 from ibfd_pipeline.errors import InputError, suggest
-from ibfd_pipeline.settings.model import Settings
+from ibfd_pipeline.settings.model import Settings, read_value
 
 #: Names from the paper or from other tools, which are too unlike ours to be found by spelling.
 _SYNONYMS = {
@@ -36,9 +36,8 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
 def parse_setting(key: str, value: Any) -> Any:
     """Check one setting on its own, and return its value in standard form."""
     check_name(key)
-    (reader,) = (m for m in Settings.model_fields[key].metadata if isinstance(m, PlainValidator))
     try:
-        return reader.func(value)  # type: ignore[call-arg]
+        return read_value(key, value)
     except ValueError as cause:
         raise InputError(f"{key}: {cause}") from None
 

@@ -101,7 +101,7 @@ def _draw_resource_blocks(page: Page, ax: Axes, links: pd.DataFrame, s: Settings
     row = 2 * links["bs"].to_numpy(int) + (links["direction"] == "uplink").to_numpy(int)
     column = links["subchannel"].to_numpy(int)
     dbm[row, column] = links["power_dbm"]
-    top = links["power_dbm"].max() if len(links) else s.bs_power_max_dbm
+    top = links["power_dbm"].max() if len(links) else max(s.by_node("bs_power_max_dbm"))
     # One link at almost no power must not wash out the shades of the others.
     bottom = np.clip(links["power_dbm"].min(), top - 50, top - 1) if len(links) else top - 50
     scale, shades = Normalize(bottom, top), sns.color_palette(_COLOURS, as_cmap=True)

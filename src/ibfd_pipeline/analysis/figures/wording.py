@@ -32,6 +32,19 @@ _NAMES = {
     "si_bs_db": ("Self-interference Δ of base stations", "Base station Δ"),
     "si_user_db": ("Self-interference Δ of users", "User Δ"),
     "duplex": ("Duplex mode", ""),
+    "carrier_ghz": ("Carrier frequency", ""),
+    "reciprocal": ("Reciprocal fading", ""),
+    "coherence_subchannels": ("Subchannels that share a fade", ""),
+    "sinr_gap_db": ("SINR gap Γ", "Γ"),
+    "rate_cap": ("Cap on a link's rate", "cap"),
+    "bs_noise_figure_db": ("Base station noise figure", ""),
+    "user_noise_figure_db": ("User noise figure", ""),
+    "bs_cancellation_power_w": ("Base station cancellation power", ""),
+    "user_cancellation_power_w": ("User cancellation power", ""),
+    "subchannel_bandwidth_hz": ("Subchannel bandwidth", ""),
+    "csi_error": ("CSI error e", "e"),
+    "cross_link_csi_error": ("Cross-link CSI error", ""),
+    "assumed.si_db": ("Assumed self-interference Δ", "assumed Δ"),
     "certify": ("With bounds", ""),
     "certify_steps": ("Steps of the bounding search", ""),
     "penalty": ("Penalty weight λ", "λ"),
@@ -56,7 +69,11 @@ _CHOICES = {
     },
     "user_layout": {"uniform": "uniform users", "per_cell": "equal users per cell"},
     "association": {"free": "free association", "strongest": "strongest base station"},
-    "channel_model": {"paper": "the paper's channels", "pico": "pico channels"},
+    "channel_model": {
+        "paper": "the paper's channels",
+        "pico": "pico channels",
+        "umi": "UMi channels",
+    },
     "reference_rate": {"rate_max": "δ of the highest rate"},
 }
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -128,7 +145,7 @@ def _phrase(key: str, value: Any) -> str:
 def _name(key: str) -> str:
     if key in _NAMES:
         return _NAMES[key][0]
-    return _capital(key.removeprefix("options.").replace("_", " "))
+    return _capital(key.removeprefix("options.").replace("_", " ").replace("assumed.", "assumed "))
 
 
 def _capital(text: str) -> str:

@@ -14,7 +14,7 @@ def draw_gains(
 ) -> dict[str, FloatArray]:
     """Linear power gains over the dimensions of `GAINS`. Every entry fades independently."""
     nodes = {"bs": sites, "bs_tx": sites, "user": users, "user_tx": users}
-    model = getattr(models, settings.channel_model)
+    model = getattr(models, str(settings.channel_model))
     gains = {}
     for kind, (name, (first, second, _)) in enumerate(GAINS.items()):
         metres = np.linalg.norm(nodes[first][:, None] - nodes[second], axis=2)

@@ -5,7 +5,10 @@ from typing import Any
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.settings import Settings, decode_settings, encode_settings
+from ibfd_pipeline.settings.model import CHANNEL_MODELS, NESTED, PER_NODE
 from ibfd_pipeline.study.config.shape import ConfigFile
+
+_BUILT_IN_CHOICES = {"algorithm": list(BUILT_IN), "channel_model": list(CHANNEL_MODELS)}
 
 
 def schema_text() -> str:
@@ -15,11 +18,11 @@ def schema_text() -> str:
     sweep = study["properties"]["sweep"]
     sweep["properties"] = {}
     for name in settings["properties"]:
-        if name not in ("deltas", "options"):
+        if name not in ("deltas", *NESTED):
             value = {"$ref": f"#/$defs/Settings/properties/{name}"}
             sweep["properties"][name] = {"anyOf": [value, {"type": "array", "items": value}]}
     for mapping in (settings, sweep):
-        mapping["patternProperties"] = {r"^options\.": {}}
+        mapping["patternProperties"] = {rf"^{name}\.": {} for name in NESTED}
     # YAML reads a key with nothing under it as null.
     for mapping in (schema, sweep, *schema["$defs"].values()):
         mapping["type"] = ["object", "null"]
@@ -39,8 +42,9 @@ def settings_table() -> str:
     for name, entry in Settings.model_json_schema()["properties"].items():
         default = defaults[name]
         shown = "none" if default in (None, {}) else f"`{json.dumps(default).strip(chr(34))}`"
-        named = BUILT_IN if name == "algorithm" else entry.get("enum", ())
+        named = _BUILT_IN_CHOICES.get(name, entry.get("enum", ()))
         choices = ", ".join(f"`{choice}`" for choice in named)
         meaning = entry["description"] + f": {choices}" * bool(choices)
+        meaning += "; one value, or one for each" * (name in PER_NODE)
         rows.append(f"| `{name}` | {shown} | {entry.get('unit', '')} | {meaning} |")
     return "\n".join(rows)

@@ -17,12 +17,23 @@ from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.io.variable_names import is_taken
 from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import Settings, parse_settings
+from ibfd_pipeline.settings.model import NESTED
 from ibfd_pipeline.settings.parsing import check_name, parse_setting
 
 MAX_POINTS = 100_000
 #: With `seed` and a variable's own, these dimensions stay within NetCDF's 32.
 _MAX_KEYS = 20
 _NAME = re.compile(r"[^\W\d][\w .-]{0,99}(?<! )")
+#: No bundles may have these names. Those of later settings stay free, as stored configs use them.
+_RESERVED_SETTINGS = {
+    *("cells", "users", "subchannels", "cell_radius_m", "min_distance_m", "user_layout"),
+    *("path_loss_1km_db", "path_loss_exponent", "channel_model", "channel_file", "positions_file"),
+    *("noise_dbm", "bs_power_max_dbm", "user_power_max_dbm", "rate_min_dl", "rate_min_ul"),
+    *("bs_circuit_power_w", "user_circuit_power_w", "bs_amplifier_efficiency"),
+    *("user_amplifier_efficiency", "si_db", "si_bs_db", "si_user_db", "duplex", "association"),
+    *("algorithm", "deltas", "reference_rate", "certify", "certify_steps", "penalty"),
+    *("initial_power", "max_iterations", "convergence_tolerance", "starts", "solver", "options"),
+}
 
 
 @dataclass(frozen=True)
@@ -53,20 +64,24 @@ def at_place(place: str, error: Exception) -> InputError:
 def at_setting(error: InputError, place: str, layers: list[Layer]) -> InputError:
     """An error about a setting, after the place of the layer that gives it; or else `place`."""
     key = str(error).partition(":")[0]
-    origin = next((layer.place for layer in reversed(layers) if key in layer.values), None)
+    giving = (
+        one for one in reversed(layers) if any(k.partition(".")[0] == key for k in one.values)
+    )
+    origin = next((layer.place for layer in giving), None)
     return InputError(f"{origin}.{error}" if origin else f"{place}: {error}")
 
 
 def read_settings(given: Any) -> dict[str, Any]:
-    """Check each setting on its own. Each option becomes a key of its own, `options.name`."""
+    """Check each setting on its own. Nested ones become keys of their own, as `options.name`."""
     if not isinstance(given := {} if given is None else given, Mapping):
         raise ValueError(f"needs settings, as in {{users: 9}}, not {describe(given)}.")
     values: dict[str, Any] = {}
     for key, value in given.items():
-        if key.startswith("options."):
-            key, value = "options", {key.removeprefix("options."): value}
+        outer, dot, inner = key.partition(".")
+        if dot and outer in NESTED:
+            key, value = outer, {inner: value}
         value = parse_setting(key, value)
-        values |= {f"{key}.{k}": v for k, v in value.items()} if key == "options" else {key: value}
+        values |= {f"{key}.{k}": v for k, v in value.items()} if key in NESTED else {key: value}
     registry.check_name(values.get("algorithm"))
     return values
 
@@ -90,6 +105,7 @@ def is_setting(key: str) -> bool:
 
 def unit_of(key: str) -> str:
     """The unit of a swept key; empty if it has none."""
+    key = key.removeprefix("assumed.")
     extra = Settings.model_fields[key].json_schema_extra if key in Settings.model_fields else None
     return str(extra.get("unit", "")) if isinstance(extra, dict) else ""
 
@@ -110,7 +126,9 @@ def _read_axis(key: str, given: Any) -> Axis:
 
 
 def _bundle_axis(key: str, bundles: Mapping[str, Any]) -> Axis:
-    if is_setting(key) or is_taken(key):
+    is_reserved = key.partition(".")[0] in _RESERVED_SETTINGS
+    is_bundles = all(isinstance(bundle, Mapping | None) for bundle in bundles.values())
+    if is_reserved or is_taken(key) or (is_setting(key) and not is_bundles):
         fix = "Give a list of values, or name" if is_setting(key) else "Name"
         raise InputError(f"{key}: that name is taken. {fix} the bundles, say, scheme.")
     settings = []
@@ -125,10 +143,10 @@ def _bundle_axis(key: str, bundles: Mapping[str, Any]) -> Axis:
 def _setting_axis(key: str, values: list[Any]) -> Axis:
     if not is_setting(key):
         check_name(key)
-    if key == "options" or any(isinstance(value, list | Mapping) for value in values):
+    if key in NESTED or any(isinstance(value, list | Mapping) for value in values):
         raise InputError(
             f"{key}: swept values are single values. Put a list into a labelled bundle, "
-            "and sweep an option as options.name."
+            "and sweep an option as options.name, or an assumption as assumed.name."
         )
     settings = [read_settings({key: value}) for value in values]
     labels = _labels([one[key] for one in settings])
@@ -167,9 +185,11 @@ def _layers(place: str, key: str, axis: Axis) -> list[Layer]:
 
 def _combine(place: str, layers: list[Layer]) -> Settings:
     values = {key: value for layer in layers for key, value in layer.values.items()}
-    options = {key[8:]: values.pop(key) for key in list(values) if key.startswith("options.")}
+    for key in [key for key in values if "." in key]:
+        outer, _, inner = key.partition(".")
+        values.setdefault(outer, {})[inner] = values.pop(key)
     try:
-        settings = parse_settings(values | ({"options": options} if options else {}))
+        settings = parse_settings(values)
         registry.check_algorithm(settings)
     except InputError as error:
         raise at_setting(error, place, layers) from None
