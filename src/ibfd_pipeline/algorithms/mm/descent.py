@@ -10,6 +10,7 @@ from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.solvers import Solvers
 from ibfd_pipeline.algorithms.mm.step import Multipliers, Step
 from ibfd_pipeline.algorithms.mm.working_set import moved, widened
+from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.settings import Settings
 
 #: The search for a feasible point gives up when a step leaves more than this share of the slack.
@@ -27,6 +28,8 @@ class Descent:
     trace: dict[str, list[float]] = field(
         default_factory=lambda: {"energy_efficiency": [], "objective": [], "feasible": []}
     )
+    #: [flow]: the multipliers of C3 and C4 in the last step from a feasible iterate.
+    min_rate_dual: FloatArray | float = 0.0
 
     @property
     def iterations(self) -> int:
@@ -45,6 +48,7 @@ class Descent:
             if shortfall:
                 is_last = after.shortfall(target) > _STALLED * shortfall and not self._overspent(at)
             else:
+                self.min_rate_dual = multipliers.min_rate_dual
                 gain = self.objective.loss(at, penalty) - self.objective.loss(after, penalty)
                 if gain < 0:
                     break

@@ -2,18 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 
 from ibfd_pipeline.algorithms.mm import penalised
-from ibfd_pipeline.algorithms.mm.repair import repaired
-from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner, RunResult
-from ibfd_pipeline.algorithms.mm.start import assignments, with_initial_power
+from ibfd_pipeline.algorithms.mm.peaks import peak_runs
+from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner
+from ibfd_pipeline.algorithms.mm.start import with_initial_power
 from ibfd_pipeline.algorithms.problem import Candidate, Problem, rate_targets
 from ibfd_pipeline.errors import warn
-
-_REPAIRS = 8
-#: The further starts that are tried while none has been feasible.
-_SPARE_STARTS = 4
 
 
 def propose(problem: Problem) -> Iterator[Candidate]:
@@ -32,7 +27,7 @@ def propose(problem: Problem) -> Iterator[Candidate]:
 
 def _front(runner: Runner) -> Iterator[Candidate]:
     """The peak of the best start; then, from that start, R_max and each target."""
-    network, runs = runner.network, _peaks(runner)
+    network, runs = runner.network, peak_runs(runner)
     solved = [(run, run.score) for run in runs if run.score]
     if not solved:
         yield from (run.candidate for run in runs)
@@ -60,21 +55,3 @@ def _front(runner: Runner) -> Iterator[Candidate]:
         yield replace(run.candidate, delta=delta)
         if run.score:
             above = run
-
-
-def _peaks(runner: Runner) -> list[RunResult]:
-    """The run to the peak from each start, after any repairs that it needs."""
-    settings, runs, seen = runner.settings, [], set()
-    starts = islice(assignments(runner.network), settings.starts + _SPARE_STARTS)
-    for number, user in enumerate(starts, 1):
-        for _ in range(_REPAIRS + 1):
-            if user.tobytes() in seen:
-                break
-            seen.add(user.tobytes())
-            runs.append(run := runner.run(penalised.Efficiency(runner.network), user))
-            if run.score:
-                break
-            user = repaired(user, run.last)
-        if number >= settings.starts and any(run.score for run in runs):
-            break
-    return runs

@@ -29,6 +29,8 @@ class RunResult:
     user: IntArray
     #: Its last iterate, which shows who fell short.
     last: Iterate
+    #: Of a run to the peak: the % of its efficiency that 1% more of every minimum rate would cost.
+    min_rate_elasticity: float
 
     def value(self, objective: Penalised) -> float:
         return objective.value(self.score) if self.score else -np.inf
@@ -64,7 +66,9 @@ class Runner:
             binarity_gap=relaxed.binarity_gap,
             error=FAILURE if has_failed else None,
         )
-        run = RunResult(candidate, score(network, allocation) if allocation else None, user, last)
+        elasticity = float((descent.min_rate_dual * network.rate_min).sum()) / (relaxed.rate or 1)
+        scored = score(network, allocation) if allocation else None
+        run = RunResult(candidate, scored, user, last, elasticity)
         found = f"{abs(run.value(objective)):.6g}" if run.score else "no feasible point"
         _log.info("%s: %s, after %d iterations", objective, found, descent.iterations)
         return run

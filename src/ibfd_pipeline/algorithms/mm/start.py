@@ -5,7 +5,7 @@ resource blocks that their minimum rates need, and each other block to whoever a
 """
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -27,20 +27,37 @@ _SWEEPS = 3
 #: What a bit toward a minimum rate counts, beyond its part in the sum rate.
 _SHORTFALL_WEIGHT = 2.0
 _IMPOSSIBLE = -1e9
+#: The standard deviation of the noise on the strengths that varies an association.
+_EDGE_DB = 1.5
 
 
-def assignments(network: Network) -> Iterator[IntArray]:
-    """Assignments [subchannel, link] without end, with the cells in varied orders and loads."""
+def associations(network: Network) -> Iterator[IntArray]:
+    """Each user's cell, without end: the strongest, under varied limits on a cell's load."""
     strength = estimates.strength_db(network)
+    return (estimates.strongest_cells(strength, load) for load in cycle(_max_loads(network)))
+
+
+def varied_associations(network: Network) -> Iterator[IntArray]:
+    """Like `associations`; but after the first, users near a cell's edge may change sides."""
+    strength, rng = estimates.strength_db(network), np.random.default_rng(0)
+    for number, load in enumerate(cycle(_max_loads(network)[1:])):
+        noise = rng.normal(0, _EDGE_DB * bool(number), strength.shape)
+        yield estimates.strongest_cells(strength + noise, load)
+
+
+def _max_loads(network: Network) -> list[int]:
+    """Limits on the users of a cell; 0 asks for an even load."""
     max_load = network.subchannels // 2 if network.rate_min.any() else network.users
-    loads = [max_load, max_load, min(max_load, -(-network.users // network.cells) + 1), 0]
-    for number in count():
-        serving = estimates.strongest_cells(strength, loads[number % len(loads)])
-        schedule = _CellByCell(network, serving)
-        order = np.random.default_rng(number).permutation(network.cells)
-        for cell in np.tile(order, _SWEEPS if network.cells > 1 else 1):
-            schedule.fill(cell)
-        yield schedule.user.reshape(network.subchannels, -1)
+    return [max_load, max_load, min(max_load, -(-network.users // network.cells) + 1), 0]
+
+
+def assignment(network: Network, serving: IntArray, seed: int) -> IntArray:
+    """[subchannel, link]: the users, in their cells `serving`. `seed` orders the cells."""
+    schedule = _CellByCell(network, serving)
+    order = np.random.default_rng(seed).permutation(network.cells)
+    for cell in np.tile(order, _SWEEPS if network.cells > 1 else 1):
+        schedule.fill(cell)
+    return schedule.user.reshape(network.subchannels, -1)
 
 
 def with_initial_power(network: Network, user: IntArray, initial_power: str) -> Allocation:

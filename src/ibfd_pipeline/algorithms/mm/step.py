@@ -52,6 +52,8 @@ class Multipliers(NamedTuple):
     per_bit: FloatArray
     per_watt: FloatArray
     per_share: FloatArray
+    #: [flow]: the part of `per_bit` that C3 and C4 add.
+    min_rate_dual: FloatArray
 
 
 class Step:
@@ -112,4 +114,5 @@ class Step:
             per_bit=self.weights.per_bit + on_rates[:-1] + on_rates[-1],
             per_watt=self.weights.per_watt * network.power_cost + dual[self._budget_rows],
             per_share=self.sharing.prices(dual),
+            min_rate_dual=on_rates[:-1],
         )

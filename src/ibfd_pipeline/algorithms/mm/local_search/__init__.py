@@ -1,0 +1,1 @@
+"""A better start where the minimum rates bind: local search on the assignment. See docs/mm.md."""

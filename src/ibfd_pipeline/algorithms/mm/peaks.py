@@ -1,0 +1,91 @@
+"""The runs to the peak: from the plain starts, and from searched ones if minimum rates bind."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from ibfd_pipeline.algorithms.mm import penalised
+from ibfd_pipeline.algorithms.mm.local_search.sweeps import improved
+from ibfd_pipeline.algorithms.mm.repair import repaired
+from ibfd_pipeline.algorithms.mm.runs import Runner, RunResult
+from ibfd_pipeline.algorithms.mm.start import assignment, associations, varied_associations
+from ibfd_pipeline.arrays import IntArray
+from ibfd_pipeline.model import rates
+from ibfd_pipeline.model.network import Network
+
+_REPAIRS = 8
+#: The further starts of each kind that are tried while none has been feasible.
+_SPARE_STARTS = 4
+#: The minimum rates bind if raising them by 1% would cost more than this many % of the efficiency.
+_BINDING = 0.05
+#: No spare start follows a searched one that lacks more than this many whole minimum rates.
+_HOPELESS = 2.0
+
+
+def peak_runs(runner: Runner) -> list[RunResult]:
+    """Every run to the peak, feasible or not."""
+    objective, runs = penalised.Efficiency(runner.network), list[RunResult]()
+
+    def add(runs_by_start: Iterator[list[RunResult]]) -> None:
+        starts = runner.settings.starts
+        for number, more in enumerate(islice(runs_by_start, starts + _SPARE_STARTS), 1):
+            runs.extend(more)
+            if number >= starts and any(run.score for run in runs):
+                break
+
+    add(_from_plain_starts(runner, objective))
+    best = max(runs, key=lambda run: run.value(objective))
+    is_binding = not best.score or best.min_rate_elasticity > _BINDING
+    if is_binding and _may_be_feasible(runner.network):
+        add(_from_searched_starts(runner, objective))
+    return runs
+
+
+def _may_be_feasible(network: Network) -> bool:
+    """Whether each flow could reach its minimum rate alone, at its whole budget on every block."""
+    rate = rates.bits(network.usable_gain * network.power_max[network.transmitter]).sum(axis=0)
+    most = rate.reshape(2, network.cells, -1).max(axis=1).ravel()
+    return bool(network.rate_min.any() and (most >= network.rate_min).all())
+
+
+def _from_plain_starts(
+    runner: Runner, objective: penalised.Efficiency
+) -> Iterator[list[RunResult]]:
+    seen: set[bytes] = set()
+    for number, serving in enumerate(associations(runner.network)):
+        yield list(
+            _with_repairs(runner, objective, assignment(runner.network, serving, number), seen)
+        )
+
+
+def _from_searched_starts(
+    runner: Runner, objective: penalised.Efficiency
+) -> Iterator[list[RunResult]]:
+    network, seen = runner.network, set[bytes]()
+    for number, serving in enumerate(varied_associations(network)):
+        start = improved(network, serving, assignment(network, serving, number), number)
+        runs = [runner.run(objective, start.user)]
+        if not runs[0].score:
+            runs.append(runner.run(objective, start.user, start))
+        if not runs[-1].score:
+            seen.add(start.user.tobytes())
+            runs += _with_repairs(runner, objective, repaired(start.user, runs[-1].last), seen)
+        yield runs
+        if (
+            min(run.last.shortfall(0) for run in runs) > _HOPELESS
+            and number + 1 >= runner.settings.starts
+        ):
+            return
+
+
+def _with_repairs(
+    runner: Runner, objective: penalised.Efficiency, user: IntArray, seen: set[bytes]
+) -> Iterator[RunResult]:
+    """The run from `user`, and from each repair of it until one is feasible or was `seen`."""
+    for _ in range(_REPAIRS + 1):
+        if user.tobytes() in seen:
+            return
+        seen.add(user.tobytes())
+        yield (run := runner.run(objective, user))
+        if run.score:
+            return
+        user = repaired(user, run.last)

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+import xarray as xr
+from reference import user_rates
+from scipy.optimize import linear_sum_assignment
+
+import ibfd_pipeline as ibfd
+from benchmarks.direct import network_of
+from ibfd_pipeline.algorithms.mm import peaks
+from ibfd_pipeline.algorithms.mm.local_search.trials import Trials
+from ibfd_pipeline.model.allocation import ALLOCATION
+
+
+def planted(seed, users, subchannels, watts):
+    """Channels, and an allocation that fills every block; each cell's flows take turns."""
+    channels = ibfd.draw_channels(
+        seed, users=users, subchannels=subchannels, user_layout="per_cell"
+    )
+    strength = np.log(channels.gain_dl.mean("subchannel").transpose("bs", "user").values)
+    serving = linear_sum_assignment(strength.repeat(users // 3, axis=0).T, maximize=True)[1]
+    rng, user = np.random.default_rng(seed), np.full((2, 3, subchannels), -1)
+    for cell in range(3):
+        members = np.flatnonzero(serving // (users // 3) == cell)
+        direction, member = np.divmod(
+            rng.permutation(subchannels) % (2 * len(members)), len(members)
+        )
+        user[direction, cell, np.arange(subchannels)] = members[member]
+    power = watts * (user >= 0)
+    return channels, {
+        "user_dl": user[0],
+        "user_ul": user[1],
+        "power_dl": power[0],
+        "power_ul": power[1],
+    }
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("users", "subchannels"), [(18, 12), (12, 24)], ids=["crowded", "loaded"])
+def test_the_peak_is_no_worse_than_a_planted_allocation(seed, users, subchannels):
+    channels, allocation = planted(seed, users, subchannels, watts=0.002)
+    down, up = user_rates(channels, allocation, {})
+    settings = {"rate_min_dl": (0.99 * down).tolist(), "rate_min_ul": (0.99 * up).tolist()}
+    known = ibfd.evaluate(channels, allocation, **settings)
+    result = ibfd.solve(channels, deltas=[], **settings)
+    assert known.feasible and result.peak_status == "solved"
+    assert result.peak_energy_efficiency >= known.energy_efficiency
+    found = user_rates(channels, {name: result["peak_" + name] for name in ALLOCATION}, {})
+    assert (np.array(found) >= 0.9899 * np.array([down, up])).all()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"users": 24, "subchannels": 16}, {"rate_min_dl": 30, "rate_min_ul": 15}],
+    ids=["crowded", "loaded"],
+)
+def test_the_peak_stays_near_colgens_where_the_plain_start_fails(settings):
+    channels = ibfd.draw_channels(100, **settings)
+    ours, best = (
+        ibfd.solve(channels, algorithm=name, deltas=[], **settings) for name in ("mm", "colgen")
+    )
+    assert ours.peak_energy_efficiency >= 0.88 * best.peak_energy_efficiency
+
+
+def test_blocks_are_shared_out_as_in_the_closed_form():
+    # On equal subchannels without interference, n blocks carry R at n·(2^(R/n) - 1)/gain watts.
+    gain, need, blocks = np.array([1e6, 1e4, 1e3]), np.array([45, 40, 25]), 12
+    channels = xr.Dataset(
+        {"gain_dl": (("bs", "user", "subchannel"), np.tile(gain[:, None], (1, 1, blocks)) * 1e-15)}
+    )
+    n = np.array([split for split in np.ndindex(11, 11, 11) if sum(split) == blocks - 3]) + 1
+    watts = (n * (2 ** (need / n) - 1) / gain).sum(axis=1).min()
+    result = ibfd.solve(channels, deltas=[], duplex="downlink", rate_min_dl=need.tolist())
+    assert result.peak_energy_efficiency >= 0.999 * need.sum() / (watts / 0.38 + 1.3)
+
+
+def test_the_rates_of_trials_follow_the_papers_equations():
+    channels, allocation = planted(0, users=6, subchannels=4, watts=0.01)
+    allocation["user_ul"][0] = allocation["user_dl"][0] = np.maximum(
+        allocation["user_dl"][0], allocation["user_ul"][0]
+    )
+    allocation["power_ul"][0] = allocation["power_dl"][0] = 0.02
+    user, power = (np.r_[allocation[f"{x}_dl"], allocation[f"{x}_ul"]] for x in ("user", "power"))
+    trials = Trials(network_of(channels), np.arange(4), user, price=np.ones(9))
+    by_flow = np.bincount(trials.flow.ravel(), trials.rate(power).ravel(), 12)
+    np.testing.assert_allclose(by_flow, np.ravel(user_rates(channels, allocation, {})), atol=1e-9)
+
+
+def test_no_local_search_runs_where_minimum_rates_hardly_bind(monkeypatch):
+    monkeypatch.setattr(peaks, "improved", lambda *_: pytest.fail("the local search ran"))
+    assert ibfd.solve(ibfd.draw_channels(0), deltas=[]).peak_status == "solved"
