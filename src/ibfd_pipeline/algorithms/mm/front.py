@@ -9,12 +9,13 @@ from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner
 from ibfd_pipeline.algorithms.mm.start import with_initial_power
 from ibfd_pipeline.algorithms.problem import Candidate, Problem, rate_targets
 from ibfd_pipeline.errors import warn
+from ibfd_pipeline.model.scoring import score
 
 
 def propose(problem: Problem) -> Iterator[Candidate]:
     """Yield the peak, R_max and each target; and an error for each run in which solvers failed."""
     runner = Runner(problem)
-    candidates = list(_front(runner))
+    candidates = list(_front(runner, problem))
     # Each failure counts once, also that of a run whose point was not the best.
     reported = sum(bool(candidate.error) for candidate in candidates)
     yield from candidates
@@ -25,15 +26,22 @@ def propose(problem: Problem) -> Iterator[Candidate]:
         warn(f"solver: {first} failed on every step, so {' and '.join(solved)} solved them.")
 
 
-def _front(runner: Runner) -> Iterator[Candidate]:
-    """The peak of the best start; then, from that start, R_max and each target."""
-    network, runs = runner.network, peak_runs(runner)
-    solved = [(run, run.score) for run in runs if run.score]
-    if not solved:
-        yield from (run.candidate for run in runs)
+def _front(runner: Runner, problem: Problem) -> Iterator[Candidate]:
+    """The peak of the best start; then R_max, and from that start each target."""
+    network, (plain, searched) = runner.network, peak_runs(runner)
+    efficiency, rate = penalised.Efficiency(network), penalised.Rate(network)
+    bests = [max(runs, key=lambda run: run.value(efficiency)) for runs in (plain, searched) if runs]
+    peak = max(bests, key=lambda run: run.value(efficiency))
+    if not (at_peak := peak.score):
+        nearest = min(plain + searched, key=lambda run: run.last.shortfall(0))
+        problem.note_shortfall(score(network, nearest.last.rounded()).short_users)
+        yield from (run.candidate for run in plain + searched)
         return
-    peak, at_peak = max(solved, key=lambda pair: pair[1].energy_efficiency)
-    highest = runner.run_or_restart(penalised.Rate(network), peak.user, peak)
+    # The start with the better peak need not have the higher rate.
+    highest = max(
+        (runner.run_or_restart(rate, best.user, best) for best in bests if best.score),
+        key=lambda run: run.value(rate),
+    )
     if highest.score is None or highest.score.sum_rate < at_peak.sum_rate:
         highest = replace(peak, candidate=replace(peak.candidate, error=None))
     yield peak.candidate

@@ -16,27 +16,30 @@ _REPAIRS = 8
 #: The further starts of each kind that are tried while none has been feasible.
 _SPARE_STARTS = 4
 #: The minimum rates bind if raising them by 1% would cost more than this many % of the efficiency.
-_BINDING = 0.05
+_BINDING = 0.02
 #: No spare start follows a searched one that lacks more than this many whole minimum rates.
 _HOPELESS = 2.0
 
 
-def peak_runs(runner: Runner) -> list[RunResult]:
-    """Every run to the peak, feasible or not."""
-    objective, runs = penalised.Efficiency(runner.network), list[RunResult]()
-
-    def add(runs_by_start: Iterator[list[RunResult]]) -> None:
-        starts = runner.settings.starts
-        for number, more in enumerate(islice(runs_by_start, starts + _SPARE_STARTS), 1):
-            runs.extend(more)
-            if number >= starts and any(run.score for run in runs):
-                break
-
-    add(_from_plain_starts(runner, objective))
-    best = max(runs, key=lambda run: run.value(objective))
+def peak_runs(runner: Runner) -> tuple[list[RunResult], list[RunResult]]:
+    """The runs to the peak, feasible or not: from plain starts, and from any searched ones."""
+    objective, starts = penalised.Efficiency(runner.network), runner.settings.starts
+    plain = _enough(_from_plain_starts(runner, objective), starts, _SPARE_STARTS)
+    best = max(plain, key=lambda run: run.value(objective))
     is_binding = not best.score or best.min_rate_elasticity > _BINDING
-    if is_binding and _may_be_feasible(runner.network):
-        add(_from_searched_starts(runner, objective))
+    if not (is_binding and _may_be_feasible(runner.network)):
+        return plain, []
+    spare = 0 if best.score else _SPARE_STARTS
+    return plain, _enough(_from_searched_starts(runner, objective), starts, spare)
+
+
+def _enough(runs_by_start: Iterator[list[RunResult]], starts: int, spare: int) -> list[RunResult]:
+    """The runs of the first `starts`, and of `spare` more while none is feasible."""
+    runs: list[RunResult] = []
+    for number, more in enumerate(islice(runs_by_start, starts + spare), 1):
+        runs += more
+        if number >= starts and any(run.score for run in runs):
+            break
     return runs
 
 
