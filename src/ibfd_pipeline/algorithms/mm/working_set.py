@@ -29,9 +29,13 @@ def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
     rate = rates.bits(links.own_gain(network) * sent / i_plus_n)
     needed = network.rate_min[links.flow]
     silent = rate <= _SILENT * np.minimum(rate.mean(), np.where(needed > 0, needed, np.inf))
+
+    def breach(point: Iterate) -> tuple[float, bool]:
+        return point.shortfall(target), point.rate < target
+
     after = with_links(~silent)
-    if silent.any() and after.shortfall(target):
-        return min(after, with_links(sent > 0), key=lambda point: point.shortfall(target))
+    if silent.any() and any(breach(after)):
+        return min(after, with_links(sent > 0), key=breach)
     return after
 
 
