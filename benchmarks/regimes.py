@@ -10,7 +10,7 @@ REGIMES = {
     "Table I": {},
     "Load: minimum rates of 30 and 15": {"rate_min_dl": 30, "rate_min_ul": 15},
     "Crowding: 24 users, 16 subchannels": {"users": 24, "subchannels": 16},
-    "Flat fading": {},
+    "Flat fading": {"coherence_subchannels": 32},
     "Tight budgets: -5 and -10 dBm": {"bs_power_max_dbm": -5, "user_power_max_dbm": -10},
     "Little circuit power: 1 and 0.1 mW": {
         "bs_circuit_power_w": 1e-3,
@@ -27,8 +27,6 @@ def measure(unit: float, seeds=range(100, 106)) -> None:
     heading("Regime", "Algorithm", "Solved", "Peak", "R_max", "Time")
     for name, settings in REGIMES.items():
         networks = [ibfd.draw_channels(seed, **settings) for seed in seeds]
-        if name == "Flat fading":
-            networks = [one.isel(subchannel=[0] * 32) for one in networks]
         bounds = _solved(networks, _BOUNDS, algorithm="colgen", certify=True, **settings)
         for algorithm in ["colgen"] + ["mm"] * (settings.get("duplex") != "three_node"):
             found = _solved(networks, [*_FOUND, "cpu_seconds"], algorithm=algorithm, **settings)

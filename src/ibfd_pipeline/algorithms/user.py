@@ -1,103 +1,15 @@
 """The user's own algorithm, `module:function`, found from the working directory."""
 
-import re
-import sys
-import traceback
-from functools import reduce
-from importlib import import_module, invalidate_caches
-from importlib.util import find_spec, module_from_spec, spec_from_file_location
-from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING
 
-from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.channels.user_code import NAME, load_function, own_traceback
 
 if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Algorithm
 
-NAME = re.compile(r"[\w.]+:[\w.<>]+")
-#: The files that `load` was asked for. A traceback is the user's from its first frame in one.
-_own_files: set[str] = set()
-#: Each local file's source when it last ran, and the module that came of it.
-_modules: dict[Path, tuple[bytes, ModuleType]] = {}
-
-
-def source_file(name: str) -> Path:
-    """The file behind `module:function`: in the working directory, or else an installed one."""
-    module = _module_name(name)
-    if path := _local_file(module) or _installed_file(module):
-        return path
-    nearby = (file.stem for file in Path.cwd().glob("*.py"))
-    raise InputError(
-        f"algorithm: there is no {module.replace('.', '/')}.py in {Path.cwd()}, and no module "
-        f"{module} is installed.{suggest(module, nearby)}"
-    )
+__all__ = ["NAME", "load", "own_traceback"]
 
 
 def load(name: str) -> "Algorithm":
-    """The function behind `module:function`. An exception in the user's file is passed on."""
-    path, module_name = source_file(name), _module_name(name)
-    _own_files.add(str(path))
-    module = _run(module_name, path) if _local_file(module_name) else import_module(module_name)
-    attribute = name.partition(":")[2]
-    try:
-        function = reduce(getattr, attribute.split("."), module)
-    except AttributeError:
-        functions = (key for key, value in vars(module).items() if callable(value))
-        raise InputError(
-            f"algorithm: {path} defines no {attribute}.{suggest(attribute, functions)}"
-        ) from None
-    if not callable(function):
-        raise InputError(f"algorithm: {attribute} in {path} is no function.")
-    return function
-
-
-def own_traceback(error: BaseException) -> str | None:
-    """The traceback from where the user's code began, or None if `error` did not pass it."""
-    frame = error.__traceback__
-    while frame and frame.tb_frame.f_code.co_filename not in _own_files:
-        frame = frame.tb_next
-    if frame is None and not (isinstance(error, SyntaxError) and error.filename in _own_files):
-        return None
-    return "".join(traceback.format_exception(type(error), error, frame))
-
-
-def _module_name(name: str) -> str:
-    module = name.partition(":")[0]
-    return module if _local_file(module) else module.removesuffix(".py")
-
-
-def _local_file(module: str) -> Path | None:
-    stem = Path.cwd().joinpath(*module.split("."))
-    return next((p for p in (stem / "__init__.py", Path(f"{stem}.py")) if p.is_file()), None)
-
-
-def _installed_file(module: str) -> Path | None:
-    try:
-        spec = find_spec(module)
-    except (ImportError, ValueError):
-        return None
-    return Path(spec.origin) if spec and spec.origin and spec.has_location else None
-
-
-def _run(name: str, path: Path) -> ModuleType:
-    """Run the file as it is now: Python's bytecode cache misses an edit within the same second."""
-    source = path.read_bytes()
-    if path in _modules and _modules[path][0] == source:
-        return _modules[path][1]
-    # Last on the path: the file finds its neighbours, and none of them hides a library.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    invalidate_caches()
-    if _installed_file(name) != path:
-        name = f"ibfd_user_{name}"
-    spec = spec_from_file_location(name, path)
-    assert spec is not None
-    module = sys.modules[name] = module_from_spec(spec)
-    try:
-        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
-    except BaseException:
-        del sys.modules[name]
-        raise
-    _modules[path] = source, module
-    return module
+    """The algorithm behind `module:function`. An exception in the user's file is passed on."""
+    return load_function("algorithm", name)

@@ -6,16 +6,16 @@ from difflib import get_close_matches
 from typing import Any
 
 from ibfd_pipeline.errors import warn
-from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, decode_settings, encode_settings
+from ibfd_pipeline.settings import Settings, decode_settings, encode_settings
 from ibfd_pipeline.settings.effects import SEARCH_SETTINGS, idle_settings
 
 #: Other words for the association, in lower case and without underscores.
 _ASSOCIATION = re.compile(r"serving(bs|cell|site|ap|gnb|enb)?s?(id|idx|index)?|(user|ue)?assoc.*")
 
 
-def other_settings(settings: Settings) -> str:
-    """As JSON, the settings that differ from their defaults and do not shape the channels."""
-    given = settings.model_fields_set - set(CHANNEL_SETTINGS)
+def other_settings(settings: Settings, shaping: set[str]) -> str:
+    """As JSON, the settings that differ from their defaults and are not `shaping` the channels."""
+    given = settings.model_fields_set - shaping
     changed = [name for name in given if settings[name] != Settings.model_fields[name].default]
     return encode_settings(settings, changed)
 

@@ -11,6 +11,7 @@ from ibfd_pipeline.channels.gains import GAINS
 from ibfd_pipeline.channels.models.layout import draw_users, hexagonal_sites
 from ibfd_pipeline.channels.models.propagation import draw_gains
 from ibfd_pipeline.channels.plausibility import STRONG_GAIN
+from ibfd_pipeline.channels.user_model import call_user_model
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.values import to_integer
@@ -23,16 +24,19 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
     """Draw the positions and the channel gains of one network, or read them from a file.
 
     A gain is 10^(-L/10) · |h|², with L the large-scale loss of `channel_model` in dB, and h
-    Rayleigh fading of unit power, independent for each link, direction and subchannel. A seed gives
-    the same first subchannels for every K, and the same first users for every N.
+    Rayleigh fading of unit power, independent for each link, direction and subchannel unless
+    `reciprocal` or `coherence_subchannels` say otherwise. A seed gives the same first subchannels
+    for every K, and the same first users for every N. A `channel_model` of your own, as a callable
+    or as `module:function`, is called as `function(seed, settings)`: see docs/channels.md.
 
     Args:
         seed: A whole number from 0 to 2^63 - 1. With `channel_file`, it selects one of the file's
             realisations.
         **settings: Any of those in docs/settings.md. The channels depend on `cells`, `users`,
             `subchannels`, `cell_radius_m`, `min_distance_m`, `user_layout`, `channel_model` and
-            its parameters, `channel_file` and `positions_file`. The others are accepted, so
-            that the same keywords can go to `solve`. They are not passed on: `solve` and
+            its parameters, `reciprocal`, `coherence_subchannels`, `channel_file` and
+            `positions_file`, and on those that your own function reads. The others are accepted,
+            so that the same keywords can go to `solve`. They are not passed on: `solve` and
             `evaluate` warn of one that they are not given too.
 
     Returns:
@@ -44,7 +48,8 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
 
     Raises:
         InputError: The seed or a setting is invalid, or a file cannot be read, contradicts a
-            setting or lacks the seed.
+            setting or lacks the seed; or your function's gains are invalid. Its own exception is
+            passed on.
 
     Example:
         >>> import ibfd_pipeline as ibfd
@@ -56,16 +61,20 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
         True
     """
     seed, s = _read_seed(seed), sources.with_file_sizes(parse_settings(settings))
+    shaping = set(CHANNEL_SETTINGS)
     if s.channel_file:
         channels = sources.realisation(s.channel_file, seed, subchannels=s.subchannels)
+    elif s.has_own_channel_model:
+        channels, s, read = call_user_model(seed, s)
+        shaping |= read
     else:
         channels = _draw(seed, s)
-    if (others := other_settings(s)) != "{}":
+    if (others := other_settings(s, shaping)) != "{}":
         channels.attrs["other_settings"] = others
     return channels.assign_attrs(
         format_version=FORMAT_VERSION,
         seed=seed,
-        channel_settings=encode_settings(s, CHANNEL_SETTINGS),
+        channel_settings=encode_settings(s, shaping),
     )
 
 

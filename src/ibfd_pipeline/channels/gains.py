@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.channels.doubts import near_misses, warn_of_dropped_settings
+from ibfd_pipeline.channels.fading_checks import check_coherent, check_reciprocal
 from ibfd_pipeline.channels.nodes import (
     POSITIONS,
     SERVING,
@@ -22,6 +23,7 @@ from ibfd_pipeline.settings import (
     Settings,
     check_network_size,
     decode_settings,
+    encode_settings,
     parse_settings,
 )
 
@@ -160,12 +162,18 @@ def settings_for(
     recorded = decode_settings(channels.attrs.get("channel_settings", "{}"))
     recorded |= {size: channels.sizes[dim] for size, dim in SIZES.items()}
     settings = parse_settings(recorded | dict(given))
+    # Compared as they are recorded, which for a function is by its name.
+    effective = decode_settings(encode_settings(settings, recorded))
     for name, value in recorded.items():
-        if settings[name] != value:
+        if effective[name] != value:
             raise InputError(
-                f"{name}: {settings[name]} contradicts the channels, which have {value}. Leave it "
+                f"{name}: {effective[name]} contradicts the channels, which have {value}. Leave it "
                 "out, or pass it to draw_channels too."
             )
+    if settings.reciprocal and "reciprocal" not in recorded:
+        check_reciprocal(channels)
+    if settings.coherence_subchannels > 1 and "coherence_subchannels" not in recorded:
+        check_coherent(channels, settings.coherence_subchannels)
     check_needed_gains(settings, set(map(str, channels)))
     others = channels.attrs.pop("other_settings", "{}")
     warn_of_dropped_settings(others, given, settings, scoring_only)

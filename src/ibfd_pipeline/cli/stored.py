@@ -17,21 +17,33 @@ def verify(
     channels: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The channels, if no seed gives them.")
     ] = None,
+    functions: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--channel-model",
+            metavar="MODULE:FUNCTION",
+            help="Run this function for the channels that came from it. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Score every allocation again, and compare it with what the file says."""
     from ibfd_pipeline.results.reader import open_results
     from ibfd_pipeline.results.verify import Verification
 
+    if channels and functions:
+        raise InputError("--channel-model: has no effect beside --channels. Remove one of them.")
     verification = Verification()
     with open_results(file) as results:
         total = results.count_records()
         for record in progress_bar(results.records(), total, "Scoring"):
-            verification.check(record, channels)
+            verification.check(record, channels, functions or ())
     if other := verification.other_channels:
         print(
             f"{file}: {len(other)} of {total} networks were solved on other channels than these "
             f"({other[0] or 'the checksum differs'}), so their scores cannot be checked. Name the "
             "right ones with --channels."
+            + " The function must give the same gains each time it gets a seed."
+            * bool(functions)
         )
     if faults := verification.faults:
         print(f"{file}: {len(faults)} faults, on the right channels:")

@@ -1,6 +1,6 @@
 """Score every allocation of a stored result or study again, and compare with the stored scores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,13 @@ import xarray as xr
 from ibfd_pipeline.channels.draw import draw_channels
 from ibfd_pipeline.channels.gains import checksum, settings_for, standard_channels
 from ibfd_pipeline.channels.sources import realisation
+from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import SCORES, TOLERANCE, Score, score
 from ibfd_pipeline.results.reader import Record
-from ibfd_pipeline.settings import CHANNEL_SETTINGS, decode_settings
+from ibfd_pipeline.settings import CHANNEL_SETTINGS, SIZES, decode_settings, parse_settings
 
 #: Scores differ by less than this share between machines.
 _SCORE_TOLERANCE = 1e-9
@@ -31,10 +32,15 @@ class Verification:
     other_channels: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
-    def check(self, record: Record, channel_file: Path | None) -> None:
-        """Check one network, with the gains of `channel_file` or else those of its seed."""
+    def check(
+        self, record: Record, channel_file: Path | None, functions: Sequence[str] = ()
+    ) -> None:
+        """Check one network, with the gains of `channel_file` or else those of its seed.
+
+        `functions` are the channel models, as `module:function`, that the user allows to run.
+        """
         settings = decode_settings(str(record.values["settings"]))
-        channels = standard_channels(_channels(record.labels.get("seed"), settings, channel_file))
+        channels = standard_channels(_channels(record, settings, channel_file, functions))
         labels = [f"{key}={label}" for key, label in record.labels.items()]
         if checksum(channels) != record.values["channels_checksum"]:
             self.other_channels.append(", ".join(labels))
@@ -47,16 +53,33 @@ class Verification:
                 self.faults.append(f"{', '.join([*labels, name])}: {fault}")
 
 
-def _channels(seed: int | None, settings: dict[str, Any], channel_file: Path | None) -> xr.Dataset:
+def _channels(
+    record: Record, settings: dict[str, Any], channel_file: Path | None, functions: Sequence[str]
+) -> xr.Dataset:
+    seed = record.labels.get("seed")
+    shaping = {key: settings[key] for key in CHANNEL_SETTINGS if key in settings}
+    stored = parse_settings(shaping)
+    if stored.has_own_channel_model:
+        absent = absent_channels(*(stored[size] for size in SIZES))
+        if checksum(absent) == record.values["channels_checksum"]:
+            return absent
     if channel_file is not None:
         return realisation(
             str(channel_file), seed, any_if_single=True, subchannels=settings["subchannels"]
         )
     if seed is None:
         raise InputError("was solved on channels that no seed gives. Name them with --channels.")
-    return draw_channels(
-        seed, **{key: settings[key] for key in CHANNEL_SETTINGS if key in settings}
-    )
+    if not stored.has_own_channel_model:
+        return draw_channels(seed, **shaping)
+    # A file may come from anyone, so only a name that the user has typed is imported.
+    named = [stored.channel_model] if stored.channel_model in functions else list(functions)
+    if len(named) != 1:
+        raise InputError(
+            f"was solved on the channels of the function {stored.channel_model!r}, which is not "
+            "run unasked. If you trust it, name it with --channel-model module:function. Or give "
+            "its gains with --channels."
+        )
+    return draw_channels(seed, **settings | {"channel_model": named[0]})
 
 
 def _faults(network: Network, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:

@@ -12,6 +12,8 @@ SEARCH_SETTINGS = {
 
 def idle_settings(s: Settings) -> set[str]:
     """The settings that the duplex mode, the channels or a more specific setting leave unused."""
+    if s.has_own_channel_model:  # It may read any setting.
+        return set()
     bs_cancel, users_cancel = s.duplex in ("full", "three_node"), s.duplex == "full"
     acts = {
         "si_db": (bs_cancel and s.si_bs_db is None) or (users_cancel and s.si_user_db is None),

@@ -234,6 +234,11 @@ class Settings(BaseModel):
         return list(value) if isinstance(value, tuple) else [value] * self[PER_NODE[name]]
 
     @property
+    def has_own_channel_model(self) -> bool:
+        """Whether a function of the user's gives the gains."""
+        return callable(self.channel_model) or self.channel_model not in CHANNEL_MODELS
+
+    @property
     def has_estimated_gains(self) -> bool:
         return bool(self.csi_error or self.cross_link_csi_error)
 

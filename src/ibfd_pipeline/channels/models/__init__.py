@@ -6,4 +6,4 @@ such as `gain_dl`. Their lengths `km` and the result are matrices over its first
 """
 
 # Every model is imported here, not by name at run time, so that its code counts in a job's digest.
-from ibfd_pipeline.channels.models import paper, pico
+from ibfd_pipeline.channels.models import paper, pico, umi

@@ -1,28 +1,16 @@
 """`channel_model: pico`: outdoor small cells after 3GPP TR 36.828. Distances are in km."""
 
-from enum import IntEnum
-
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray
-from ibfd_pipeline.channels.models.randomness import Stream, uniform_matrix
+from ibfd_pipeline.channels.models.large_scale import (
+    ENDS,
+    Ends,
+    draw_line_of_sight,
+    draw_unit_shadowing,
+)
 from ibfd_pipeline.settings import Settings
 
-
-class Ends(IntEnum):
-    """The nodes at a link's ends. The values key the random streams: do not change them."""
-
-    BS_USER = 0
-    USER_USER = 1
-    BS_BS = 2
-
-
-_ENDS = {
-    "gain_dl": Ends.BS_USER,
-    "gain_ul": Ends.BS_USER,
-    "gain_user_user": Ends.USER_USER,
-    "gain_bs_bs": Ends.BS_BS,
-}
 SHADOWING_DB = {Ends.BS_USER: 10, Ends.USER_USER: 12, Ends.BS_BS: 6}
 
 
@@ -45,14 +33,7 @@ def path_loss_db(ends: Ends, km: FloatArray, line_of_sight: BoolArray) -> FloatA
 
 def draw_loss_db(seed: int, variable: str, km: FloatArray, settings: Settings) -> FloatArray:
     """Path loss plus log-normal shadowing in dB, the same in both directions of a link."""
-    from scipy.special import ndtri
-
-    ends = _ENDS[variable]
-
-    def draw(stream: Stream) -> FloatArray:
-        uniform = uniform_matrix(seed, (stream, ends), *km.shape)
-        return uniform if ends is Ends.BS_USER else np.triu(uniform) + np.triu(uniform, 1).T
-
-    line_of_sight = draw(Stream.LINE_OF_SIGHT) < line_of_sight_probability(km)
-    shadowing_db = SHADOWING_DB[ends] * ndtri(draw(Stream.SHADOWING))
+    ends = ENDS[variable]
+    line_of_sight = draw_line_of_sight(seed, ends, line_of_sight_probability(km))
+    shadowing_db = SHADOWING_DB[ends] * draw_unit_shadowing(seed, ends, km.shape)
     return path_loss_db(ends, km, line_of_sight) + shadowing_db

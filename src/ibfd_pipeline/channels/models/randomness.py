@@ -30,3 +30,8 @@ def uniform_matrix(seed: int, key: tuple[int, ...], rows: int, columns: int) -> 
     row, column = np.ogrid[:rows, :columns]
     shell = np.maximum(row, column)
     return uniforms(seed, key, max(rows, columns) ** 2)[shell * (shell + 1) + row - column]
+
+
+def symmetric(matrix: FloatArray) -> FloatArray:
+    """A square matrix with its upper triangle mirrored into the lower one."""
+    return np.triu(matrix) + np.triu(matrix, 1).T

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from ibfd_pipeline.algorithms.registry import built_in, check_solver, load_algorithm
 from ibfd_pipeline.channels.sources import check_source
+from ibfd_pipeline.channels.user_code import load_channel_model
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.study.config.figure_catalog import FIGURES
@@ -79,6 +80,8 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
             check_solver(point)
             if not built_in(point.algorithm):
                 load_algorithm(point)
+        for model in dict.fromkeys(p.channel_model for p in points if p.has_own_channel_model):
+            load_channel_model(model)
     except InputError as error:
         raise at_setting(error, place, layers) from None
 

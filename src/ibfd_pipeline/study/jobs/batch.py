@@ -13,11 +13,14 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.algorithms.registry import built_in, joined_solvers
-from ibfd_pipeline.algorithms.user import own_traceback
 from ibfd_pipeline.channels.draw import draw_channels
-from ibfd_pipeline.errors import InputWarning
+from ibfd_pipeline.channels.gains import settings_for
+from ibfd_pipeline.channels.user_code import own_traceback
+from ibfd_pipeline.channels.user_model import absent_channels
+from ibfd_pipeline.errors import InputError, InputWarning
 from ibfd_pipeline.io.netcdf import open_dataset
 from ibfd_pipeline.io.variables import labelled
+from ibfd_pipeline.settings import SIZES, parse_settings
 from ibfd_pipeline.solving import failed_result, solve
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 from ibfd_pipeline.study.jobs.job_files import is_intact, write_job
@@ -26,17 +29,21 @@ from ibfd_pipeline.study.jobs.retries import MARKER, PREVIOUS
 from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
 
 logger = logging.getLogger(__name__)
+#: The attribute in which warnings travel from a seed to the end of its job. It is not stored.
+_DOUBTS = "doubts"
 
 
 def run_job(output: str | Path) -> str:
     """Solve the batch that the file `output` is named for.
 
-    Returns a message for the terminal if every seed failed, and otherwise nothing.
+    Returns a message for the terminal: any warnings about the gains of a user's function, and
+    whether every seed failed.
     """
     output = Path(output)
     task, seeds = Task.read(output.parent), batch_seeds(output.stem)
     marker, previous = (output.with_suffix(suffix) for suffix in (MARKER, PREVIOUS))
     results = solve_batch(task.settings, seeds, _earlier_results(previous))
+    lines = [f"Warning: {doubt}" for doubt in results.attrs.pop(_DOUBTS, ())]
     if changed := task.changed_since_planned():
         raise RuntimeError(f"{changed[0]} changed while the study was running. Run it again.")
     if has_failed(results):
@@ -45,10 +52,13 @@ def run_job(output: str | Path) -> str:
         marker.unlink(missing_ok=True)
     write_job(results, output)
     previous.unlink(missing_ok=True)
-    if (results["peak_status"] != "failed").any():
-        return ""
-    cause = results["message"].values[0].splitlines()[-1].removeprefix("Failed: ")
-    return f"{task.settings['algorithm']} failed on every seed of {output}: {cause}"
+    if (results["peak_status"] == "failed").all():
+        cause = results["message"].values[0].splitlines()[-1].removeprefix("Failed: ")
+        what = task.settings["algorithm"]
+        if _has_own_channel_model(task.settings):
+            what += f" with {task.settings['channel_model']}"
+        lines.append(f"{what} failed on every seed of {output}: {cause}")
+    return "\n".join(lines)
 
 
 def has_failed(results: xr.Dataset) -> bool:
@@ -62,11 +72,14 @@ def solve_batch(
     """The results along `seed`. Of the `earlier` results, those that have not failed are kept."""
     by_seed = dict(earlier or {})
     open_seeds = [seed for seed in seeds if seed not in by_seed or has_failed(by_seed[seed])]
-    solve_all: Callable = map if built_in(settings["algorithm"]) else map_isolated
+    is_ours = built_in(settings["algorithm"]) and not _has_own_channel_model(settings)
+    solve_all: Callable = map if is_ours else map_isolated
+    doubts: dict[str, None] = {}
     outcomes = solve_all(partial(_solve_seed, settings), open_seeds)
     for seed, result in zip(open_seeds, outcomes, strict=True):
         if isinstance(result, Crash):
             result = _failure(settings, seed, f"Seed {seed}: {result}")
+        doubts |= dict.fromkeys(result.attrs.get(_DOUBTS, ()))
         attempts = by_seed[seed]["attempts"].item() + 1 if seed in by_seed else 1
         checksum = np.array(result.attrs["channels_checksum"], dtype=object)
         by_seed[seed] = result.assign(attempts=attempts, channels_checksum=((), checksum))
@@ -78,6 +91,7 @@ def solve_batch(
     variables["seed"] = (("seed",), np.array(seeds))
     variables["delta"] = (("delta",), results[0]["delta"].values)
     attrs = {name: results[0].attrs[name] for name in ("settings", "versions")}
+    attrs |= {_DOUBTS: list(doubts)} if doubts else {}
     solver = joined_solvers(result.attrs["solver"] for result in results)
     return labelled(variables, attrs | {"solver": solver})
 
@@ -100,17 +114,44 @@ def _stack(name: str, results: list[xr.Dataset]) -> np.ndarray:
 
 def _solve_seed(settings: dict[str, Any], seed: int) -> xr.Dataset:
     logger.info("Solving seed %d", seed)
-    channels = draw_channels(seed, **settings)
+    channels = None if _has_own_channel_model(settings) else draw_channels(seed, **settings)
+    doubts: list[str] = []
     try:
+        if channels is None:
+            channels, doubts = _own_channels(settings, seed)
         # The config's check has warned of its input, and refused candidates are in the result.
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            return solve(channels, **settings)
+            result = solve(channels, **settings)
     except MemoryError:
         raise  # A cluster runs the job again, with more memory.
     except (Exception, SystemExit) as error:
-        return _failure(settings, seed, (own_traceback(error) or traceback.format_exc()).strip())
+        is_refusal = channels is None and isinstance(error, InputError)
+        cause = own_traceback(error) or (str(error) if is_refusal else traceback.format_exc())
+        result = _failure(settings, seed, cause.strip(), channels)
+    return result.assign_attrs({_DOUBTS: doubts})
 
 
-def _failure(settings: dict[str, Any], seed: int, cause: str) -> xr.Dataset:
+def _has_own_channel_model(settings: dict[str, Any]) -> bool:
+    return parse_settings(settings).has_own_channel_model
+
+
+def _own_channels(settings: dict[str, Any], seed: int) -> tuple[xr.Dataset, list[str]]:
+    """The gains of the user's function, and their warnings. No check before the job saw them."""
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+        channels = draw_channels(seed, **settings)
+        settings_for(channels.copy(), settings)
+    for warning in caught:
+        logger.warning("%s: %s", warning.category.__name__, warning.message)
+    return channels, [str(one.message) for one in caught if one.category is InputWarning]
+
+
+def _failure(
+    settings: dict[str, Any], seed: int, cause: str, channels: xr.Dataset | None = None
+) -> xr.Dataset:
     print(f"Seed {seed} failed.\n{cause}", file=sys.stderr)
-    return failed_result(draw_channels(seed, **settings), cause, **settings)
+    if channels is None and _has_own_channel_model(settings):
+        # The function is not called again: it may be what crashed.
+        channels = absent_channels(*(settings[size] for size in SIZES))
+    elif channels is None:
+        channels = draw_channels(seed, **settings)
+    return failed_result(channels, cause, **settings)

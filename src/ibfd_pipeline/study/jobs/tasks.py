@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from ibfd_pipeline.algorithms.registry import built_in, modules_run
-from ibfd_pipeline.algorithms.user import source_file
+from ibfd_pipeline.channels.user_code import source_file
 from ibfd_pipeline.digests import code_digest, file_digest, text_digest
 from ibfd_pipeline.results.identity import identity
-from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings import Settings, encode_settings
 
 TASK_FILE = "task.json"
 
@@ -36,11 +36,17 @@ class Task:
         depends_on: Sequence[str] = (),
         digest: Callable[[str], str] = file_digest,
     ) -> "Task":
-        """The task of these settings. `depends_on` counts only for a user's algorithm."""
-        relevant = json.loads(identity(settings))
+        """The task of these settings. `depends_on` counts only beside a user's function."""
+        # A user's channel model may read any setting.
+        text = encode_settings(settings) if settings.has_own_channel_model else identity(settings)
+        relevant = json.loads(text)
         names = [name for name in (settings.channel_file, settings.positions_file) if name]
-        if not built_in(algorithm := str(settings.algorithm)):
-            source = source_file(algorithm)
+        is_own = {
+            "algorithm": not built_in(settings.algorithm),
+            "channel_model": settings.has_own_channel_model,
+        }
+        for setting in filter(is_own.get, is_own):
+            source = source_file(setting, str(settings[setting]))
             is_local = source.is_relative_to(Path.cwd())
             names += [str(source.relative_to(Path.cwd()) if is_local else source), *depends_on]
         files = {name: digest(name) for name in names}

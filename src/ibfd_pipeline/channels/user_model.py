@@ -1,0 +1,102 @@
+"""`channel_model: module:function`, or a callable: the user's function gives the gains."""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import PrivateAttr
+
+from ibfd_pipeline.channels.fading_checks import check_coherent, check_reciprocal
+from ibfd_pipeline.channels.gains import GAINS, check_needed_gains, standard_channels
+from ibfd_pipeline.channels.user_code import load_channel_model
+from ibfd_pipeline.errors import InputError, warn
+from ibfd_pipeline.io.variables import labelled
+from ibfd_pipeline.settings import (
+    CHANNEL_SETTINGS,
+    SIZES,
+    Settings,
+    decode_settings,
+    encode_settings,
+    parse_settings,
+)
+
+#: The settings whose effect shows in the gains. Those are checked, whatever the function read.
+_CHECKED = {*SIZES, "reciprocal", "coherence_subchannels"}
+_WATCHED = frozenset({*Settings.model_fields, "__dict__"})
+
+
+class _WatchedSettings(Settings):
+    """Settings that note which of them are read; `__dict__` if all are, as by `model_dump`."""
+
+    _read: set[str] = PrivateAttr(default_factory=set)
+
+    @classmethod
+    def of(cls, settings: Settings) -> "_WatchedSettings":
+        values = {k: deepcopy(v) if isinstance(v, dict) else v for k, v in settings}
+        watched = cls.model_construct(set(settings.model_fields_set), **values)
+        watched._read.clear()
+        return watched
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in _WATCHED:
+            # While a copy is being built, it has no private attributes yet.
+            private = getattr(self, "__pydantic_private__", None) or {}
+            private.get("_read", set()).add(name)
+        return super().__getattribute__(name)
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name)
+
+
+def call_user_model(seed: int, settings: Settings) -> tuple[xr.Dataset, Settings, set[str]]:
+    """The function's checked gains, `settings` with their sizes, and the settings that it read.
+
+    An exception in the function is passed on.
+    """
+    function = load_channel_model(settings.channel_model)
+    name = decode_settings(encode_settings(settings, ["channel_model"]))["channel_model"]
+    returned = function(seed, watched := _WatchedSettings.of(settings))
+    read = watched._read.copy()
+    try:
+        channels, settings = _checked(returned, settings, read)
+    except InputError as error:
+        raise InputError(f"channel_model: {name}, on seed {seed}: {error}") from None
+    changed = {key for key in CHANNEL_SETTINGS if settings[key] != Settings()[key]}
+    if "__dict__" not in read and (unread := changed - read - _CHECKED - {"channel_model"}):
+        warn(f"{', '.join(sorted(unread))}: has no effect, since {name} does not read it.")
+    return channels, settings, read - {"__dict__"}
+
+
+def _checked(returned: Any, settings: Settings, read: set[str]) -> tuple[xr.Dataset, Settings]:
+    if not isinstance(returned, xr.Dataset):
+        raise InputError(
+            f"must return the gains as an xarray.Dataset, not {type(returned).__name__}."
+        )
+    channels = standard_channels(returned)
+    # A function that builds on `draw_channels` passes on the record of that inner call.
+    channels.attrs.pop("other_settings", None)
+    sizes = {size: channels.sizes[dim] for size, dim in SIZES.items()}
+    for size, number in sizes.items():
+        if number != settings[size] and size in settings.model_fields_set | read:
+            raise InputError(
+                f"{size}: is {settings[size]}, but the function's gains have {number}. Make it "
+                f"follow settings.{size}, or set {size}: {number}."
+            )
+    settings = parse_settings({key: settings[key] for key in settings.model_fields_set} | sizes)
+    check_needed_gains(settings, set(map(str, channels)))
+    if settings.reciprocal:
+        check_reciprocal(channels)
+    check_coherent(channels, settings.coherence_subchannels)
+    return channels, settings
+
+
+def absent_channels(cells: int, users: int, subchannels: int) -> xr.Dataset:
+    """Gains of zero. In a study they stand for those that a failed function did not give."""
+    sizes = {"bs": cells, "user": users, "subchannel": subchannels}
+    return labelled(
+        {
+            name: (dims, np.zeros([sizes[dim.removesuffix("_tx")] for dim in dims]))
+            for name, dims in GAINS.items()
+        }
+    )
