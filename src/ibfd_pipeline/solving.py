@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Mapping
 from functools import cache
-from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
@@ -14,17 +13,20 @@ import xarray as xr
 
 from ibfd_pipeline import __version__
 from ibfd_pipeline.algorithms import registry
-from ibfd_pipeline.algorithms.problem import Problem, rate_targets
+from ibfd_pipeline.algorithms.admission import with_admission_control
+from ibfd_pipeline.algorithms.knowledge import Knowledge
+from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.channels.gains import POSITIONS, checksum, settings_for, standard_channels
 from ibfd_pipeline.compiling import interruptible
-from ibfd_pipeline.errors import InputError, warn
+from ibfd_pipeline.errors import InputError, named_users, warn
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
+from ibfd_pipeline.model.coverage import uncovered_users
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.scoring import TOLERANCE
 from ibfd_pipeline.results.candidates import Candidates
-from ibfd_pipeline.results.dataset import Bounds, result_variables
+from ibfd_pipeline.results.certifying import certify
+from ibfd_pipeline.results.dataset import Variables, result_variables
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, decode_settings, encode_settings
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "xarray")
@@ -63,18 +65,28 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
     effective = settings_for(channels, settings)
     algorithm, entry = registry.load_algorithm(effective), registry.built_in(effective.algorithm)
     start = time.process_time()
+    knowledge = Knowledge.of(channels, effective)
+    candidates = Candidates(knowledge.planned, effective.allow_outage)
+    _note_coverage(candidates)
     # The algorithm's `Problem` is a copy: nothing that it can edit is read by the scorer.
-    candidates = Candidates(Network.build(channels, effective))
-    proposals = algorithm(problem := Problem(channels, effective))
-    if proposals is None or isinstance(proposals, xr.Dataset | dict):
-        raise InputError("algorithm: must yield its allocations. Write `yield`, not `return`.")
-    candidates.extend(proposals)
-    bounds = _certify(problem, effective, candidates) if effective.certify else None
-    candidates.notes += problem.notes if entry else []
-    if candidates.refusals and not entry:
+    problem = Problem(knowledge.channels, knowledge.settings)
+    if not entry:
+        proposals = algorithm(problem)
+        if proposals is None or isinstance(proposals, xr.Dataset | dict):
+            raise InputError("algorithm: must yield its allocations. Write `yield`, not `return`.")
+        candidates.extend(proposals)
+    elif effective.allow_outage:
+        candidates.extend(with_admission_control(algorithm, problem))
+    elif not candidates.is_infeasible:
+        candidates.extend(algorithm(problem))
+    bounds = certify(problem, effective, candidates) if effective.certify else None
+    if entry:
+        _note_outcome(problem, candidates)
+    elif candidates.refusals:
         warn(candidates.message())
     solver = registry.joined_solvers([entry.solver, *problem.solvers_used] if entry else [])
-    result = _result(channels, effective, candidates, bounds, solver, time.process_time() - start)
+    variables = result_variables(candidates, knowledge.true, effective, bounds)
+    result = _result(channels, effective, variables, solver, time.process_time() - start)
     for name in ("peak_energy_efficiency", "rate_max"):
         found, bound = result[name], result.get(f"{name.removeprefix('peak_')}_bound")
         gap = "" if bound is None else f", bound {bound:.6g}, gap {bound / found - 1:.3%}"
@@ -82,30 +94,23 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
     return result
 
 
-def _certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bounds:
-    """Bound R_max and the peak; restart the algorithm from any better point; bound the front."""
-    _log.info("Searching for the bounds")
-    module = import_module(registry.BOUNDS_MODULE)
-    certifier = module.Certifier(candidates.network, settings.certify_steps)
-    peak, highest = candidates.peak(), candidates.max_rate_point()
-    rate_max = certifier.rate_max(highest and highest.allocation)
-    if rate_max == -np.inf:
-        return Bounds(np.nan, np.nan, np.full(len(settings.deltas), np.inf), infeasible=True)
-    efficiency = certifier.efficiency(peak and peak.allocation)
-    entry = registry.built_in(settings.algorithm)
-    if entry and entry.accepts_starts and any(map(candidates.is_beaten_by, certifier.found)):
-        problem.notes.clear()
-        restart: Any = registry.load_algorithm(settings)
-        candidates.extend(restart(problem, certifier.found))
+def _note_coverage(candidates: Candidates) -> None:
+    """Name the users who cannot be served even alone. Unless they were freed, that is a proof."""
+    network, cause = candidates.network, "Even alone in the network, {} would miss a minimum rate"
+    if uncovered := named_users(uncovered_users(network)):
+        candidates.is_infeasible = True
+        candidates.notes.append(f"{cause.format(uncovered)}. allow_outage=true serves the others.")
+    elif freed := named_users(network.freed_users):
+        candidates.notes.append(f"{cause.format(freed)}, and is left out.")
 
-    def least_power(target: float) -> float:
-        if target > rate_max * (1 + TOLERANCE):
-            return np.inf
-        point = candidates.cheapest(target)
-        return np.nan if np.isnan(target) else certifier.power(target, point and point.allocation)
 
-    targets = rate_targets(settings, candidates.rate_max)
-    return Bounds(efficiency, rate_max, np.array([least_power(target) for target in targets]))
+def _note_outcome(problem: Problem, candidates: Candidates) -> None:
+    """Pass on what a built-in algorithm has said of its search."""
+    candidates.notes += problem.notes
+    if short := named_users(candidates.short_users):
+        candidates.notes.append(f"Not all could be served: {short} fell short of a minimum rate.")
+    elif not candidates.points and (short := named_users(problem.short_users)):
+        candidates.notes.append(f"Nothing feasible was found: {short} fell short of a minimum rate.")
 
 
 def evaluate(
@@ -121,7 +126,7 @@ def evaluate(
         **settings: any of docs/settings.md. They override those that a result has stored.
 
     Returns:
-        The scores of equations (8) to (12); `violation_c1` to `violation_c7`, by node; `feasible`,
+        The scores of equations (8) to (12), with `sinr_dl_db` and `sinr_ul_db`; `violation_c1` to `violation_c7`, by node; `feasible`,
         if all of those hold; and for a front, `violation_c0`, its shortfall from each target.
 
     Raises:
@@ -141,7 +146,7 @@ def evaluate(
     channels = standard_channels(channels)
     effective = settings_for(channels, _stored_settings(allocation) | settings, scoring_only=True)
     registry.check_name(effective.algorithm)
-    scores = evaluate_on(Network.build(channels, effective), allocation, peak=peak)
+    scores = evaluate_on(Knowledge.of(channels, effective).true, allocation, peak=peak)
     return scores.assign_attrs(settings=encode_settings(effective))
 
 
@@ -149,19 +154,19 @@ def failed_result(channels: xr.Dataset, error: str, **settings: Any) -> xr.Datas
     """The result that stands for a call of `solve` that raised: every point is `failed`."""
     channels = standard_channels(channels)
     effective = settings_for(channels, settings)
-    candidates = Candidates(Network.build(channels, effective), errors=[error])
-    return _result(channels, effective, candidates, None, "", np.nan)
+    network = Network.build(channels, effective)
+    variables = result_variables(Candidates(network, errors=[error]), network, effective, None)
+    return _result(channels, effective, variables, "", np.nan)
 
 
 def _result(
     channels: xr.Dataset,
     settings: Settings,
-    candidates: Candidates,
-    bounds: Bounds | None,
+    variables: Variables,
     solver: str,
     cpu_seconds: float,
 ) -> xr.Dataset:
-    variables = result_variables(candidates, settings, bounds) | {"cpu_seconds": ((), cpu_seconds)}
+    variables = variables | {"cpu_seconds": ((), cpu_seconds)}
     for name, dim in POSITIONS.items():
         if name in channels:
             variables[name] = ((dim,), channels[name].values)

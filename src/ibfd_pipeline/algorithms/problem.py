@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.algorithms.knowledge import problem_network
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.channels.gains import checksum
-from ibfd_pipeline.errors import named_users
 from ibfd_pipeline.model.evaluation import evaluate_on
-from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import Settings
 
 
@@ -20,14 +19,15 @@ class Problem:
     """One network to solve, as `solve` hands it to your own algorithm.
 
     An algorithm is a function that takes a `Problem` and yields allocations, bare or each in a
-    `Candidate`. The problem is its own copy: editing it changes no score.
+    `Candidate`. The problem is its own copy: editing it changes no score. Under imperfect
+    knowledge, it holds the estimated gains and the assumed settings, and nothing of the true ones.
 
     Attributes:
         channels: the gains, with the dimensions of docs/tutorials/channels.md, in that order.
         settings: the effective settings, as attributes.
         options: the setting `options`, as a dict.
         rng: a NumPy generator, seeded from the channels' seed, or else from their gains.
-        network, solvers_used, notes, note_shortfall: for the built-in algorithms. Not public.
+        network, solvers_used, notes, short_users: for the built-in algorithms. Not public.
 
     Example:
         >>> import ibfd_pipeline as ibfd
@@ -53,16 +53,16 @@ class Problem:
         )
         self.solvers_used: set[str] = set()
         self.notes: list[str] = []
-        self.network = Network.build(channels, settings)
+        self.short_users: list[int] = []
+        self.network = problem_network(channels, settings)
 
     def evaluate(self, allocation: Mapping[Any, Any]) -> xr.Dataset:
         """The scores of an allocation, as `ibfd_pipeline.evaluate` gives them."""
         return evaluate_on(self.network, allocation)
 
     def note_shortfall(self, users: Iterable[int]) -> None:
-        """Say in `message` that nothing feasible was found, and who fell short."""
-        if named := named_users(users):
-            self.notes.append(f"Nothing feasible was found: {named} fell short of a minimum rate.")
+        """For the built-in algorithms: nothing feasible was found, as these users fell short."""
+        self.short_users = sorted(set(map(int, users)))
 
     def rate_targets(self, rate_max: float) -> FloatArray:
         """The sum rate that each of `settings.deltas` asks for, if `rate_max` is the highest."""

@@ -73,13 +73,18 @@ def check_name(name: object) -> None:
 
 
 def check_algorithm(settings: Settings) -> None:
-    """Refuse an unknown name, and a duplex mode that the algorithm does not serve."""
+    """Refuse an unknown name, and a problem that the algorithm or the bounds do not serve."""
     name, entry = settings.algorithm, built_in(settings.algorithm)
     check_name(name)
     if entry and settings.duplex not in entry.duplex_modes:
         raise InputError(
             f"duplex: {name} does not serve {settings.duplex}. Use algorithm: "
             f"colgen, or duplex: {' or '.join(entry.duplex_modes)}."
+        )
+    if settings.certify and not settings.has_perfect_knowledge:
+        raise InputError(
+            "certify: cannot be combined with csi_error, cross_link_csi_error or assumed: a bound "
+            "on the plan says nothing of the true scores. Certify a solve without them."
         )
 
 

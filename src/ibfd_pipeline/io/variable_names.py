@@ -50,9 +50,9 @@ VARIABLES = {
     "trace_energy_efficiency": (EFFICIENCY, "Energy efficiency by iteration"),
     "trace_objective": ("1", "What the run minimises, by iteration"),
     "trace_feasible": ("1", "Whether the iterate is feasible"),
-    "rate_max": (RATE, "Highest sum rate found"),
-    "rate_target": (RATE, "Target sum rate ε"),
-    "peak_delta": ("1", "δ of the most efficient point"),
+    "rate_max": (RATE, "Highest sum rate found, as planned"),
+    "rate_target": (RATE, "Target sum rate ε, as planned"),
+    "peak_delta": ("1", "δ of the most efficient point, as planned"),
     "energy_efficiency_bound": (EFFICIENCY, "Upper bound on the energy efficiency"),
     "rate_max_bound": (RATE, "Upper bound on the sum rate"),
     "power_bound": ("W", "Lower bound on the consumed power at the target"),
@@ -74,6 +74,12 @@ VARIABLES = {
 #: No swept key can have one of these names. The names below came later, so a user's key wins.
 _RESERVED = frozenset((*VARIABLES, "method", "tolerance", "drop", "indexers"))
 VARIABLES |= {
+    "bits_per_joule": ("bit/J", "Energy efficiency"),
+    "user_outage_share": ("1", "Share of users who miss a minimum rate"),
+    "sinr_dl_db": ("dB", "Downlink SINR"),
+    "sinr_ul_db": ("dB", "Uplink SINR"),
+    "planned_energy_efficiency": (EFFICIENCY, "Energy efficiency as planned"),
+    "planned_sum_rate": (RATE, "Sum rate as planned"),
     "attempts": ("1", "Times that the seed was tried"),
 }
 

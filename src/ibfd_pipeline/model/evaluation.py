@@ -10,9 +10,10 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS, Allocation
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.scoring import CONSTRAINTS, SCORES, Score, score
+from ibfd_pipeline.model.scoring import CONSTRAINTS, PEAK_SCORES, SCORES, Score, score
 
-_OUTPUTS = SCORES | {f"violation_{name}": (dim,) for name, (dim, _) in CONSTRAINTS.items()}
+_SCORES = SCORES | PEAK_SCORES
+_OUTPUTS = _SCORES | {f"violation_{name}": (dim,) for name, (dim, _) in CONSTRAINTS.items()}
 
 
 def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Dataset:
@@ -49,7 +50,7 @@ def _score_point(network: Network, point: xr.Dataset) -> Score | None:
 
 
 def _table(network: Network, scores: list[Score | None], sizes: dict[str, int]) -> xr.Dataset:
-    nodes = {"bs": network.cells, "user": network.users}
+    nodes = {"bs": network.cells, "user": network.users, "subchannel": network.subchannels}
     variables = {}
     for name, dims in _OUTPUTS.items():
         shape = tuple(nodes[dim] for dim in dims)
@@ -57,7 +58,7 @@ def _table(network: Network, scores: list[Score | None], sizes: dict[str, int]) 
         for i, point in enumerate(scores):
             if point is not None:
                 constraint = name.removeprefix("violation_")
-                values[i] = getattr(point, name) if name in SCORES else point.violations[constraint]
+                values[i] = getattr(point, name) if name in _SCORES else point.violations[constraint]
         variables[name] = ((*sizes, *dims), values.reshape((*sizes.values(), *shape)))
     feasible = np.array([point is not None and point.feasible for point in scores], dtype=bool)
     return labelled(variables | {"feasible": (tuple(sizes), feasible.reshape((*sizes.values(),)))})

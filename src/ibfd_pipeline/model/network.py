@@ -1,7 +1,8 @@
 """A network as arrays, the same for every duplex mode. `links.py` says how they are numbered."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -50,6 +51,8 @@ class Network:
     sinr_gap: float
     rate_cap: float
     bandwidth: float
+    #: The users who are in outage whatever is sent; see `with_freed`.
+    freed_users: tuple[int, ...] = ()
 
     @classmethod
     def build(cls, channels: xr.Dataset, settings: Settings) -> Self:
@@ -84,6 +87,13 @@ class Network:
             bandwidth=s.subchannel_bandwidth_hz,
         )
 
+    def with_freed(self, users: Iterable[int]) -> Self:
+        """The same network, with these users freed of their minimum rates and of their weights."""
+        freed = tuple(map(int, users))
+        stays = np.tile(~np.isin(np.arange(self.users), freed), 2)
+        rate_min, weight = self.rate_min * stays, self.weight * stays
+        return replace(self, rate_min=rate_min, weight=weight, freed_users=freed)
+
     @cached_property
     def sinr_max(self) -> float:
         """The SINR at which a link reaches `rate_cap`. No optimum needs to exceed it."""
@@ -91,9 +101,10 @@ class Network:
 
     @cached_property
     def usable_gain(self) -> FloatArray:
-        """`own_gain`, with 0 where the duplex mode or the association rules the link out."""
+        """`own_gain`, with 0 where the link is ruled out, or where nothing asks for its rate."""
         is_open = self.is_open.repeat(self.cells, axis=1)
-        return self.own_gain * is_open[..., None] * np.tile(self.may_serve, (2, 1))
+        is_wanted = self.by_link(self.weight + self.rate_min) > 0
+        return self.own_gain * is_open[..., None] * (np.tile(self.may_serve, (2, 1)) & is_wanted)
 
     @cached_property
     def transmitter(self) -> IntArray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.allocation import BLOCK_DIMS, Allocation
 from ibfd_pipeline.model.links import TwoWay
 from ibfd_pipeline.model.network import Network
 
@@ -21,7 +21,11 @@ SCORES: dict[str, tuple[str, ...]] = {
     "rate_dl": ("user",),
     "rate_ul": ("user",),
     "two_way_share": (),
+    "bits_per_joule": (),
+    "user_outage_share": (),
 }
+#: The scores that a result holds for its peak alone.
+PEAK_SCORES = dict.fromkeys(("sinr_dl_db", "sinr_ul_db"), BLOCK_DIMS)
 #: Each constraint, the dimension along which it can break, and what it means if it does.
 CONSTRAINTS = {
     "c1": ("bs", "base station {} is {:.3g} W over its budget"),
@@ -38,6 +42,9 @@ CONSTRAINTS = {
 class Score:
     """What an allocation achieves, and by how much it breaks each of `CONSTRAINTS`."""
 
+    network: Network
+    #: [subchannel, link]: the SINR over the gap Γ; NaN where nothing is sent.
+    sinr: FloatArray
     rate_dl: FloatArray
     rate_ul: FloatArray
     sum_rate: float
@@ -59,16 +66,44 @@ class Score:
         return self.sum_rate / self.power_consumed
 
     @property
+    def bits_per_joule(self) -> float:
+        return self.energy_efficiency * self.network.bandwidth
+
+    @property
+    def user_outage_share(self) -> float:
+        """The share of the users who miss a minimum rate, or were freed of it."""
+        return (len(self.short_users) + len(self.network.freed_users)) / self.network.users
+
+    @property
+    def sinr_dl_db(self) -> FloatArray:
+        """[bs, subchannel]"""
+        return self._sinr_db()[: self.network.cells]
+
+    @property
+    def sinr_ul_db(self) -> FloatArray:
+        """[bs, subchannel]"""
+        return self._sinr_db()[self.network.cells :]
+
+    def _sinr_db(self) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(self.sinr.T * self.network.sinr_gap)
+
+    @property
     def feasible(self) -> bool:
         return not self.breaches
+
+    @property
+    def breaches_beyond_minimum_rates(self) -> list[str]:
+        """The breaches that no outage excuses: all but those of C3 and C4."""
+        return [breach for breach in self.breaches if not breach.startswith(("C3", "C4"))]
 
     def reaches(self, rate_target: float) -> bool:
         """Whether C0 holds."""
         return bool(self.utility * (1 + TOLERANCE) >= rate_target)
 
 
-def link_rates(gain: FloatArray, power_w: FloatArray) -> FloatArray:
-    """Rate of each link in bit/s/Hz, equations (2) to (7).
+def link_sinrs(gain: FloatArray, power_w: FloatArray) -> FloatArray:
+    """[subchannel, link]: the SINRs of equations (2) to (5).
 
     gain: [subchannel, receiving link, transmitting link], over the noise.
     power_w: [subchannel, link].
@@ -77,7 +112,12 @@ def link_rates(gain: FloatArray, power_w: FloatArray) -> FloatArray:
     own = np.eye(power_w.shape[1], dtype=bool)
     # Summed without the signal: subtracting it from the total would cancel digits.
     interference = np.where(own, 0, received).sum(axis=2)
-    return np.log1p(received[:, own] / (interference + 1)) / np.log(2)
+    return received[:, own] / (interference + 1)
+
+
+def link_rate(sinr: FloatArray, rate_cap: float) -> FloatArray:
+    """The rate in bit/s/Hz, equations (6) and (7), of an SINR that is already over the gap Γ."""
+    return np.minimum(np.log1p(sinr) / np.log(2), rate_cap)
 
 
 def totals(group: IntArray, values: FloatArray, groups: int) -> FloatArray:
@@ -91,7 +131,8 @@ def score(network: Network, allocation: Allocation) -> Score:
     user, scheduled = allocation.user, allocation.user >= 0
     power = np.where(scheduled, allocation.power, 0.0)
     sender, _, flow = network.endpoints(user)
-    rate = totals(flow, link_rates(network.link_gains(user), power), 2 * users)
+    sinr = link_sinrs(network.link_gains(user), power)
+    rate = totals(flow, link_rate(sinr, network.rate_cap), 2 * users)
     sent = totals(sender, power, cells + users)
     amplifier_power = float((sent * network.power_cost).sum())
     two_way = (power[:, :cells] > 0) & (power[:, cells:] > 0)
@@ -114,6 +155,8 @@ def score(network: Network, allocation: Allocation) -> Score:
             node = broken.argmax()
             breaches.append(f"{name.upper()}: {CONSTRAINTS[name][1].format(node, amount[node])}")
     return Score(
+        network=network,
+        sinr=np.where(power > 0, sinr, np.nan),
         rate_dl=rate[:users],
         rate_ul=rate[users:],
         sum_rate=float(rate.sum()),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ibfd_pipeline.algorithms.problem import Candidate
+from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
@@ -29,7 +30,7 @@ class Diagnostics:
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A feasible candidate."""
+    """A candidate that was accepted, with its score on what the algorithm knew."""
 
     allocation: Allocation
     score: Score
@@ -41,6 +42,8 @@ class Candidates:
     """The candidates of one problem."""
 
     network: Network
+    #: Whether a candidate may miss minimum rates. Only those with the fewest users short are kept.
+    allow_outage: bool = False
     points: list[Point] = field(default_factory=list)
     #: The last run that aimed at each δ.
     aimed: dict[float, Diagnostics] = field(default_factory=dict)
@@ -48,6 +51,8 @@ class Candidates:
     errors: list[str] = field(default_factory=list)
     #: Sentences for `message`, on what is doubtful about the result.
     notes: list[str] = field(default_factory=list)
+    #: Whether it is proven that no allocation meets the minimum rates.
+    is_infeasible: bool = False
 
     def extend(self, proposals: Iterable[Any]) -> None:
         """Take what an algorithm yields: each a `Candidate` or a bare allocation."""
@@ -74,10 +79,18 @@ class Candidates:
             self.refusals.append(str(malformed).rstrip("."))
             return
         scored = score(self.network, allocation)
-        if scored.feasible:
+        if breaches := scored.breaches_beyond_minimum_rates if self.allow_outage else scored.breaches:
+            self.refusals.append("; ".join(breaches))
+            return
+        if len(scored.short_users) < len(self.short_users):
+            self.points.clear()
+        if not self.points or len(scored.short_users) == len(self.short_users):
             self.points.append(Point(allocation.without_idle_links(), scored, run))
-        else:
-            self.refusals.append("; ".join(scored.breaches))
+
+    @property
+    def short_users(self) -> IntArray:
+        """The users who miss a minimum rate at the first point. Every point has as many."""
+        return self.points[0].score.short_users if self.points else np.empty(0, np.int64)
 
     @property
     def rate_max(self) -> float:
@@ -100,7 +113,7 @@ class Candidates:
     def is_beaten_by(self, allocation: Allocation) -> bool:
         """Whether a feasible allocation would raise the peak or the highest rate."""
         new, peak = score(self.network, allocation), self.peak()
-        if peak is None or new.sum_rate > self.rate_max * (1 + _BETTER):
+        if peak is None or len(self.short_users) or new.sum_rate > self.rate_max * (1 + _BETTER):
             return True
         return new.energy_efficiency > peak.score.energy_efficiency * (1 + _BETTER)
 

@@ -10,12 +10,14 @@ from ibfd_pipeline.algorithms.problem import rate_targets, reference_rate
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.scoring import SCORES, TOLERANCE
+from ibfd_pipeline.model.scoring import PEAK_SCORES, SCORES, TOLERANCE, score
 from ibfd_pipeline.results.candidates import TRACES, Candidates, Diagnostics, Point
 from ibfd_pipeline.settings import Settings
 
 #: Name: (dimensions, values).
 Variables = dict[str, tuple[tuple[str, ...], Any]]
+#: The scores that are stored a second time, under `planned_`: on what the algorithm knew.
+PLANNED = ("energy_efficiency", "sum_rate")
 
 
 class Status(StrEnum):
@@ -35,14 +37,15 @@ class Bounds:
     rate_max: float
     #: [delta]: the least consumed power at each target; infinite if it is proven out of reach.
     power: FloatArray
-    #: Whether no allocation meets the minimum rates.
-    infeasible: bool = False
 
 
 def result_variables(
-    candidates: Candidates, settings: Settings, bounds: Bounds | None
+    candidates: Candidates, true: Network, settings: Settings, bounds: Bounds | None
 ) -> Variables:
-    """Give each δ the cheapest point that reaches its target, and the peak the most efficient."""
+    """Give each δ the cheapest point that reaches its target, and the peak the most efficient.
+
+    The points are chosen on what the algorithm knew, and then scored on the `true` network.
+    """
     deltas, reference = settings.deltas, reference_rate(settings, candidates.rate_max)
     targets = rate_targets(settings, candidates.rate_max)
     runs = [candidates.aimed.get(delta) for delta in deltas]
@@ -50,18 +53,19 @@ def result_variables(
     peak = candidates.peak()
     points, runs = [*front, peak], [*runs, peak.run if peak else None]
 
-    proven = np.zeros(len(points), dtype=bool)
+    proven = np.full(len(points), candidates.is_infeasible and not settings.allow_outage)
     if bounds is not None:
-        proven = np.r_[np.isposinf(bounds.power), False] | bounds.infeasible
+        proven[:-1] |= np.isposinf(bounds.power)
     statuses = [
         _status(point, bool(run and run.error) or bool(candidates.errors and not peak), impossible)
         for point, run, impossible in zip(points, runs, proven, strict=True)
     ]
-    columns = _scores(candidates.network, points) | _diagnostics(runs)
+    columns = _scores(true, points) | _diagnostics(runs)
     columns["status"] = ((), np.array([status.value for status in statuses], dtype=object))
 
     variables: Variables = {"delta": (("delta",), np.array(deltas, dtype=float))}
-    variables |= {name: (("delta", *dims), rows[:-1]) for name, (dims, rows) in columns.items()}
+    along_front = {name: column for name, column in columns.items() if name not in PEAK_SCORES}
+    variables |= {name: (("delta", *dims), rows[:-1]) for name, (dims, rows) in along_front.items()}
     variables |= {f"peak_{name}": (dims, rows[-1, ...]) for name, (dims, rows) in columns.items()}
     distinct = {(point.score.sum_rate, point.score.amplifier_power) for point in candidates.points}
     peak_rate = peak.score.sum_rate if peak else np.nan
@@ -100,18 +104,21 @@ def _status(point: Point | None, failed: bool, impossible: bool) -> Status:
     return Status.FAILED if failed else Status.NOT_FOUND
 
 
-def _scores(network: Network, points: list[Point | None]) -> Variables:
+def _scores(true: Network, points: list[Point | None]) -> Variables:
     """The allocation and scores of each point, stacked along a first axis."""
-    sizes = {"bs": network.cells, "user": network.users, "subchannel": network.subchannels}
+    sizes = {"bs": true.cells, "user": true.users, "subchannel": true.subchannels}
+    dimensions = dict.fromkeys(ALLOCATION, BLOCK_DIMS) | SCORES | PEAK_SCORES
     columns: Variables = {}
-    for name, dims in (dict.fromkeys(ALLOCATION, BLOCK_DIMS) | SCORES).items():
-        blank = np.int16(-1) if name.startswith("user_") else np.nan
-        rows = np.full((len(points), *(sizes[dim] for dim in dims)), blank)
-        for i, point in enumerate(points):
-            if point is not None:
-                scored = name in SCORES
-                rows[i] = getattr(point.score, name) if scored else point.allocation.arrays()[name]
-        columns[name] = (dims, rows)
+    for name, dims in (dimensions | {f"planned_{name}": () for name in PLANNED}).items():
+        blank = np.int16(-1) if name in ("user_dl", "user_ul") else np.nan
+        columns[name] = dims, np.full((len(points), *(sizes[dim] for dim in dims)), blank)
+    for i, point in enumerate(points):
+        if point is not None:
+            scored = point.score if point.score.network is true else score(true, point.allocation)
+            values = {name: getattr(scored, name) for name in SCORES | PEAK_SCORES}
+            values |= {f"planned_{name}": getattr(point.score, name) for name in PLANNED}
+            for name, value in (values | point.allocation.arrays()).items():
+                columns[name][1][i] = value
     return columns
 
 

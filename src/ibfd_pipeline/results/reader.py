@@ -17,12 +17,15 @@ import xarray as xr
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import open_dataset
-from ibfd_pipeline.io.variable_names import VARIABLES
+from ibfd_pipeline.io.variable_names import VARIABLES, name_in_study
 from ibfd_pipeline.model.allocation import ALLOCATION
-from ibfd_pipeline.model.scoring import SCORES
 from ibfd_pipeline.settings import Settings, decode_settings, parse_settings
 
 _VALUES_PER_READ = 2**20
+_SCORES_OF_EVERY_FORMAT = (
+    *("energy_efficiency", "sum_rate", "spectral_efficiency", "power_consumed"),
+    *("rate_dl", "rate_ul", "two_way_share"),
+)
 
 
 def is_outage(status: np.ndarray) -> np.ndarray:
@@ -49,13 +52,13 @@ class Results:
     def __getitem__(self, name: str) -> np.ndarray:
         """A study's variable, over the swept keys, then `seed`, then its own dimensions."""
         if name not in self._loaded:
-            variable = self.dataset[name].variable
+            variable = self.dataset[name_in_study(name, self.sweep)].variable
             self._loaded[name] = variable.transpose(*self.sweep, "seed", ...).values
         return self._loaded[name]
 
     def count_records(self) -> int:
         """How many networks were solved. Refuses a dataset that lacks part of a result."""
-        dataset, per_point = self.dataset, [*ALLOCATION, *SCORES, "status"]
+        dataset, per_point = self.dataset, [*ALLOCATION, *_SCORES_OF_EVERY_FORMAT, "status"]
         peak = [f"peak_{name}" for name in per_point]
         for name in ("delta", *per_point, *peak, "settings", "channels_checksum"):
             if name not in dataset.variables and name not in dataset.attrs:
@@ -98,7 +101,8 @@ class SweepPoint:
         One that this study lacks, such as a bound, is NaN for each seed. A name that no result
         has raises `KeyError`.
         """
-        if name not in self.study.dataset and name.removeprefix("peak_") in VARIABLES:
+        stored = name_in_study(name, self.study.sweep)
+        if stored not in self.study.dataset and name.removeprefix("peak_") in VARIABLES:
             return np.full(len(self.study.seeds), np.nan)
         return self.study[name][self.index]
 
@@ -148,6 +152,9 @@ def _records(block: xr.Dataset, labels: dict[str, Any]) -> Iterator[Record]:
     block = block.drop_dims("iteration", errors="ignore").compute()
     block = block.transpose("seed", "delta", "bs", "user", "subchannel", missing_dims="ignore")
     arrays = {str(name): array for name, array in block.variables.items()}
+    for key in labels:
+        if (renamed := name_in_study(key, labels)) in arrays:
+            arrays[key] = arrays.pop(renamed)
     along_delta = [name for name, array in arrays.items() if "delta" in array.dims]
     for i in range(block.sizes.get("seed", 1)):
         values = block.attrs | {

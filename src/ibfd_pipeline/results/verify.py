@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.algorithms.knowledge import Knowledge
 from ibfd_pipeline.channels.draw import draw_channels
 from ibfd_pipeline.channels.gains import checksum, settings_for, standard_channels
 from ibfd_pipeline.channels.sources import realisation
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
-from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.scoring import SCORES, TOLERANCE, Score, score
+from ibfd_pipeline.model.scoring import PEAK_SCORES, SCORES, TOLERANCE, Score, score
+from ibfd_pipeline.results.dataset import PLANNED
 from ibfd_pipeline.results.reader import Record
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, SIZES, decode_settings, parse_settings
 
@@ -46,10 +47,10 @@ class Verification:
             self.other_channels.append(", ".join(labels))
             return
         own = {key: value for key, value in settings.items() if key not in CHANNEL_SETTINGS}
-        network = Network.build(channels, settings_for(channels, own))
+        knowledge = Knowledge.of(channels, settings_for(channels, own))
         for name, point in record.points():
             self.allocations += point["status"] == "solved"
-            for fault in _faults(network, point, record.values):
+            for fault in _faults(knowledge, point, record.values):
                 self.faults.append(f"{', '.join([*labels, name])}: {fault}")
 
 
@@ -82,26 +83,36 @@ def _channels(
     return draw_channels(seed, **settings | {"channel_model": named[0]})
 
 
-def _faults(network: Network, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:
+def _faults(knowledge: Knowledge, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:
+    """The plan must meet the constraints on what the algorithm knew, and score as stored on both."""
+    scores = [name for name in SCORES | PEAK_SCORES if name in point]
     if point["status"] != "solved":
-        if any(np.isfinite(point[name]).any() for name in (*SCORES, "power_dl", "power_ul")):
+        if any(np.isfinite(point[name]).any() for name in (*scores, "power_dl", "power_ul")):
             yield f"is {point['status']}, yet has numbers."
         return
     try:
-        scored = score(
-            network, Allocation.read({name: point[name] for name in ALLOCATION}, network)
-        )
+        allocation = Allocation.read({name: point[name] for name in ALLOCATION}, knowledge.true)
     except InputError as malformed:
         yield str(malformed)
         return
-    yield from (f"breaks {breach}." for breach in scored.breaches)
-    for name in SCORES:
-        actual = np.atleast_1d(getattr(scored, name))
-        stored = np.atleast_1d(point[name])[: len(actual)]
-        if not (same := np.isclose(stored, actual, rtol=_SCORE_TOLERANCE, atol=0)).all():
-            i = same.argmin()
-            yield f"{name} is stored as {stored[i]:.10g}, but is {actual[i]:.10g}."
-    yield from _beyond_limits(scored, point, result)
+    planned, true = score(knowledge.planned, allocation), score(knowledge.true, allocation)
+    is_lenient = knowledge.settings.allow_outage
+    for breach in planned.breaches_beyond_minimum_rates if is_lenient else planned.breaches:
+        yield f"breaks {breach}."
+    actual = {name: getattr(true, name) for name in scores}
+    actual |= {f"planned_{name}": getattr(planned, name) for name in PLANNED}
+    for name in [name for name in actual if name in point]:
+        yield from _differences(name, np.atleast_1d(point[name]), np.atleast_1d(actual[name]))
+    yield from _beyond_limits(planned, point, result)
+
+
+def _differences(name: str, stored: np.ndarray, actual: np.ndarray) -> Iterator[str]:
+    stored = stored[tuple(map(slice, actual.shape))]  # Less a study's padding.
+    near_zero = _SCORE_TOLERANCE if name.endswith("_db") else 0
+    same = np.isclose(stored, actual, rtol=_SCORE_TOLERANCE, atol=near_zero, equal_nan=True)
+    if not same.all():
+        i = same.argmin()
+        yield f"{name} is stored as {stored.flat[i]:.10g}, but is {actual.flat[i]:.10g}."
 
 
 def _beyond_limits(scored: Score, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:
@@ -110,7 +121,7 @@ def _beyond_limits(scored: Score, point: dict[str, Any], result: dict[str, Any])
     upper_limits = {
         "rate_max": scored.sum_rate,
         "rate_max_bound": scored.sum_rate,
-        "peak_energy_efficiency": scored.energy_efficiency,
+        "peak_planned_energy_efficiency" if "planned_sum_rate" in point else "peak_energy_efficiency": scored.energy_efficiency,
         "energy_efficiency_bound": scored.energy_efficiency,
     }
     for name, value in upper_limits.items():

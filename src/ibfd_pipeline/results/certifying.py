@@ -1,0 +1,54 @@
+"""The bounds of one solve, found from its candidates."""
+
+import logging
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ibfd_pipeline.algorithms import registry
+from ibfd_pipeline.algorithms.problem import Problem, rate_targets
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.scoring import TOLERANCE
+from ibfd_pipeline.results.candidates import Candidates, Point
+from ibfd_pipeline.results.dataset import Bounds
+from ibfd_pipeline.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bounds:
+    """Bound R_max and the peak; restart the algorithm from any better point; bound the front."""
+    _log.info("Searching for the bounds")
+    certifier = import_module(registry.BOUNDS_MODULE).Certifier(
+        candidates.network, settings.certify_steps
+    )
+    if not candidates.is_infeasible:
+        rate_max = certifier.rate_max(_start(candidates.max_rate_point()))
+        candidates.is_infeasible = rate_max == -np.inf
+    if candidates.is_infeasible:
+        power = np.nan if candidates.points else np.inf
+        return Bounds(np.nan, np.nan, np.full(len(settings.deltas), power))
+    efficiency = certifier.efficiency(_start(candidates.peak()))
+    entry = registry.built_in(settings.algorithm)
+    if entry and entry.accepts_starts and any(map(candidates.is_beaten_by, certifier.found)):
+        problem.network = candidates.network
+        restart: Any = registry.load_algorithm(settings)
+        candidates.extend(restart(problem, certifier.found))
+    if len(candidates.short_users):
+        # The bounds say nothing of points that miss a minimum rate.
+        return Bounds(np.nan, np.nan, np.full(len(settings.deltas), np.nan))
+
+    def least_power(target: float) -> float:
+        if target > rate_max * (1 + TOLERANCE):
+            return np.inf
+        if np.isnan(target):
+            return np.nan
+        return certifier.power(target, _start(candidates.cheapest(target)))
+
+    targets = rate_targets(settings, candidates.rate_max)
+    return Bounds(efficiency, rate_max, np.array([least_power(target) for target in targets]))
+
+
+def _start(point: Point | None) -> Allocation | None:
+    return point.allocation if point else None
