@@ -38,7 +38,9 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
     rate_max, at_peak = score(network, highest).utility, score(network, peak)
     floor, above, rate_above = network.utility(network.rate_min), highest, rate_max
     targets = np.unique(np.maximum(problem.rate_targets(rate_max), floor))
-    for target in targets[targets < rate_max][::-1]:
+    # Under a cap, many allocations reach R_max, so the one of least power has to be searched for.
+    is_open = targets <= rate_max if network.rate_cap < np.inf else targets < rate_max
+    for target in targets[is_open][::-1]:
         objective = MinPower(network, target if target > floor else 0.0)
         other_start = peak if rate_above > at_peak.utility else None
         if point := search(pool, objective, FRONT, above, other_start).allocation:

@@ -19,14 +19,14 @@ NATS_PER_BIT = float(np.log(2))
 
 @inlined
 def nats(sinr: Any) -> Any:
-    """A link's rate, ln(1 + SINR)."""
+    """A link's rate, ln(1 + SINR), below the cap."""
     return np.log1p(sinr)
 
 
 @inlined
-def bits(sinr: Any) -> Any:
-    """A link's rate in bit/s/Hz, equations (6) and (7)."""
-    return np.log1p(sinr) / NATS_PER_BIT
+def bits(sinr: Any, sinr_max: float) -> Any:
+    """A link's rate in bit/s/Hz, equations (6) and (7), up to the cap that `sinr_max` reaches."""
+    return np.log1p(np.minimum(sinr, sinr_max)) / NATS_PER_BIT
 
 
 @inlined

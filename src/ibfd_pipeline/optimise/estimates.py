@@ -10,6 +10,8 @@ from ibfd_pipeline.model.network import Network
 
 #: The shares of its nominal power at which a greedy schedule tries a link.
 POWER_LEVELS = np.array([1, 1 / 4, 1 / 16])
+#: A link's nominal power is at most this many times what would reach the cap without interference.
+_INTERFERENCE_MARGIN = 16
 _NO_SIGNAL_DB, _FORBIDDEN_DB = -3000.0, -1e6
 
 
@@ -43,7 +45,8 @@ def peak_estimate(network: Network) -> tuple[float, float]:
     by_block = (network.subchannels, 2, network.cells, network.users)
     for _ in range(50):
         power = _water_filling(network, efficiency, network.subchannels)
-        rate = network.by_link(network.weight) * rates.bits(network.usable_gain * power)
+        power = np.minimum(power, _power_at_cap(network))
+        rate = network.by_link(network.weight) * rates.bits(network.usable_gain * power, network.sinr_max)
         value = (rate - efficiency * cost * power).reshape(by_block)
         is_best = value == value.max(axis=(1, 3), keepdims=True)
         share = (is_best / is_best.sum(axis=(1, 3), keepdims=True)).reshape(rate.shape)
@@ -60,7 +63,14 @@ def nominal_power(network: Network, efficiency: float, links: Any) -> FloatArray
     `links` [node] share each budget. A link with a minimum rate sends even where it does not pay.
     """
     has_minimum = network.by_link(network.rate_min) > 0
-    return _water_filling(network, efficiency, links, ignores_noise=has_minimum)
+    power = _water_filling(network, efficiency, links, ignores_noise=has_minimum)
+    return np.minimum(power, _INTERFERENCE_MARGIN * _power_at_cap(network))
+
+
+def _power_at_cap(network: Network) -> FloatArray:
+    """[subchannel, link, user]: the watts that reach the cap, without interference."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return network.sinr_max / network.usable_gain
 
 
 def _water_filling(

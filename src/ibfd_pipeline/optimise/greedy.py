@@ -137,7 +137,7 @@ class _LinkByLink:
         senders, receivers = self.sender[self.flow[k]], self.receiver[self.flow[k]]
         sender, receiver = self.sender[flow], self.receiver[flow]
         i_plus_n = 1 + (sent * gain[column, senders, receiver[:, None]]).sum(axis=1)
-        own = rates.bits(power * self.own_gain[k, flow] / i_plus_n)
+        own = rates.bits(power * self.own_gain[k, flow] / i_plus_n, self.network.sinr_max)
         signal = sent * self.own_gain[column, self.flow[k]]
         after = self.i_plus_n[k] + power[..., None] * gain[column, sender[:, None], receivers]
-        return own, rates.bits(signal / after), i_plus_n, after
+        return own, rates.bits(signal / after, self.network.sinr_max), i_plus_n, after

@@ -37,7 +37,7 @@ class Pool:
         #: [link, user]
         self.rate_min = network.by_link(network.rate_min)
         weight = network.by_link(network.weight)
-        self._data = network.own_gain, network.cross_gain, weight, network.power_cost
+        self._data = network.own_gain, network.cross_gain, weight, network.power_cost, network.sinr_max
         shape = (network.subchannels, 2 * network.cells)
         empty = np.arange(shape[0]), np.full(shape, -1), np.zeros(shape)
         self._storage = self.columns = Columns(*_scored(*self._data, *empty))
@@ -66,7 +66,7 @@ class Pool:
 @kernel
 def _scored(
     own_gain: FloatArray, cross_gain: FloatArray, weight: FloatArray, cost: FloatArray,
-    subchannel: IntArray, user: IntArray, power: FloatArray,
+    sinr_max: float, subchannel: IntArray, user: IntArray, power: FloatArray,
 ) -> tuple[np.ndarray, ...]:  # fmt: skip
     """The fields of `Columns`."""
     count, links = user.shape
@@ -84,7 +84,7 @@ def _scored(
                         other = endpoints(j, user[c, j], links // 2)[0]
                         i_plus_n += cross_gain[subchannel[c], other, receiver] * power[c, j]
                 signal = own_gain[subchannel[c], i, user[c, i]] * power[c, i]
-                rate[c, i] = rates.bits(signal / i_plus_n)
+                rate[c, i] = rates.bits(signal / i_plus_n, sinr_max)
                 utility[c] += weight[i, user[c, i]] * rate[c, i]
                 amplifier_power[c] += cost[sender] * power[c, i]
         pattern[c] += 1

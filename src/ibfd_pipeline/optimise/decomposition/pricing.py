@@ -31,13 +31,15 @@ class PricingProblem(NamedTuple):
     #: [link, user]: the value of a nat, and its further value up to the minimum rate.
     rate_weight: FloatArray
     min_rate_dual: FloatArray
-    #: [link, user]: the minimum rate, and the SINR that gives it.
+    #: [link, user]: the minimum rate, or the cap if that is lower; and the SINR that gives it.
     rate_min: FloatArray
     sinr_min: FloatArray
     #: [node]
     power_price: FloatArray
     power_max: FloatArray
     two_way: int
+    #: The SINR at which a link's rate is capped.
+    sinr_max: float
 
 
 def pricing_problems(network: "Network", duals: "Duals", own_gain: FloatArray) -> PricingProblem:
@@ -45,14 +47,14 @@ def pricing_problems(network: "Network", duals: "Duals", own_gain: FloatArray) -
 
     `duals` include the objective's coefficients.
     """
-    rate_min = network.by_link(network.rate_min) * rates.NATS_PER_BIT
+    rate_min = network.by_link(np.minimum(network.rate_min, network.rate_cap)) * rates.NATS_PER_BIT
     with np.errstate(over="ignore"):
         sinr_min = rates.sinr_for(rate_min)
     return PricingProblem(
         own_gain, network.cross_gain, duals.linking,
         duals.target / rates.NATS_PER_BIT * network.by_link(network.weight),
         duals.min_rate / rates.NATS_PER_BIT, rate_min, sinr_min,
-        duals.budget, network.power_max, int(network.two_way),
+        duals.budget, network.power_max, int(network.two_way), network.sinr_max,
     )  # fmt: skip
 
 
@@ -66,7 +68,7 @@ def on_subchannel(problems: PricingProblem, k: int) -> PricingProblem:
 @inlined
 def reward(problem: PricingProblem, link: int, user: int, sinr: float) -> float:
     """What a link's rate r is worth: rate_weight · r + min_rate_dual · min(r, rate_min)."""
-    rate = rates.nats(sinr)
+    rate = rates.nats(min(sinr, problem.sinr_max))
     counted = min(rate, problem.rate_min[link, user])
     return problem.rate_weight[link, user] * rate + problem.min_rate_dual[link, user] * counted
 

@@ -1,6 +1,7 @@
 """The augmented Lagrangian of C0 to C4, over the logarithms of the powers. Rates are in nats.
 
-Its rows are the minimum rate of each flow, then C0, then the budget of each node.
+Its rows are the minimum rate of each flow, then C0, then the budget of each node. Last come the
+caps: a link gains nothing above its cap, so the cap is a constraint on its rate.
 """
 
 from typing import NamedTuple
@@ -22,9 +23,10 @@ class Scheduled(NamedTuple):
     #: [link], and [link, place of the interferer in its subchannel].
     own_gain: FloatArray
     cross_gain: FloatArray
-    #: [link]: its two rows, its weight in the utility, and its sender's power cost and budget.
+    #: [link]: its three rows, its weight in the utility, and its sender's power cost and budget.
     rate_row: IntArray
     budget_row: IntArray
+    cap_row: IntArray
     weight: FloatArray
     cost: FloatArray
     budget: FloatArray
@@ -33,12 +35,13 @@ class Scheduled(NamedTuple):
 class Rows(NamedTuple):
     """The constraints, each as: its shortfall is at most 0."""
 
-    #: [row]: the rate that is needed; for a budget, minus the share that may be spent.
+    #: [row]: the rate that is needed; minus the share of a budget; minus the cap.
     needed: FloatArray
     multiplier: FloatArray
     penalty: FloatArray
-    #: The row of C0.
+    #: The row of C0, and the first of the caps.
     target: int
+    first_cap: int
 
 
 class State(NamedTuple):
@@ -71,6 +74,7 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
             utility += links.weight[i] * nats
             amplifier_power += links.cost[i] * power[i]
             shortfall[links.rate_row[i]] -= nats
+            shortfall[links.cap_row[i]] += nats
             shortfall[links.budget_row[i]] += power[i] / links.budget[i]
     shortfall[rows.target] -= utility
     estimate, value = np.zeros(len(shortfall)), per_watt * amplifier_power - per_nat * utility

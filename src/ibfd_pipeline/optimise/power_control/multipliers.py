@@ -41,12 +41,16 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     on &= bool(objective.exponents[0] or objective.target or network.rate_min.any())
     needed = np.r_[network.rate_min, objective.target] * NATS_PER_BIT * (1 + _MARGIN)
     needed = np.r_[needed, np.full(len(network.power_max), _MARGIN - 1)]
-    rows = Rows(needed, np.zeros_like(needed), np.ones_like(needed), 2 * network.users)
+    # Caps lie a little further out, so that links at their caps can just meet a minimum rate.
+    cap, first_cap = network.rate_cap * NATS_PER_BIT * (1 + 2.5 * _MARGIN), len(needed)
+    needed = np.r_[needed, np.full(on.size if cap < np.inf else 1, -cap)]
+    rows = Rows(needed, np.zeros_like(needed), np.ones_like(needed), 2 * network.users, first_cap)
     power, form = np.where(on, start.power, 0.0), (*objective.exponents, objective.fixed_power)
     while True:
-        links = _links(network, start, gain, on)
-        served = np.bincount(links.rate_row, minlength=rows.target) > 0
-        if network.rate_min[~served].any() or (objective.target and not on.any()):
+        links = _links(network, start, gain, on, rows)
+        served = np.bincount(links.rate_row, minlength=rows.target)
+        most = served * min(network.rate_cap, 1e9)
+        if (network.rate_min > most * (1 + _MARGIN)).any() or (objective.target and not on.any()):
             return None
         if not on.any():
             break
@@ -56,12 +60,13 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
                 return None
             break
         on[on] = ~negligible
-    rates, budgets = np.split(rows.multiplier * len(on) / max(on.sum(), 1), [rows.target + 1])
+    duals = rows.multiplier[: rows.first_cap] * len(on) / max(on.sum(), 1)
+    rates, budgets = np.split(duals, [rows.target + 1])
     user, power = np.where(on, start.user, -1), np.where(on, power, 0.0)
     return LocalOptimum(user, power, rates * NATS_PER_BIT, budgets / network.power_max)
 
 
-def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray) -> Scheduled:
+def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray, rows: Rows) -> Scheduled:
     subchannel, link = np.nonzero(on)
     sizes = on.sum(axis=1)
     neighbours = np.argsort(~on, axis=1, kind="stable")[subchannel, : sizes.max()]
@@ -72,7 +77,9 @@ def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray)
         own_gain=gain[subchannel, link, link],
         cross_gain=np.ascontiguousarray(cross),
         rate_row=flow,
-        budget_row=2 * network.users + 1 + sender,
+        budget_row=rows.target + 1 + sender,
+        # Without a cap, all links share one row that never binds.
+        cap_row=np.minimum(rows.first_cap + np.flatnonzero(on), len(rows.needed) - 1),
         weight=network.weight[flow],
         cost=network.power_cost[sender],
         budget=network.power_max[sender],
@@ -88,7 +95,7 @@ def _solve(
     `form` is a, b and the fixed power of `Objective`. Each round linearises it anew, scaled to
     about 1 for each link; for the efficiency, that is Dinkelbach's iteration.
     """
-    (needed, multiplier, penalty, target), (a, b, fixed_power) = rows, form
+    (needed, multiplier, penalty, target, _), (a, b, fixed_power) = rows, form
     count, negligible = len(power), np.zeros(len(power), np.bool_)
     state, last_distance = state_at(links, rows, power, (0.0, 0.0)), np.full(len(needed), np.inf)
     scale = np.maximum(np.abs(needed), 1e-9)

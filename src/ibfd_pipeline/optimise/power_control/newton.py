@@ -1,7 +1,8 @@
 """Newton's method on the augmented Lagrangian.
 
-The Hessian is one small block a subchannel, plus a term of rank 1 for each active row. So a
-step factors the blocks, and then one matrix of the size of those rows (Woodbury's identity).
+The Hessian is one small block a subchannel, plus a term of rank 1 for each active row that couples
+subchannels. So a step factors the blocks, and then one matrix of the size of those rows (Woodbury's
+identity).
 """
 
 import numpy as np
@@ -40,7 +41,7 @@ def minimise(links: Scheduled, rows: Rows, state: State, enough: float) -> State
 def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, float]:
     """Newton's step in the logarithms, and the decrease that its slope predicts."""
     count, widest = links.cross_gain.shape
-    place, active = np.full(len(state.multiplier_estimate), -1), 0
+    place, active = np.full(rows.first_cap, -1), 0
     for row in range(len(place)):
         if state.multiplier_estimate[row] > 0:
             place[row], active = active, active + 1
@@ -122,18 +123,22 @@ def _block(
         slope, curvature = rates.log_slopes(signal, i_plus_n[low + i])
         w = links.weight[low + i]
         weight = per_nat * w + estimate[links.rate_row[low + i]] + estimate[rows.target] * w
-        weight *= slope
+        cap = links.cap_row[low + i]
+        weight = (weight - estimate[cap]) * slope
+        bend = weight if exact else max(weight, 0.0)
+        along_rate = -weight * curvature if exact else 0.0
+        along_rate += rows.penalty[cap] * slope**2 if estimate[cap] > 0 else 0.0
         # The slopes of log SINR: 1 in its own power, and minus their share in the others'.
         for j in range(size):
             slopes[i, j] = -links.cross_gain[low + i, j] * power[low + j] / i_plus_n[low + i]
-            hessian[j, j] -= weight * slopes[i, j]
+            hessian[j, j] -= bend * slopes[i, j]
             for m in range(j + 1):
-                hessian[j, m] -= weight * slopes[i, j] * slopes[i, m]
+                hessian[j, m] -= bend * slopes[i, j] * slopes[i, m]
         slopes[i, i] = 1.0
         for j in range(size):
             gradient[low + j] -= weight * slopes[i, j]
-            for m in range(j + 1 if exact else 0):
-                hessian[j, m] -= weight * curvature * slopes[i, j] * slopes[i, m]
+            for m in range(j + 1):
+                hessian[j, m] += along_rate * slopes[i, j] * slopes[i, m]
         for j in range(size):
             slopes[i, j] *= slope
     for j in range(size):

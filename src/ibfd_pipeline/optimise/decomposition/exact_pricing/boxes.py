@@ -17,11 +17,12 @@ FLOOR, USER, POWER, SLOPE = -4, -3, -2, -1
 
 
 def whole_box(problem: PricingProblem) -> FloatArray:
-    """The box of all choices: each top is the link's SINR alone, at its sender's whole budget."""
+    """The box of all choices: a top is the link's SINR alone at full power, or that of the cap."""
     links, users = problem.own_gain.shape
     sender, _ = endpoints(np.arange(links)[:, None], np.arange(users), links // 2)
     box = np.zeros((links, users - FLOOR))
-    box[:, :FLOOR], box[:, USER] = problem.own_gain * problem.power_max[sender], -1
+    box[:, :FLOOR] = np.minimum(problem.own_gain * problem.power_max[sender], problem.sinr_max)
+    box[:, USER] = -1
     return box
 
 

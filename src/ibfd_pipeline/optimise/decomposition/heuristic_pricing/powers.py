@@ -12,6 +12,9 @@ from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking
 
 #: A link that is held at its minimum rate aims this factor above its SINR, so as not to fall short.
 _MARGIN = 1 + 5e-4
+#: A link counts as capped from this share of the cap's SINR. Its watts are then taken to cost this
+#: many times their price, with the harm that they do.
+_AT_CAP, _CAP_COST = 0.9, 2.0
 
 
 class ActiveLinks(NamedTuple):
@@ -54,6 +57,10 @@ def gather(problem: PricingProblem, user: IntArray, power: FloatArray, on: Activ
         is_short = signal < 0.9 * problem.sinr_min[link, n] * i_plus_n
         weight = problem.rate_weight[link, n] + problem.min_rate_dual[link, n] * is_short
         on.interference_price[i] = rates.interference_price(weight, signal, i_plus_n)
+        if signal > _AT_CAP * problem.sinr_max * i_plus_n:
+            # A link at the cap keeps its rate, and pays for the watts that this takes.
+            in_watts = problem.power_price[on.sender[i]] * on.power[i] / i_plus_n
+            on.interference_price[i] = min(on.interference_price[i], _CAP_COST * in_watts)
     return count
 
 
@@ -68,7 +75,7 @@ def best_response(
         while_short = rates.water_filling_power(weight + dual, marginal_cost, effective_noise)
         at_minimum = _MARGIN * problem.sinr_min[link, user] * effective_noise
         power = max(power, min(while_short, at_minimum))
-    return max(power, 0.0)
+    return max(min(power, problem.sinr_max * effective_noise), 0.0)
 
 
 @inlined
