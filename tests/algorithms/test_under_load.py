@@ -81,7 +81,7 @@ def test_a_result_far_below_its_master_says_so_unless_it_is_certified():
     channels = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), gain)})
     settings = {"algorithm": "colgen", "duplex": "downlink", "deltas": [], "rate_min_dl": [0, 4.3]}
     result = ibfd.solve(channels, **settings)
-    assert "above the highest rate" in result.message.item()
+    assert "the highest rate by up to" in result.message.item()
     assert "certify" in result.message.item()
     assert ibfd.solve(channels, certify=True, **settings).message == ""
 

@@ -20,3 +20,16 @@ def test_the_bounds_of_cuts_are_those_of_a_fine_grid_below_them(seed):
     assert least_power(cuts, least) == pytest.approx(power[reaching][0], rel=1e-3, abs=2e-6)
     best = (utility / (power + circuit))[reaching].max()
     assert best <= highest_efficiency(cuts, least, circuit) * (1 + 1e-12) <= 1.001 * best
+
+
+def test_cuts_that_say_nothing_bound_nothing():
+    for cuts in ([], [Cut(1, 1, np.inf)]):
+        assert least_power(cuts, 5) == 0
+        assert highest_efficiency(cuts, 0, 1) == np.inf
+
+
+def test_a_cut_on_the_power_alone_lowers_the_efficiency():
+    # The amplifiers draw at least 3 W, and the utility is at most 8.
+    cuts = [Cut(0, 2, -6), Cut(1, 0, 8)]
+    assert least_power(cuts, 0) == 3
+    assert highest_efficiency(cuts, 0, 1) == 2

@@ -51,6 +51,6 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
 
 
 def _doubts(gaps: dict[str, float]) -> list[str]:
-    wide = [f"{gap:.1%} above the {name}" for name, gap in gaps.items() if gap > _DOUBTFUL]
-    advice = "Better allocations may exist: certify=true proves by how much at most."
-    return [f"The master LP is {' and '.join(wide)}. {advice}"] if wide else []
+    wide = [f"the {name} by up to {gap:.1%}" for name, gap in gaps.items() if gap > _DOUBTFUL]
+    advice = "That is an estimate from the LP relaxation; certify=true gives a proof."
+    return [f"Better allocations may exist, which raise {' and '.join(wide)}. {advice}"] if wide else []

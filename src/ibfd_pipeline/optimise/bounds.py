@@ -92,7 +92,7 @@ class Certifier:
     def power(self, target: float, start: Allocation | None) -> float:
         """A lower bound on the consumed power at a sum rate of `target` or more."""
         self._cut(MinPower(self.network, target), start, _FRONT_PASSES)
-        least = least_power(self._cuts, target / (1 + TOLERANCE))
+        least = least_power(self._cuts, max(target / (1 + TOLERANCE), self._least_utility))
         _log.info("At a rate of %.6g, the amplifiers draw at least %.6g W", target, least)
         return self.network.circuit_power + least
 

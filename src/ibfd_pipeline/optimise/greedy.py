@@ -25,9 +25,15 @@ def greedy_peak(network: Network) -> Allocation | None:
 
 
 def greedy_shortfall(network: Network) -> IntArray:
-    """The users whom the last and most careful greedy assignment leaves short."""
+    """The users whom the last and most careful greedy assignment leaves furthest short.
+
+    Its powers are only nominal, so a small shortfall says nothing.
+    """
     *_, last = _assignments(network)
-    return score(network, last).short_users
+    scored = score(network, last)
+    short = 1 - np.r_[scored.rate_dl, scored.rate_ul] / np.maximum(network.rate_min, 1e-300)
+    is_far_short = (network.rate_min > 0) & (short >= 0.8 * short[network.rate_min > 0].max(initial=0))
+    return np.unique(np.flatnonzero(is_far_short) % network.users)
 
 
 def _assignments(network: Network) -> Iterator[Allocation]:

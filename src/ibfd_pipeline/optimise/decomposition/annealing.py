@@ -66,7 +66,7 @@ def anneal(
     first, value, flow, share = choices
     moving = Penalties(penalties.multiplier.copy(), penalties.curvature, penalties.unserved)
     chosen, met = first[:-1].copy(), np.zeros(len(moving.multiplier))
-    best, record, place = chosen.copy(), -np.inf, 0
+    best, record, state = chosen.copy(), -np.inf, 0
     for c in chosen:
         _count(choices, c, 1.0, met)
     for sweep in range(len(schedule)):
@@ -74,7 +74,9 @@ def anneal(
         for k in range(len(chosen)):
             if first[k + 1] - first[k] > 1:
                 _count(choices, chosen[k], -1.0, met)
-                highest, place = -np.inf, (31 * place + 7919) % (len(noise) - len(value))
+                # A linear congruential generator picks the stretch of the noise.
+                state = (1_103_515_245 * state + 12_345) % 2**31
+                highest, place = -np.inf, (state >> 8) % (len(noise) - len(value))
                 for c in range(first[k], first[k + 1]):
                     gain = value[c] + temperature * noise[place + c]
                     for i in range(flow.shape[1]):

@@ -5,7 +5,7 @@ from math import inf
 
 from ibfd_pipeline.model.network import Network
 
-#: Up to this many (subchannel, cell, user), every search can afford `_WIDEST`.
+#: Up to this many (subchannel, cell, user), every search can afford much wider limits.
 SMALL_NETWORK = 200
 
 
@@ -32,7 +32,19 @@ class SearchLimits:
 
     def on(self, network: Network) -> "SearchLimits":
         """These limits, or wider ones on a network so small that it can afford them."""
-        return _WIDEST if network.subchannels * network.may_serve.sum() <= SMALL_NETWORK else self
+        if network.subchannels * network.may_serve.sum() > SMALL_NETWORK:
+            return self
+        return SearchLimits(
+            within_db=inf,
+            rounds=400,
+            branch_rounds=20,
+            deep_root=True,
+            deep_branches=True,
+            tolerance_factor=0.5,
+            associations=max(self.associations, 4),
+            annealings=max(self.annealings, 2),
+            neighbourhoods=max(self.neighbourhoods, 8),
+        )
 
 
 #: For a search that only prepares a certificate's master.
@@ -44,14 +56,3 @@ PEAK = SearchLimits(
 MAX_RATE = replace(PEAK, rounds=20)
 #: For the dives on a certificate's master, which holds the columns of exact pricing too.
 CERTIFIED = SearchLimits(within_db=inf, rounds=60)
-_WIDEST = SearchLimits(
-    inf,
-    400,
-    20,
-    deep_root=True,
-    deep_branches=True,
-    tolerance_factor=0.5,
-    associations=4,
-    annealings=2,
-    neighbourhoods=8,
-)

@@ -38,6 +38,7 @@ class Recombination:
         self.relaxation, self.objective = relaxation, relaxation.objective
         self._rng = np.random.default_rng(0)
         self._noise = self._rng.gumbel(size=2**14 + _CHOICES * relaxation.network.subchannels)
+        self._hash_weights = self._rng.integers(2**50, size=2 * relaxation.network.cells)
         self._seen: set[bytes] = set()
         self._curvature: float = _CURVATURE[0]
 
@@ -102,7 +103,7 @@ class Recombination:
         rank[:kept] = np.inf
 
         order = np.lexsort((-rank, columns.subchannel[offered]))
-        steps = np.rint(_STEPS * share).astype(np.int64) @ self._hash_weights(user.shape[1])
+        steps = np.rint(_STEPS * share).astype(np.int64) @ self._hash_weights
         order = order[np.sort(np.unique((columns.pattern[offered] + steps)[order], True)[1])]
         k = columns.subchannel[offered[order]]
         is_among_best = np.arange(len(k)) - np.searchsorted(k, k) < _CHOICES
@@ -111,7 +112,3 @@ class Recombination:
         first = np.searchsorted(k, np.arange(network.subchannels + 1))
         flow = np.where(needed, flow, -1)
         return offered[order], Choices(first, value[order], flow[place], share[place])
-
-    @staticmethod
-    def _hash_weights(links: int) -> IntArray:
-        return 1_000_000_007 * (np.arange(links) + 3) ** 3
