@@ -110,7 +110,9 @@ def _note_outcome(problem: Problem, candidates: Candidates) -> None:
     if short := named_users(candidates.short_users):
         candidates.notes.append(f"Not all could be served: {short} fell short of a minimum rate.")
     elif not candidates.points and (short := named_users(problem.short_users)):
-        candidates.notes.append(f"Nothing feasible was found: {short} fell short of a minimum rate.")
+        candidates.notes.append(
+            f"Nothing feasible was found: {short} fell short of a minimum rate."
+        )
 
 
 def evaluate(
@@ -126,8 +128,9 @@ def evaluate(
         **settings: any of docs/settings.md. They override those that a result has stored.
 
     Returns:
-        The scores of equations (8) to (12), with `sinr_dl_db` and `sinr_ul_db`; `violation_c1` to `violation_c7`, by node; `feasible`,
-        if all of those hold; and for a front, `violation_c0`, its shortfall from each target.
+        The scores of equations (8) to (12), with `sinr_dl_db` and `sinr_ul_db`; `violation_c1` to
+        `violation_c7`, by node; `feasible`, if all of those hold; and for a front, `violation_c0`,
+        its shortfall from each target. All are on the true gains and settings.
 
     Raises:
         InputError: for a bad setting, bad channels, or a malformed allocation.

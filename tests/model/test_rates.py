@@ -14,7 +14,7 @@ def slope(function, x):
 
 
 def test_an_sinr_of_three_is_two_bits():
-    assert (rates.bits(3), rates.sinr_for(np.log(4))) == pytest.approx((2, 3))
+    assert (rates.bits(3, np.inf), rates.sinr_for(np.log(4))) == pytest.approx((2, 3))
     assert rates.sinr_for(np.log(2), start=3) == pytest.approx(7)
 
 

@@ -53,4 +53,8 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
 def _doubts(gaps: dict[str, float]) -> list[str]:
     wide = [f"the {name} by up to {gap:.1%}" for name, gap in gaps.items() if gap > _DOUBTFUL]
     advice = "That is an estimate from the LP relaxation; certify=true gives a proof."
-    return [f"Better allocations may exist, which raise {' and '.join(wide)}. {advice}"] if wide else []
+    return (
+        [f"Better allocations may exist, which raise {' and '.join(wide)}. {advice}"]
+        if wide
+        else []
+    )

@@ -1,5 +1,7 @@
 """Users who cannot reach their minimum rates even with the whole network to themselves."""
 
+from typing import Any
+
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
@@ -12,7 +14,7 @@ def uncovered_users(network: Network) -> IntArray:
     needed = network.by_link(network.rate_min) * (1 - TOLERANCE)
     gain, budget = network.usable_gain, network.power_max[network.transmitter] * (1 + TOLERANCE)
 
-    def uncovered(rate: FloatArray) -> np.ndarray:
+    def uncovered(rate: FloatArray) -> Any:
         return ~(rate >= needed).reshape(2, network.cells, -1).all(axis=0).any(axis=0)
 
     # For most users the best subchannel alone is enough.

@@ -58,7 +58,9 @@ def _table(network: Network, scores: list[Score | None], sizes: dict[str, int]) 
         for i, point in enumerate(scores):
             if point is not None:
                 constraint = name.removeprefix("violation_")
-                values[i] = getattr(point, name) if name in _SCORES else point.violations[constraint]
+                values[i] = (
+                    getattr(point, name) if name in _SCORES else point.violations[constraint]
+                )
         variables[name] = ((*sizes, *dims), values.reshape((*sizes.values(), *shape)))
     feasible = np.array([point is not None and point.feasible for point in scores], dtype=bool)
     return labelled(variables | {"feasible": (tuple(sizes), feasible.reshape((*sizes.values(),)))})

@@ -46,7 +46,9 @@ def peak_estimate(network: Network) -> tuple[float, float]:
     for _ in range(50):
         power = _water_filling(network, efficiency, network.subchannels)
         power = np.minimum(power, _power_at_cap(network))
-        rate = network.by_link(network.weight) * rates.bits(network.usable_gain * power, network.sinr_max)
+        rate = network.by_link(network.weight) * rates.bits(
+            network.usable_gain * power, network.sinr_max
+        )
         value = (rate - efficiency * cost * power).reshape(by_block)
         is_best = value == value.max(axis=(1, 3), keepdims=True)
         share = (is_best / is_best.sum(axis=(1, 3), keepdims=True)).reshape(rate.shape)

@@ -32,7 +32,9 @@ def greedy_shortfall(network: Network) -> IntArray:
     *_, last = _assignments(network)
     scored = score(network, last)
     short = 1 - np.r_[scored.rate_dl, scored.rate_ul] / np.maximum(network.rate_min, 1e-300)
-    is_far_short = (network.rate_min > 0) & (short >= 0.8 * short[network.rate_min > 0].max(initial=0))
+    is_far_short = (network.rate_min > 0) & (
+        short >= 0.8 * short[network.rate_min > 0].max(initial=0)
+    )
     return np.unique(np.flatnonzero(is_far_short) % network.users)
 
 

@@ -79,7 +79,11 @@ class Candidates:
             self.refusals.append(str(malformed).rstrip("."))
             return
         scored = score(self.network, allocation)
-        if breaches := scored.breaches_beyond_minimum_rates if self.allow_outage else scored.breaches:
+        if (
+            breaches := scored.breaches_beyond_minimum_rates
+            if self.allow_outage
+            else scored.breaches
+        ):
             self.refusals.append("; ".join(breaches))
             return
         if len(scored.short_users) < len(self.short_users):

@@ -84,7 +84,7 @@ def _channels(
 
 
 def _faults(knowledge: Knowledge, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:
-    """The plan must meet the constraints on what the algorithm knew, and score as stored on both."""
+    """A point must meet the constraints on what its algorithm knew, and score as stored."""
     scores = [name for name in SCORES | PEAK_SCORES if name in point]
     if point["status"] != "solved":
         if any(np.isfinite(point[name]).any() for name in (*scores, "power_dl", "power_ul")):
@@ -121,7 +121,9 @@ def _beyond_limits(scored: Score, point: dict[str, Any], result: dict[str, Any])
     upper_limits = {
         "rate_max": scored.sum_rate,
         "rate_max_bound": scored.sum_rate,
-        "peak_planned_energy_efficiency" if "planned_sum_rate" in point else "peak_energy_efficiency": scored.energy_efficiency,
+        "peak_planned_energy_efficiency"
+        if "planned_sum_rate" in point
+        else "peak_energy_efficiency": scored.energy_efficiency,
         "energy_efficiency_bound": scored.energy_efficiency,
     }
     for name, value in upper_limits.items():

@@ -9,8 +9,6 @@ from ibfd_pipeline.algorithms.mm.repair import repaired
 from ibfd_pipeline.algorithms.mm.runs import Runner, RunResult
 from ibfd_pipeline.algorithms.mm.start import assignment, associations, varied_associations
 from ibfd_pipeline.arrays import IntArray
-from ibfd_pipeline.model import rates
-from ibfd_pipeline.model.network import Network
 
 _REPAIRS = 8
 #: The further starts of each kind that are tried while none has been feasible.
@@ -27,7 +25,7 @@ def peak_runs(runner: Runner) -> tuple[list[RunResult], list[RunResult]]:
     plain = _enough(_from_plain_starts(runner, objective), starts, _SPARE_STARTS)
     best = max(plain, key=lambda run: run.value(objective))
     is_binding = not best.score or best.min_rate_elasticity > _BINDING
-    if not (is_binding and _may_be_feasible(runner.network)):
+    if not (is_binding and runner.network.rate_min.any()):
         return plain, []
     spare = 0 if best.score else _SPARE_STARTS
     return plain, _enough(_from_searched_starts(runner, objective), starts, spare)
@@ -41,13 +39,6 @@ def _enough(runs_by_start: Iterator[list[RunResult]], starts: int, spare: int) -
         if number >= starts and any(run.score for run in runs):
             break
     return runs
-
-
-def _may_be_feasible(network: Network) -> bool:
-    """Whether each flow could reach its minimum rate alone, at its whole budget on every block."""
-    rate = rates.bits(network.usable_gain * network.power_max[network.transmitter]).sum(axis=0)
-    most = rate.reshape(2, network.cells, -1).max(axis=1).ravel()
-    return bool(network.rate_min.any() and (most >= network.rate_min).all())
 
 
 def _from_plain_starts(

@@ -118,7 +118,7 @@ class Iterate:
     @cached_property
     def link_rate(self) -> FloatArray:
         """[link], in bit/s/Hz."""
-        return rates.bits(self.signal / self.interference_plus_noise)
+        return rates.bits(self.signal / self.interference_plus_noise, self.network.sinr_max)
 
     @cached_property
     def flow_rate(self) -> FloatArray:

@@ -15,6 +15,7 @@ from ibfd_pipeline.algorithms.problem import Candidate, Problem
 from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import Score, score
+from ibfd_pipeline.optimise.trimming import trimmed
 
 FAILURE = "no solver solved a step of (37)."
 _log = logging.getLogger(__name__)
@@ -59,6 +60,7 @@ class Runner:
         needed = max(objective.target, network.rate_min.sum())
         if has_failed and isinstance(objective, penalised.Power) and last.rate > 1.01 * needed:
             allocation = None
+        allocation = allocation and (objective.best(trimmed(network, allocation)) or allocation)
         candidate = Candidate(
             allocation,
             trace=descent.trace,

@@ -121,7 +121,7 @@ class _CellByCell:
         added = power @ gain[k, nodes[..., None], receiver[:, None, None]]
 
         def others_value(interference_plus_noise: FloatArray) -> FloatArray:
-            rate = rates.bits(signal / interference_plus_noise)
+            rate = rates.bits(signal / interference_plus_noise, network.sinr_max)
             return (rate + _SHORTFALL_WEIGHT * np.minimum(rate, required[:, None, None])).sum(-1)
 
         loss, ends = others_value(before) - others_value(before + added), nodes[:, ::-1]
@@ -129,7 +129,7 @@ class _CellByCell:
         i_plus_n = 1 + incoming.sum(axis=3)[:, :, None]
         i_plus_n = i_plus_n + gain[:, ends, ends][:, :, None] * power[..., ::-1]
         own = network.own_gain[:, cell :: network.cells, members].swapaxes(1, 2)
-        rate = rates.bits(own[:, :, None] * power / i_plus_n)
+        rate = rates.bits(own[:, :, None] * power / i_plus_n, network.sinr_max)
         is_open = np.all(network.is_open[:, None, None] >= _PATTERNS, axis=3)
         is_open &= ~_PATTERNS.all(axis=1) | (network.two_way == TwoWay.SAME_USER)
         cost = self.efficiency * (power * network.power_cost[nodes][:, None]).sum(axis=3)
@@ -144,7 +144,7 @@ class _CellByCell:
         mean = network.own_gain[:, links, members].mean(axis=0)
         # The rate at a quarter of the budget, less a margin.
         budget = network.power_max[network.transmitter[links, members]]
-        rate_per_block = 0.7 * rates.bits(mean * budget / 4)
+        rate_per_block = np.minimum(0.7 * rates.bits(mean * budget / 4, np.inf), network.rate_cap)
         room = max(1, network.subchannels // max(int(np.count_nonzero(needed)), 1))
         blocks = np.minimum(np.ceil(needed / np.maximum(rate_per_block, 1e-9)), room).astype(int)
         # Where blocks are too few, the strongest users carry both directions in one.

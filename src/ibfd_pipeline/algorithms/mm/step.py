@@ -54,6 +54,8 @@ class Multipliers(NamedTuple):
     per_share: FloatArray
     #: [flow]: the part of `per_bit` that C3 and C4 add.
     min_rate_dual: FloatArray
+    #: [subchannel, direction, cell, user]: the part of `per_bit` that a link's cap takes away.
+    cap_dual: FloatArray
 
 
 class Step:
@@ -73,7 +75,7 @@ class Step:
         received = Entries(np.append(x, victim), np.append(x, source), relative)
 
         self.sharing = Sharing(at, unit, self.weights.per_gap if weights else None)
-        needed = np.append(network.rate_min, target) * rates.NATS_PER_BIT * (1 + _MARGIN)
+        needed = _with_margin(at, target) * rates.NATS_PER_BIT
         slack_rows = np.flatnonzero(needed if weights is None else [])
         s = count + self.sharing.count + np.arange(len(slack_rows))
         t = count + self.sharing.count + len(s) + x
@@ -93,6 +95,12 @@ class Step:
             ),
             Entries(slack_rows, s, -needed[slack_rows]),
         )
+        # As t may lie below its logarithm, this makes a link's rate the lesser of that and the cap.
+        self._cap_rows = rows.add(
+            network.rate_cap * rates.NATS_PER_BIT - offset,
+            Entries(x, t, np.ones(count)),
+            Entries(victim, source, -slope),
+        )
         self._budget_rows = rows.add(  # C'1 and C'2
             network.power_max * (1 - _MARGIN), Entries(links.sender, x, unit)
         )
@@ -110,9 +118,20 @@ class Step:
         """Each link's power in W, and the duals, from a solution of `program`."""
         network, dual = self.at.network, self._rows.unscaled(multipliers) * self._cost_unit
         on_rates = dual[self._rate_rows] * rates.NATS_PER_BIT
+        cap_dual = np.zeros(self.at.power.shape)
+        cap_dual[self.at.links.index] = dual[self._cap_rows] * rates.NATS_PER_BIT
         return np.maximum(values[: len(self.unit)], 0) * self.unit, Multipliers(
             per_bit=self.weights.per_bit + on_rates[:-1] + on_rates[-1],
             per_watt=self.weights.per_watt * network.power_cost + dual[self._budget_rows],
             per_share=self.sharing.prices(dual),
             min_rate_dual=on_rates[:-1],
+            cap_dual=cap_dual,
         )
+
+
+def _with_margin(at: Iterate, target: float) -> FloatArray:
+    """The rates that a step aims at: each flow's, and C0's. Caps may leave no room for a margin."""
+    needed = np.append(at.network.rate_min, target)
+    links = np.append(np.bincount(at.links.flow, minlength=len(needed) - 1), len(at.sent))
+    at_caps = np.maximum(links, 1) * at.network.rate_cap
+    return np.minimum(needed * (1 + _MARGIN), np.maximum(at_caps, needed))

@@ -26,7 +26,7 @@ def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
         return Iterate(network, best_shares(before, power), power, working)
 
     i_plus_n = before.coupling.interference_plus_noise(sent, len(sent))
-    rate = rates.bits(links.own_gain(network) * sent / i_plus_n)
+    rate = rates.bits(links.own_gain(network) * sent / i_plus_n, network.sinr_max)
     needed = network.rate_min[links.flow]
     silent = rate <= _SILENT * np.minimum(rate.mean(), np.where(needed > 0, needed, np.inf))
 
@@ -61,7 +61,8 @@ def widened(at: Iterate, duals: Multipliers, *, guests: bool) -> Iterate:
     idle = Links.where(may_enter & (earning > _PAYS * price))
 
     i_plus_n = coupling(network, idle, at.links).interference_plus_noise(at.sent, len(idle.user))
-    charge = rates.interference_price(per_nat[at.links.flow], at.signal, at.interference_plus_noise)
+    link_value = per_nat[at.links.flow] - duals.cap_dual[at.links.index] / rates.NATS_PER_BIT
+    charge = rates.interference_price(link_value.clip(0), at.signal, at.interference_plus_noise)
     victim, source, gain = coupling(network, at.links, idle)
     marginal_cost = price[idle.index] + totals(source, gain * charge[victim], len(idle.user))
     pays = earning[idle.index] / i_plus_n > _PAYS * marginal_cost

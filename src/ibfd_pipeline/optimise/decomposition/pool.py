@@ -37,7 +37,13 @@ class Pool:
         #: [link, user]
         self.rate_min = network.by_link(network.rate_min)
         weight = network.by_link(network.weight)
-        self._data = network.own_gain, network.cross_gain, weight, network.power_cost, network.sinr_max
+        self._data = (
+            network.own_gain,
+            network.cross_gain,
+            weight,
+            network.power_cost,
+            network.sinr_max,
+        )
         shape = (network.subchannels, 2 * network.cells)
         empty = np.arange(shape[0]), np.full(shape, -1), np.zeros(shape)
         self._storage = self.columns = Columns(*_scored(*self._data, *empty))

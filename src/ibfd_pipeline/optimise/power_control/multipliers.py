@@ -66,7 +66,9 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     return LocalOptimum(user, power, rates * NATS_PER_BIT, budgets / network.power_max)
 
 
-def _links(network: Network, start: Allocation, gain: FloatArray, on: BoolArray, rows: Rows) -> Scheduled:
+def _links(
+    network: Network, start: Allocation, gain: FloatArray, on: BoolArray, rows: Rows
+) -> Scheduled:
     subchannel, link = np.nonzero(on)
     sizes = on.sum(axis=1)
     neighbours = np.argsort(~on, axis=1, kind="stable")[subchannel, : sizes.max()]

@@ -29,12 +29,13 @@ class Trials:
         self.own_gain = np.maximum(network.usable_gain[subchannel, link[:, None], user], _NO_GAIN)
         #: [receiving link, transmitting link, trial]
         self.cross_gain = network.cross_gain[subchannel, sender[None], receiver[:, None]]
-        self.cross_gain[link, link] = 0
+        self.cross_gain[link, link], self.sinr_max = 0, network.sinr_max
         self.sender, self.price, self.power_max = sender, price[sender], network.power_max[sender]
 
     def rate(self, power: FloatArray) -> FloatArray:
         """In bit/s/Hz, at these powers in W."""
-        return rates.bits(self.own_gain * power / self._interference_plus_noise(power))
+        sinr = self.own_gain * power / self._interference_plus_noise(power)
+        return rates.bits(sinr, self.sinr_max)
 
     def better_powers(
         self, power: FloatArray, marginal_value: Callable[[FloatArray], FloatArray], updates: int
@@ -46,14 +47,17 @@ class Trials:
         damping, before = np.ones_like(power), np.zeros_like(power)
         for _ in range(updates):
             signal, i_plus_n = self.own_gain * power, self._interference_plus_noise(power)
-            per_nat = marginal_value(rates.bits(signal / i_plus_n)) / rates.NATS_PER_BIT
+            per_nat = (
+                marginal_value(rates.bits(signal / i_plus_n, self.sinr_max)) / rates.NATS_PER_BIT
+            )
             charge = rates.interference_price(per_nat, signal, i_plus_n)
             cost = self.price + np.einsum("ijt,it->jt", self.cross_gain, charge)
             step = np.log(rates.marginal_reward(per_nat, power, i_plus_n / self.own_gain) / cost)
             # A link that overshot takes shorter steps.
             damping = np.minimum(damping * np.where(step * before < 0, 0.4, 1.25), 2)
             change = np.exp(damping * step.clip(-_LONGEST_STEP, _LONGEST_STEP))
-            power, before = np.minimum(power * change, self.power_max), step
+            most = np.minimum(self.power_max, self.sinr_max * i_plus_n / self.own_gain)
+            power, before = np.minimum(power * change, most), step
         return power
 
     def _interference_plus_noise(self, power: FloatArray) -> FloatArray:
