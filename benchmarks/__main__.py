@@ -6,7 +6,7 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import algorithms, direct, gaps, regimes, size, studies  # noqa: E402
+from benchmarks import algorithms, direct, gaps, regimes, size, studies, two_way_start  # noqa: E402
 from ibfd_pipeline.running.scripts import compile_kernels  # noqa: E402
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
     "regimes": regimes.measure,
     "size": size.measure,
     "studies": studies.measure,
+    "two_way_start": two_way_start.measure,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

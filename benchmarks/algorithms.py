@@ -4,7 +4,18 @@ from functools import cache
 
 from benchmarks.measuring import heading, row, solved
 
-CASES = {"Δ = -70 dB": {}, "Δ = -110 dB": {"si_db": -110}, "half duplex": {"duplex": "half"}}
+REAL = {
+    **{"sinr_gap_db": 3, "rate_cap": 7.4, "bs_noise_figure_db": 5, "user_noise_figure_db": 9},
+    **{"bs_cancellation_power_w": 0.2, "user_cancellation_power_w": 0.05},
+    **{"channel_model": "umi", "reciprocal": True, "coherence_subchannels": 4},
+    **{"csi_error": 0.01, "assumed": {"si_db": -75}, "allow_outage": True},
+}
+CASES = {
+    "Δ = -70 dB": {},
+    "Δ = -110 dB": {"si_db": -110},
+    "half duplex": {"duplex": "half"},
+    "real radios, channels and knowledge": REAL,
+}
 _NAMES = ("peak_energy_efficiency", "rate_max", "cpu_seconds")
 
 

@@ -20,6 +20,9 @@ studies:
         Four users in each cell: {user_layout: per_cell}
         Eight users: {users: 8}
         One cell: {cells: 1}
+        Reciprocal fading: {reciprocal: true}
+        Flat fading: {coherence_subchannels: 32}
+        Reciprocal and flat fading: {reciprocal: true, coherence_subchannels: 32}
       si_db: [-110, -70]
       duplex: [full, half]
     figures: [duplex_gain]

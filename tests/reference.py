@@ -25,6 +25,12 @@ TABLE_I = {
     "user_amplifier_efficiency": 0.2,
     "si_db": -70,
     "duplex": "full",
+    "sinr_gap_db": 0,
+    "rate_cap": np.inf,
+    "bs_noise_figure_db": 0,
+    "user_noise_figure_db": 0,
+    "bs_cancellation_power_w": 0,
+    "user_cancellation_power_w": 0,
 }
 #: The powers that the search tries on a link besides 0, as shares of its transmitter's budget.
 LEVELS = (1, 1 / 2, 1 / 4, 1 / 16, 1 / 64, 1 / 256)
@@ -32,6 +38,36 @@ LEVELS = (1, 1 / 2, 1 / 4, 1 / 16, 1 / 64, 1 / 256)
 
 def watts(dbm):
     return 10 ** (dbm / 10) / 1000
+
+
+def by_node(channels, settings, name):
+    """The settings bs_`name` and user_`name`, each with a value for every node."""
+    s = TABLE_I | settings
+    return [np.broadcast_to(s[f"{node}_{name}"], channels.sizes[node]) for node in ("bs", "user")]
+
+
+def circuit_power(channels, settings):
+    """What all nodes draw when nothing is sent."""
+    duplex = (TABLE_I | settings)["duplex"]
+    bs, users = (part.sum() for part in by_node(channels, settings, "cancellation_power_w"))
+    cancellation = {"full": bs + users, "three_node": bs}.get(duplex, 0)
+    return sum(map(np.sum, by_node(channels, settings, "circuit_power_w"))) + cancellation
+
+
+def real_radios(seed, channels):
+    """Random settings of real radios, with no two nodes alike. The cap may be below a minimum."""
+    rng = np.random.default_rng([seed, 1])
+    settings = {"sinr_gap_db": rng.uniform(0, 6), "rate_cap": float(rng.choice([0.6, 1, 3, 7.4]))}
+    ranges = {
+        "power_max_dbm": (-5, 30),
+        "noise_figure_db": (0, 12),
+        "circuit_power_w": (0.01, 1),
+        "cancellation_power_w": (0, 0.2),
+        "amplifier_efficiency": (0.05, 0.5),
+    }
+    for (name, (low, high)), node in product(ranges.items(), ("bs", "user")):
+        settings[f"{node}_{name}"] = rng.uniform(low, high, channels.sizes[node])
+    return settings
 
 
 def tiny_network(seed, duplex="full", *, zero_gains=False, binding=False, **layout):
@@ -97,9 +133,16 @@ def block_rates(channels, settings, k, blocks):
     )
     si_bs = 10 ** (np.broadcast_to(s.get("si_bs_db", s["si_db"]), len(h_bs)) / 10)
     si_user = 10 ** (np.broadcast_to(s.get("si_user_db", s["si_db"]), len(h_users)) / 10)
+    noise_bs, noise_user = (
+        watts(s["noise_dbm"] + figure) for figure in by_node(channels, s, "noise_figure_db")
+    )
+
+    def rate(sinr):
+        return np.minimum(np.log1p(sinr / 10 ** (s["sinr_gap_db"] / 10)) / np.log(2), s["rate_cap"])
+
     rates = []
     for b, (n, p, m, q) in enumerate(blocks):
-        at_user = at_bs = watts(s["noise_dbm"])
+        at_user, at_bs = noise_user[n], noise_bs[b]
         for other, (other_n, other_p, other_m, other_q) in enumerate(blocks):
             if other_n >= 0:
                 at_user = at_user + (0 if other == b else other_p * h_dl[other, n])
@@ -107,8 +150,8 @@ def block_rates(channels, settings, k, blocks):
             if other_m >= 0:
                 at_user = at_user + other_q * (si_user[n] if other_m == n else h_users[other_m, n])
                 at_bs = at_bs + (0 if other == b else other_q * h_ul[b, other_m])
-        down = np.log1p(p * h_dl[b, n] / at_user) / np.log(2) if n >= 0 else 0.0
-        up = np.log1p(q * h_ul[b, m] / at_bs) / np.log(2) if m >= 0 else 0.0
+        down = rate(p * h_dl[b, n] / at_user) if n >= 0 else 0.0
+        up = rate(q * h_ul[b, m] / at_bs) if m >= 0 else 0.0
         rates.append((down, up))
     return rates
 
@@ -161,13 +204,13 @@ class GridSearch:
         self.channels, self.settings, self.levels = channels, settings, np.array(levels)
         self.cells, self.users = cells, users = channels.sizes["bs"], channels.sizes["user"]
         s = self.s = TABLE_I | settings
-        self.circuit = cells * s["bs_circuit_power_w"] + users * s["user_circuit_power_w"]
-        self.budgets = watts(s["bs_power_max_dbm"]), watts(s["user_power_max_dbm"])
+        self.circuit = circuit_power(channels, s)
+        self.budgets = [watts(dbm) for dbm in by_node(channels, s, "power_max_dbm")]
         # Every constraint reads "the sum over subchannels is at least this".
         self.needs = np.r_[
             np.broadcast_to(s["rate_min_dl"], users) * (s["duplex"] != "uplink"),
             np.broadcast_to(s["rate_min_ul"], users) * (s["duplex"] != "downlink"),
-            -np.repeat(self.budgets, (cells, users)) * (1 + 1e-12),
+            -np.concatenate(self.budgets) * (1 + 1e-12),
         ]
         associations = list(product(range(cells), repeat=users))
         if "serving_bs" in channels:
@@ -212,8 +255,8 @@ class GridSearch:
         for pairs in product(*(block_choices(s["duplex"], m, k, subchannels) for m in members)):
             axes = [
                 self.levels * budget if user >= 0 else [0.0]
-                for pair in pairs
-                for user, budget in zip(pair, self.budgets, strict=True)
+                for b, (n, m) in enumerate(pairs)
+                for user, budget in ((n, self.budgets[0][b]), (m, self.budgets[1][m]))
             ]
             powers = np.reshape(np.meshgrid(*axes), (cells, 2, -1))
             chosen = [(n, p, m, q) for (n, m), (p, q) in zip(pairs, powers, strict=True)]
@@ -227,8 +270,8 @@ class GridSearch:
             blocks.append(np.array([np.broadcast_arrays(*block) for block in chosen]).T)
             terms.append(term.T)
         blocks, terms = np.concatenate(blocks), np.concatenate(terms)
-        power = blocks[:, 1] / s["bs_amplifier_efficiency"]
-        power += blocks[:, 3] / s["user_amplifier_efficiency"]
+        kappa, psi = by_node(self.channels, s, "amplifier_efficiency")
+        power = blocks[:, 1] / kappa + blocks[:, 3] / psi[blocks[:, 2].astype(int)]
         return blocks, terms, terms[:, : 2 * users].sum(axis=1), power.sum(axis=1)
 
     def _best(self, rate_weight, power_weight, target, floor=None):

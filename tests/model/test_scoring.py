@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import MODES, block_choices, user_rates
+from reference import MODES, block_choices, circuit_power, real_radios, user_rates
 
 import ibfd_pipeline as ibfd
 
@@ -31,6 +31,28 @@ def test_rates_equal_a_plain_loop_over_the_papers_sums(seed, duplex):
     np.testing.assert_allclose([scores.rate_dl, scores.rate_ul], [down, up], rtol=1e-10)
     assert scores.energy_efficiency.item() == pytest.approx((down + up).sum() / consumed)
     assert scores.spectral_efficiency.item() == pytest.approx((down + up).sum() / 4)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(MODES))
+def test_real_radios_are_scored_as_by_a_plain_loop(seed, duplex):
+    allocation = random_allocation(np.random.default_rng(seed), duplex)
+    settings = real_radios(seed, CHANNELS) | {"duplex": duplex, "subchannel_bandwidth_hz": 15e3}
+    scores = ibfd.evaluate(CHANNELS, allocation, **settings)
+    down, up = user_rates(CHANNELS, allocation, settings)
+    consumed = circuit_power(CHANNELS, settings)
+    consumed += (allocation["power_dl"].T / settings["bs_amplifier_efficiency"]).sum()
+    psi = settings["user_amplifier_efficiency"][allocation["user_ul"]]
+    consumed += (allocation["power_ul"] / psi).sum()
+    np.testing.assert_allclose([scores.rate_dl, scores.rate_ul], [down, up], rtol=1e-10)
+    assert scores.bits_per_joule.item() == pytest.approx(15e3 * (down + up).sum() / consumed)
+
+
+def test_the_reported_sinr_is_the_true_one_above_the_cap_too_and_missing_where_nothing_is_sent():
+    settings = {"sinr_gap_db": 5, "rate_cap": 1, "user_noise_figure_db": 7}
+    scores = ibfd.evaluate(CHANNELS, links(("dl", 1, 2, 4, 0.1)), **settings)
+    expected = 20 + 10 * np.log10(CHANNELS.gain_dl[1, 4, 2].item()) - (-120 + 7)
+    assert scores.sinr_dl_db[1, 2].item() == pytest.approx(expected)
+    assert (scores.sinr_dl_db.count(), scores.sinr_ul_db.count()) == (1, 0)
 
 
 def links(*entries):

@@ -5,7 +5,14 @@ import pytest
 import xarray as xr
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from reference import MODES, GridSearch, affordable_levels, many_cell_network, tiny_network
+from reference import (
+    MODES,
+    GridSearch,
+    affordable_levels,
+    many_cell_network,
+    real_radios,
+    tiny_network,
+)
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.algorithms import colgen as colgen_module
@@ -46,6 +53,17 @@ def test_an_exhaustive_search_never_beats_a_bound(duplex, seed, steps, zero_gain
     grid = GridSearch(channels, own, COARSE)
     assume(grid.max_rate_point)
     check_bounds(grid, steps)
+
+
+@pytest.mark.parametrize("duplex", MODES)
+@settings(max_examples=5)
+@given(st.integers(0, 999), st.sampled_from([1, 7, 3000]))
+def test_an_exhaustive_search_never_beats_a_bound_on_real_radios(duplex, seed, steps):
+    channels, own = tiny_network(seed, duplex)
+    grid = GridSearch(channels, own | real_radios(seed, channels), COARSE)
+    assume(grid.max_rate_point)
+    _, found = check_bounds(grid, steps)
+    assert found.peak_energy_efficiency >= 0.995 * grid.peak.energy_efficiency
 
 
 @pytest.mark.parametrize("duplex", MODES)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
-from reference import MODES, block_choices, block_rates, tiny_network
+from reference import MODES, block_choices, block_rates, real_radios, tiny_network
 
 from benchmarks.direct import network_of
 from ibfd_pipeline.optimise.decomposition.duals import Duals
@@ -29,6 +29,7 @@ class Sampled:
     def __init__(self, seed, duplex):
         rng = self.rng = np.random.default_rng(seed)
         channels, own = tiny_network(seed, duplex, zero_gains=seed % 3 == 0, binding=seed % 4 == 0)
+        own |= real_radios(seed, channels) if seed % 5 < 2 else {}
         network = network_of(channels, **own)
         # Unequal nodes, and a weight for each flow.
         budgets = network.power_max * 10 ** rng.uniform(-2, 0, 5)

@@ -118,12 +118,11 @@ def _differences(name: str, stored: np.ndarray, actual: np.ndarray) -> Iterator[
 def _beyond_limits(scored: Score, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:
     if not scored.reaches(point.get("rate_target", 0)):
         yield "misses its rate_target (C0)."
+    planned = "planned_" * ("planned_energy_efficiency" in point)
     upper_limits = {
         "rate_max": scored.sum_rate,
         "rate_max_bound": scored.sum_rate,
-        "peak_planned_energy_efficiency"
-        if "planned_sum_rate" in point
-        else "peak_energy_efficiency": scored.energy_efficiency,
+        f"peak_{planned}energy_efficiency": scored.energy_efficiency,
         "energy_efficiency_bound": scored.energy_efficiency,
     }
     for name, value in upper_limits.items():
