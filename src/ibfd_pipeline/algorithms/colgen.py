@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ibfd_pipeline.algorithms.problem import Problem
+from ibfd_pipeline.algorithms.registry import DOUBT
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower
 from ibfd_pipeline.model.scoring import score
@@ -53,8 +54,4 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
 def _doubts(gaps: dict[str, float]) -> list[str]:
     wide = [f"the {name} by up to {gap:.1%}" for name, gap in gaps.items() if gap > _DOUBTFUL]
     advice = "That is an estimate from the LP relaxation; certify=true gives a proof."
-    return (
-        [f"Better allocations may exist, which raise {' and '.join(wide)}. {advice}"]
-        if wide
-        else []
-    )
+    return [f"{DOUBT}, which raise {' and '.join(wide)}. {advice}"] if wide else []

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 #: The module of the certificate. Like an algorithm's, it is loaded by name, so that it counts in
 #: the names of just those jobs that run it.
 BOUNDS_MODULE = "ibfd_pipeline.optimise.bounds"
+#: How an algorithm's note in `message` begins if it doubts its result. A run counts those.
+DOUBT = "Better allocations may exist"
 _ONE_USER_A_BLOCK = ("full", "half", "flexible", "downlink", "uplink")
 _ALL_MODES = (*_ONE_USER_A_BLOCK, "three_node")
 _MM_LIMITS = ("max_iterations", "convergence_tolerance", "starts")
