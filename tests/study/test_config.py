@@ -7,7 +7,8 @@ from pathlib import Path
 
 import jsonschema
 import pytest
-from helpers import ROOT
+import xarray as xr
+from helpers import ROOT, SMALL, run_in_process
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -47,6 +48,44 @@ def test_bundles_override_the_rest_and_keep_their_labels():
     assert study.sweep == {"scheme": ["no", "1.50"], "users": [4, 5]}
     assert [point.users for point in study.points] == [3, 3, 4, 5]
     assert study.points[0].options == {"a": 1, "b": 2}
+
+
+def test_a_joint_axis_gives_each_number_to_all_its_settings(folder):
+    sweep = {
+        "leak": {"sets": ["si_bs_db", "assumed.si_user_db", "options.x"], "values": [-90, -70]},
+        "mixed": {"sets": ["starts", "rate_min_ul"], "values": 1},
+        "old": {"sets": {"users": 2}, "values": None},
+    }
+    study = {"seeds": 1, "settings": SMALL | {"deltas": []}, "sweep": sweep}
+    stored = xr.load_dataset(run_in_process({"studies": {"a": study}})["a"])
+    assert stored.leak.values.tolist() == [-90, -70]
+    assert (stored.leak.units, stored.mixed.units) == ("dB", "1")
+    assert stored.old.values.tolist() == ["sets", "values"]
+    point = json.loads(stored.settings.sel(leak=-90, mixed=1, old="sets").item())
+    assert point["si_bs_db"] == point["assumed"]["si_user_db"] == point["options"]["x"] == -90
+    assert (point["starts"], point["rate_min_ul"], point["users"]) == (1, 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ("x: {set: [users], values: [1]}", "x.set: no such key. Did you mean sets"),
+        ("x: {sets: [users]}", "x.values: is missing"),
+        ("x: {sets: [user], values: [1]}", "x.user: no such setting. Did you mean users"),
+        ("x: {sets: [users, users], values: [1]}", "x.sets: lists users twice"),
+        ("x: {sets: [users], values: [1, 1.0]}", "x.values: lists 1 twice"),
+        ("x: {sets: [deltas], values: [1]}", "x.sets: needs settings that take one number"),
+        ("x: {sets: [duplex], values: [half]}", "x.values: needs numbers, not 'half'"),
+        ("x: {sets: [rate_min_dl], values: [[1]]}", "x.values: needs numbers, not a list"),
+        ("x: {sets: [noise_dbm, si_db], values: [3]}", "x.si_db: 3 is above 0 dB"),
+        ("x: {sets: [users, cells], values: [1]}, users: [2]", "users: users is swept by x too"),
+        ("si_db: {sets: [si_bs_db], values: [-9]}", "si_db: that name is taken"),
+        ("x: {sets: [options.a], values: [1, 2]}", "x: has no effect"),
+    ],
+)
+def test_a_bad_joint_axis_is_refused(sweep, message):
+    with pytest.raises(InputError, match=f"^c.yaml: studies.a.sweep.{message}"):
+        config_of(f"studies: {{a: {{sweep: {{{sweep}}}}}}}")
 
 
 BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
@@ -112,7 +151,15 @@ def test_a_bad_config_is_refused_with_place_and_cause(text, message):
 
 STUDY_KEYS = StudySection.model_fields
 KEYS = st.sampled_from(
-    [*ConfigFile.model_fields, *STUDY_KEYS, *Settings.model_fields, "options.x", "x"]
+    [
+        *ConfigFile.model_fields,
+        *STUDY_KEYS,
+        *Settings.model_fields,
+        "options.x",
+        "x",
+        "sets",
+        "values",
+    ]
 )
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers(-200, 40) | st.floats() | st.text(max_size=4),
@@ -157,6 +204,9 @@ def test_shipped_configs_pass_the_checks_and_the_schema(path):
         ("studies: {a: {settings: , sweep: , figures: network, seeds: [0]}}", True),
         ("studies: {a: {sweep: {users: 3, options.x: [1], b: {c: {cells: 1}, d: }}}}", True),
         ("studies: {a: {settings: {options.y: 1}}}", True),
+        ("studies: {a: {sweep: {b: {sets: [users, options.x], values: [1]}}}}", True),
+        ("studies: {a: {sweep: {b: {sets: [user], values: [1]}}}}", False),
+        ("studies: {a: {sweep: {b: {sets: [users]}}}}", False),
         ("seeds: 1", False),
         ("studies: {a: {figure: []}}", False),
         ("studies: {a: {figures: [networks]}}", False),

@@ -31,6 +31,8 @@ class Study:
     #: At most so many of the first seeds get bounds.
     certify_seeds: int
     depends_on: list[str]
+    #: The unit of each swept key; empty if it has none.
+    units: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -93,4 +95,5 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
     if "certify_seeds" in own.model_fields_set and not any(point.certify for point in points):
         raise InputError(f"{place}.certify_seeds: has no effect without the setting certify: true.")
     files = top.depends_on + own.depends_on
-    return Study(name, seeds, sweep, points, figures, own.certify_seeds, files)
+    units = {key: axis.unit for key, axis in own.sweep.items()}
+    return Study(name, seeds, sweep, points, figures, own.certify_seeds, files, units)

@@ -21,6 +21,7 @@ def schema_text() -> str:
         if name not in ("deltas", *NESTED):
             value = {"$ref": f"#/$defs/Settings/properties/{name}"}
             sweep["properties"][name] = {"anyOf": [value, {"type": "array", "items": value}]}
+    sweep["additionalProperties"] = {"anyOf": [sweep["additionalProperties"], _joint_axis()]}
     for mapping in (settings, sweep):
         mapping["patternProperties"] = {rf"^{name}\.": {} for name in NESTED}
     # YAML reads a key with nothing under it as null.
@@ -28,6 +29,20 @@ def schema_text() -> str:
         mapping["type"] = ["object", "null"]
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(dialect | schema, ensure_ascii=False) + "\n"
+
+
+def _joint_axis() -> dict[str, Any]:
+    names = [name for name in Settings.model_fields if name not in ("deltas", *NESTED)]
+    nested = {"type": "string", "pattern": rf"^({'|'.join(NESTED)})\."}
+    items = {"sets": {"anyOf": [{"enum": names}, nested]}, "values": {"type": ["number", "string"]}}
+    parts = {key: {"anyOf": [one, {"type": "array", "items": one}]} for key, one in items.items()}
+    return {
+        "description": "One numeric axis: each of the values goes to all the settings in sets",
+        "type": "object",
+        "properties": parts,
+        "required": list(parts),
+        "additionalProperties": False,
+    }
 
 
 def default_settings() -> dict[str, Any]:

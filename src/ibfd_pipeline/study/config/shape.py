@@ -115,7 +115,7 @@ class StudySection(_Section):
 
     seeds: Seeds = Field(default_factory=list, description="This study's own seeds")
     settings: GivenSettings = setting({}, "Settings for this study")
-    sweep: Sweep = setting({}, "Settings with lists of values, or your own name over bundles")
+    sweep: Sweep = setting({}, "Settings with lists, or your name over bundles or {sets, values}")
     figures: Annotated[list[Figure], _one_or_many(Figure)] = setting([], "The figures to draw")
     certify_seeds: SeedCount = setting(MAX_SEEDS, "Under certify, how many first seeds get bounds")
     depends_on: Files = setting([], "Files that your own algorithm reads or imports in this study")

@@ -1,7 +1,8 @@
 """A study's sweep: its keys and labels, and the settings at each combination of them.
 
-A swept key is either a setting with a list of values, or a name of the user's own over *bundles*:
-labelled groups of settings.
+A swept key is a setting with a list of values, or a name of the user's own. That stands over
+*bundles*, which are labelled groups of settings; or over a *joint axis*, `{sets, values}`, which
+gives each of its numbers to several settings.
 """
 
 import math
@@ -12,7 +13,7 @@ from itertools import product
 from typing import Any
 
 from ibfd_pipeline.algorithms import registry
-from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.io.variable_names import is_taken
 from ibfd_pipeline.results.identity import identity
@@ -23,6 +24,7 @@ from ibfd_pipeline.settings.parsing import check_name, parse_setting
 MAX_POINTS = 100_000
 #: With `seed` and a variable's own, these dimensions stay within NetCDF's 32.
 _MAX_KEYS = 20
+_JOINT_PARTS = ("sets", "values")
 _NAME = re.compile(r"[^\W\d][\w .-]{0,99}(?<! )")
 #: No bundles may have these names. Those of later settings stay free, as stored configs use them.
 _RESERVED_SETTINGS = {
@@ -51,6 +53,14 @@ class Axis:
     labels: list[Any]
     settings: list[dict[str, Any]]
     is_bundle: bool = False
+    #: The settings that take the label as their value; none for bundles.
+    sets: tuple[str, ...] = ()
+
+    @property
+    def unit(self) -> str:
+        """The unit that those settings agree on, or else nothing. An option may have any."""
+        units = {unit_of(name) for name in self.sets if not name.startswith("options.")}
+        return units.pop() if len(units) == 1 else ""
 
 
 def at_place(place: str, error: Exception) -> InputError:
@@ -95,6 +105,11 @@ def read_sweep(given: Any) -> dict[str, Axis]:
         raise ValueError(f"has {points:,} combinations; the limit is {MAX_POINTS:,}.")
     if len(axes) > _MAX_KEYS:
         raise ValueError(f"has {len(axes)} keys; the limit is {_MAX_KEYS}.")
+    swept_by: dict[str, str] = {}
+    for key, axis in axes.items():
+        for name in axis.sets:
+            if (other := swept_by.setdefault(name, key)) != key:
+                raise InputError(f"{key}: {name} is swept by {other} too. Remove one of them.")
     return axes
 
 
@@ -121,7 +136,9 @@ def _read_axis(key: str, given: Any) -> Axis:
     if given in (None, [], {}):
         raise InputError(f"{key}: has no values.")
     if isinstance(given, Mapping):
-        return _bundle_axis(key, given)
+        # Bundles may be labelled `sets` and `values` too, but each of them is a mapping or empty.
+        is_joint = any(not isinstance(given.get(part), Mapping | None) for part in _JOINT_PARTS)
+        return _joint_axis(key, given) if is_joint else _bundle_axis(key, given)
     return _setting_axis(key, given if isinstance(given, list) else [given])
 
 
@@ -150,10 +167,49 @@ def _setting_axis(key: str, values: list[Any]) -> Axis:
         )
     settings = [read_settings({key: value}) for value in values]
     labels = _labels([one[key] for one in settings])
-    if len(set(labels)) < len(labels):
-        twice = next(label for i, label in enumerate(labels) if label in labels[:i])
-        raise InputError(f"{key}: lists {twice} twice. Remove one.")
-    return Axis(labels, settings)
+    _check_distinct(key, labels)
+    return Axis(labels, settings, sets=(key,))
+
+
+def _joint_axis(key: str, given: Mapping[str, Any]) -> Axis:
+    if is_setting(key) or is_taken(key):
+        raise InputError(f"{key}: that name is taken. Give the axis a name of your own.")
+    for part in [part for part in given if part not in _JOINT_PARTS]:
+        hint = suggest(part, _JOINT_PARTS) or " The keys here are sets and values."
+        raise InputError(f"{key}.{part}: no such key.{hint}")
+    names, values = (_listed(f"{key}.{part}", given.get(part)) for part in _JOINT_PARTS)
+    for name in names:
+        if not isinstance(name, str) or name in ("deltas", *NESTED):
+            raise InputError(
+                f"{key}.sets: needs settings that take one number, options.name or assumed.name, "
+                f"not {describe(name)}."
+            )
+    _check_distinct(f"{key}.sets", names)
+    try:
+        settings = [read_settings(dict.fromkeys(names, value)) for value in values]
+    except ValueError as error:
+        raise at_place(key, error) from None
+    for value, one in zip(values, settings, strict=True):
+        if any(type(number) not in (int, float) for number in one.values()):
+            raise InputError(
+                f"{key}.values: needs numbers, not {describe(value)}. Other values go into "
+                "labelled bundles."
+            )
+    labels = _labels([one[names[0]] for one in settings])
+    _check_distinct(f"{key}.values", labels)
+    return Axis(labels, settings, sets=tuple(names))
+
+
+def _listed(place: str, given: Any) -> list[Any]:
+    if given in (None, [], {}):
+        raise InputError(f"{place}: is missing or empty. An axis needs both sets and values.")
+    return given if isinstance(given, list) else [given]
+
+
+def _check_distinct(place: str, items: list[Any]) -> None:
+    if len(set(items)) < len(items):
+        twice = next(item for i, item in enumerate(items) if item in items[:i])
+        raise InputError(f"{place}: lists {twice} twice. Remove one.")
 
 
 def _labels(values: list[Any]) -> list[Any]:
@@ -179,6 +235,7 @@ def settings_at_points(place: str, base: list[Layer], axes: dict[str, Axis]) -> 
 
 
 def _layers(place: str, key: str, axis: Axis) -> list[Layer]:
+    place = place if axis.is_bundle or axis.sets == (key,) else f"{place}.{key}"
     places = (f"{place}.{key}.{label}" if axis.is_bundle else place for label in axis.labels)
     return list(map(Layer, places, axis.settings))
 

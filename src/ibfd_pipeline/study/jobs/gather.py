@@ -13,7 +13,6 @@ from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION, text_dimension
 from ibfd_pipeline.io.variable_names import attributes, name_in_study
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings
-from ibfd_pipeline.study.config.sweeps import unit_of
 from ibfd_pipeline.study.jobs.job_files import remove_damaged
 from ibfd_pipeline.study.jobs.padding import padded
 
@@ -104,7 +103,7 @@ def _create_variables(study: netCDF4.Dataset, plan: dict[str, Any], contents: _C
             study.createDimension(dim, len(own.pop(dim)))
     for dim, labels in (sweep | own | {"seed": plan["seeds"], "delta": contents.deltas}).items():
         study.createDimension(dim, len(labels))
-        attrs = _key_attributes(dim) if dim in sweep else attributes(dim)
+        attrs = _key_attributes(dim, plan["units"][dim]) if dim in sweep else attributes(dim)
         _write(study, dim, (dim,), labels, attrs)
 
     settings = [decode_settings(point["settings"]) for point in points]
@@ -150,6 +149,6 @@ def _write(
         variable[...] = array
 
 
-def _key_attributes(key: str) -> dict[str, str]:
+def _key_attributes(key: str, unit: str) -> dict[str, str]:
     setting = Settings.model_fields.get(key)
-    return {"units": unit_of(key) or "1", "long_name": str(setting.description) if setting else key}
+    return {"units": unit or "1", "long_name": str(setting.description) if setting else key}

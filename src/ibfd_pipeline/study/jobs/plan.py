@@ -68,4 +68,4 @@ def _text(study: Study, jobs: list[list[str]]) -> str:
         for point, own in zip(study.points, jobs, strict=True)
     ]
     plan = {"study": study.name, "seeds": study.seeds, "sweep": study.sweep, "points": points}
-    return json.dumps(plan | {"code": code_digest(f"{__package__}.gather")})
+    return json.dumps(plan | {"units": study.units, "code": code_digest(f"{__package__}.gather")})
