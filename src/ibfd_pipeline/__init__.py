@@ -13,9 +13,18 @@ from ibfd_pipeline.errors import InputError
 if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Candidate, Problem
     from ibfd_pipeline.channels.draw import draw_channels
+    from ibfd_pipeline.channels.interference import interference_channel
     from ibfd_pipeline.solving import evaluate, solve
 
-__all__ = ["Candidate", "InputError", "Problem", "draw_channels", "evaluate", "solve"]
+__all__ = [
+    "Candidate",
+    "InputError",
+    "Problem",
+    "draw_channels",
+    "evaluate",
+    "interference_channel",
+    "solve",
+]
 __version__ = "0.1.0"
 
 # Files are renamed into place, so a lock protects nothing, and one that another program holds would
@@ -27,6 +36,7 @@ _HOMES = {
     "Problem": "algorithms.problem",
     "draw_channels": "channels.draw",
     "evaluate": "solving",
+    "interference_channel": "channels.interference",
     "solve": "solving",
 }
 

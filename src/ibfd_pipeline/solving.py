@@ -4,6 +4,7 @@ import json
 import logging
 import time
 from collections.abc import Mapping
+from copy import copy
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -21,7 +22,7 @@ from ibfd_pipeline.compiling import interruptible
 from ibfd_pipeline.errors import InputError, named_users, warn
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
-from ibfd_pipeline.model.coverage import uncovered_users
+from ibfd_pipeline.model.coverage import flows_without_signal, uncovered_users
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.results.candidates import Candidates
@@ -34,15 +35,26 @@ _log = logging.getLogger(__name__)
 
 
 @interruptible()
-def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
+def solve(
+    channels: xr.Dataset,
+    *,
+    start: Mapping[Any, Any] | None = None,
+    schedule: Mapping[Any, Any] | None = None,
+    **settings: Any,
+) -> xr.Dataset:
     """Find the most energy-efficient allocation of one network, and its least power at each rate.
 
     The *peak* is the allocation of the highest sum rate over consumed power, problem (13). The
     *front* has, for each δ, the allocation of least power whose sum rate is δ times the highest.
+    Under another `objective`, or with weights, the utility takes the place of the sum rate.
     Every number is scored from the model's equations, whichever algorithm proposed the allocation.
 
     Args:
         channels: the gains, from `draw_channels` or as in docs/tutorials/channels.md.
+        start: an allocation, as for `evaluate`. The result is no worse than it. `colgen` and `mm`
+            also search on from it, even if it is infeasible.
+        schedule: `user_dl` and `user_ul` of an allocation. Only the powers are then optimised, and
+            some links may stay silent. Bounds still concern the free problem.
         **settings: any of docs/settings.md, such as `algorithm`, `si_db`, `deltas` and `certify`.
 
     Returns:
@@ -64,12 +76,16 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
     channels = standard_channels(channels)
     effective = settings_for(channels, settings)
     algorithm, entry = registry.load_algorithm(effective), registry.built_in(effective.algorithm)
-    start = time.process_time()
+    began = time.process_time()
     knowledge = Knowledge.of(channels, effective)
-    candidates = Candidates(knowledge.planned, effective.allow_outage)
-    _note_coverage(candidates)
     # The algorithm's `Problem` is a copy: nothing that it can edit is read by the scorer.
-    problem = Problem(knowledge.channels, knowledge.settings)
+    problem = Problem(knowledge.channels, knowledge.settings, start, schedule)
+    candidates = Candidates(
+        knowledge.planned, effective.allow_outage, copy(problem.network.schedule)
+    )
+    _note_coverage(candidates)
+    for given in problem.starts:
+        candidates.add_hint(given)
     if not entry:
         proposals = algorithm(problem)
         if proposals is None or isinstance(proposals, xr.Dataset | dict):
@@ -86,8 +102,12 @@ def solve(channels: xr.Dataset, **settings: Any) -> xr.Dataset:
         warn(candidates.message())
     solver = registry.joined_solvers([entry.solver, *problem.solvers_used] if entry else [])
     variables = result_variables(candidates, knowledge.true, effective, bounds)
-    result = _result(channels, effective, variables, solver, time.process_time() - start)
-    for name in ("peak_energy_efficiency", "rate_max"):
+    result = _result(channels, effective, variables, solver, time.process_time() - began)
+    for name in (
+        ("peak_energy_efficiency", "rate_max")
+        if effective.is_sum_rate
+        else ("peak_utility_efficiency", "utility_max")
+    ):
         found, bound = result[name], result.get(f"{name.removeprefix('peak_')}_bound")
         gap = "" if bound is None else f", bound {bound:.6g}, gap {bound / found - 1:.3%}"
         _log.info("%s: %.6g %s%s", name, found, found.units, gap)
@@ -102,6 +122,10 @@ def _note_coverage(candidates: Candidates) -> None:
         candidates.notes.append(f"{cause.format(uncovered)}. allow_outage=true serves the others.")
     elif freed := named_users(network.freed_users):
         candidates.notes.append(f"{cause.format(freed)}, and is left out.")
+    lost = np.flatnonzero(flows_without_signal(network)) % network.users
+    if not candidates.is_infeasible and (lost_users := named_users(lost)):
+        effect = ", so the utility is 0. Give it the weight 0" * network.utility.is_fair
+        candidates.notes.append(f"A flow of {lost_users} can have no rate at all{effect}.")
 
 
 def _note_outcome(problem: Problem, candidates: Candidates) -> None:

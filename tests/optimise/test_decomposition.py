@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -19,12 +17,14 @@ def test_a_columns_value_equals_a_plain_sum():
     channels, _ = tiny_network(0)
     settings = {"si_db": -110, "rate_min_dl": 3, "rate_min_ul": 30}
     pool, rng = Pool(network_of(channels, **settings)), np.random.default_rng(0)
-    duals = Duals(0.7, rng.random((4, 3)), rng.random(5), rng.random((4, 2, 3)))
+    duals = Duals(0.7, rng.random((4, 3)), rng.random(5), rng.random((4, 2, 3)), np.ones(6))
     column = pool.add(np.array([1]), np.array([[0, 2, 0, -1]]), np.array([[0.01, 0.02, 0.03, 0]]))
     (a, b), (c, _) = block_rates(channels, settings, 1, [(0, 0.01, 0, 0.03), (2, 0.02, -1, 0)])
     minimum = duals.min_rate[[0, 2, 1], [0, 0, 2]] @ np.minimum([a, b, c], [3, 30, 3])
     costs = duals.budget[:3] @ [0.01, 0.02, 0.03] + duals.linking[1, 0, 0] + duals.linking[1, 1, 2]
-    value = best_columns(pool.columns, column, pool.rate_min, duals, 1)[1][1, 0]
+    value = best_columns(
+        pool.columns, column, pool.network.by_link(pool.network.rate_min), duals, 1
+    )[1][1, 0]
     assert value == pytest.approx(0.7 * (a + b + c) + minimum - costs)
 
 
@@ -32,8 +32,9 @@ def test_weighted_flows_are_solved_and_proven_as_weighted_water_filling_has_it()
     # Each of four users hears one subchannel. Gains are over the noise, in 1/W.
     gain, weight = np.array([4000, 900, 60, 25]), np.array([0.3, 1, 2.5, 0.8])
     channels = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), np.diag(gain)[None] * 1e-15)})
-    network = network_of(channels, duplex="downlink", rate_min_dl=0, bs_power_max_dbm=30)
-    network = replace(network, weight=np.r_[weight, np.zeros(4)])
+    network = network_of(
+        channels, duplex="downlink", rate_min_dl=0, bs_power_max_dbm=30, weight_dl=weight
+    )
 
     def powers(level):
         return np.maximum(weight * level - 1 / gain, 0)

@@ -33,9 +33,12 @@ class Sampled:
         network = network_of(channels, **own)
         # Unequal nodes, and a weight for each flow.
         budgets = network.power_max * 10 ** rng.uniform(-2, 0, 5)
-        network = replace(network, power_max=budgets, weight=rng.uniform(0, 2, 6))
+        network = replace(network, power_max=budgets)
+        slope = rng.uniform(0, 2, 6)
         watt = 10 ** rng.uniform(-1, 3) * rng.integers(2) * rng.random(5)
-        duals = Duals(float(rng.integers(2)), 5 * rng.random((4, 3)), watt, rng.random((4, 2, 3)))
+        duals = Duals(
+            float(rng.integers(2)), 5 * rng.random((4, 3)), watt, rng.random((4, 2, 3)), slope
+        )
         self.problem = on_subchannel(pricing_problems(network, duals, network.usable_gain), 0)
         self.box = whole_box(self.problem)
 
@@ -50,7 +53,7 @@ class Sampled:
         (a, c), (b, d) = block_rates(channels, own, 0, chosen)
         rate = np.array([x + np.zeros(SAMPLES) for x in (a, b, c, d)])
         cap = network.rate_min.reshape(2, 3)[[0, 0, 1, 1], self.user, None]
-        weight = network.weight.reshape(2, 3)[[0, 0, 1, 1], self.user, None]
+        weight = slope.reshape(2, 3)[[0, 0, 1, 1], self.user, None]
         earned = duals.target * weight * rate + duals.min_rate[
             range(4), self.user, None
         ] * np.minimum(rate, cap)

@@ -23,6 +23,9 @@ _DOUBTFUL = 0.02
 def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[Allocation | None]:
     """Yield the peak and the highest rate, then the front from the top down, all from one pool."""
     network = problem.network
+    starts = [*problem.starts, *starts]
+    if network.schedule is not None:
+        starts = [Allocation.at_equal_powers(network, network.schedule)]
     pool, efficiency = Pool(network), MaxEfficiency(network)
     peak, peak_gap, short_users = search(pool, efficiency, PEAK, *starts)
     if peak is None:

@@ -1,8 +1,10 @@
 """What an algorithm is given, and what it yields."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,9 @@ import xarray as xr
 from ibfd_pipeline.algorithms.knowledge import problem_network
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.channels.gains import checksum
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.settings import Settings
 
@@ -27,7 +32,8 @@ class Problem:
         settings: the effective settings, as attributes.
         options: the setting `options`, as a dict.
         rng: a NumPy generator, seeded from the channels' seed, or else from their gains.
-        network, solvers_used, notes, short_users: for the built-in algorithms. Not public.
+        start, schedule: those that `solve` was given, as datasets; or None.
+        network, starts, solvers_used, notes, short_users: for the built-in algorithms. Not public.
 
     Example:
         >>> import ibfd_pipeline as ibfd
@@ -42,7 +48,9 @@ class Problem:
         (0.05, 1.5)
     """
 
-    def __init__(self, channels: xr.Dataset, settings: Settings) -> None:
+    def __init__(
+        self, channels: xr.Dataset, settings: Settings, start: Any = None, schedule: Any = None
+    ) -> None:
         self.channels = channels.copy(deep=True)
         self.options = deepcopy(settings.options)
         self.settings = settings.model_copy(update={"options": deepcopy(settings.options)})
@@ -54,23 +62,63 @@ class Problem:
         self.solvers_used: set[str] = set()
         self.notes: list[str] = []
         self.short_users: list[int] = []
-        self.network = problem_network(channels, settings)
+        self.network = self._whole_network = network = problem_network(channels, settings)
+        with _named("start"):
+            self.starts = [] if start is None else [Allocation.read(start, network)]
+        self.start = self.starts[0].dataset() if self.starts else None
+        self.schedule = None
+        if schedule is not None:
+            with _named("schedule"):
+                user = Allocation.read_schedule(schedule, network)
+            self.network = network.with_schedule(user)
+            self.schedule = Allocation(user, np.zeros(user.shape)).dataset()[["user_dl", "user_ul"]]
+        if network.utility.is_fair and (lost := flows_without_signal(self.network)).any():
+            # The utility is 0 whatever is sent. It is best to be fair among the other flows.
+            utility = replace(network.utility, weight=network.utility.weight * ~lost)
+            self.network = replace(self.network, utility=utility)
 
     def evaluate(self, allocation: Mapping[Any, Any]) -> xr.Dataset:
         """The scores of an allocation, as `ibfd_pipeline.evaluate` gives them."""
-        return evaluate_on(self.network, allocation)
+        return evaluate_on(self._whole_network, allocation)
+
+    def best_powers(self, schedule: Mapping[Any, Any]) -> list[xr.Dataset]:
+        """The best powers that `colgen` finds for a schedule: at the peak, and along the front.
+
+        `schedule` holds `user_dl` and `user_ul` over `bs, subchannel`. Its users keep their
+        resource blocks, and some may stay silent. The list is empty if no powers were feasible;
+        otherwise the peak comes first, and the highest utility second. Yield it as it is.
+
+        Example:
+            >>> import ibfd_pipeline as ibfd
+            >>> def in_turns(problem):
+            ...     yield problem.best_powers({"user_dl": [[0, 1]], "user_ul": [[-1, -1]]})
+            >>> cell = ibfd.draw_channels(seed=0, cells=1, users=2, subchannels=2)
+            >>> ibfd.solve(cell, algorithm=in_turns, duplex="downlink").peak_user_dl.values.tolist()
+            [[0, 1]]
+        """
+        fixed = Problem(self.channels, self.settings, schedule=schedule)
+        colgen = import_module(f"{__package__}.colgen")
+        return [found.dataset() for found in colgen.propose(fixed) if found is not None]
 
     def note_shortfall(self, users: Iterable[int]) -> None:
         """For the built-in algorithms: nothing feasible was found, as these users fell short."""
         self.short_users = sorted(set(map(int, users)))
 
     def rate_targets(self, rate_max: float) -> FloatArray:
-        """The sum rate that each of `settings.deltas` asks for, if `rate_max` is the highest."""
+        """The utility that each of `settings.deltas` asks for, if `rate_max` is the highest."""
         return rate_targets(self.settings, rate_max)
 
 
+@contextmanager
+def _named(argument: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{argument}: {str(error).removeprefix('allocation: ')}") from None
+
+
 def reference_rate(settings: Settings, rate_max: float) -> float:
-    """The sum rate that δ is a share of."""
+    """The utility that δ is a share of."""
     return float(rate_max if settings.reference_rate == "rate_max" else settings.reference_rate)
 
 

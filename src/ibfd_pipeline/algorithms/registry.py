@@ -41,6 +41,8 @@ class BuiltIn:
     traced: bool = False
     #: Whether `propose(problem, starts)` continues from what the certificate's search has found.
     accepts_starts: bool = False
+    #: The values of `objective` for which it takes any weights. All serve the plain sum rate.
+    objectives: tuple[str, ...] = ()
 
 
 BUILT_IN = {
@@ -52,11 +54,24 @@ BUILT_IN = {
         traced=True,
     ),
     "colgen": BuiltIn(
-        "colgen", "column generation", _ALL_MODES, solver="highs", accepts_starts=True
+        "colgen",
+        "column generation",
+        _ALL_MODES,
+        solver="highs",
+        accepts_starts=True,
+        objectives=("sum_rate", "proportional_fair", "max_min"),
     ),
     "augmented_lagrangian": BuiltIn("baselines.augmented_lagrangian", "augmented Lagrangian"),
     "pairing": BuiltIn("baselines.pairing", "user pairing", ("three_node",)),
     "min_power": BuiltIn("baselines.min_power", "minimum power"),
+    "wmmse": BuiltIn(
+        "baselines.wmmse",
+        "WMMSE",
+        _ALL_MODES,
+        compiled=False,
+        traced=True,
+        objectives=("sum_rate",),
+    ),
 }
 
 
@@ -82,6 +97,15 @@ def check_algorithm(settings: Settings) -> None:
         raise InputError(
             f"duplex: {name} does not serve {settings.duplex}. Use algorithm: "
             f"colgen, or duplex: {' or '.join(entry.duplex_modes)}."
+        )
+    if entry and not settings.is_sum_rate and settings.objective not in entry.objectives:
+        able = [other for other, one in BUILT_IN.items() if settings.objective in one.objectives]
+        weighted = [key for key, weights in settings.open_weights.items() if set(weights) != {1}]
+        key, what = "objective", settings.objective
+        if settings.objective == "sum_rate":
+            key, what = weighted[0], "weights other than 1"
+        raise InputError(
+            f"{key}: {name} does not serve {what}. Use algorithm: {' or '.join(able)}."
         )
     if settings.certify and not settings.has_perfect_knowledge:
         raise InputError(

@@ -13,6 +13,7 @@ from ibfd_pipeline.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
+_UTILITY_COLUMNS = {"utility_efficiency": "Utility / W", "utility": "Utility"}
 _COLUMNS = {
     "sum_rate": "Sum rate\nbit/s/Hz",
     "power_consumed": "Power\nW",
@@ -91,12 +92,15 @@ def _show(result: "xr.Dataset") -> None:
     from rich.console import Console
     from rich.table import Table
 
+    utility = "sum rate" if result["rate_max"].equals(result["utility_max"]) else "utility"
+    columns = _COLUMNS if utility == "sum rate" else _UTILITY_COLUMNS | _COLUMNS
+
     def row(name: str, point: "xr.Dataset", prefix: str = "") -> list[str]:
-        numbers = (f"{point[prefix + column].item():.6g}" for column in _COLUMNS)
+        numbers = (f"{point[prefix + column].item():.6g}" for column in columns)
         return [name, point[f"{prefix}status"].item(), *(n.replace("nan", "") for n in numbers)]
 
     table = Table("δ", "Status", box=box.SIMPLE_HEAD)
-    for heading in _COLUMNS.values():
+    for heading in columns.values():
         table.add_column(heading, justify="right")
     for delta in result["delta"].values:
         table.add_row(*row(f"{delta:g}", result.sel(delta=delta)))
@@ -104,11 +108,11 @@ def _show(result: "xr.Dataset") -> None:
         *row(f"peak {result['peak_delta'].item():.3f}".removesuffix(" nan"), result, "peak_")
     )
     Console(markup=False, highlight=False).print(table)
-    if "energy_efficiency_bound" in result and result["peak_status"] == "solved":
-        peak, rate = result["peak_energy_efficiency"].item(), result["rate_max_bound"].item()
-        bound = result["energy_efficiency_bound"].item()
+    if result.get("utility_max_bound", float("nan")) >= 0 and result["peak_status"] == "solved":
+        peak, rate = result["peak_utility_efficiency"].item(), result["utility_max_bound"].item()
+        bound = result["utility_efficiency_bound"].item()
         lead = f", {bound / peak - 1:.3%} above this peak" if peak else ""
         print(f"No allocation exceeds {bound:.6g} bit/J/Hz{lead}.")
-        print(f"No allocation exceeds a sum rate of {rate:.6g} bit/s/Hz.")
+        print(f"No allocation exceeds a {utility} of {rate:.6g} bit/s/Hz.")
     if message := result["message"].item():
         print(message)

@@ -80,6 +80,15 @@ VARIABLES |= {
     "sinr_ul_db": ("dB", "Uplink SINR"),
     "planned_energy_efficiency": (EFFICIENCY, "Energy efficiency as planned"),
     "planned_sum_rate": (RATE, "Sum rate as planned"),
+    "utility": (RATE, "Utility"),
+    "utility_efficiency": (EFFICIENCY, "Utility over consumed power"),
+    "planned_utility_efficiency": (EFFICIENCY, "Utility over consumed power as planned"),
+    "fairness_dl": ("1", "Jain's index of the downlink rates"),
+    "fairness_ul": ("1", "Jain's index of the uplink rates"),
+    "utility_max": (RATE, "Highest utility found, as planned"),
+    "utility_target": (RATE, "Target utility, as planned"),
+    "utility_efficiency_bound": (EFFICIENCY, "Upper bound on the utility over consumed power"),
+    "utility_max_bound": (RATE, "Upper bound on the utility"),
     "attempts": ("1", "Times that the seed was tried"),
 }
 

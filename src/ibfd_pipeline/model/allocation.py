@@ -9,6 +9,7 @@ import xarray as xr
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.network import Network
 
 ALLOCATION = ("user_dl", "user_ul", "power_dl", "power_ul")
@@ -36,6 +37,22 @@ class Allocation:
         user_dl, user_ul, power_dl, power_ul = (_read_array(source, n, network) for n in ALLOCATION)
         return cls(np.c_[user_dl.T, user_ul.T].astype(np.int64), np.c_[power_dl.T, power_ul.T])
 
+    @staticmethod
+    def read_schedule(source: Any, network: Network) -> IntArray:
+        """[subchannel, link]: a checked copy of `user_dl` and `user_ul` of a dataset or dict."""
+        if not isinstance(source, Mapping):
+            raise InputError(
+                f"needs a dataset or dict of user_dl and user_ul, not {type(source).__name__}."
+            )
+        user_dl, user_ul = (_read_array(source, name, network) for name in ALLOCATION[:2])
+        return np.c_[user_dl.T, user_ul.T].astype(np.int64)
+
+    @classmethod
+    def at_equal_powers(cls, network: Network, user: IntArray) -> Self:
+        """Each scheduled link at its sender's budget over K."""
+        budget = network.power_max[network.endpoints(user)[0]]
+        return cls(user, (user >= 0) * budget / network.subchannels)
+
     def without_idle_links(self) -> "Allocation":
         """The same allocation, with no user scheduled where no power is sent."""
         active = (self.user >= 0) & (self.power > 0)
@@ -47,6 +64,10 @@ class Allocation:
         subchannel, link = np.nonzero(self.user >= 0)
         serves[link % len(serves), self.user[subchannel, link]] = True
         return serves
+
+    def dataset(self) -> xr.Dataset:
+        """The public form, with named dimensions."""
+        return labelled({name: (BLOCK_DIMS, array) for name, array in self.arrays().items()})
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The public form: four arrays [bs, subchannel]."""
@@ -61,7 +82,10 @@ def _read_array(source: Mapping[Any, Any], name: str, network: Network) -> Float
     values = source[name]
     if isinstance(values, xr.DataArray | xr.Variable):
         if set(values.dims) != set(BLOCK_DIMS):
-            raise InputError(f"{name}: has the dimensions {values.dims}, but needs {BLOCK_DIMS}.")
+            hint = " Pick one point with .sel(delta=...)." * ("delta" in values.dims)
+            raise InputError(
+                f"{name}: has the dimensions {values.dims}, but needs {BLOCK_DIMS}.{hint}"
+            )
         values = values.transpose(*BLOCK_DIMS).values
     try:
         values = np.asarray(values).astype(float, casting="same_kind")

@@ -1,10 +1,10 @@
-"""Users who cannot reach their minimum rates even with the whole network to themselves."""
+"""Users who cannot reach their minimum rates, or any rate, even alone in the network."""
 
 from typing import Any
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import TOLERANCE, link_rate
 
@@ -38,3 +38,9 @@ def _water_filling_rate(network: Network, gain: FloatArray, budget: FloatArray) 
         low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
     power = (np.exp(high + 1e-12) - floor).clip(0, budget)
     return link_rate(gain * power, network.rate_cap).sum(axis=0)
+
+
+def flows_without_signal(network: Network) -> BoolArray:
+    """[flow]: those that count in the utility, but can have no rate at all."""
+    has_signal = network.usable_gain.any(axis=0).reshape(2, network.cells, -1).any(axis=1)
+    return network.utility.counts & ~has_signal.ravel()

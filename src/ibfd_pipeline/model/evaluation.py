@@ -37,7 +37,10 @@ def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Data
     table = _table(network, scores, sizes)
     table = table.assign_coords({n: c for n, c in points.coords.items() if set(c.dims) <= {*sizes}})
     if not peak and "rate_target" in source:
-        short = (source.rate_target - table.sum_rate).clip(min=0)
+        short = source.rate_target - table.sum_rate
+        if "utility_target" in source.data_vars:
+            short = short.fillna(source.utility_target - table.utility)
+        short = short.clip(min=0)
         table["violation_c0"] = labelled({"violation_c0": (short.dims, short.values)}).violation_c0
     return table
 

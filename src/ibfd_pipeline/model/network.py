@@ -11,6 +11,7 @@ import xarray as xr
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
+from ibfd_pipeline.model.utility import Utility, UtilityKind
 from ibfd_pipeline.settings import SIZES, Settings
 
 
@@ -40,8 +41,7 @@ class Network:
     circuit_power: float
     #: [flow], in bit/s/Hz: C3 and C4.
     rate_min: FloatArray
-    #: [flow]: its weight in the utility.
-    weight: FloatArray
+    utility: Utility
     #: [subchannel, direction]: whether the duplex mode lets it carry that direction.
     is_open: BoolArray
     two_way: TwoWay
@@ -53,6 +53,8 @@ class Network:
     bandwidth: float
     #: The users who are in outage whatever is sent; see `with_freed`.
     freed_users: tuple[int, ...] = ()
+    #: [subchannel, link]: the users that an algorithm must keep, if any; see `with_schedule`.
+    schedule: IntArray | None = None
 
     @classmethod
     def build(cls, channels: xr.Dataset, settings: Settings) -> Self:
@@ -76,9 +78,8 @@ class Network:
             power_max=watts(_of_all_nodes(s, "power_max_dbm")),
             power_cost=1 / _of_all_nodes(s, "amplifier_efficiency"),
             circuit_power=math.fsum(_of_all_nodes(s, "circuit_power_w") + cancellation_power),
-            rate_min=np.r_[s.by_node("rate_min_dl"), s.by_node("rate_min_ul")]
-            * np.repeat([s.duplex != "uplink", s.duplex != "downlink"], s.users),
-            weight=np.ones(2 * s.users),
+            rate_min=_of_all_flows(s, "rate_min"),
+            utility=Utility(UtilityKind[s.objective.upper()], _of_all_flows(s, "weight")),
             is_open=is_open,
             two_way=two_way.get(s.duplex, TwoWay.NOBODY),
             may_serve=_allowed_associations(channels, s),
@@ -91,8 +92,20 @@ class Network:
         """The same network, with these users freed of their minimum rates and of their weights."""
         freed = tuple(map(int, users))
         stays = np.tile(~np.isin(np.arange(self.users), freed), 2)
-        rate_min, weight = self.rate_min * stays, self.weight * stays
-        return replace(self, rate_min=rate_min, weight=weight, freed_users=freed)
+        utility = replace(self.utility, weight=self.utility.weight * stays)
+        return replace(self, rate_min=self.rate_min * stays, utility=utility, freed_users=freed)
+
+    def with_rates_above(self, least: FloatArray) -> Self:
+        """The same network, with no minimum rate below `least` [flow]."""
+        is_same = (least <= self.rate_min).all()
+        return self if is_same else replace(self, rate_min=np.maximum(self.rate_min, least))
+
+    def with_schedule(self, user: IntArray) -> Self:
+        """The same network, in which a link may serve only its `user` [subchannel, link]."""
+        on_link = user[..., None] == np.arange(self.users)
+        serves = on_link.reshape(-1, self.cells, self.users).any(axis=0) & self.may_serve
+        may_serve = np.where(serves.any(axis=0), serves, self.may_serve)
+        return replace(self, may_serve=may_serve, schedule=user)
 
     @cached_property
     def sinr_max(self) -> float:
@@ -103,7 +116,9 @@ class Network:
     def usable_gain(self) -> FloatArray:
         """`own_gain`, with 0 where the link is ruled out, or where nothing asks for its rate."""
         is_open = self.is_open.repeat(self.cells, axis=1)
-        is_wanted = self.by_link(self.weight + self.rate_min) > 0
+        is_wanted = self.by_link(self.utility.weight + self.rate_min) > 0
+        if self.schedule is not None:
+            is_wanted = is_wanted & (self.schedule[..., None] == np.arange(self.users))
         return self.own_gain * is_open[..., None] * (np.tile(self.may_serve, (2, 1)) & is_wanted)
 
     @cached_property
@@ -111,13 +126,9 @@ class Network:
         """[link, user]: the node that sends."""
         return self.endpoints(np.arange(self.users)[:, None])[0].T
 
-    def by_link(self, of_flow: FloatArray) -> FloatArray:
+    def by_link(self, of_flow: np.ndarray) -> np.ndarray:
         """[link, user], from a value for each flow."""
         return of_flow.reshape(2, -1).repeat(self.cells, axis=0)
-
-    def utility(self, rate: FloatArray) -> float:
-        """U = Σ w·R, of a rate for each flow."""
-        return float((self.weight * rate).sum())
 
     def endpoints(self, user: IntArray) -> tuple[IntArray, IntArray, IntArray]:
         """The transmitting node, receiving node and flow of each link in `user` [..., link].
@@ -142,6 +153,12 @@ class Network:
 def _of_all_nodes(s: Settings, name: str) -> FloatArray:
     """[node], from the settings bs_`name` and user_`name`."""
     return np.array(s.by_node(f"bs_{name}") + s.by_node(f"user_{name}"))
+
+
+def _of_all_flows(s: Settings, name: str) -> FloatArray:
+    """[flow], from the settings `name`_dl and `name`_ul; 0 in a direction that the mode closes."""
+    is_open = np.repeat([s.duplex != "uplink", s.duplex != "downlink"], s.users)
+    return is_open * np.array(s.by_node(f"{name}_dl") + s.by_node(f"{name}_ul"))
 
 
 def _node_gains(channels: xr.Dataset, s: Settings) -> FloatArray:

@@ -1,9 +1,7 @@
 """What a search optimises: the highest rate, the highest efficiency, or the least power.
 
-Each is a function of two totals: the *utility* U = Σ w·R, with a weight w for each flow
-(`Network.weight`), and the power D that the amplifiers draw. The paper's weights are 1, so its
-utility is the sum rate. No setting changes them, and only `optimise.decomposition`, power control
-and the bounds read them: the rest of the package takes the utility for the sum rate.
+Each is a function of two totals: the utility U (`utility.py`), which is the sum rate in the paper,
+and the power D that the amplifiers draw.
 """
 
 from dataclasses import dataclass

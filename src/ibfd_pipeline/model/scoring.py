@@ -23,6 +23,10 @@ SCORES: dict[str, tuple[str, ...]] = {
     "two_way_share": (),
     "bits_per_joule": (),
     "user_outage_share": (),
+    "utility": (),
+    "utility_efficiency": (),
+    "fairness_dl": (),
+    "fairness_ul": (),
 }
 #: The scores that a result holds for its peak alone.
 PEAK_SCORES = dict.fromkeys(("sinr_dl_db", "sinr_ul_db"), BLOCK_DIMS)
@@ -64,6 +68,18 @@ class Score:
     def energy_efficiency(self) -> float:
         """Equation (12), in bit/J/Hz."""
         return self.sum_rate / self.power_consumed
+
+    @property
+    def utility_efficiency(self) -> float:
+        return self.utility / self.power_consumed
+
+    @property
+    def fairness_dl(self) -> float:
+        return _jains_index(self.rate_dl)
+
+    @property
+    def fairness_ul(self) -> float:
+        return _jains_index(self.rate_ul)
 
     @property
     def bits_per_joule(self) -> float:
@@ -169,6 +185,12 @@ def score(network: Network, allocation: Allocation) -> Score:
         breaches=tuple(breaches),
         short_users=np.unique(np.flatnonzero(shortfall > TOLERANCE * network.rate_min) % users),
     )
+
+
+def _jains_index(rate: FloatArray) -> float:
+    """From 1/N, if one user has all the rate, to 1, if all have the same. NaN if none has any."""
+    share = rate / (rate.max() or np.nan)
+    return float(share.mean() ** 2 / (share**2).mean())
 
 
 def _forbidden_blocks(network: Network, allocation: Allocation) -> np.ndarray:

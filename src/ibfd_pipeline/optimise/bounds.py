@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 class Cut(NamedTuple):
-    """Every feasible allocation has per_bit · utility - per_watt · amplifier power ≤ limit."""
+    """per_bit · utility - per_watt · amplifier power ≤ limit, for every feasible allocation."""
 
     per_bit: float
     per_watt: float
@@ -70,66 +70,88 @@ class Certifier:
         self.network, self.steps, self.pool = network, steps, Pool(network)
         #: The best allocations that were met while bounding the highest rate and the peak.
         self.found: list[Allocation] = []
-        self._cuts: list[Cut] = []
+        #: Each cut, after the utility from which on it holds. That is above 0 only under max-min.
+        self._cuts: list[tuple[float, Cut]] = []
         self._least_utility = network.utility(network.rate_min) * (1 - TOLERANCE)
 
     def rate_max(self, start: Allocation | None) -> float:
-        """An upper bound on the sum rate; -inf if the minimum rates cannot be met."""
-        self._cut_and_dive(MaxRate(self.network), start)
-        bound = min(limit / bit for bit, watt, limit in self._cuts if bit and not watt)
-        return bound if bound >= self._least_utility else -np.inf
+        """An upper bound on the utility; -inf if the minimum rates cannot be met."""
+        objective = MaxRate(self.network)
+        start = search(self.pool, objective, FOR_DUALS, start).allocation
+        known = score(self.network, start).utility if start else 0.0
+        self._cut_and_dive(objective, start, known)
+        bound = min(limit / bit for bit, watt, limit in self._cuts_at(known) if bit and not watt)
+        if start is None and bound < self._least_utility:
+            return -np.inf
+        self._cuts.append((0.0, Cut(1.0, 0.0, max(bound, known))))
+        return max(bound, known)
 
     def efficiency(self, start: Allocation | None) -> float:
-        """An upper bound on the energy efficiency."""
-        network = self.network
-        if peak := self._cut_and_dive(MaxEfficiency(network), start):
+        """An upper bound on the utility over the consumed power."""
+        network, objective = self.network, MaxEfficiency(self.network)
+        start = search(self.pool, objective, FOR_DUALS, start).allocation
+        known = score(network, start).utility_efficiency if start else 0.0
+        # With less utility than this, the circuits alone make an allocation less efficient.
+        least = max(known * network.circuit_power, self._least_utility)
+        if peak := self._cut_and_dive(objective, start, least):
             # The cut at the peak is a little too high, which counts most where little is consumed.
             scored = score(network, peak)
             if scored.amplifier_power > network.circuit_power:
-                self.power(_BELOW_PEAK * scored.utility, peak)
-        return highest_efficiency(self._cuts, self._least_utility, network.circuit_power)
+                self._cut_front(_BELOW_PEAK * scored.utility, peak, least)
+        return max(highest_efficiency(self._cuts_at(least), least, network.circuit_power), known)
 
     def power(self, target: float, start: Allocation | None) -> float:
-        """A lower bound on the consumed power at a sum rate of `target` or more."""
-        self._cut(MinPower(self.network, target), start, _FRONT_PASSES)
-        least = least_power(self._cuts, max(target / (1 + TOLERANCE), self._least_utility))
+        """A lower bound on the consumed power at a utility of `target` or more."""
+        utility = max(target / (1 + TOLERANCE), self._least_utility)
+        self._cut_front(target, start, utility)
+        least = least_power(self._cuts_at(utility), utility)
         _log.info("At a rate of %.6g, the amplifiers draw at least %.6g W", target, least)
         return self.network.circuit_power + least
 
-    def _cut_and_dive(self, objective: Objective, start: Allocation | None) -> Allocation | None:
+    def _cuts_at(self, utility: float) -> list[Cut]:
+        """The cuts that hold for all allocations of this utility or more."""
+        return [cut for least, cut in self._cuts if least <= utility]
+
+    def _cut_front(self, target: float, start: Allocation | None, least: float) -> None:
+        objective = MinPower(self.network, target)
+        start = search(self.pool, objective, FOR_DUALS, start).allocation
+        self._cut(objective, start, least, _FRONT_PASSES)
+
+    def _cut_and_dive(
+        self, objective: Objective, start: Allocation | None, least: float
+    ) -> Allocation | None:
         """Bound the peak or R_max, then dive on the columns that exact pricing has added."""
-        relaxation, start = self._cut(objective, start, len(_PASSES))
+        relaxation = self._cut(objective, start, least, len(_PASSES))
         best = dive(relaxation, relaxation.solve(20), start, CERTIFIED)
         self.found += filter(None, [best])
         return best
 
     def _cut(
-        self, objective: Objective, start: Allocation | None, passes: int
-    ) -> tuple[Relaxation, Allocation | None]:
-        start = search(self.pool, objective, FOR_DUALS, start).allocation
+        self, objective: Objective, start: Allocation | None, least: float, passes: int
+    ) -> Relaxation:
+        """Add cuts that hold from the utility `least` on."""
         # A master that leaves cells out gives poorer duals. The bound covers all cells even so.
         may_serve = association.plausible(self.network, np.inf, *filter(None, [start]))
-        relaxation = Relaxation(self.pool, objective, may_serve, start)
+        relaxation = Relaxation(self.pool, objective, may_serve, start, least)
         for share, factor in _PASSES[:passes]:
             for _ in range(_REPEATS):
-                if self._bound_once(relaxation, max(1, int(share * self.steps)), factor):
+                if self._bound_once(relaxation, least, max(1, int(share * self.steps)), factor):
                     break
-        return relaxation, start
+        return relaxation
 
-    def _bound_once(self, relaxation: Relaxation, steps: int, factor: float) -> bool:
+    def _bound_once(self, relaxation: Relaxation, least: float, steps: int, factor: float) -> bool:
         """Add one cut. Returns False if better duals would gain more than more steps."""
         objective, root = relaxation.objective, relaxation.solve(_ROUNDS, True, 0.5)
         tolerance = factor * relaxation.tolerance(root) + 0.1 * relaxation.slack_cost(root)
         duals, linear = relaxation.centre, relaxation.linear
         known = relaxation.best_columns(duals, 1)[1].ravel()
-        bound = bound_lagrangian(self.network, linear, duals, known, tolerance, steps)
-        self._cuts.append(Cut(linear.per_bit + duals.target, linear.per_watt, bound.value))
+        network = self.network.with_rates_above(self.network.utility.least_rates(least))
+        bound = bound_lagrangian(network, linear, duals, known, tolerance, steps)
+        cut = Cut(linear.per_bit + duals.target, linear.per_watt, bound.value)
+        self._cuts.append((0.0 if network is self.network else least, cut))
         relaxation.add_columns(*bound.columns)
-        proven, reached = (
-            bound.value - duals.target * objective.target,
-            relaxation.lagrangian(duals),
-        )
-        _log.debug(
-            "%s: Lagrangian %.6g to %.6g, master %.6g", objective, reached, proven, root.value
-        )
+        proven = bound.value - duals.target * objective.target
+        reached = relaxation.lagrangian(duals)
+        text = "%s: Lagrangian %.6g to %.6g, master %.6g"
+        _log.debug(text, objective, reached, proven, root.value)
         return reached - root.value < max(5 * tolerance, (proven - reached) / 2)

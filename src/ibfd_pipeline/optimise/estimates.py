@@ -46,7 +46,7 @@ def peak_estimate(network: Network) -> tuple[float, float]:
     for _ in range(50):
         power = _water_filling(network, efficiency, network.subchannels)
         power = np.minimum(power, _power_at_cap(network))
-        rate = network.by_link(network.weight) * rates.bits(
+        rate = network.by_link(network.utility.even_tangent) * rates.bits(
             network.usable_gain * power, network.sinr_max
         )
         value = (rate - efficiency * cost * power).reshape(by_block)
@@ -81,5 +81,6 @@ def _water_filling(
     sender = network.transmitter
     marginal_cost = rates.NATS_PER_BIT * efficiency * network.power_cost[sender]
     effective_noise = np.where(ignores_noise, 0, 1 / np.maximum(network.usable_gain, 1e-300))
-    power = rates.water_filling_power(1, marginal_cost, effective_noise)
+    weight = network.by_link(network.utility.even_tangent + ~network.utility.counts)
+    power = rates.water_filling_power(weight, marginal_cost, effective_noise)
     return power.clip(0, (network.power_max / links)[sender])

@@ -40,6 +40,9 @@ def greedy_shortfall(network: Network) -> IntArray:
 
 def _assignments(network: Network) -> Iterator[Allocation]:
     """Greedy assignments with their nominal powers: the plain one, then ever more careful ones."""
+    if network.schedule is not None:
+        yield Allocation.at_equal_powers(network, network.schedule)
+        return
     efficiency = max(MaxEfficiency(network).at(*estimates.peak_estimate(network)), 1e-12)
     # Each user with its strongest base station; then the strongest that load the cells evenly.
     for max_load in (network.users, 0):

@@ -44,6 +44,8 @@ class Candidates:
     network: Network
     #: Whether a candidate may miss minimum rates. Only those with the fewest users short are kept.
     allow_outage: bool = False
+    #: [subchannel, link]: the users that every candidate must keep, if any.
+    schedule: IntArray | None = None
     points: list[Point] = field(default_factory=list)
     #: The last run that aimed at each δ.
     aimed: dict[float, Diagnostics] = field(default_factory=dict)
@@ -55,9 +57,18 @@ class Candidates:
     is_infeasible: bool = False
 
     def extend(self, proposals: Iterable[Any]) -> None:
-        """Take what an algorithm yields: each a `Candidate` or a bare allocation."""
+        """Take what an algorithm yields: a `Candidate`, a bare allocation, or a list of those."""
         for one in proposals:
-            self._add(one if isinstance(one, Candidate) else Candidate(one))
+            if isinstance(one, list) and all(isinstance(part, Candidate | Mapping) for part in one):
+                self.extend(one)
+            else:
+                self._add(one if isinstance(one, Candidate) else Candidate(one))
+
+    def add_hint(self, allocation: Allocation) -> None:
+        """Take an allocation that need not be feasible: if it is not, it is no refusal."""
+        refused = len(self.refusals)
+        self._add(Candidate(allocation))
+        del self.refusals[refused:]
 
     def _add(self, candidate: Candidate) -> None:
         run = Diagnostics(
@@ -78,6 +89,12 @@ class Candidates:
         except InputError as malformed:
             self.refusals.append(str(malformed).rstrip("."))
             return
+        if (
+            self.schedule is not None
+            and ((allocation.user != self.schedule) & (allocation.power > 0)).any()
+        ):
+            self.refusals.append("it leaves the given schedule")
+            return
         scored = score(self.network, allocation)
         if (
             breaches := scored.breaches_beyond_minimum_rates
@@ -97,17 +114,17 @@ class Candidates:
         return self.points[0].score.short_users if self.points else np.empty(0, np.int64)
 
     @property
-    def rate_max(self) -> float:
-        """The highest sum rate, or NaN without a feasible point."""
-        return point.score.sum_rate if (point := self.max_rate_point()) else np.nan
+    def utility_max(self) -> float:
+        """The highest utility, or NaN without a point."""
+        return point.score.utility if (point := self.highest()) else np.nan
 
-    def max_rate_point(self) -> Point | None:
-        """The point of the highest sum rate."""
-        return max(self.points, key=lambda point: point.score.sum_rate, default=None)
+    def highest(self) -> Point | None:
+        """The point of the highest utility."""
+        return max(self.points, key=lambda point: point.score.utility, default=None)
 
     def peak(self) -> Point | None:
-        """The most efficient point."""
-        return max(self.points, key=lambda point: point.score.energy_efficiency, default=None)
+        """The point of the highest utility over consumed power."""
+        return max(self.points, key=lambda point: point.score.utility_efficiency, default=None)
 
     def cheapest(self, rate_target: float) -> Point | None:
         """The point of least power that reaches the target."""
@@ -117,9 +134,9 @@ class Candidates:
     def is_beaten_by(self, allocation: Allocation) -> bool:
         """Whether a feasible allocation would raise the peak or the highest rate."""
         new, peak = score(self.network, allocation), self.peak()
-        if peak is None or len(self.short_users) or new.sum_rate > self.rate_max * (1 + _BETTER):
+        if peak is None or len(self.short_users) or new.utility > self.utility_max * (1 + _BETTER):
             return True
-        return new.energy_efficiency > peak.score.energy_efficiency * (1 + _BETTER)
+        return new.utility_efficiency > peak.score.utility_efficiency * (1 + _BETTER)
 
     def message(self) -> str:
         """What went wrong, in a line; empty if nothing did."""

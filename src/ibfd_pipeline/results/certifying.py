@@ -9,6 +9,7 @@ import numpy as np
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.problem import Problem, rate_targets
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.scoring import TOLERANCE
 from ibfd_pipeline.results.candidates import Candidates, Point
 from ibfd_pipeline.results.dataset import Bounds
@@ -19,20 +20,22 @@ _log = logging.getLogger(__name__)
 
 def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bounds:
     """Bound R_max and the peak; restart the algorithm from any better point; bound the front."""
+    network = candidates.network
+    if network.utility.is_fair and flows_without_signal(network).any() and candidates.points:
+        return Bounds(0.0, 0.0, np.full(len(settings.deltas), network.circuit_power))
     _log.info("Searching for the bounds")
-    certifier = import_module(registry.BOUNDS_MODULE).Certifier(
-        candidates.network, settings.certify_steps
-    )
+    certifier = import_module(registry.BOUNDS_MODULE).Certifier(network, settings.certify_steps)
     if not candidates.is_infeasible:
-        rate_max = certifier.rate_max(_start(candidates.max_rate_point()))
+        rate_max = certifier.rate_max(_start(candidates.highest()))
         candidates.is_infeasible = rate_max == -np.inf
     if candidates.is_infeasible:
         power = np.nan if candidates.points else np.inf
         return Bounds(np.nan, np.nan, np.full(len(settings.deltas), power))
     efficiency = certifier.efficiency(_start(candidates.peak()))
     entry = registry.built_in(settings.algorithm)
-    if entry and entry.accepts_starts and any(map(candidates.is_beaten_by, certifier.found)):
-        problem.network = candidates.network
+    may_restart = entry and entry.accepts_starts and candidates.schedule is None
+    if may_restart and any(map(candidates.is_beaten_by, certifier.found)):
+        problem.network = network
         restart: Any = registry.load_algorithm(settings)
         candidates.extend(restart(problem, certifier.found))
     if len(candidates.short_users):
@@ -46,7 +49,7 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
             return np.nan
         return certifier.power(target, _start(candidates.cheapest(target)))
 
-    targets = rate_targets(settings, candidates.rate_max)
+    targets = rate_targets(settings, candidates.utility_max)
     return Bounds(efficiency, rate_max, np.array([least_power(target) for target in targets]))
 
 

@@ -17,7 +17,14 @@ from ibfd_pipeline.settings import Settings
 #: Name: (dimensions, values).
 Variables = dict[str, tuple[tuple[str, ...], Any]]
 #: The scores that are stored a second time, under `planned_`: on what the algorithm knew.
-PLANNED = ("energy_efficiency", "sum_rate")
+PLANNED = ("energy_efficiency", "sum_rate", "utility_efficiency")
+#: Each variable of the utility, and its twin, which is NaN unless the utility is the sum rate.
+SUM_RATE_TWINS = {
+    "utility_max": "rate_max",
+    "utility_target": "rate_target",
+    "utility_efficiency_bound": "energy_efficiency_bound",
+    "utility_max_bound": "rate_max_bound",
+}
 
 
 class Status(StrEnum):
@@ -33,8 +40,8 @@ class Status(StrEnum):
 class Bounds:
     """Proven limits of problem (13). NaN stands where nothing is claimed."""
 
-    energy_efficiency: float
-    rate_max: float
+    utility_efficiency: float
+    utility_max: float
     #: [delta]: the least consumed power at each target; infinite if it is proven out of reach.
     power: FloatArray
 
@@ -46,8 +53,8 @@ def result_variables(
 
     The points are chosen on what the algorithm knew, and then scored on the `true` network.
     """
-    deltas, reference = settings.deltas, reference_rate(settings, candidates.rate_max)
-    targets = rate_targets(settings, candidates.rate_max)
+    deltas, reference = settings.deltas, reference_rate(settings, candidates.utility_max)
+    targets = rate_targets(settings, candidates.utility_max)
     runs = [candidates.aimed.get(delta) for delta in deltas]
     front = [_point_at(candidates, target, run) for target, run in zip(targets, runs, strict=True)]
     peak = candidates.peak()
@@ -68,10 +75,10 @@ def result_variables(
     variables |= {name: (("delta", *dims), rows[:-1]) for name, (dims, rows) in along_front.items()}
     variables |= {f"peak_{name}": (dims, rows[-1, ...]) for name, (dims, rows) in columns.items()}
     distinct = {(point.score.sum_rate, point.score.amplifier_power) for point in candidates.points}
-    peak_rate = peak.score.sum_rate if peak else np.nan
+    peak_rate = peak.score.utility if peak else np.nan
     variables |= {
-        "rate_max": ((), candidates.rate_max),
-        "rate_target": (("delta",), targets),
+        "utility_max": ((), candidates.utility_max),
+        "utility_target": (("delta",), targets),
         "peak_delta": ((), peak_rate / reference if reference > 0 else np.nan),
         "circuit_power": ((), candidates.network.circuit_power),
         "distinct_points": ((), len(distinct)),
@@ -81,10 +88,14 @@ def result_variables(
     }
     if bounds is not None:
         variables |= {
-            "energy_efficiency_bound": ((), bounds.energy_efficiency),
-            "rate_max_bound": ((), bounds.rate_max),
+            "utility_efficiency_bound": ((), bounds.utility_efficiency),
+            "utility_max_bound": ((), bounds.utility_max),
             "power_bound": (("delta",), bounds.power),
         }
+    for name, twin in SUM_RATE_TWINS.items():
+        if name in variables:
+            dims, values = variables[name]
+            variables[twin] = dims, values * (1 if settings.is_sum_rate else np.nan)
     return variables
 
 
@@ -92,7 +103,7 @@ def _point_at(candidates: Candidates, target: float, run: Diagnostics | None) ->
     """A target whose run failed stays empty: a point aimed higher would pass for its answer."""
     point = candidates.cheapest(target)
     if point and run and run.error and point.run is not run:
-        return point if point.score.sum_rate <= target * (1 + TOLERANCE) else None
+        return point if point.score.utility <= target * (1 + TOLERANCE) else None
     return point
 
 

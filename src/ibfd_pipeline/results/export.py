@@ -15,16 +15,20 @@ from ibfd_pipeline.results.reader import Record
 
 _MAX_MAT_BYTES = 2**31
 _PER_NETWORK = ("rate_max", "rate_max_bound", "energy_efficiency_bound", "cpu_seconds")
+_OF_THE_UTILITY = ("utility_max", "utility_max_bound", "utility_efficiency_bound")
 
 
 def score_table(records: Iterable[Record]) -> pd.DataFrame:
     """A row for each point of each front and for each peak, with a column for each user's rate."""
     rows = []
     for record in records:
+        per_network = [
+            k for k in (*_PER_NETWORK, *_OF_THE_UTILITY) if isinstance(record.values.get(k), float)
+        ]
         for name, point in record.points():
             row = {"point": "peak" if name == "peak" else "front", "delta": point["delta"]}
             row |= {key: value for key, value in point.items() if np.ndim(value) == 0}
-            row |= {key: record.values[key] for key in _PER_NETWORK if key in record.values}
+            row |= {key: record.values[key] for key in per_network}
             for key in ("rate_dl", "rate_ul"):
                 row |= {f"{key}_{user}": rate for user, rate in enumerate(point[key])}
             # A bundle may have the name of one of these columns.

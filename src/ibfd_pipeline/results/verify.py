@@ -116,17 +116,19 @@ def _differences(name: str, stored: np.ndarray, actual: np.ndarray) -> Iterator[
 
 
 def _beyond_limits(scored: Score, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:
-    if not scored.reaches(point.get("rate_target", 0)):
-        yield "misses its rate_target (C0)."
-    planned = "planned_" * ("planned_energy_efficiency" in point)
-    upper_limits = {
-        "rate_max": scored.sum_rate,
-        "rate_max_bound": scored.sum_rate,
-        f"peak_{planned}energy_efficiency": scored.energy_efficiency,
-        "energy_efficiency_bound": scored.energy_efficiency,
-    }
+    for name in ("rate_target", "utility_target"):
+        if np.isfinite(point.get(name, np.nan)) and not scored.reaches(point[name]):
+            yield f"misses its {name} (C0)."
+            break
+    upper_limits = dict.fromkeys(("rate_max", "utility_max"), scored.utility)
+    upper_limits |= dict.fromkeys(("rate_max_bound", "utility_max_bound"), scored.utility)
+    # Results of format 1 have no utility: theirs is the sum rate.
+    peak = "planned_utility" if "planned_utility_efficiency" in point else "energy"
+    for name in (f"peak_{peak}_efficiency", "energy_efficiency_bound", "utility_efficiency_bound"):
+        upper_limits[name] = scored.utility_efficiency
     for name, value in upper_limits.items():
-        if value > result.get(name, np.nan) * (1 + TOLERANCE):
+        # In a study of format 1, such a name may be that of a bundle.
+        if isinstance(limit := result.get(name), float) and value > limit * (1 + TOLERANCE):
             yield f"exceeds {name}."
     if scored.power_consumed * (1 + TOLERANCE) < point.get("power_bound", np.nan):
         yield "consumes less than power_bound."

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from typing import Any
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 
@@ -43,7 +44,7 @@ def compile_kernels(group: str) -> None:
     from ibfd_pipeline import draw_channels, solve
 
     channels = draw_channels(0, cells=2, users=2, subchannels=4)
-    settings = {"deltas": [0.5], "certify": group == "bounds", "certify_steps": 10}
+    settings: dict[str, Any] = {"deltas": [0.5], "certify": group == "bounds", "certify_steps": 10}
     for name, entry in BUILT_IN.items():
         if entry.compiled:
             solve(channels, algorithm=name, duplex=entry.duplex_modes[0], **settings)

@@ -23,6 +23,8 @@ def idle_settings(s: Settings) -> set[str]:
         "user_cancellation_power_w": users_cancel,
         "bs_noise_figure_db": s.duplex != "downlink",
         "user_noise_figure_db": s.duplex != "uplink",
+        "weight_dl": s.duplex != "uplink",
+        "weight_ul": s.duplex != "downlink",
         "rate_min_dl": s.duplex != "uplink",
         "rate_min_ul": s.duplex != "downlink",
     }

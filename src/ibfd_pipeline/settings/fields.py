@@ -13,6 +13,7 @@ from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_flag, to_i
 
 MAX_DELTAS = 1001
 MAX_SEED = 2**63 - 1
+_HIGHEST = ("rate_max", "utility_max")
 
 Reader = Callable[[Any], Any]
 
@@ -59,6 +60,14 @@ def self_interference(value: Any) -> float:
     x = to_number(value, "dB")
     if x > 0:
         raise ValueError(f"{x:g} is above 0 dB. For {x:g} dB of cancellation, write {-x:g}.")
+    return x
+
+
+def weight(value: Any) -> float:
+    """0, or a positive number of a size that the solvers can tell from 0 and from infinity."""
+    x = to_number(value)
+    if x and not 1e-9 <= x <= 1e9:
+        raise ValueError(f"{x:g} is out of range: a weight is 0, or from 1e-9 to 1e9.")
     return x
 
 
@@ -124,7 +133,7 @@ def deltas(value: Any) -> tuple[float, ...]:
 
 def reference_rate(value: Any) -> float | str:
     """A sum rate, or the word rate_max."""
-    if value is None or (isinstance(value, str) and value.strip().lower() == "rate_max"):
+    if value is None or (isinstance(value, str) and value.strip().lower() in _HIGHEST):
         return "rate_max"
     return number(0, 1e9, "bit/s/Hz", above=True)(value)
 

@@ -43,6 +43,8 @@ CHANNEL_SETTINGS = (
 PER_NODE = {
     "rate_min_dl": "users",
     "rate_min_ul": "users",
+    "weight_dl": "users",
+    "weight_ul": "users",
     "si_bs_db": "cells",
     "si_user_db": "users",
 } | {
@@ -75,6 +77,7 @@ Dbm = Annotated[ByNode, reads(per_node(number(-100, 100, "dBm")), _Numbers)]
 Watts = Annotated[ByNode, reads(per_node(number(0, 1e6, "W")), _Numbers)]
 Fraction = Annotated[ByNode, reads(per_node(number(1e-6, 1, "%")), _Numbers)]
 Rates = Annotated[ByNode, reads(per_node(number(0, 1e6, "bit/s/Hz")), _Numbers)]
+Weights = Annotated[ByNode, reads(per_node(fields.weight), _Numbers)]
 NoiseFigure = Annotated[ByNode, reads(per_node(number(0, 100, "dB")), _Numbers)]
 _si_by_node = optional(per_node(fields.self_interference))
 NodeSiDb = Annotated[ByNode | None, reads(_si_by_node, _Numbers | None)]
@@ -191,6 +194,12 @@ class Settings(BaseModel):
         False, "Keep allocations in which users miss a minimum rate, and count those users"
     )
 
+    objective: Annotated[str, choice("sum_rate", "proportional_fair", "max_min")] = setting(
+        "sum_rate", "The utility that takes the place of the sum rate"
+    )
+    weight_dl: Weights = setting(1.0, "The weight of a user's downlink rate in the utility")
+    weight_ul: Weights = setting(1.0, "The weight of a user's uplink rate in the utility")
+
     algorithm: Annotated[str | Callable[..., Any], reads(fields.algorithm, str)] = setting(
         "mm", "Your own as module:function, or a built-in one"
     )
@@ -200,7 +209,7 @@ class Settings(BaseModel):
     )
     reference_rate: Annotated[
         float | Literal["rate_max"], reads(fields.reference_rate, _Number)
-    ] = setting("rate_max", "The sum rate that δ is a share of", "bit/s/Hz")
+    ] = setting("rate_max", "The utility that δ is a share of", "bit/s/Hz")
     certify: Annotated[bool, fields.flag] = setting(False, "Add bounds on the global optimum")
     certify_steps: Annotated[int, reads(count(10**9), int | str)] = setting(
         20_000, "The budget of the search behind the bounds"
@@ -239,6 +248,18 @@ class Settings(BaseModel):
         return callable(self.channel_model) or self.channel_model not in CHANNEL_MODELS
 
     @property
+    def open_weights(self) -> dict[str, list[float]]:
+        """The settings of the weights, for the directions that the duplex mode leaves open."""
+        closed = {"downlink": "weight_ul", "uplink": "weight_dl"}.get(self.duplex)
+        return {name: self.by_node(name) for name in ("weight_dl", "weight_ul") if name != closed}
+
+    @property
+    def is_sum_rate(self) -> bool:
+        """Whether the utility is the plain sum rate, as in the paper."""
+        weights = {weight for own in self.open_weights.values() for weight in own}
+        return self.objective == "sum_rate" and weights == {1}
+
+    @property
     def has_estimated_gains(self) -> bool:
         return bool(self.csi_error or self.cross_link_csi_error)
 
@@ -253,6 +274,11 @@ class Settings(BaseModel):
             raise ValueError(
                 "bs_circuit_power_w: it and user_circuit_power_w are both 0, which leaves the "
                 "efficiency without a peak. Make one of them positive."
+            )
+        if not any(map(any, self.open_weights.values())):
+            raise ValueError(
+                f"{next(iter(self.open_weights))}: no flow has a weight above 0 under duplex: "
+                f"{self.duplex}, which leaves nothing to optimise."
             )
         for name in sorted(unused_channel_settings(self)) if self.channel_file else ():
             if self[name] != Settings.model_fields[name].default:

@@ -22,7 +22,10 @@ _HOPELESS = 2.0
 def peak_runs(runner: Runner) -> tuple[list[RunResult], list[RunResult]]:
     """The runs to the peak, feasible or not: from plain starts, and from any searched ones."""
     objective, starts = penalised.Efficiency(runner.network), runner.settings.starts
+    if (schedule := runner.network.schedule) is not None:
+        return [runner.run(objective, schedule)], []
     plain = _enough(_from_plain_starts(runner, objective), starts, _SPARE_STARTS)
+    plain += [runner.run(objective, given.user, given) for given in runner.starts]
     best = max(plain, key=lambda run: run.value(objective))
     is_binding = not best.score or best.min_rate_elasticity > _BINDING
     if not (is_binding and runner.network.rate_min.any()):

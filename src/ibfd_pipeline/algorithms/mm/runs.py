@@ -42,6 +42,7 @@ class Runner:
 
     def __init__(self, problem: Problem) -> None:
         self.network, self.settings = problem.network, problem.settings
+        self.starts = [start.without_idle_links() for start in problem.starts]
         self.solvers, self.failed_runs = Solvers(problem.settings.solver), 0
 
     def run(

@@ -42,6 +42,8 @@ _NAMES = {
     "bs_cancellation_power_w": ("Base station cancellation power", ""),
     "user_cancellation_power_w": ("User cancellation power", ""),
     "subchannel_bandwidth_hz": ("Subchannel bandwidth", ""),
+    "weight_dl": ("Downlink weight", ""),
+    "weight_ul": ("Uplink weight", ""),
     "csi_error": ("CSI error e", "e"),
     "cross_link_csi_error": ("Cross-link CSI error", ""),
     "assumed.si_db": ("Assumed self-interference Δ", "assumed Δ"),
@@ -68,6 +70,11 @@ _CHOICES = {
         "zero": "start at zero power",
     },
     "user_layout": {"uniform": "uniform users", "per_cell": "equal users per cell"},
+    "objective": {
+        "sum_rate": "sum rate",
+        "proportional_fair": "proportional fairness",
+        "max_min": "max-min fairness",
+    },
     "association": {"free": "free association", "strongest": "strongest base station"},
     "channel_model": {
         "paper": "the paper's channels",

@@ -120,7 +120,7 @@ def _branching_score(relaxation: Relaxation, solution: MasterSolution) -> FloatA
     """For each column in use, the part of its value that comes from the minimum-rate duals."""
     columns, links = relaxation.pool.columns, np.arange(2 * relaxation.network.cells)
     user, rate = columns.user[solution.columns], columns.rate[solution.columns]
-    counted = np.minimum(rate, relaxation.pool.rate_min[links, user])
+    counted = np.minimum(rate, relaxation.rate_min[links, user])
     return (solution.duals.min_rate[links, user] * counted).sum(axis=1)
 
 

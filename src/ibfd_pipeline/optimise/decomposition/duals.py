@@ -10,7 +10,7 @@ from ibfd_pipeline.model.objective import LinearObjective
 
 
 class Duals(NamedTuple):
-    """ν, μ, π and τ of docs/certificates.md. All are 0 or more."""
+    """ν, μ, π, τ and v of docs/certificates.md. All are 0 or more."""
 
     #: For a bit/s/Hz of the utility (C0).
     target: float
@@ -20,10 +20,16 @@ class Duals(NamedTuple):
     budget: FloatArray
     #: [subchannel, cell, user]: for serving the user there at all (C7).
     linking: FloatArray
+    #: [flow]: the tangent that stands for the utility. A mixture of tangents lies above it too.
+    slope: FloatArray
 
     def toward(self, other: "Duals", share: float) -> "Duals":
         """These duals, moved by `share` of the way to `other`."""
         return Duals(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))  # type: ignore[operator]
+
+    def scaled(self, factor: float) -> "Duals":
+        """The duals of an objective that is `factor` times as large."""
+        return Duals(*(factor * dual for dual in self[:4]), self.slope)  # type: ignore[arg-type, call-arg]
 
     def with_objective(self, network: Network, linear: LinearObjective) -> "Duals":
         """The coefficients of the Lagrangian: these duals, plus the objective's own."""

@@ -43,6 +43,7 @@ def bound_lagrangian(
     """
     budgets = network.power_max * (1 + TOLERANCE)
     network = replace(network, rate_min=network.rate_min * (1 - TOLERANCE), power_max=budgets)
+    duals = duals._replace(slope=network.utility.tangent(duals.slope))
     problems = pricing_problems(network, duals.with_objective(network, linear), network.usable_gain)
     steps = max(1, steps * _PAPER_SIZE // max(network.own_gain.size, _PAPER_SIZE))
     shape, count = (2 * network.cells, network.users - FLOOR), network.subchannels

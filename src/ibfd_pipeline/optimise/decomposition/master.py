@@ -8,6 +8,8 @@ Besides a share x of each column, it has a share y of each association, and slac
     C1, C2              Σ x · power / budget - slack ≤ 1
     C0                  Σ x · utility · K / ε + slack ≥ K
     C7, linking rows    Σ x ≤ y, over the columns of one subchannel that serve the user in the cell
+
+A fair utility is a variable of its own, with the rows of `utility_rows.py`.
 """
 
 from collections.abc import Mapping
@@ -20,9 +22,11 @@ import numpy as np
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.compiling import kernel
 from ibfd_pipeline.model.links import endpoints
+from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.pool import Columns, Pool
+from ibfd_pipeline.optimise.decomposition.utility_rows import UtilityRows
 
 _OPTIONS = {"output_flag": False, "presolve": "off", "parallel": "off", "simplex_scale_strategy": 0}
 #: New columns leave the basis primal feasible, and new bounds leave it dual feasible.
@@ -34,6 +38,8 @@ _FALLBACKS = (
     _DUAL | {"simplex_scale_strategy": 2, "simplex_iteration_limit": 10**6},
 )
 _NO_ROW, _ROW_ON_DEMAND = -1, -2
+#: How often one solve may add tangents of the utility.
+_REFINEMENTS = 2
 #: A minimum rate may fall short by this share. Of many optimal duals, that selects the smallest:
 #: larger ones would make columns attractive that pricing has not met yet.
 LEEWAY = 1e-4
@@ -44,13 +50,14 @@ class RowIndex(NamedTuple):
 
     #: [link, user]
     min_rate: IntArray
+    flow: IntArray
     #: The first node's budget, and C0.
     budget: int
     target: int
     #: [subchannel, cell, user]
     linking: IntArray
-    #: The minimum rates [link, user], the budgets [node], and ε / K.
-    units: tuple[FloatArray, FloatArray, float]
+    #: The minimum rates and the flows' units [link, user], the budgets [node], and ε / K.
+    units: tuple[FloatArray, FloatArray, FloatArray, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,26 +93,23 @@ class MasterSolution:
 class Master:
     """The LP of one objective, warm from one solve to the next."""
 
-    def __init__(self, pool: Pool, may_serve: BoolArray, target: float) -> None:
-        self.pool, network = pool, pool.network
+    def __init__(
+        self, pool: Pool, network: Network, may_serve: BoolArray, target: float, typical: float
+    ) -> None:
+        """`typical` is the size of the utility, and `target` its least value (C0)."""
+        self.pool, rate_min = pool, network.by_link(network.rate_min)
         subchannels, users, nodes = network.subchannels, network.users, len(network.power_max)
         #: The pool's number of each column in the LP.
         self.members = np.empty(0, np.int64)
         self._highs = highspy.Highs()
         self._configure(_OPTIONS)
 
-        has_min = np.tile(may_serve, (2, 1)) & (pool.rate_min > 0)
+        has_min = np.tile(may_serve, (2, 1)) & (rate_min > 0)
         first_min, min_rows = subchannels + users, int(has_min.sum())
         self._user_of_row = np.nonzero(has_min)[1]
         linked = np.where(may_serve.sum(axis=0) > 1, _ROW_ON_DEMAND, _NO_ROW)
         numbers = first_min - 1 + has_min.cumsum().reshape(has_min.shape)
-        self._rows = RowIndex(
-            min_rate=np.where(has_min, numbers, _NO_ROW),
-            budget=first_min + min_rows,
-            target=first_min + min_rows + nodes,
-            linking=np.tile(linked, (subchannels, network.cells, 1)),
-            units=(pool.rate_min, network.power_max, target / subchannels or np.inf),
-        )
+        target_row, target_unit = first_min + min_rows + nodes, target / subchannels or np.inf
         sizes, infinite = [first_min, min_rows, nodes, 1], highspy.kHighsInf
         lower = np.repeat([1, -LEEWAY, -infinite, subchannels if target else -infinite], sizes)
         upper = np.repeat([1, infinite, 1, infinite], sizes)
@@ -114,15 +118,32 @@ class Master:
         self._slacks = slacks = min_rows + nodes + 1
         signs = np.repeat([1.0, -1.0, 1.0], sizes[1:])
         self._add(np.arange(slacks), first_min + np.arange(slacks), signs)
+        self._utility = UtilityRows(
+            self._highs, network.utility, typical, target_row, typical / target_unit
+        )
+        self._rows = RowIndex(
+            min_rate=np.where(has_min, numbers, _NO_ROW),
+            flow=network.by_link(self._utility.row),
+            budget=first_min + min_rows,
+            target=target_row,
+            linking=np.tile(linked, (subchannels, network.cells, 1)),
+            units=(
+                rate_min,
+                network.by_link(self._utility.rate_unit),
+                network.power_max,
+                target_unit,
+            ),
+        )
+        self._first_y = self._highs.getNumCol()
         self._pairs = cell, user = np.nonzero(may_serve)
         self._y = np.zeros(may_serve.shape, np.int64)
-        self._y[self._pairs] = slacks + np.arange(len(cell))
+        self._y[self._pairs] = self._first_y + np.arange(len(cell))
         min_rate_rows = self._rows.min_rate.reshape(2, *may_serve.shape)[:, cell, user]
         rows = np.c_[subchannels + user, min_rate_rows.T]
         used = rows >= 0
         starts = used.sum(axis=1).cumsum() - used.sum(axis=1)
         self._add(starts, rows[used], np.broadcast_to([1.0, -1.0, -1.0], rows.shape)[used])
-        self._first_column = slacks + len(cell)
+        self._first_column = self._first_y + len(cell)
 
     def add(self, new: IntArray) -> None:
         """Take in columns of the pool, with the linking rows that they are the first to need."""
@@ -139,7 +160,7 @@ class Master:
     def restrict(self, may_serve: BoolArray, admitted: BoolArray) -> None:
         """Hold at 0 the other associations, and the members that are not `admitted`."""
         upper = np.where(np.concatenate([may_serve[self._pairs], admitted]), highspy.kHighsInf, 0)
-        places = np.arange(self._slacks, self._slacks + len(upper), dtype=np.int32)
+        places = np.arange(self._first_y, self._first_y + len(upper), dtype=np.int32)
         self._highs.changeColsBounds(len(upper), places, np.zeros(len(upper)), upper)
         self._configure(_DUAL)
 
@@ -150,18 +171,23 @@ class Master:
         utility, power = columns.utility[self.members], columns.amplifier_power[self.members]
         cost = np.zeros(first + len(utility))
         cost[: self._slacks], cost[first:] = slack_price, per_watt * power - per_bit * utility
+        cost[self._utility.columns] = -per_bit * self._utility.unit
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        solution = self._run()
-        x, dual = np.array(solution.col_value), np.array(solution.row_dual)
+        x, dual = self._run()
+        for _ in range(_REFINEMENTS):
+            if not self._utility.refine(x):
+                break
+            self._configure(_DUAL)
+            x, dual = self._run()
         used = np.flatnonzero(x[first:] > 1e-9)
         shares, association = x[first:][used], np.zeros(self._y.shape)
-        association[self._pairs] = x[self._slacks : first]
+        association[self._pairs] = x[self._first_y : first]
         return MasterSolution(
             columns=self.members[used],
             shares=shares,
             association=association,
             slack=float(x[: self._slacks].sum()),
-            utility=float((shares * utility[used]).sum()),
+            utility=float((shares * utility[used]).sum()) + self._utility.value(x),
             amplifier_power=float((shares * power[used]).sum()),
             value=-float((cost * x).sum()),
             duals=self._duals(dual),
@@ -172,15 +198,17 @@ class Master:
     def _duals(self, dual: FloatArray) -> Duals:
         # The two zeros at the end are what the negative row numbers find.
         size, rows = np.concatenate([np.abs(dual), [0, 0]]), self._rows
-        rate_min, power_max, target_unit = rows.units
+        rate_min, _, power_max, target_unit = rows.units
         return Duals(
             target=float(size[rows.target] / target_unit),
             min_rate=size[rows.min_rate] / np.maximum(rate_min, 1e-300),
             budget=size[rows.budget : rows.target] / power_max,
             linking=size[rows.linking],
+            slope=self._utility.slopes(dual),
         )
 
-    def _run(self) -> highspy.HighsSolution:
+    def _run(self) -> tuple[FloatArray, FloatArray]:
+        """The values of the variables, and the duals of the rows."""
         highs = self._highs
         self._configure(_STEADY | {"simplex_iteration_limit": 200 + highs.getNumRow() // 2})
         highs.run()
@@ -194,7 +222,7 @@ class Master:
         if not (solution := highs.getSolution()).dual_valid:
             status = highs.modelStatusToString(highs.getModelStatus())
             raise RuntimeError(f"HiGHS ended with {status} on a master that has a solution.")
-        return solution
+        return np.array(solution.col_value), np.array(solution.row_dual)
 
     def _configure(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():
@@ -210,8 +238,8 @@ def _entries(
     columns: Columns, new: IntArray, index: RowIndex, next_row: int
 ) -> tuple[IntArray, IntArray, FloatArray, IntArray, IntArray]:
     """The columns in compressed form, and the cell and user of each new linking row."""
-    links, (rate_min, power_max, target_unit) = columns.user.shape[1], index.units
-    cells, size = links // 2, len(new) * (3 * links + 2)
+    links, (rate_min, rate_unit, power_max, target_unit) = columns.user.shape[1], index.units
+    cells, size = links // 2, len(new) * (4 * links + 2)
     starts, rows, values = np.zeros(len(new), np.int64), np.zeros(size, np.int64), np.ones(size)
     new_cell, new_user, end, added = np.zeros(size, np.int64), np.zeros(size, np.int64), 0, 0
     for i, c in enumerate(new):
@@ -229,6 +257,9 @@ def _entries(
                 # Capped, so that the LP cannot meet a minimum rate with a fraction of a block.
                 rows[end] = index.min_rate[link, n]
                 values[end], end = min(columns.rate[c, link] / rate_min[link, n], 1.0), end + 1
+            if index.flow[link, n] >= 0:
+                rows[end] = index.flow[link, n]
+                values[end], end = columns.rate[c, link] / rate_unit[link, n], end + 1
             if index.linking[k, cell, n] == _ROW_ON_DEMAND:
                 index.linking[k, cell, n] = next_row + added
                 new_cell[added], new_user[added], added = cell, n, added + 1

@@ -24,7 +24,7 @@ class Columns(NamedTuple):
     user: IntArray
     power: FloatArray
     rate: FloatArray
-    #: [column]
+    #: [column]. A fair utility is no sum over columns, so their own is then 0.
     utility: FloatArray
     amplifier_power: FloatArray
 
@@ -34,9 +34,7 @@ class Pool:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        #: [link, user]
-        self.rate_min = network.by_link(network.rate_min)
-        weight = network.by_link(network.weight)
+        weight = network.by_link(network.utility.weight * (not network.utility.is_fair))
         self._data = (
             network.own_gain,
             network.cross_gain,
@@ -119,15 +117,18 @@ def best_columns(
     `duals` include the objective's coefficients. Where there are too few columns, the
     subchannel's empty one stands in, with a value of -inf.
     """
-    subchannels, cells, _ = duals.linking.shape
+    subchannels, cells, users = duals.linking.shape
     best, values = np.zeros((subchannels, count), np.int64), np.full((subchannels, count), -np.inf)
     for k in range(subchannels):
         best[k] = k
     for c in which:
-        k, value = columns.subchannel[c], duals.target * columns.utility[c]
+        k, value = columns.subchannel[c], 0.0
         for link in range(2 * cells):
             n = columns.user[c, link]
             if n >= 0:
+                value += (
+                    duals.target * duals.slope[(link >= cells) * users + n] * columns.rate[c, link]
+                )
                 value += duals.min_rate[link, n] * min(columns.rate[c, link], rate_min[link, n])
                 value -= duals.budget[endpoints(link, n, cells)[0]] * columns.power[c, link]
         if value <= values[k, -1]:

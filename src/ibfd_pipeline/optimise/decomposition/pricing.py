@@ -52,7 +52,7 @@ def pricing_problems(network: "Network", duals: "Duals", own_gain: FloatArray) -
         sinr_min = rates.sinr_for(rate_min)
     return PricingProblem(
         own_gain, network.cross_gain, duals.linking,
-        duals.target / rates.NATS_PER_BIT * network.by_link(network.weight),
+        duals.target / rates.NATS_PER_BIT * network.by_link(duals.slope),
         duals.min_rate / rates.NATS_PER_BIT, rate_min, sinr_min,
         duals.budget, network.power_max, int(network.two_way), network.sinr_max,
     )  # fmt: skip

@@ -4,10 +4,14 @@ The annealing works on a model that holds the powers fixed. So every choice is j
 score, after power control, and pricing at its multipliers adds the columns that it lacked.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.scoring import score
+from ibfd_pipeline.model.utility import UtilityKind
 from ibfd_pipeline.optimise.decomposition.annealing import Choices, Penalties, anneal
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing.multistart import Effort
@@ -23,9 +27,25 @@ _PART = np.geomspace([0.03, 0.1], [0.01, 0.1], 200)
 #: A flow's marginal cost grows by about this share of itself over its whole minimum rate. That
 #: is the least; it is raised, up to the most, while power control cannot close the shortfalls.
 _CURVATURE = (2.5, 100)
+#: Under proportional fairness the utility gives way too, which leaves this share of the curvature.
+_PROPORTIONAL = 0.3
 #: The fewest and the most subchannels of a neighbourhood.
 _FREED = (6, 16)
 _PRICING = Effort(stored_starts=2, fresh_starts=3, width=1)
+
+
+class _Model(NamedTuple):
+    """What the annealing takes an allocation to be worth, near some duals."""
+
+    #: [flow] and [node]: the value of any bit/s/Hz, and the price of a watt.
+    per_bit: FloatArray
+    per_watt: FloatArray
+    #: [flow]: the rate that it should get; and the largest share of that which one link can give.
+    needed: FloatArray
+    most_share: float
+    #: [flow]: at the margin, the further value of that whole rate, and its cost.
+    multiplier: FloatArray
+    marginal: FloatArray
 
 
 class Recombination:
@@ -44,42 +64,60 @@ class Recombination:
 
     def afresh(self) -> LocalOptimum | None:
         """Choose all subchannels' columns at the master's duals."""
-        point = self._attempt(self.relaxation.admitted, self.relaxation.centre, _WHOLE)
+        relaxation = self.relaxation
+        model = self._model(relaxation.centre, relaxation.utility)
+        point = self._attempt(relaxation.admitted, model, _WHOLE)
         if point is not None:
             self._adopt(point)
         return point
 
     def around(self, best: LocalOptimum, attempts: int) -> LocalOptimum:
         """Large neighbourhood search: choose again on some subchannels, and keep what gains."""
-        relaxation, (own, duals) = self.relaxation, self._adopt(best)
+        relaxation, (own, model) = self.relaxation, self._adopt(best)
         for _ in range(attempts):
             is_free = self._rng.permutation(len(own)) < self._rng.integers(*_FREED, endpoint=True)
             others = relaxation.admitted
             others = others[is_free[relaxation.pool.columns.subchannel[others]]]
-            point = self._attempt(np.r_[own, others], duals, _PART, kept=len(own))
+            point = self._attempt(np.r_[own, others], model, _PART, kept=len(own))
             if point is not None and self.objective.best(best, point) is point:
-                best, (own, duals) = point, self._adopt(point)
+                best, (own, model) = point, self._adopt(point)
         return best
 
-    def _adopt(self, point: LocalOptimum) -> tuple[IntArray, Duals]:
-        """Add a point's columns, and price at its multipliers. Returns those columns and duals."""
+    def _adopt(self, point: LocalOptimum) -> tuple[IntArray, _Model]:
+        """Add a point's columns, and price at its multipliers. Returns those and its model."""
         own, duals = self.relaxation.add_allocation(point)
         self._seen.add(self.relaxation.pool.columns.pattern[own].tobytes())
         self.relaxation.price(duals, _PRICING)
-        return own, duals
+        return own, self._model(duals, score(self.objective.network, point).utility)
 
-    def _attempt(
-        self, offered: IntArray, duals: Duals, schedule: FloatArray, kept: int = 0
-    ) -> LocalOptimum | None:
-        """The best powers for an annealed choice; None if it is infeasible, or was met before."""
-        network, columns = self.relaxation.network, self.relaxation.pool.columns
+    def _model(self, duals: Duals, utility: float) -> _Model:
+        """A fair utility asks each flow for a rate, much as a minimum rate does."""
+        network = self.relaxation.network
         duals = duals.with_objective(network, self.relaxation.linear)
         by_cell = duals.min_rate.reshape(2, network.cells, -1) * self.relaxation.branch.may_serve
-        multiplier = by_cell.max(axis=1).ravel() * network.rate_min
-        marginal = duals.target * network.weight * network.rate_min + multiplier
-        curvature = self._curvature * self._rng.lognormal(0, 0.7) * marginal + 1e-12
-        penalties = Penalties(multiplier, curvature, 2 * (multiplier + 1) * (network.rate_min > 0))
-        offered, choices = self._choices(offered, duals, multiplier, kept)
+        per_bit, min_rate_dual = duals.target * duals.slope, by_cell.max(axis=1).ravel()
+        if not network.utility.is_fair:
+            needed, multiplier = network.rate_min, min_rate_dual * network.rate_min
+            marginal = per_bit * needed + multiplier
+            return _Model(per_bit, duals.budget, needed, 1.0, multiplier, marginal)
+        needed = np.maximum(network.rate_min, network.utility.rates_at(duals.slope, utility))
+        # A flow whose fair rate is above its minimum needs no reward for that.
+        multiplier = (per_bit + min_rate_dual * (needed <= 1.01 * network.rate_min)) * needed
+        marginal = np.maximum(multiplier, 0.2 * multiplier.mean())
+        if network.utility.kind == UtilityKind.PROPORTIONAL_FAIR:
+            marginal = np.where(
+                needed > 1.01 * network.rate_min, _PROPORTIONAL * marginal, marginal
+            )
+        return _Model(0 * per_bit, duals.budget, needed, np.inf, multiplier, marginal)
+
+    def _attempt(
+        self, offered: IntArray, model: _Model, schedule: FloatArray, kept: int = 0
+    ) -> LocalOptimum | None:
+        """The best powers for an annealed choice; None if it is infeasible, or was met before."""
+        columns, multiplier = self.relaxation.pool.columns, model.multiplier
+        curvature = self._curvature * self._rng.lognormal(0, 0.7) * model.marginal + 1e-12
+        penalties = Penalties(multiplier, curvature, 2 * (multiplier + 1) * (model.needed > 0))
+        offered, choices = self._choices(offered, model, kept)
         noise = np.roll(self._noise, self._rng.integers(len(self._noise)))
         chosen = offered[anneal(choices, penalties, schedule, noise)]
         if (patterns := columns.pattern[chosen].tobytes()) in self._seen:
@@ -89,17 +127,15 @@ class Recombination:
         self._curvature = np.clip(self._curvature * (0.7 if point else 1.5), *_CURVATURE)
         return point
 
-    def _choices(
-        self, offered: IntArray, duals: Duals, multiplier: FloatArray, kept: int
-    ) -> tuple[IntArray, Choices]:
+    def _choices(self, offered: IntArray, model: _Model, kept: int) -> tuple[IntArray, Choices]:
         """Each subchannel's best distinct columns, led by any of the first `kept`."""
         network, columns = self.relaxation.network, self.relaxation.pool.columns
         sender, _, flow = network.endpoints(user := columns.user[offered])
-        power_cost = (duals.budget[sender] * columns.power[offered]).sum(axis=1)
-        value = duals.target * columns.utility[offered] - power_cost
-        needed = np.where(user >= 0, network.rate_min[flow], 0)
-        share = np.minimum(columns.rate[offered], needed) / np.where(needed, needed, 1)
-        rank = value + (multiplier[flow] * share).sum(axis=1)
+        rate, power = columns.rate[offered], columns.power[offered]
+        value = (model.per_bit[flow] * rate - model.per_watt[sender] * power).sum(axis=1)
+        needed = np.where(user >= 0, model.needed[flow], 0)
+        share = np.minimum(rate / np.where(needed, needed, np.inf), min(model.most_share, 1e3))
+        rank = value + (model.multiplier[flow] * share).sum(axis=1)
         rank[:kept] = np.inf
 
         order = np.lexsort((-rank, columns.subchannel[offered]))

@@ -13,6 +13,7 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective, Objective
+from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing.multistart import Effort, find_columns
 from ibfd_pipeline.optimise.decomposition.master import LEEWAY, Master, MasterSolution
@@ -34,6 +35,8 @@ _SMOOTHING = 0.5
 _SLACK_RANGE = 1e5
 _SLACK_ROUNDS = 40
 _NO_SLACK = 1e-6
+#: The share of its usual rate that each flow must get under a fair utility.
+_SOME_RATE = 1e-6
 _log = logging.getLogger(__name__)
 
 
@@ -56,25 +59,39 @@ class Relaxation:
         objective: Objective,
         may_serve: BoolArray,
         start: "Allocation | Relaxation | None",
+        least_utility: float | None = None,
     ) -> None:
-        """It begins at an allocation, or where a relaxation with fewer associations stands."""
-        self.pool, self.objective = pool, objective
-        self.network = network = pool.network
-        self.master = Master(pool, may_serve, objective.target)
+        """It begins at an allocation, or where a relaxation with fewer associations stands.
+
+        With `least_utility`, it relaxes all allocations of that utility or more, as a proof needs.
+        Otherwise it may leave out those of next to no utility.
+        """
+        self.pool, self.objective, network = pool, objective, pool.network
         self.rounds = 0
-        self._leeway = LEEWAY * pool.rate_min * np.tile(may_serve, (2, 1))
         self._slack_price = float(network.subchannels)
         self._root: tuple[float, Duals] | None = None
+        #: The utility of the start, and then of the master's last solution.
+        self.utility: float
         self.linear: LinearObjective
         self.centre: Duals
         if isinstance(start, Relaxation):
             own, self.linear = start._solve_master().columns, start.linear
-            self.centre = _extended(start.centre, start.branch.may_serve)
+            self.utility, self.centre = (
+                start.utility,
+                _extended(start.centre, start.branch.may_serve),
+            )
         else:
             own = np.empty(0, np.int64) if start is None else pool.add_allocation(start)
-            totals = pool.columns.utility[own].sum(), pool.columns.amplifier_power[own].sum()
-            self.linear = objective.linearised(*(totals if start else peak_estimate(network)))
+            self.utility, power = _totals(network, start) if start else peak_estimate(network)
+            self.linear = objective.linearised(self.utility, power)
             self.centre = _first_duals(network, self.linear.per_bit, start)
+        typical = objective.target or self.utility or peak_estimate(network)[0] or 1.0
+        #: The pool's network, with the minimum rates that the utility implies.
+        self.network = network = _with_implied_rates(objective, typical, least_utility)
+        #: [link, user]
+        self.rate_min = network.by_link(network.rate_min)
+        self.master = Master(pool, network, may_serve, objective.target, typical)
+        self._leeway = LEEWAY * self.rate_min * np.tile(may_serve, (2, 1))
         #: The pool's columns that this relaxation considers.
         self._shortlist: IntArray = np.arange(pool.size)
         self.root_branch = Branch(may_serve, np.zeros(network.subchannels, np.int64))
@@ -143,7 +160,7 @@ class Relaxation:
     def best_columns(self, duals: Duals, count: int) -> tuple[IntArray, FloatArray]:
         """[subchannel, rank]: the branch's best known columns at these duals, and their values."""
         duals = duals.with_objective(self.network, self.linear)
-        return best_columns(self.pool.columns, self.admitted, self.pool.rate_min, duals, count)
+        return best_columns(self.pool.columns, self.admitted, self.rate_min, duals, count)
 
     def add_columns(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> None:
         """Put columns into the pool, from where the master takes those that improve it."""
@@ -155,13 +172,10 @@ class Relaxation:
         """Add a point's columns. Returns their numbers, and its multipliers as duals."""
         user, power = np.ascontiguousarray(point.user), np.ascontiguousarray(point.power)
         self.add_columns(np.arange(len(user)), user, power)
-        own, columns = np.arange(self.pool.size - len(user), self.pool.size), self.pool.columns
-        there = self.objective.linearised(
-            columns.utility[own].sum(), columns.amplifier_power[own].sum()
-        )
+        there = self.objective.linearised(*_totals(self.pool.network, point))
         part = 0 if there.per_bit else 1
-        scale = self.linear[part] / there[part]
-        return own, Duals._make(scale * dual for dual in _first_duals(self.network, 0, point))
+        duals = _first_duals(self.network, 0, point).scaled(self.linear[part] / there[part])
+        return np.arange(self.pool.size - len(user), self.pool.size), duals
 
     def _confine(self, branch: Branch) -> None:
         self.branch = branch
@@ -179,6 +193,7 @@ class Relaxation:
             if abs(linear.per_watt - before) <= 2e-3 * before or not linear.per_watt:
                 break
             self.linear, solution = linear, self.master.solve(linear, self._slack_price)
+        self.utility = solution.utility
         return solution
 
     def price(self, duals: Duals, effort: Effort) -> None:
@@ -211,14 +226,32 @@ class Relaxation:
         return best[values > solution.convexity_duals[:, None] + margin]
 
 
+def _totals(network: Network, allocation: Allocation) -> tuple[float, float]:
+    scored = score(network, allocation)
+    return scored.utility, scored.amplifier_power
+
+
+def _with_implied_rates(
+    objective: Objective, typical: float, least_utility: float | None
+) -> Network:
+    """A master can serve a flow in a fraction of the time, unless the flow has a minimum rate."""
+    utility = objective.network.utility
+    least = utility.least_rates(max(objective.target, least_utility or 0))
+    if least_utility is None and utility.is_fair and (objective.exponents[0] or objective.target):
+        least = np.maximum(least, _SOME_RATE * typical * utility.share)
+    return objective.network.with_rates_above(least)
+
+
 def _first_duals(network: Network, per_bit: float, start: Allocation | None) -> Duals:
     """The multipliers of the start's powers, or else a modest dual for each minimum rate."""
     linking = np.zeros((network.subchannels, network.cells, network.users))
-    min_rate = np.where(network.rate_min > 0, per_bit or 1.0, 0.0)
+    slope = network.utility.even_tangent
+    min_rate = np.where(network.rate_min > 0, per_bit * slope.max() or 1.0, 0.0)
     target, budget = 0.0, np.zeros_like(network.power_max)
     if isinstance(start, LocalOptimum):
         target, min_rate, budget = start.rate_duals[-1], start.rate_duals[:-1], start.budget_duals
-    return Duals(float(target), network.by_link(min_rate), budget, linking)
+        slope = start.slope
+    return Duals(float(target), network.by_link(min_rate), budget, linking, slope)
 
 
 def _extended(duals: Duals, may_serve: BoolArray) -> Duals:

@@ -12,7 +12,7 @@ from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.decomposition import association
 from ibfd_pipeline.optimise.decomposition.diving import dive, rounded
 from ibfd_pipeline.optimise.decomposition.improvement import Improvement
-from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
+from ibfd_pipeline.optimise.decomposition.limits import FOR_DUALS, SearchLimits
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
@@ -39,6 +39,9 @@ def search(
     """The best allocation found, which is no worse than any start with its powers optimised."""
     network, given = pool.network, [start for start in starts if start is not None]
     best = objective.best(*(best_powers(objective, start) for start in given), *given)
+    if best is None and network.utility.is_fair and limits is not FOR_DUALS:
+        # A first guess of a fair utility can be far off. A short search gives the master its scale.
+        best = search(pool, objective, FOR_DUALS, *given).allocation
     limits = limits.on(network)
     may_serve = association.plausible(network, limits.within_db, *given)
     relaxation = Relaxation(pool, objective, may_serve, best)

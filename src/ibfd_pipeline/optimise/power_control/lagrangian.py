@@ -1,7 +1,7 @@
 """The augmented Lagrangian of C0 to C4, over the logarithms of the powers. Rates are in nats.
 
-Its rows are the minimum rate of each flow, then C0, then the budget of each node. Last come the
-caps: a link gains nothing above its cap, so the cap is a constraint on its rate.
+Its rows are, in order: the minimum rate of each flow; C0; the budget of each node; under max-min,
+the level of each flow; and the caps. A link gains nothing above its cap, so that is a constraint.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,8 @@ import numpy as np
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import subroutine
 from ibfd_pipeline.model import rates
+from ibfd_pipeline.model.utility import UtilityKind
+from ibfd_pipeline.optimise.power_control import utility as utilities
 
 #: (per_nat, per_watt): minimise per_watt · amplifier power - per_nat · utility.
 Linear = tuple[float, float]
@@ -23,25 +25,41 @@ class Scheduled(NamedTuple):
     #: [link], and [link, place of the interferer in its subchannel].
     own_gain: FloatArray
     cross_gain: FloatArray
-    #: [link]: its three rows, its weight in the utility, and its sender's power cost and budget.
-    rate_row: IntArray
+    #: [link]: its flow, which is also a row; two more rows; its sender's power cost and budget.
+    flow: IntArray
     budget_row: IntArray
     cap_row: IntArray
-    weight: FloatArray
     cost: FloatArray
     budget: FloatArray
 
 
 class Rows(NamedTuple):
-    """The constraints, each as: its shortfall is at most 0."""
+    """The constraints, each as: its shortfall is at most 0. And the utility."""
 
     #: [row]: the rate that is needed; minus the share of a budget; minus the cap.
     needed: FloatArray
     multiplier: FloatArray
     penalty: FloatArray
-    #: The row of C0, and the first of the caps.
+    #: The row of C0, the first of the levels, and the first of the caps.
     target: int
+    first_level: int
     first_cap: int
+    #: A `UtilityKind`, with w and w/W [flow].
+    kind: int
+    weight: FloatArray
+    share: FloatArray
+
+
+class Flows(NamedTuple):
+    """[flow]: the rates, and what the utility adds to the derivatives in them."""
+
+    rate: FloatArray
+    #: The utility's derivative, and what a nat is worth through the objective and C0.
+    slope: FloatArray
+    value: FloatArray
+    #: The Hessian is diag(curvature), less the term of rank 1 that makes it 0 along `flat`.
+    curvature: FloatArray
+    flat: FloatArray
 
 
 class State(NamedTuple):
@@ -53,6 +71,7 @@ class State(NamedTuple):
     #: [row]; the estimate is the multiplier's next value: max(multiplier + penalty · shortfall, 0).
     shortfall: FloatArray
     multiplier_estimate: FloatArray
+    flows: Flows
     utility: float
     amplifier_power: float
     value: float
@@ -64,21 +83,43 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
     """The Lagrangian at these powers."""
     per_nat, per_watt = linear
     i_plus_n, shortfall = np.ones(len(power)), rows.needed.copy()
-    utility = amplifier_power = 0.0
+    table, amplifier_power = np.zeros((5, rows.target)), 0.0
+    flows = Flows(table[0], table[1], table[2], table[3], table[4])
     for k in range(len(links.first) - 1):
         low, high = links.first[k], links.first[k + 1]
         for i in range(low, high):
             for j in range(low, high):
                 i_plus_n[i] += links.cross_gain[i, j - low] * power[j]
             nats = rates.nats(links.own_gain[i] * power[i] / i_plus_n[i])
-            utility += links.weight[i] * nats
             amplifier_power += links.cost[i] * power[i]
-            shortfall[links.rate_row[i]] -= nats
+            flows.rate[links.flow[i]] += nats
+            shortfall[links.flow[i]] -= nats
             shortfall[links.cap_row[i]] += nats
             shortfall[links.budget_row[i]] += power[i] / links.budget[i]
-    shortfall[rows.target] -= utility
+
+    first = rows.first_level
+    if rows.kind == UtilityKind.SUM_RATE:
+        utility = utilities.weighted_sum(rows.weight, flows.rate, flows.slope)
+    elif rows.kind == UtilityKind.PROPORTIONAL_FAIR:
+        utility = utilities.geometric_mean(rows.weight, rows.share, flows.rate, flows.slope)
+    else:
+        multiplier, penalty = rows.multiplier[first:], rows.penalty[first:]
+        utility = utilities.best_level(rows.share, flows.rate, multiplier, penalty, per_nat)
+        for f in range(rows.target):
+            shortfall[first + f] = rows.share[f] * utility - flows.rate[f]
+    shortfall[rows.target] -= utility if rows.needed[rows.target] else 0.0
+
     estimate, value = np.zeros(len(shortfall)), per_watt * amplifier_power - per_nat * utility
     for row in range(len(estimate)):
         estimate[row] = max(rows.multiplier[row] + rows.penalty[row] * shortfall[row], 0.0)
         value += (estimate[row] ** 2 - rows.multiplier[row] ** 2) / (2 * rows.penalty[row])
-    return State(power, i_plus_n, shortfall, estimate, utility, amplifier_power, value, linear)
+    for f in range(rows.target):
+        flows.value[f] = (per_nat + estimate[rows.target]) * flows.slope[f]
+        if rows.kind == UtilityKind.PROPORTIONAL_FAIR and rows.weight[f]:
+            flows.curvature[f], flows.flat[f] = flows.value[f] / flows.rate[f], flows.rate[f]
+        elif rows.kind == UtilityKind.MAX_MIN and estimate[first + f] > 0:
+            flows.value[f], flows.curvature[f] = estimate[first + f], rows.penalty[first + f]
+            flows.flat[f] = rows.share[f]
+    return State(
+        power, i_plus_n, shortfall, estimate, flows, utility, amplifier_power, value, linear
+    )

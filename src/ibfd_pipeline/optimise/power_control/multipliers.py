@@ -1,16 +1,18 @@
 """The method of multipliers: minimise, move the multipliers, and raise the penalties that lag."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.compiling import inlined, kernel
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.rates import NATS_PER_BIT
-from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, state_at
+from ibfd_pipeline.model.utility import UtilityKind
+from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, State, state_at
 from ibfd_pipeline.optimise.power_control.newton import minimise
 
 #: The method nears its constraints from outside, so it aims this share inside them.
@@ -30,40 +32,69 @@ class LocalOptimum(Allocation):
     rate_duals: FloatArray
     #: For a watt sent: [node] for C1 and C2.
     budget_duals: FloatArray
+    #: [flow]: the utility's tangent there.
+    slope: FloatArray
 
 
 def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     """Locally optimal powers for the links that send in `start`; None if none were feasible."""
-    network = objective.network
-    gain = network.link_gains(start.user)
+    network, rows = objective.network, _rows(objective)
+    gain, needed = network.link_gains(start.user), rows.needed[: rows.target + 1]
     on = (start.user >= 0) & (start.power > 0) & (np.diagonal(gain, axis1=1, axis2=2) > 0)
-    # Where nothing asks for rate, silence is best.
-    on &= bool(objective.exponents[0] or objective.target or network.rate_min.any())
-    needed = np.r_[network.rate_min, objective.target] * NATS_PER_BIT * (1 + _MARGIN)
-    needed = np.r_[needed, np.full(len(network.power_max), _MARGIN - 1)]
-    # Caps lie a little further out, so that links at their caps can just meet a minimum rate.
-    cap, first_cap = network.rate_cap * NATS_PER_BIT * (1 + 2.5 * _MARGIN), len(needed)
-    needed = np.r_[needed, np.full(on.size if cap < np.inf else 1, -cap)]
-    rows = Rows(needed, np.zeros_like(needed), np.ones_like(needed), 2 * network.users, first_cap)
+    # A link whose rate nothing asks for is best silent.
+    is_weighed = (rows.weight > 0) & bool(objective.exponents[0] or needed[-1])
+    on &= (is_weighed | (needed[:-1] > 0))[network.endpoints(start.user)[2]]
+    must_send = is_weighed & (rows.kind != UtilityKind.SUM_RATE)
     power, form = np.where(on, start.power, 0.0), (*objective.exponents, objective.fixed_power)
+    flow_value = np.zeros(rows.target)
     while True:
         links = _links(network, start, gain, on, rows)
-        served = np.bincount(links.rate_row, minlength=rows.target)
-        most = served * min(network.rate_cap, 1e9)
-        if (network.rate_min > most * (1 + _MARGIN)).any() or (objective.target and not on.any()):
+        served = np.bincount(links.flow, minlength=rows.target)
+        most = served * min(-rows.needed[-1], 1e9)
+        if (needed[:-1] > most).any() or not served[must_send].all():
+            return None
+        if needed[-1] and not served[is_weighed].any():
             return None
         if not on.any():
             break
-        power[on], solved, negligible = _solve(links, rows, power[on], form)
+        # Where the utility is 0 whatever is sent, the least power is best.
+        solved_form = form if served[is_weighed].any() else (0.0, 1.0, 0.0)
+        power[on], solved, negligible, flow_value = _solve(links, rows, power[on], solved_form)
         if not negligible.any():
             if not solved:
                 return None
             break
         on[on] = ~negligible
-    duals = rows.multiplier[: rows.first_cap] * len(on) / max(on.sum(), 1)
+    duals = rows.multiplier[: rows.first_level] * len(on) / max(on.sum(), 1)
+    duals[rows.target] /= network.utility.mean_weight
     rates, budgets = np.split(duals, [rows.target + 1])
     user, power = np.where(on, start.user, -1), np.where(on, power, 0.0)
-    return LocalOptimum(user, power, rates * NATS_PER_BIT, budgets / network.power_max)
+    slope = network.utility.tangent(flow_value)
+    return LocalOptimum(user, power, rates * NATS_PER_BIT, budgets / network.power_max, slope)
+
+
+def _rows(objective: Objective) -> Rows:
+    """The weights are scaled to a mean of 1, so that the utility is about the sum rate."""
+    network, utility = objective.network, objective.network.utility
+    rate_min = np.maximum(network.rate_min, utility.least_rates(objective.target))
+    kind, target = utility.kind, objective.target / utility.mean_weight
+    if kind == UtilityKind.MAX_MIN:
+        target = 0.0  # Those minimum rates say the same.
+    if not (utility.is_fair and (objective.exponents[0] or target)):
+        kind = UtilityKind.SUM_RATE
+    # Caps lie a little further out, so that links at their caps can just meet a minimum rate.
+    cap = network.rate_cap * NATS_PER_BIT * (1 + 2.5 * _MARGIN)
+    parts = [
+        np.r_[rate_min, target] * NATS_PER_BIT * (1 + _MARGIN),
+        np.full(len(network.power_max), _MARGIN - 1),
+        np.zeros(len(rate_min) * (kind == UtilityKind.MAX_MIN)),
+        np.full(2 * network.cells * network.subchannels if cap < np.inf else 1, -cap),
+    ]
+    needed, (_, first_level, first_cap, _) = np.concatenate(parts), accumulate(map(len, parts))
+    return Rows(
+        needed, np.zeros_like(needed), np.ones_like(needed), len(rate_min), first_level, first_cap,
+        int(kind), utility.weight / utility.mean_weight, utility.share,
+    )  # fmt: skip
 
 
 def _links(
@@ -78,55 +109,72 @@ def _links(
         first=np.append(0, sizes.cumsum()),
         own_gain=gain[subchannel, link, link],
         cross_gain=np.ascontiguousarray(cross),
-        rate_row=flow,
+        flow=flow,
         budget_row=rows.target + 1 + sender,
         # Without a cap, all links share one row that never binds.
         cap_row=np.minimum(rows.first_cap + np.flatnonzero(on), len(rows.needed) - 1),
-        weight=network.weight[flow],
         cost=network.power_cost[sender],
         budget=network.power_max[sender],
     )
 
 
+@inlined
+def _mark_negligible(links: Scheduled, rows: Rows, state: State, negligible: BoolArray) -> None:
+    mean = 0.0
+    for rate in state.flows.rate:
+        mean += rate / len(negligible)
+    for i, flow in enumerate(links.flow):
+        sinr = links.own_gain[i] * state.power[i] / state.interference_plus_noise[i]
+        typical = min(mean, rows.needed[flow] or np.inf)
+        if rows.kind != UtilityKind.SUM_RATE and rows.weight[flow]:
+            typical = min(typical, state.flows.rate[flow])
+        negligible[i] = sinr < _NEGLIGIBLE * typical
+
+
 @kernel
 def _solve(
     links: Scheduled, rows: Rows, power: FloatArray, form: tuple[float, ...]
-) -> tuple[FloatArray, bool, BoolArray]:
-    """The powers, whether they solve the problem, and any negligible links that ended it early.
+) -> tuple[FloatArray, bool, BoolArray, FloatArray]:
+    """The powers, whether they are feasible, negligible links that ended it early, and flow values.
 
     `form` is a, b and the fixed power of `Objective`. Each round linearises it anew, scaled to
     about 1 for each link; for the efficiency, that is Dinkelbach's iteration.
     """
-    (needed, multiplier, penalty, target, _), (a, b, fixed_power) = rows, form
+    (needed, multiplier, penalty, target, first_level, first_cap), (a, b, fixed) = rows[:6], form
     count, negligible = len(power), np.zeros(len(power), np.bool_)
     state, last_distance = state_at(links, rows, power, (0.0, 0.0)), np.full(len(needed), np.inf)
-    scale = np.maximum(np.abs(needed), 1e-9)
     # A shortfall counts in nats, or in the mean link's rate or its own need where that is less.
-    unit = np.minimum(scale, min(1.0, state.utility / count))
-    unit[target + 1 :] = 1.0
+    sum_rate, scale, unit = state.flows.rate.sum(), np.abs(needed), np.ones(len(needed))
+    for row in range(len(needed)):
+        is_level = first_level <= row < first_cap
+        scale[row] = sum_rate * rows.share[row - first_level] if is_level else scale[row]
+        if scale[row] and (row <= target or is_level):
+            unit[row] = min(max(scale[row], 1e-9), 1.0, sum_rate / count)
+    # A level need not be exact: whatever it is, the scorer finds the utility.
+    scale[first_level:first_cap] *= 100
+    utility = sum_rate if rows.kind != UtilityKind.SUM_RATE else state.utility
     worst, per_nat, per_watt = 1.0, 0.0, 0.0
     for _ in range(_ROUNDS):
-        before, per_nat = per_watt, count / state.utility if a else 0.0
-        per_watt = count / (state.amplifier_power + fixed_power) if b else 0.0
+        before, per_nat = per_watt, count / utility if a else 0.0
+        per_watt = count / (state.amplifier_power + fixed) if b else 0.0
         if before and not a:
             multiplier *= per_watt / before
         for row in range(len(needed)):
-            if needed[row]:
+            if scale[row]:
                 penalty[row] = max(penalty[row], 5 * (1 / unit[row] + multiplier[row]) / unit[row])
         start, state = state.value, state_at(links, rows, state.power, (per_nat, per_watt))
         state = minimise(links, rows, state, 1e-4 * worst * count + 1e-8)
-        worst, estimate = 0.0, state.multiplier_estimate
+        worst, estimate, utility = 0.0, state.multiplier_estimate, state.utility
         for row in range(len(needed)):
-            distance = abs(estimate[row] - multiplier[row]) / penalty[row] / scale[row]
+            distance = abs(estimate[row] - multiplier[row]) / penalty[row] / max(scale[row], 1e-9)
             if distance > max(last_distance[row] / 4, _MARGIN):
                 penalty[row] *= 4
             multiplier[row], last_distance[row] = estimate[row], distance
             worst = max(worst, distance)
+        if rows.kind == UtilityKind.MAX_MIN:
+            utility = max(utility, 0.1 * count / per_nat)  # The level may overshoot, even below 0.
         if worst < 0.05:
-            for i in range(count):
-                sinr = links.own_gain[i] * state.power[i] / state.interference_plus_noise[i]
-                typical = min(state.utility / count, needed[links.rate_row[i]] or np.inf)
-                negligible[i] = sinr < _NEGLIGIBLE * typical
+            _mark_negligible(links, rows, state, negligible)
         converged = abs(state.value - start) < 1e-5 * count
         if (
             negligible.any()
@@ -134,4 +182,6 @@ def _solve(
             or not (penalty * unit**2).max() < _PENALTY_MAX
         ):
             break
-    return state.power, bool((state.shortfall <= _MARGIN * scale).all()), negligible
+    is_met = state.shortfall <= _MARGIN * np.maximum(scale, 1e-9)
+    is_met[first_level:first_cap] = True
+    return state.power, bool(is_met.all()), negligible, state.flows.value

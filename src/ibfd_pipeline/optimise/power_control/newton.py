@@ -41,18 +41,23 @@ def minimise(links: Scheduled, rows: Rows, state: State, enough: float) -> State
 def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, float]:
     """Newton's step in the logarithms, and the decrease that its slope predicts."""
     count, widest = links.cross_gain.shape
-    place, active = np.full(rows.first_cap, -1), 0
+    # The rows that couple subchannels, and after them the curvature of the utility in each flow.
+    curved, flows = rows.first_level, state.flows
+    place, active = np.full(curved + rows.target, -1), 0
     for row in range(len(place)):
-        if state.multiplier_estimate[row] > 0:
+        if (state.multiplier_estimate[row] if row < curved else flows.curvature[row - curved]) > 0:
             place[row], active = active, active + 1
-    coupled, right_side = np.zeros((active, active)), np.zeros(active)
+    coupled, right_side, flat = np.zeros((active, active)), np.zeros(active), np.zeros(active)
     for row in range(len(place)):
-        if place[row] >= 0:
+        if place[row] >= 0 and row < curved:
             coupled[place[row], place[row]] = 1 / rows.penalty[row]
+        elif place[row] >= 0:
+            coupled[place[row], place[row]] = 1 / flows.curvature[row - curved]
+            flat[place[row]] = flows.flat[row - curved]
 
     # For each subchannel: its factor L, then L⁻¹ times the gradient and times each active row.
     factors, gradient = np.zeros((count, widest)), np.zeros(count)
-    normals, row_of = np.zeros((3 * count + 1, widest)), np.zeros(3 * count + 1, np.int64)
+    normals, row_of = np.zeros((4 * count + 1, widest)), np.zeros(4 * count + 1, np.int64)
     ends, slopes = np.zeros(len(links.first), np.int64), np.zeros((widest, widest))
     for k in range(len(links.first) - 1):
         low, high = links.first[k], links.first[k + 1]
@@ -62,11 +67,11 @@ def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, 
             if _factorise(factor, size):
                 break
         for i in range(size):
-            row = place[links.rate_row[low + i]]
-            if row >= 0:
-                for j in range(size):
-                    normals[end, j] = -slopes[i, j]
-                row_of[end], end = row, end + 1
+            for row in (place[links.flow[low + i]], place[curved + links.flow[low + i]]):
+                if row >= 0:
+                    for j in range(size):
+                        normals[end, j] = -slopes[i, j]
+                    row_of[end], end = row, end + 1
             row = place[links.budget_row[low + i]]
             if row >= 0:
                 normals[end, i] = state.power[low + i] / links.budget[low + i]
@@ -74,7 +79,7 @@ def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, 
         if size and place[rows.target] >= 0:
             for i in range(size):
                 for j in range(size):
-                    normals[end, j] -= links.weight[low + i] * slopes[i, j]
+                    normals[end, j] -= flows.slope[links.flow[low + i]] * slopes[i, j]
             row_of[end], end = place[rows.target], end + 1
         _forward(factor, gradient[low:high], size)
         for a in range(ends[k], end):
@@ -89,6 +94,8 @@ def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, 
 
     _factorise(coupled, active)
     _forward(coupled, right_side, active)
+    _forward(coupled, flat, active)
+    _project_out(flat, right_side)
     _backward(coupled, right_side, active)
     step, decrease = -gradient, 0.0
     for k in range(len(links.first) - 1):
@@ -109,7 +116,7 @@ def _block(
 
     Unless `exact`, each rate counts as linear in log SINR, for a positive definite Hessian.
     """
-    (hessian, gradient, slopes), (per_nat, per_watt) = out, state.linear
+    (hessian, gradient, slopes), (_, per_watt) = out, state.linear
     low, size = links.first[k], links.first[k + 1] - links.first[k]
     power, i_plus_n, _, estimate = state[:4]
     for j in range(size):
@@ -121,10 +128,8 @@ def _block(
     for i in range(size):
         signal = links.own_gain[low + i] * power[low + i]
         slope, curvature = rates.log_slopes(signal, i_plus_n[low + i])
-        w = links.weight[low + i]
-        weight = per_nat * w + estimate[links.rate_row[low + i]] + estimate[rows.target] * w
-        cap = links.cap_row[low + i]
-        weight = (weight - estimate[cap]) * slope
+        flow, cap = links.flow[low + i], links.cap_row[low + i]
+        weight = (state.flows.value[flow] + estimate[flow] - estimate[cap]) * slope
         bend = weight if exact else max(weight, 0.0)
         along_rate = -weight * curvature if exact else 0.0
         along_rate += rows.penalty[cap] * slope**2 if estimate[cap] > 0 else 0.0
@@ -144,6 +149,15 @@ def _block(
     for j in range(size):
         # Damping that vanishes at a solution.
         hessian[j, j] += abs(gradient[low + j]) / _LONGEST_STEP + 1e-12
+
+
+@inlined
+def _project_out(direction: FloatArray, vector: FloatArray) -> None:
+    along = length = 0.0
+    for i in range(len(vector)):
+        along, length = along + direction[i] * vector[i], length + direction[i] ** 2
+    for i in range(len(vector) if length else 0):
+        vector[i] -= along / length * direction[i]
 
 
 @inlined

@@ -1,0 +1,97 @@
+"""`wmmse`: the weighted MMSE method of Shi, Razaviyayn, Luo and He (2011), for single antennas.
+
+It raises the weighted sum rate by block coordinate descent on the receivers u, the weights of their
+errors, and the amplitudes v = √power. It knows neither minimum rates nor the cost of power.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ibfd_pipeline.algorithms.problem import Candidate, Problem
+from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.model import rates
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.scoring import score, totals
+from ibfd_pipeline.optimise.estimates import strength_db
+from ibfd_pipeline.optimise.trimming import trimmed
+
+#: It has converged when an iteration gains less than this share, or after so many.
+_CONVERGED, _MOST_ITERATIONS = 1e-8, 2000
+
+
+def propose(problem: Problem) -> Iterator[Candidate]:
+    """One point."""
+    network = problem.network
+    user = _best_links(network) if network.schedule is None else network.schedule
+    power, efficiencies = _powers(network, user)
+    allocation = trimmed(network, Allocation(user, power))
+    if not problem.settings.allow_outage and len(score(network, allocation).short_users):
+        problem.notes.append("wmmse ignores minimum rates: set them to 0, or allow_outage=true.")
+    yield Candidate(allocation, trace=efficiencies)
+
+
+def _best_links(network: Network) -> IntArray:
+    """[subchannel, link]: each block goes to its link of the highest weighted rate.
+
+    Users join their strongest cells. Rates are taken without interference, at budgets over K.
+    """
+    cells, users = network.cells, network.users
+    is_serving = np.arange(cells)[:, None] == strength_db(network).argmax(axis=0)
+    snr = network.usable_gain * network.power_max[network.transmitter] / network.subchannels
+    weight = network.by_link(network.utility.weight) * np.tile(is_serving, (2, 1))
+    # Of several links at the cap, the strongest is best.
+    value = weight * (rates.bits(snr, network.sinr_max) + 1e-9 * rates.nats(snr))
+    value = value.reshape(-1, 2, cells, users).swapaxes(1, 2).reshape(-1, cells, 2 * users)
+    direction, user = np.divmod(value.argmax(axis=2), users)
+    user = np.where(value.max(axis=2) > 0, user, -1)
+    return np.concatenate([np.where(direction == way, user, -1) for way in (0, 1)], axis=1)
+
+
+def _powers(network: Network, user: IntArray) -> tuple[FloatArray, list[float]]:
+    """From equal shares of the full budgets to convergence; and the efficiency by iteration."""
+    sender, _, flow = network.endpoints(user)
+    subchannel, link = np.ogrid[: len(user), : user.shape[1]]
+    own = network.usable_gain[subchannel, link, user] * (user >= 0)
+    cross = network.link_gains(user) * (link != link.T)
+    weight, budget = network.utility.weight[flow] * (own > 0), network.power_max
+    power = (own > 0) * (budget / totals(sender, (own > 0).astype(float), len(budget)).clip(1))[
+        sender
+    ]
+    before, efficiencies = 0.0, []
+    while True:
+        i_plus_n = 1 + np.einsum("kij,kj->ki", cross, power)
+        sinr = own * power / i_plus_n
+        rate = rates.bits(sinr, network.sinr_max)
+        consumed = (network.power_cost[sender] * power).sum() + network.circuit_power
+        efficiencies.append(rate.sum() / consumed)
+        utility = (weight * rate).sum()
+        if abs(utility - before) <= _CONVERGED * utility or len(efficiencies) > _MOST_ITERATIONS:
+            return power, efficiencies
+        receiver = np.sqrt(own * power) / (own * power + i_plus_n)
+        error_weight = weight * (1 + sinr)
+        charge = error_weight * receiver**2
+        quadratic = charge * own + np.einsum("kij,ki->kj", cross, charge)
+        power = _within_budgets(error_weight * receiver * np.sqrt(own), quadratic, sender, budget)
+        # Power beyond the cap would only disturb.
+        power, before = np.minimum(power, network.sinr_max * i_plus_n / (own + 1e-30)), utility
+
+
+def _within_budgets(
+    linear: FloatArray, quadratic: FloatArray, sender: IntArray, budget: FloatArray
+) -> FloatArray:
+    """The powers v², with v = linear / (quadratic + μ) at the least μ that meets each budget.
+
+    1 / √(Σ v²) is nearly linear in μ, so Newton's method on it needs few steps.
+    """
+    quadratic, multiplier = quadratic + 1e-300 + 1e-30 * linear, np.zeros(len(budget))
+    for _ in range(50):
+        denominator = quadratic + multiplier[sender]
+        power = (linear / denominator) ** 2
+        sent = totals(sender, power, len(budget))
+        if (sent <= budget * (1 + 1e-9)).all():
+            break
+        slope = totals(sender, power / denominator, len(budget)).clip(1e-300)
+        multiplier += sent / slope * (np.sqrt(sent / budget) - 1).clip(0)
+    return power / np.maximum(sent / budget, 1)[sender]
