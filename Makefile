@@ -5,10 +5,11 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 CONFIG ?= config/config.yaml
 CORES ?= all
 BIN := .venv/bin
+RT_VENV := .venv-ray-tracing
 PIN := $(BIN)/python -m uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pin"
 
-.PHONY: run test test-slurm test-wheel test-platforms test-conda bench lint pin docs
+.PHONY: run test test-slurm test-wheel test-platforms test-conda bench ray-tracing lint pin docs
 
 # Solve the studies of CONFIG, and draw them. ARGS takes Snakemake's options, such as -n.
 run: .venv/requirements.installed
@@ -37,6 +38,17 @@ test-conda: .venv/requirements-dev.installed
 # ARGS may name parts: algorithms, orderings, gaps, regimes, size, studies.
 bench: .venv/requirements.installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# The ray-traced city of examples/ray_tracing. Sionna RT is large, so it gets a venv of its own.
+ray-tracing: $(RT_VENV)/installed
+	cd examples/ray_tracing && ../../$(RT_VENV)/bin/python check_backend.py
+	cd examples/ray_tracing && ../../$(RT_VENV)/bin/ibfd run --cores $(CORES) $(ARGS)
+	cd examples/ray_tracing && ../../$(RT_VENV)/bin/python draw_map.py
+
+$(RT_VENV)/installed: pyproject.toml requirements.txt
+	$(PYTHON) -m venv $(RT_VENV)
+	$(RT_VENV)/bin/python -m pip install --quiet --constraint requirements.txt --editable ".[ray-tracing]"
+	@touch $@
 
 lint: .venv/requirements-dev.installed
 	$(BIN)/ruff check .

@@ -3,11 +3,12 @@
 import copy
 import json
 import pickle
+import re
 import warnings
 from functools import partial
 
 import pytest
-from helpers import SMALL
+from helpers import ROOT, SMALL
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.channels.gains import GAINS
@@ -121,3 +122,11 @@ def test_a_function_that_shares_its_fades_as_told_is_accepted():
 
     channels = ibfd.draw_channels(channel_model=mine, **shared)
     assert channels.equals(ibfd.draw_channels(**shared))
+
+
+def test_the_example_in_the_docs_runs():
+    text, names = (ROOT / "docs/channels.md").read_text("utf-8"), {"ibfd": ibfd}
+    exec(re.findall(r"```python\n(.*?)```", text, re.S)[-1], names)
+    unblocked = ibfd.draw_channels(0, channel_model="umi").gain_user_user.values
+    assert names["channels"].gain_user_user.values == pytest.approx(unblocked / 1000, 1e-12, 0)
+    assert names["result"].peak_status == "solved"
