@@ -1,7 +1,7 @@
 """Channels in the centre of Munich, ray-traced by Sionna RT in the scene that comes with it."""
 
+import fcntl
 import hashlib
-import os
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -28,11 +28,12 @@ def gains(seed, settings):
     }
     recipe = Path(__file__).read_bytes() + f"{network}{version('sionna-rt')}".encode()
     file = TRACED / f"{hashlib.sha256(recipe).hexdigest()[:20]}.nc"
-    if not file.exists():
-        TRACED.mkdir(parents=True, exist_ok=True)
-        unfinished = file.with_suffix(f".{os.getpid()}")
-        trace(**network).to_netcdf(unfinished)
-        unfinished.replace(file)
+    TRACED.mkdir(parents=True, exist_ok=True)
+    with file.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # A job that needs the same network waits for it.
+        if not file.exists():
+            trace(**network).to_netcdf(unfinished := file.with_suffix(".part"))
+            unfinished.replace(file)
     return xr.load_dataset(file)
 
 
@@ -56,8 +57,7 @@ def trace(seed, users, radius_m, carrier_hz, subchannels, spacing_hz):
         scene.add(rt.Transmitter("sender", position=node))
         # Without refraction no ray passes through a building, whose inside the scene lacks.
         paths = solver(scene, MAX_BOUNCES, samples_per_src=RAYS, refraction=False, diffraction=True)
-        h = paths.cfr(offsets_hz, normalize=False, out_type="numpy")
-        gain[i, i + 1 :] = gain[i + 1 :, i] = abs(h.reshape(-1, subchannels)) ** 2
+        gain[i, i + 1 :] = gain[i + 1 :, i] = abs(frequency_response(paths, offsets_hz)) ** 2
         scene.remove("sender")
 
     bs, user = slice(len(SITES)), slice(len(SITES), None)
@@ -73,6 +73,17 @@ def trace(seed, users, radius_m, carrier_hz, subchannels, spacing_hz):
             "user_y_m": ("user", places[:, 1]),
         }
     )
+
+
+def frequency_response(paths, offsets_hz):
+    """Σ a·exp(-2πj·f·τ) over the paths, as [receiver, subchannel].
+
+    `paths.cfr` sums in single precision, where the order of the paths changes the last digits
+    from run to run. `ibfd verify` would then not recognise the gains.
+    """
+    a, delay_s = paths.cir(normalize_delays=False, out_type="numpy")
+    a, delay_s = (x.reshape(len(x), x.size // len(x), 1) for x in (a, delay_s))
+    return (a * np.exp(-2j * np.pi * offsets_hz * delay_s.astype(float))).sum(axis=1)
 
 
 def place_users(seed, users, radius_m):

@@ -138,3 +138,11 @@ def test_the_result_of_a_lambda_verifies_under_the_name_that_the_user_gives():
     ibfd.solve(channels, deltas=[]).to_netcdf("one.nc")
     assert status_of("verify", "one.nc") == 2
     assert status_of("verify", "one.nc", "--channel-model", "city:gains") == 0
+
+
+def test_a_plan_on_assumed_settings_is_scored_on_the_gains_of_the_true_ones():
+    write_city("assert seed != 1 and settings.si_db == -70")
+    imperfect = {"assumed": {"si_db": -110}, "csi_error": 0.1, "allow_outage": True}
+    study = numbers(run_in_process(CONFIG | {"settings": SETTINGS | imperfect})["a"])
+    assert study.peak_status.values.tolist() == ["solved", "failed", "solved"]
+    assert status_of("verify", "results/a.nc", "--channel-model", "city:gains") == 0
