@@ -149,7 +149,7 @@ def open_results(path: str | Path) -> Iterator[Results]:
 
 
 def _records(block: xr.Dataset, labels: dict[str, Any]) -> Iterator[Record]:
-    block = block.drop_dims("iteration", errors="ignore").compute()
+    block = block.drop_dims(["iteration", "user_tx", "bs_tx"], errors="ignore").compute()
     block = block.transpose("seed", "delta", "bs", "user", "subchannel", missing_dims="ignore")
     arrays = {str(name): array for name, array in block.variables.items()}
     for key in labels:

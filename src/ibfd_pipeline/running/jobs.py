@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from ibfd_pipeline.algorithms.registry import built_in
 from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
@@ -18,11 +17,16 @@ _UNKNOWN_FACTOR = 20
 
 def kernels(wildcards: Mapping[str, str]) -> list[str]:
     """The marker file which says that the kernels of a job are compiled, if it needs any."""
-    s = _settings(wildcards["folder"], wildcards["task"])
-    if s["certify"]:
-        return [f"{wildcards['folder']}/jobs/bounds.compiled"]
-    entry = built_in(s["algorithm"])
-    return [f"{wildcards['folder']}/jobs/search.compiled"] if entry and entry.compiled else []
+    group = kernel_group(_task(wildcards["folder"], wildcards["task"]))
+    return [f"{wildcards['folder']}/jobs/{group}.compiled"] if group else []
+
+
+def kernel_group(task: Task) -> str | None:
+    """The group of kernels that a task needs, if any."""
+    if task.settings["certify"]:
+        return "bounds"
+    entry = built_in(task.settings["algorithm"])
+    return "search" if entry and entry.compiled else None
 
 
 def uncompiled(output_dir: Path | None) -> str:
@@ -33,17 +37,19 @@ def uncompiled(output_dir: Path | None) -> str:
 
 def memory_mb(wildcards: Mapping[str, str], attempt: int) -> int:
     """The libraries, a few copies of the gains, the algorithm's tables and the batch's results."""
-    s = _settings(wildcards["folder"], wildcards["task"])
+    task = _task(wildcards["folder"], wildcards["task"])
+    s, seeds = task.settings, len(batch_seeds(wildcards["seeds"]))
     resource_blocks = s["cells"] * s["subchannels"]
     gains = (s["cells"] + s["users"]) ** 2 * s["subchannels"]
-    stored = resource_blocks * (len(s["deltas"]) + 1) * len(batch_seeds(wildcards["seeds"]))
-    needed = 1000 + (80 * gains + 1000 * resource_blocks * s["users"] + 100 * stored) / 1e6
+    stored = resource_blocks * (len(s["deltas"]) + 1) * seeds
+    needed = 40 * gains * seeds * task.save_channels / 1e6
+    needed += 1000 + (80 * gains + 1000 * resource_blocks * s["users"] + 100 * stored) / 1e6
     return math.ceil(needed + 300 * s["certify"]) * 2 ** (attempt - 1)
 
 
 def runtime_minutes(wildcards: Mapping[str, str], attempt: int) -> int:
     """The time grows about as K·B^1.5·√N, for K subchannels, B cells and N users."""
-    s = _settings(wildcards["folder"], wildcards["task"])
+    s = _task(wildcards["folder"], wildcards["task"]).settings
     size = s["subchannels"] / 32 * (s["cells"] / 3) ** 1.5 * (s["users"] / 12) ** 0.5
     is_unknown = not built_in(s["algorithm"]) or s.get("penalty", math.inf) < 1e5
     each = _SECONDS_PER_POINT * (_UNKNOWN_FACTOR if is_unknown else 1) * max(size, 0.5)
@@ -53,5 +59,5 @@ def runtime_minutes(wildcards: Mapping[str, str], attempt: int) -> int:
 
 
 @cache
-def _settings(folder: str, task: str) -> dict[str, Any]:
-    return Task.read(f"{folder}/jobs/{task}").settings
+def _task(folder: str, key: str) -> Task:
+    return Task.read(f"{folder}/jobs/{key}")

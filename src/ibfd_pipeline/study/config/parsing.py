@@ -33,6 +33,7 @@ class Study:
     depends_on: list[str]
     #: The unit of each swept key; empty if it has none.
     units: dict[str, str]
+    save_channels: bool
 
 
 @dataclass(frozen=True)
@@ -96,4 +97,5 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
         raise InputError(f"{place}.certify_seeds: has no effect without the setting certify: true.")
     files = top.depends_on + own.depends_on
     units = {key: axis.unit for key, axis in own.sweep.items()}
-    return Study(name, seeds, sweep, points, figures, own.certify_seeds, files, units)
+    saves = (own if "save_channels" in own.model_fields_set else top).save_channels
+    return Study(name, seeds, sweep, points, figures, own.certify_seeds, files, units, saves)

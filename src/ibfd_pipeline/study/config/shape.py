@@ -85,6 +85,7 @@ BatchSize = Annotated[int, reads(fields.count(MAX_BATCH_SIZE), _Count)]
 GivenSettings = Annotated[dict[str, Any], reads(read_settings, Settings)]
 Sweep = Annotated[dict[str, Axis], reads(read_sweep, dict[str, dict[str, Settings]])]
 Figure = Annotated[str, reads(figure_name, Literal[tuple(FIGURES)])]
+Flag = Annotated[bool, fields.flag]
 Folder = Annotated[Path, reads(_folder, str)]
 File = Annotated[str, reads(_file, str)]
 Files = Annotated[list[File], _one_or_many(File)]
@@ -119,6 +120,7 @@ class StudySection(_Section):
     figures: Annotated[list[Figure], _one_or_many(Figure)] = setting([], "The figures to draw")
     certify_seeds: SeedCount = setting(MAX_SEEDS, "Under certify, how many first seeds get bounds")
     depends_on: Files = setting([], "Files that your own algorithm reads or imports in this study")
+    save_channels: Flag = setting(False, "Store the gains beside this study's allocations")
 
 
 class ConfigFile(_Section):
@@ -134,3 +136,4 @@ class ConfigFile(_Section):
     output_dir: Folder = setting("results", "Where results go")
     batch_size: BatchSize = setting(10, "The seeds of one job")
     depends_on: Files = setting([], "Files that your own algorithm reads or imports")
+    save_channels: Flag = setting(False, "Store the gains beside the allocations")

@@ -1,10 +1,10 @@
 """One job: draw each seed's channels, solve them, and write one file."""
 
 import logging
-import sys
 import traceback
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import xarray as xr
 
 from ibfd_pipeline.algorithms.registry import built_in, joined_solvers
 from ibfd_pipeline.channels.draw import draw_channels
-from ibfd_pipeline.channels.gains import settings_for
+from ibfd_pipeline.channels.gains import settings_for, standard_channels
 from ibfd_pipeline.channels.user_code import own_traceback
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError, InputWarning
@@ -26,24 +26,45 @@ from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 from ibfd_pipeline.study.jobs.job_files import is_intact, write_job
 from ibfd_pipeline.study.jobs.padding import padded
 from ibfd_pipeline.study.jobs.retries import MARKER, PREVIOUS
-from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
+from ibfd_pipeline.study.jobs.saved_channels import SAVED
+from ibfd_pipeline.study.jobs.tasks import FUNCTION_SETTINGS, Task, batch_seeds
 
 logger = logging.getLogger(__name__)
 #: The attribute in which warnings travel from a seed to the end of its job. It is not stored.
 _DOUBTS = "doubts"
 
 
+@dataclass(frozen=True)
+class JobNotes:
+    """What a job has to say at once."""
+
+    #: The warnings about the gains of a user's function.
+    doubts: list[str]
+    #: The functions that it ran, and the last line of their error if every seed failed.
+    functions: str
+    failure: str = ""
+
+
 def run_job(output: str | Path) -> str:
+    """`solve_job`, with its notes as a message for the terminal."""
+    notes = solve_job(Path(output), {})
+    lines = [f"Warning: {doubt}" for doubt in notes.doubts]
+    if notes.failure:
+        lines.append(f"{notes.functions} failed on every seed of {output}: {notes.failure}")
+    return "\n".join(lines)
+
+
+def solve_job(output: Path, callables: Mapping[str, Callable[..., Any]]) -> JobNotes:
     """Solve the batch that the file `output` is named for.
 
-    Returns a message for the terminal: any warnings about the gains of a user's function, and
-    whether every seed failed.
+    `callables` has the functions that cannot be imported, by the names that the task has for them.
     """
-    output = Path(output)
     task, seeds = Task.read(output.parent), batch_seeds(output.stem)
     marker, previous = (output.with_suffix(suffix) for suffix in (MARKER, PREVIOUS))
-    results = solve_batch(task.settings, seeds, _earlier_results(previous))
-    lines = [f"Warning: {doubt}" for doubt in results.attrs.pop(_DOUBTS, ())]
+    names = {key: task.settings.get(key, "") for key in FUNCTION_SETTINGS}
+    settings = task.settings | {k: callables[v] for k, v in names.items() if v in callables}
+    results = solve_batch(settings, seeds, _earlier_results(previous), task.save_channels)
+    doubts = results.attrs.pop(_DOUBTS, [])
     if changed := task.changed_since_planned():
         raise RuntimeError(f"{changed[0]} changed while the study was running. Run it again.")
     if has_failed(results):
@@ -52,13 +73,13 @@ def run_job(output: str | Path) -> str:
         marker.unlink(missing_ok=True)
     write_job(results, output)
     previous.unlink(missing_ok=True)
-    if (results["peak_status"] == "failed").all():
-        cause = results["message"].values[0].splitlines()[-1].removeprefix("Failed: ")
-        what = task.settings["algorithm"]
-        if _has_own_channel_model(task.settings):
-            what += f" with {task.settings['channel_model']}"
-        lines.append(f"{what} failed on every seed of {output}: {cause}")
-    return "\n".join(lines)
+    functions = names["algorithm"]
+    if _has_own_channel_model(settings):
+        functions += f" with {names['channel_model']}"
+    if not (results["peak_status"] == "failed").all():
+        return JobNotes(doubts, functions)
+    cause = results["message"].values[0].splitlines()[-1].removeprefix("Failed: ")
+    return JobNotes(doubts, functions, cause)
 
 
 def has_failed(results: xr.Dataset) -> bool:
@@ -67,7 +88,10 @@ def has_failed(results: xr.Dataset) -> bool:
 
 
 def solve_batch(
-    settings: dict[str, Any], seeds: Sequence[int], earlier: Mapping[int, xr.Dataset] | None = None
+    settings: dict[str, Any],
+    seeds: Sequence[int],
+    earlier: Mapping[int, xr.Dataset] | None = None,
+    save_channels: bool = False,
 ) -> xr.Dataset:
     """The results along `seed`. Of the `earlier` results, those that have not failed are kept."""
     by_seed = dict(earlier or {})
@@ -75,10 +99,10 @@ def solve_batch(
     is_ours = built_in(settings["algorithm"]) and not _has_own_channel_model(settings)
     solve_all: Callable = map if is_ours else map_isolated
     doubts: dict[str, None] = {}
-    outcomes = solve_all(partial(_solve_seed, settings), open_seeds)
+    outcomes = solve_all(partial(_solve_seed, settings, save_channels), open_seeds)
     for seed, result in zip(open_seeds, outcomes, strict=True):
         if isinstance(result, Crash):
-            result = _failure(settings, seed, f"Seed {seed}: {result}")
+            result = _failure(settings, save_channels, seed, f"Seed {seed}: {result}")
         doubts |= dict.fromkeys(result.attrs.get(_DOUBTS, ()))
         attempts = by_seed[seed]["attempts"].item() + 1 if seed in by_seed else 1
         checksum = np.array(result.attrs["channels_checksum"], dtype=object)
@@ -112,7 +136,7 @@ def _stack(name: str, results: list[xr.Dataset]) -> np.ndarray:
     return np.stack([padded(name, array, shape, present[0].dtype) for array in arrays])
 
 
-def _solve_seed(settings: dict[str, Any], seed: int) -> xr.Dataset:
+def _solve_seed(settings: dict[str, Any], save_channels: bool, seed: int) -> xr.Dataset:
     logger.info("Solving seed %d", seed)
     channels = None if _has_own_channel_model(settings) else draw_channels(seed, **settings)
     doubts: list[str] = []
@@ -122,12 +146,13 @@ def _solve_seed(settings: dict[str, Any], seed: int) -> xr.Dataset:
         # The config's check has warned of its input, and refused candidates are in the result.
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             result = solve(channels, **settings)
+        result = _with_gains(result, channels) if save_channels else result
     except MemoryError:
         raise  # A cluster runs the job again, with more memory.
     except (Exception, SystemExit) as error:
         is_refusal = channels is None and isinstance(error, InputError)
         cause = own_traceback(error) or (str(error) if is_refusal else traceback.format_exc())
-        result = _failure(settings, seed, cause.strip(), channels)
+        result = _failure(settings, save_channels, seed, cause.strip(), channels)
     return result.assign_attrs({_DOUBTS: doubts})
 
 
@@ -146,12 +171,25 @@ def _own_channels(settings: dict[str, Any], seed: int) -> tuple[xr.Dataset, list
 
 
 def _failure(
-    settings: dict[str, Any], seed: int, cause: str, channels: xr.Dataset | None = None
+    settings: dict[str, Any],
+    save_channels: bool,
+    seed: int,
+    cause: str,
+    channels: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    print(f"Seed {seed} failed.\n{cause}", file=sys.stderr)
+    logger.error("Seed %d failed.\n%s", seed, cause)
     if channels is None and _has_own_channel_model(settings):
         # The function is not called again: it may be what crashed.
-        channels = absent_channels(*(settings[size] for size in SIZES))
-    elif channels is None:
+        absent = absent_channels(*(settings[size] for size in SIZES))
+        return failed_result(absent, cause, **settings)
+    if channels is None:
         channels = draw_channels(seed, **settings)
-    return failed_result(channels, cause, **settings)
+    result = failed_result(channels, cause, **settings)
+    return _with_gains(result, channels) if save_channels else result
+
+
+def _with_gains(result: xr.Dataset, channels: xr.Dataset) -> xr.Dataset:
+    """The result beside the true gains, in the form that it was solved on."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        channels = standard_channels(channels)
+    return result.assign({name: channels[name].variable for name in SAVED if name in channels})

@@ -15,6 +15,7 @@ from ibfd_pipeline.io.variable_names import attributes, name_in_study
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings
 from ibfd_pipeline.study.jobs.job_files import remove_damaged
 from ibfd_pipeline.study.jobs.padding import padded
+from ibfd_pipeline.study.jobs.saved_channels import SAVED, ChannelSharing, network_names
 
 _BYTES_PER_WRITE = 2**25
 _VALUES_PER_CHUNK = 2**16
@@ -23,13 +24,16 @@ _VALUES_PER_CHUNK = 2**16
 class _Contents:
     """The variables of all job files together, and the largest size of each dimension."""
 
-    def __init__(self) -> None:
+    def __init__(self, saves_channels: bool) -> None:
+        self.saves_channels = saves_channels
         #: Each variable's dimensions after `seed`, its type and its attributes.
         self.variables: dict[str, tuple[tuple[str, ...], np.dtype, dict[str, Any]]] = {}
         self.sizes: dict[str, int] = {}
         self.versions: dict[str, set[str]] = {}
         self.solvers: dict[str, str] = {}
         self.deltas = np.empty(0)
+        #: Under `save_channels`, the `network_names` of each job.
+        self.networks: dict[str, np.ndarray] = {}
 
     def add(self, folder: Path, job: str) -> None:
         with _open(folder / job) as file:
@@ -42,6 +46,8 @@ class _Contents:
             for name, version in json.loads(file.versions).items():
                 self.versions.setdefault(name, set()).add(version)
             self.solvers[job], self.deltas = file.solver, file["delta"][:]
+            if self.saves_channels:
+                self.networks[job] = network_names(file)
 
 
 def gather(plan_text: str, output: str | Path) -> None:
@@ -49,18 +55,21 @@ def gather(plan_text: str, output: str | Path) -> None:
     plan, folder = json.loads(plan_text), Path(output).parent
     jobs = dict.fromkeys(job for point in plan["points"] for job in point["jobs"])
     remove_damaged([folder / job for job in jobs])
-    contents = _Contents()
+    contents = _Contents(plan["save_channels"])
     for job in jobs:
         contents.add(folder, job)
     shape = tuple(map(len, plan["sweep"].values()))
+    sharing = ChannelSharing.of(plan, contents.networks)
     with replacing(output) as temporary, netCDF4.Dataset(temporary, "w") as study:
-        _create_variables(study, plan, contents)
+        _create_variables(study, plan, contents, sharing.keys)
         for index, point in zip(np.ndindex(shape), plan["points"], strict=True):
             done = 0
             for block in _blocks([folder / job for job in point["jobs"]], contents):
                 seeds = slice(done, done := done + len(block["status"]))
                 for name, values in block.items():
-                    if values.size:
+                    if name in SAVED:
+                        sharing.write(study[name], index, seeds, values)
+                    elif values.size:
                         study[name_in_study(name, plan["sweep"])][(*index, seeds)] = values
 
 
@@ -87,7 +96,9 @@ def _blocks(jobs: list[Path], contents: _Contents) -> Iterator[dict[str, np.ndar
             parts = []
 
 
-def _create_variables(study: netCDF4.Dataset, plan: dict[str, Any], contents: _Contents) -> None:
+def _create_variables(
+    study: netCDF4.Dataset, plan: dict[str, Any], contents: _Contents, channel_keys: list[str]
+) -> None:
     sweep, points = plan["sweep"], plan["points"]
     study.setncatts(
         {
@@ -118,13 +129,14 @@ def _create_variables(study: netCDF4.Dataset, plan: dict[str, Any], contents: _C
     for name, (dims, dtype, attrs) in contents.variables.items():
         sizes = [max(contents.sizes[dim], 1) for dim in dims]
         seeds = int(np.clip(_VALUES_PER_CHUNK // np.prod(sizes), 1, len(plan["seeds"])))
+        keys = channel_keys if name in SAVED else list(sweep)
         variable = study.createVariable(
             name_in_study(name, sweep),
             dtype,
-            (*sweep, "seed", *dims),
+            (*keys, "seed", *dims),
             compression="zlib",
             complevel=1,
-            chunksizes=(*[1] * len(sweep), seeds, *sizes),
+            chunksizes=(*[1] * len(keys), seeds, *sizes),
             chunk_cache=2**21,
             fill_value=np.nan if dtype.kind == "f" else None,
         )

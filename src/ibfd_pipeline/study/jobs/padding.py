@@ -13,10 +13,10 @@ def padded(
 ) -> np.ndarray:
     """The values of the variable `name`, if any, enlarged to `shape`.
 
-    The padding is NaN for floats, '' for text, -1 for a scheduled user, and otherwise 0.
+    The padding is NaN for floats, '' for text, -1 for a node's number, and otherwise 0.
     """
-    is_user = name.removeprefix("peak_") in ("user_dl", "user_ul")
-    fill = _FILLS.get(dtype.kind, -1 if is_user else 0)
+    is_node = name.removeprefix("peak_") in ("user_dl", "user_ul", "serving_bs")
+    fill = _FILLS.get(dtype.kind, -1 if is_node else 0)
     result = np.full(shape, fill, dtype=object if dtype.kind in "OU" else dtype)
     if values is not None:
         result[tuple(map(slice, values.shape))] = values[()]

@@ -41,7 +41,7 @@ def write_plans(config: Config) -> dict[str, Plan]:
             jobs.append([])
             for certify, batches in split if point.certify else whole:
                 settings = point.model_copy(update={"certify": certify})
-                task = Task.of(settings, study.depends_on, digest)
+                task = Task.of(settings, study.depends_on, digest, study.save_channels)
                 tasks[task.key] = task
                 jobs[-1] += [f"jobs/{task.key}/{batch}.nc" for batch in batches]
         files = dict.fromkeys(str(config.output_dir / job) for own in jobs for job in own)
@@ -68,4 +68,5 @@ def _text(study: Study, jobs: list[list[str]]) -> str:
         for point, own in zip(study.points, jobs, strict=True)
     ]
     plan = {"study": study.name, "seeds": study.seeds, "sweep": study.sweep, "points": points}
-    return json.dumps(plan | {"units": study.units, "code": code_digest(f"{__package__}.gather")})
+    storing = {"units": study.units, "save_channels": study.save_channels}
+    return json.dumps(plan | storing | {"code": code_digest(f"{__package__}.gather")})

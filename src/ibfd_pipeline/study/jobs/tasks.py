@@ -17,6 +17,8 @@ from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import Settings, encode_settings
 
 TASK_FILE = "task.json"
+#: The settings that may name a function of the user's.
+FUNCTION_SETTINGS = ("algorithm", "channel_model")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Task:
     #: The digest of this package's code, and of each of the user's files by its name.
     code: str
     files: dict[str, str]
+    #: Whether its results hold the gains too.
+    save_channels: bool = False
 
     @classmethod
     def of(
@@ -35,6 +39,7 @@ class Task:
         settings: Settings,
         depends_on: Sequence[str] = (),
         digest: Callable[[str], str] = file_digest,
+        save_channels: bool = False,
     ) -> "Task":
         """The task of these settings. `depends_on` counts only beside a user's function."""
         # A user's channel model may read any setting.
@@ -46,11 +51,13 @@ class Task:
             "channel_model": settings.has_own_channel_model,
         }
         for setting in filter(is_own.get, is_own):
+            if callable(settings[setting]):  # It has no file, and its jobs last for one call only.
+                continue
             source = source_file(setting, str(settings[setting]))
             is_local = source.is_relative_to(Path.cwd())
             names += [str(source.relative_to(Path.cwd()) if is_local else source), *depends_on]
         files = {name: digest(name) for name in names}
-        return cls(relevant, _code(relevant), files)
+        return cls(relevant, _code(relevant), files, save_channels)
 
     @classmethod
     def read(cls, folder: str | Path) -> "Task":
