@@ -61,7 +61,11 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     write_config(
         2, [-70], "colgen", figures=["ee_vs_delta"], sweep={"si_db": [-70], "x": {label: {}}}
     )
-    assert "report.html" in ibfd_command("run", "--cores", "2").splitlines()[-1]
+    lines = ibfd_command("run", "--cores", "2").splitlines()
+    assert "report.html" in lines[-1] and lines[-2].endswith("results/figures/étude 1")
+    assert len(lines) <= 25 and not any("job" in line.lower() for line in lines)
+    assert any(line.startswith("étude 1 0/2 solves") for line in lines)
+    assert "rule solve_batch:" in min(Path(".snakemake/log").iterdir()).read_text()
     assert Path("results/figures/étude 1/ee_vs_delta.pdf").stat().st_size > 5000
     report = Path("results/report.html").read_text(encoding="utf-8")
     assert "ee_vs_delta.png" in report and label not in report
@@ -113,7 +117,8 @@ def test_a_run_shows_the_sizes_of_a_channel_file_and_its_warning_once(folder):
     settings = {"channel_file": "a.npz", "duplex": "downlink", "algorithm": "mine:f"}
     study = {"seeds": 1, "settings": settings, "sweep": {"noise_dbm": [-120, -110]}}
     Path("config.yaml").write_text(json.dumps({"studies": {"a": study}}))
-    output = ibfd_command("run", "--cores", "1")
+    output = ibfd_command("run", "--cores", "1", "--full-output")
+    assert "rule solve_batch:" in output and "so far" not in output
     assert output.count("Read a.npz: 2 cells, 3 users, 4 subchannels\n") == 1
     assert output.count("already divided by the noise") == 1
 
@@ -140,7 +145,7 @@ def test_failed_seeds_are_named_and_tried_again_and_bad_input_leaves_the_results
     Path("mine.py").write_text("def f(problem):\n    open('later.txt')\n    yield from ()\n")
     write_config(1, [-70], "mine:f")
     output = ibfd_command("run", "results/étude 1.nc", status=1)
-    assert output.index("mine:f failed on every seed") < output.index("2 of 2 steps")
+    assert output.index("mine:f failed on every seed") < output.index("other steps 1/1")
     assert "1 of 1 solves failed" in output and "later.txt" in output
 
     before = job_times()

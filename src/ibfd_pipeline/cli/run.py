@@ -2,15 +2,22 @@
 
 import os
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
-from ibfd_pipeline.running import CONFIG_VARIABLE, shipped
+from ibfd_pipeline.running import CONCISE_VARIABLE, CONFIG_VARIABLE, shipped
 
 _CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
 
 
-def run(context: typer.Context) -> None:
+def run(
+    context: typer.Context,
+    full_output: Annotated[
+        bool,
+        typer.Option("--full-output", help="Show all of Snakemake's messages, not the progress."),
+    ] = False,
+) -> None:
     """Check a config, then solve and draw its studies: ibfd run [CONFIG] [Snakemake's options].
 
     CONFIG is config/config.yaml by default. Useful options: --cores 4; -n for a dry run;
@@ -18,6 +25,7 @@ def run(context: typer.Context) -> None:
     """
     from snakemake.cli import args_to_api, parse_args, parse_config
     from snakemake.exceptions import print_exception
+    from snakemake.settings.enums import Quietness
 
     from ibfd_pipeline.errors import InputError
     from ibfd_pipeline.io.documents import read_document
@@ -46,6 +54,11 @@ def run(context: typer.Context) -> None:
     if options.unlock:
         locks.forget_owners()
 
+    if full_output:
+        options.quiet = None
+    is_silenced = {Quietness.ALL, Quietness.PROGRESS} & set(options.quiet or ())
+    is_debugged = options.verbose or options.debug or options.debug_dag
+    os.environ[CONCISE_VARIABLE] = "" if full_output or is_silenced or is_debugged else "1"
     os.environ[CONFIG_VARIABLE] = os.pathsep.join(map(str, files))
     try:
         succeeded = args_to_api(options, parser)

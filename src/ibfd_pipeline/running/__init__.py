@@ -1,4 +1,4 @@
-"""What the Snakemake workflow needs of the package."""
+"""Running studies: what the Snakemake workflow needs of the package, and `run_study`."""
 
 from pathlib import Path
 
@@ -10,6 +10,8 @@ PAGE_VARIABLE = "IBFD_REPORT_PAGE"
 SNAPSHOTS_VARIABLE = "IBFD_SNAPSHOTS"
 #: Names the Python that has Snakemake, for a job that runs in a conda environment.
 PYTHON_VARIABLE = "IBFD_PYTHON"
+#: Set by `ibfd run`, to show progress by study in place of Snakemake's routine messages.
+CONCISE_VARIABLE = "IBFD_CONCISE"
 #: Holds the snapshots and the copies of the scripts.
 STATE_FOLDER = Path(".snakemake", "ibfd")
 

@@ -4,13 +4,16 @@ Snakemake's handlers do not serve. `onstart` comes after the jobs are chosen, an
 skipped in a module and when there is nothing to do, and is replaced by a user's own.
 """
 
+import os
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ibfd_pipeline.errors import plain_warnings, warn
+from ibfd_pipeline.running import CONCISE_VARIABLE
 from ibfd_pipeline.running.configs import has_studies
 from ibfd_pipeline.study.config.parsing import Config
 from ibfd_pipeline.study.jobs.plan import Plan
@@ -44,12 +47,22 @@ class _Execution:
         is_real = not (executor.dryrun_exec or executor.touch_exec)
         for plans in self.plans if is_real else ():
             set_aside_failures(plans)
-        self.execute(executor_plugin=executor_plugin, **options)
-        if is_real and not self.workflow.remote_execution_settings.immediate_submit:
+        is_awaited = is_real and not self.workflow.remote_execution_settings.immediate_submit
+        with self._output() if is_awaited else nullcontext():
+            self.execute(executor_plugin=executor_plugin, **options)
+        if is_awaited:
             outputs = {str(file) for job in self.workflow.dag.jobs for file in job.output}
             broken = [_sum_up(config, outputs) for config in self.configs]
             if any(broken):
                 sys.exit(1)
+
+    def _output(self) -> AbstractContextManager[None]:
+        # Taken out, so that a Snakemake that a user's rule calls keeps its own output.
+        if not os.environ.pop(CONCISE_VARIABLE, ""):
+            return nullcontext()
+        from ibfd_pipeline.running.concise import concise_output
+
+        return concise_output(self.workflow, self.plans)
 
 
 @plain_warnings()

@@ -1,13 +1,15 @@
-"""What became of a run: its outages, failures and run times, and where its report is."""
+"""What became of a run: its results, failures and run times, and where its files are."""
 
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from ibfd_pipeline.algorithms.registry import DOUBT
 from ibfd_pipeline.results.reader import Results, SweepPoint, is_outage, open_results
+from ibfd_pipeline.running.results_table import PeakMeans, named, results_table
 from ibfd_pipeline.study.config.parsing import Config
 
 
@@ -27,6 +29,34 @@ class StudySummary:
             )
             #: The labels of each point of the sweep that failed on every seed.
             self.broken = [p.labels for p in study.points if (status[p.index] == "failed").all()]
+            self.means = [PeakMeans.of(point) for point in study.points]
+            #: The solves whose algorithm doubts its result. Messages are long: one point at a time.
+            self.doubtful = sum(
+                DOUBT in message
+                for point in study.points
+                for message in point.select()["message"].values.flat
+            )
+
+    def remarks(self) -> list[str]:
+        """What a reader of the study's numbers has to know."""
+        remarks = [
+            f"{tally.count} of {self.solves} solves {what}. {tally.first}"
+            for tally, what in (
+                (self.refusals, "had candidates refused"),
+                (self.failures, "failed, wholly or at some point"),
+            )
+            if tally.count
+        ]
+        if self.broken:
+            where = f" at {named(self.broken[0])}" * bool(self.broken[0])
+            more = f", and at {len(self.broken) - 1} more settings" * (len(self.broken) > 1)
+            remarks.append(f"every seed failed{where}{more}.")
+        if self.doubtful:
+            remarks.append(
+                f'{self.doubtful} of {self.solves} solves say "{DOUBT}". Their message says by '
+                "how much."
+            )
+        return remarks
 
 
 @dataclass(frozen=True)
@@ -42,28 +72,24 @@ class _Tally:
             return cls(0)
         *index, position = np.unravel_index(affected.argmax(), affected.shape)
         point = SweepPoint(study, tuple(map(int, index)))
-        place = _named(point.labels | {"seed": study.seeds[position]})
+        place = named(point.labels | {"seed": study.seeds[position]})
         message = point.select(seed=int(position))["message"].item()
         return cls(int(affected.sum()), f"The first is {place}. {message}")
 
 
 def run_summary(config: Config) -> str:
     """The last lines of a run's output."""
-    lines = []
-    for summary in _summaries(config):
-        for tally, what in (
-            (summary.refusals, "had candidates refused"),
-            (summary.failures, "failed, wholly or at some point"),
-        ):
-            if tally.count:
-                share = f"{tally.count} of {summary.solves}"
-                lines.append(f"{summary.name}: {share} solves {what}. {tally.first}")
-        if broken := summary.broken:
-            where = f" at {_named(broken[0])}" * bool(broken[0])
-            more = f", and at {len(broken) - 1} more settings" * (len(broken) > 1)
-            lines.append(f"{summary.name}: every seed failed{where}{more}.")
-    if (report := config.output_dir / "report.html").exists():
-        lines.append(f"The report is {report.absolute()}")
+    summaries = _summaries(config)
+    lines = ["", *results_table({one.name: one.means for one in summaries}), ""] * bool(summaries)
+    lines += [f"{one.name}: {remark}" for one in summaries for remark in one.remarks()]
+    folder = config.output_dir.absolute()
+    files = [f"{one.name}.nc" for one in summaries]
+    lines += [f"The results are in {folder}: {', '.join(files)}"] * bool(files)
+    drawn = [folder / "figures" / study.name for study in config.studies if study.figures]
+    if drawn := [path for path in drawn if path.is_dir()]:
+        lines.append(f"The figures are in {drawn[0] if len(drawn) == 1 else drawn[0].parent}")
+    if (report := folder / "report.html").exists():
+        lines.append(f"The report is {report}")
     return "\n".join(lines)
 
 
@@ -80,7 +106,3 @@ def _summaries(config: Config) -> list[StudySummary]:
 @cache
 def _summary(path: Path, version: int) -> StudySummary:
     return StudySummary(path)
-
-
-def _named(labels: dict[str, Any]) -> str:
-    return ", ".join(f"{key}={label}" for key, label in labels.items())
