@@ -5,6 +5,7 @@ dependencies:
   - python>=3.11,<3.14
   - cvxpy>=1.7
   - h5py>=3.12
+  - loky>=3.5
   - matplotlib-base>=3.9
   - netcdf4>=1.7
   - numba>=0.61

@@ -1,0 +1,128 @@
+"""A plan's jobs on a pool of processes, without Snakemake."""
+
+import logging
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import contextmanager, nullcontext
+from functools import cache
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import cloudpickle
+from loky import ProcessPoolExecutor
+
+from ibfd_pipeline.errors import InputError, warn
+from ibfd_pipeline.running.display import showing
+from ibfd_pipeline.running.jobs import kernel_group
+from ibfd_pipeline.running.progress import Progress, Stage, Step
+from ibfd_pipeline.running.scripts import compile_kernels
+from ibfd_pipeline.study.jobs.batch import JobNotes, solve_job
+from ibfd_pipeline.study.jobs.plan import Plan
+from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
+
+#: As Snakemake sets them for a job on one core.
+_ONE_THREAD = {
+    f"{library}_NUM_THREADS": "1" for library in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
+} | {"VECLIB_MAXIMUM_THREADS": "1"}
+#: An idle worker ends after this time, also if its notebook was killed.
+_IDLE_S = 600
+_CALLABLES_FILE = "callables.pickle"
+
+
+def solve_jobs(
+    study: str,
+    plan: Plan,
+    callables: Mapping[str, Callable[..., Any]],
+    cores: int,
+    show_progress: bool,
+) -> None:
+    """Write the job files of a study's plan."""
+    # Seed by seed, so that the first jobs tell the pace of all, and a fault shows early.
+    jobs = sorted(map(Path, plan.jobs), key=lambda job: batch_seeds(job.stem)[0])
+    groups = {folder: kernel_group(Task.read(folder)) for folder in {job.parent for job in jobs}}
+    group = next((name for name in ("bounds", "search") if name in groups.values()), None)
+    stored = _store(callables, plan.file.with_name(_CALLABLES_FILE))
+    steps: dict[Hashable, Step] = {
+        job: Step(Stage.SOLVING, len(batch_seeds(job.stem)), [study]) for job in jobs
+    }
+    progress = Progress(steps | ({group: Step(Stage.COMPILING)} if group else {}), [study])
+    finished: SimpleQueue[tuple[Hashable, Future]] = SimpleQueue()
+    doubts: dict[str, None] = {}
+    failures: set[str] = set()
+
+    with (
+        showing(progress) if show_progress else nullcontext(),
+        _pool(min(cores, len(jobs))) as pool,
+    ):
+
+        def submit(key: Hashable, *call: Any) -> None:
+            progress.start(key)
+            pool.submit(*call).add_done_callback(lambda future: finished.put((key, future)))
+
+        def submit_jobs(need_kernels: bool) -> None:
+            for job in jobs:
+                if bool(groups[job.parent]) == need_kernels:
+                    submit(job, _solve, job, stored)
+
+        if group:  # One worker compiles, so that the others find the kernels in numba's cache.
+            submit(group, compile_kernels, group)
+        submit_jobs(need_kernels=False)
+        for _ in range(len(jobs) + bool(group)):
+            key, future = finished.get()
+            notes = future.result()
+            progress.finish(key)
+            if key == group:
+                submit_jobs(need_kernels=True)
+                continue
+            doubts |= dict.fromkeys(notes.doubts)
+            if show_progress and notes.failure and notes.functions not in failures:
+                failures.add(notes.functions)
+                print(f"\n{notes.functions} failed: {notes.failure}", file=sys.stderr)
+    for doubt in doubts:
+        warn(doubt)
+
+
+@contextmanager
+def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+    """New workers for each study: used ones would keep the old version of an edited module."""
+    pool = ProcessPoolExecutor(workers, timeout=_IDLE_S, initializer=_prepare, env=_ONE_THREAD)
+    with warnings.catch_warnings():
+        # Loky replaces a worker whose memory has grown, as it does when kernels load.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+        try:
+            yield pool
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        pool.shutdown()
+
+
+def _store(callables: Mapping[str, Callable[..., Any]], path: Path) -> Path:
+    """Pickle the callables once, and not for each job: one may hold a large model."""
+    try:
+        path.write_bytes(cloudpickle.dumps(dict(callables)))
+    except (TypeError, ValueError, RuntimeError, cloudpickle.pickle.PicklingError) as cause:
+        raise InputError(
+            f"{', '.join(map(str, callables.values()))}: cannot be sent to another process: "
+            f"{cause}. Make such an object inside the function."
+        ) from None
+    return path
+
+
+def _prepare() -> None:
+    """In a worker: the parent deals with Ctrl-C, and reports the failed seeds."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.getLogger("ibfd_pipeline").addHandler(logging.NullHandler())
+
+
+def _solve(job: Path, callables: Path) -> JobNotes:
+    return solve_job(job, _load(callables))
+
+
+@cache
+def _load(path: Path) -> dict[str, Callable[..., Any]]:
+    return cloudpickle.loads(path.read_bytes())
