@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Candidate, Problem
     from ibfd_pipeline.channels.draw import draw_channels
     from ibfd_pipeline.channels.interference import interference_channel
+    from ibfd_pipeline.running.notebooks import run_study
     from ibfd_pipeline.solving import evaluate, solve
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "draw_channels",
     "evaluate",
     "interference_channel",
+    "run_study",
     "solve",
 ]
 __version__ = "0.1.0"
@@ -37,6 +39,7 @@ _HOMES = {
     "draw_channels": "channels.draw",
     "evaluate": "solving",
     "interference_channel": "channels.interference",
+    "run_study": "running.notebooks",
     "solve": "solving",
 }
 
