@@ -69,6 +69,12 @@ def load_channel_model(model: str | Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
+def note_own_function(function: Callable[..., Any]) -> None:
+    """Have `own_traceback` begin in the file of a callable that was given, and not loaded."""
+    if code := getattr(inspect.unwrap(function), "__code__", None):
+        _own_files.add(code.co_filename)
+
+
 def own_traceback(error: BaseException) -> str | None:
     """The traceback from where the user's code began, or None if `error` did not pass it."""
     frame = error.__traceback__

@@ -89,6 +89,7 @@ def _bars(progress: Progress) -> Iterator[None]:
             redirect_stderr=False,
         )
         with live, _printing_through(console):
+            live.refresh()
             yield
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import cloudpickle
 from loky import ProcessPoolExecutor
 
+from ibfd_pipeline.channels.user_code import note_own_function
 from ibfd_pipeline.errors import InputError, warn
 from ibfd_pipeline.running.display import showing
 from ibfd_pipeline.running.jobs import kernel_group
@@ -125,4 +126,7 @@ def _solve(job: Path, callables: Path) -> JobNotes:
 
 @cache
 def _load(path: Path) -> dict[str, Callable[..., Any]]:
-    return cloudpickle.loads(path.read_bytes())
+    callables = cloudpickle.loads(path.read_bytes())
+    for function in callables.values():
+        note_own_function(function)
+    return callables

@@ -1,6 +1,7 @@
 """What the workflow's scripts share."""
 
 import logging
+import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -15,7 +16,8 @@ from ibfd_pipeline.algorithms.registry import BUILT_IN
 def logged(log: str) -> Iterator[None]:
     """Send all output, and the package's log from INFO up, to the file `log`.
 
-    An error also gives one line on the terminal, and ends the process with status 1.
+    An error also gives one line on the terminal, and ends the process with status 1. Where Ctrl-C
+    came is told to the log alone.
     """
     Path(log).parent.mkdir(parents=True, exist_ok=True)
     with Path(log).open("w", encoding="utf-8", errors="replace", buffering=1) as stream:
@@ -27,6 +29,9 @@ def logged(log: str) -> Iterator[None]:
         try:
             with redirect_stdout(stream), redirect_stderr(stream):
                 yield
+        except KeyboardInterrupt:
+            traceback.print_exc(file=stream)
+            sys.exit(128 + signal.SIGINT)
         except Exception as error:
             print(f"Error: {error} (see {log})", file=sys.stderr)
             traceback.print_exc(file=stream)
