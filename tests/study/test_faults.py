@@ -122,7 +122,7 @@ def test_studies_that_are_joined_and_saved_keep_their_text():
     first, second = map(xr.load_dataset, files.values())
     xr.concat([first, second], "scheme", join="outer").to_netcdf("joined.nc")
     joined = xr.load_dataset("joined.nc").sel(scheme="très difficile")
-    assert joined.peak_status.item() == joined.status.item() == "not_found"
+    assert joined.peak_status.item() == joined.status.item() == "infeasible"
     assert joined.settings.item() == second.settings.item()
 
 
