@@ -1,7 +1,9 @@
 import json
 import logging
+import time
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 import xarray as xr
@@ -13,7 +15,7 @@ import ibfd_pipeline as ibfd
 from ibfd_pipeline.running.scripts import logged
 from ibfd_pipeline.running.summary import StudySummary
 from ibfd_pipeline.study.config.parsing import parse_config
-from ibfd_pipeline.study.jobs.batch import run_job
+from ibfd_pipeline.study.jobs.batch import run_job, solve_batch
 from ibfd_pipeline.study.jobs.plan import write_plans
 from ibfd_pipeline.study.jobs.tasks import batch_name, batch_seeds
 
@@ -128,3 +130,17 @@ def test_a_full_disk_leaves_no_partial_result(folder, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         run_job(job)
     assert [path.name for path in Path(job).parent.iterdir()] == ["task.json"]
+
+
+def test_the_cpu_time_of_a_seed_is_without_compiling():
+    def compile_and_work(problem):
+        start = time.process_time()
+        numba.njit("f8(f8)")(lambda x: np.linspace(0, x, 5).sum())
+        Path("compiling.txt").write_text(str((compiled := time.process_time()) - start))
+        while time.process_time() < compiled + 0.1:
+            pass
+        yield from ()
+
+    settings = SMALL | {"algorithm": compile_and_work, "deltas": [], "certify": False}
+    seconds = solve_batch(settings, [0]).cpu_seconds.item()
+    assert 0.1 <= seconds < 0.1 + float(Path("compiling.txt").read_text()) / 2

@@ -28,6 +28,7 @@ from ibfd_pipeline.study.jobs.padding import padded
 from ibfd_pipeline.study.jobs.retries import MARKER, PREVIOUS
 from ibfd_pipeline.study.jobs.saved_channels import SAVED
 from ibfd_pipeline.study.jobs.tasks import FUNCTION_SETTINGS, Task, batch_seeds
+from ibfd_pipeline.study.jobs.timing import import_algorithms, without_compile_time
 
 logger = logging.getLogger(__name__)
 #: The attribute in which warnings travel from a seed to the end of its job. It is not stored.
@@ -99,6 +100,7 @@ def solve_batch(
     is_ours = built_in(settings["algorithm"]) and not _has_own_channel_model(settings)
     solve_all: Callable = map if is_ours else map_isolated
     doubts: dict[str, None] = {}
+    import_algorithms(settings)
     outcomes = solve_all(partial(_solve_seed, settings, save_channels), open_seeds)
     for seed, result in zip(open_seeds, outcomes, strict=True):
         if isinstance(result, Crash):
@@ -145,7 +147,7 @@ def _solve_seed(settings: dict[str, Any], save_channels: bool, seed: int) -> xr.
             channels, doubts = _own_channels(settings, seed)
         # The config's check has warned of its input, and refused candidates are in the result.
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            result = solve(channels, **settings)
+            result = without_compile_time(lambda: solve(channels, **settings))
         result = _with_gains(result, channels) if save_channels else result
     except MemoryError:
         raise  # A cluster runs the job again, with more memory.
