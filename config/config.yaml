@@ -8,6 +8,8 @@ seeds: 4 # the networks 0 to 3; or a list
 studies:
   # Figures 2 and 6, and a network as in figure 1.
   self_interference:
+    settings: &fronts # the peaks lie between δ = 0.9 and 1, so the grid is finer there
+      deltas: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.93, 0.96, 0.99, 1]
     sweep: # every combination; half duplex is solved once, since Δ does not concern it
       si_db: [-110, -90, -70, -50]
       duplex: [full, half]
@@ -25,12 +27,13 @@ studies:
         Augmented Lagrangian: {algorithm: augmented_lagrangian}
         User pairing: {algorithm: pairing, duplex: three_node}
         Minimum power: {algorithm: min_power}
-        Algorithm 1 without self-interference: {algorithm: mm, si_db: -inf}
-        Column generation without self-interference: {algorithm: colgen, si_db: -inf}
+        Algorithm 1, Δ = −∞: {algorithm: mm, si_db: -inf}
+        Column generation, Δ = −∞: {algorithm: colgen, si_db: -inf}
     figures: [ee_vs_setting]
 
   # Figure 4.
   subchannels:
+    settings: *fronts
     sweep:
       subchannels: [16, 32, 64]
       duplex: [full, half]
@@ -39,6 +42,7 @@ studies:
 
   # Figure 5.
   rate_min:
+    settings: *fronts
     sweep:
       rate_min_dl: [4, 6, 8]
       duplex: [full, half]

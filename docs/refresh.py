@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ibfd_pipeline.analysis import statistics
+from ibfd_pipeline.analysis.claims.table import ours_in_words
 from ibfd_pipeline.study.config.schema import schema_text, settings_table
 
 ROOT = Path(__file__).parents[1]
@@ -31,7 +32,7 @@ def claims_table() -> str:
     for _, group in pd.read_csv(PAPER / "claims.csv").groupby("claim", sort=False):
         first = group.iloc[0]
         cells = [
-            f"**{row.verdict}**: {row.ours:.3g} ({row.ours_low:.3g} to {row.ours_high:.3g})"
+            f"**{row.verdict}**: {ours_in_words(row)}"
             + f", as {row.quantity[0].lower()}{row.quantity[1:]}" * (row.quantity != first.quantity)
             for row in group.itertuples()
         ]

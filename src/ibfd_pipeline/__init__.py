@@ -12,6 +12,8 @@ from ibfd_pipeline.errors import InputError
 
 if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Candidate, Problem
+    from ibfd_pipeline.analysis.comparing import compare
+    from ibfd_pipeline.analysis.plotting import plot
     from ibfd_pipeline.channels.draw import draw_channels
     from ibfd_pipeline.channels.interference import interference_channel
     from ibfd_pipeline.running.notebooks import run_study
@@ -21,9 +23,11 @@ __all__ = [
     "Candidate",
     "InputError",
     "Problem",
+    "compare",
     "draw_channels",
     "evaluate",
     "interference_channel",
+    "plot",
     "run_study",
     "solve",
 ]
@@ -36,9 +40,11 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 _HOMES = {
     "Candidate": "algorithms.problem",
     "Problem": "algorithms.problem",
+    "compare": "analysis.comparing",
     "draw_channels": "channels.draw",
     "evaluate": "solving",
     "interference_channel": "channels.interference",
+    "plot": "analysis.plotting",
     "run_study": "running.notebooks",
     "solve": "solving",
 }

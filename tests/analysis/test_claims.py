@@ -10,7 +10,7 @@ import xarray as xr
 from helpers import ROOT, SMALL, run_in_process, study_of, write_made_up
 
 from ibfd_pipeline.analysis.claims.paper import CLAIMS
-from ibfd_pipeline.analysis.claims.table import check_claims
+from ibfd_pipeline.analysis.claims.table import check_claims, ours_in_words
 from ibfd_pipeline.io.documents import read_document
 from ibfd_pipeline.results.reader import open_results
 from ibfd_pipeline.study.config.parsing import parse_config
@@ -46,9 +46,12 @@ def as_the_paper_says(s):
     }
 
 
-def at(*indices, factor, size=10):
-    """A factor for some δ, or some iterations, and 1 for the others."""
-    return np.where(np.isin(range(size), indices), factor, 1)
+def at(*indices, factor, size=None):
+    """A factor for some of the ten δ of the claims, or of `size` iterations; 1 for the others."""
+    if size:
+        return np.where(np.isin(range(size), indices), factor, 1)
+    deltas = read_document(ROOT / "config/paper.yaml")["studies"]["rate_min"]["settings"]["deltas"]
+    return np.where(np.isin(deltas, [(i + 1) / 10 for i in indices]), factor, 1)
 
 
 FULL = {"duplex": "full"}
@@ -118,7 +121,9 @@ def claim_with(words):
 @pytest.mark.parametrize("config", ["config.yaml", "paper.yaml"])
 def test_every_claim_finds_its_points_in_the_shipped_studies_and_can_hold(config, tmp_path):
     studies = shipped(config).values()
-    table = check_claims(write_made_up(tmp_path / s.name, s, as_the_paper_says) for s in studies)
+    table = check_claims(
+        [write_made_up(tmp_path / s.name, s, as_the_paper_says) for s in studies], None
+    )
     expected = [[c.statement, algorithm, "holds"] for c in CLAIMS for algorithm in c.algorithms]
     assert table[["claim", "algorithm", "verdict"]].to_numpy().tolist() == expected
 
@@ -188,5 +193,26 @@ def test_the_first_study_with_the_most_seeds_decides(tmp_path):
     assert check_claims(paths).study.tolist() == ["b"]
 
 
-def test_no_claim_is_checked_away_from_the_papers_settings(tmp_path):
-    assert check_claims([two_modes(tmp_path / "a", NETWORKS, NETWORKS, noise_dbm=-100)]).empty
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"noise_dbm": -100},
+        {"sinr_gap_db": 3},
+        {"rate_cap": 8},
+        {"user_noise_figure_db": 7},
+        {"csi_error": 0.1},
+        {"assumed": {"si_db": -110}},
+        {"allow_outage": True},
+        {"objective": "max_min", "algorithm": "colgen"},
+        {"weight_ul": 2, "algorithm": "colgen"},
+    ],
+)
+def test_no_claim_is_checked_away_from_the_papers_problem(change, tmp_path):
+    assert check_claims([two_modes(tmp_path / "a", NETWORKS, NETWORKS, **change)]).empty
+
+
+def test_a_study_of_ones_own_gets_verdicts_only_if_it_asks(tmp_path):
+    own = [two_modes(tmp_path / "a", 0.9 * NETWORKS, NETWORKS)]
+    assert check_claims(own, None).empty and check_claims(own, False).empty
+    (row,) = check_claims(own, True).itertuples()
+    assert ours_in_words(row) == "-10.0% (-10.0% to -10.0%)"

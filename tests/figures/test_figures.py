@@ -1,5 +1,3 @@
-from pkgutil import resolve_name
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +5,8 @@ import xarray as xr
 from helpers import SMALL, run_in_process
 from scipy import stats
 
-from ibfd_pipeline.analysis.figures.page import theme
+import ibfd_pipeline as ibfd
 from ibfd_pipeline.analysis.figures.render import render_figure
-from ibfd_pipeline.results.reader import open_results
 from ibfd_pipeline.study.config.figure_catalog import FIGURES
 
 AWKWARD = r"=1+1 $\bad{$ <b>"
@@ -46,11 +43,10 @@ def test_each_figure_has_truetype_fonts_its_numbers_and_labels_that_stay_text(
 
 @pytest.mark.parametrize("kind", FIGURES)
 def test_no_legend_covers_data_and_no_label_is_a_variables_name(kind, study):
-    draw = resolve_name(f"ibfd_pipeline.analysis.figures.{FIGURES[kind].drawn_by}")
-    with open_results(study) as results, theme():
-        figure = draw(results).finish()
-        figure.canvas.draw()
+    figure = ibfd.plot(study, kind)
+    figure.canvas.draw()
     (legend,) = figure.legends
+    assert not figure.texts, "notes belong in the caption"
     for ax in figure.axes:
         assert not legend.get_window_extent().overlaps(ax.get_tightbbox())
         assert "_" not in ax.get_xlabel() + ax.get_ylabel() + ax.get_title()

@@ -113,7 +113,7 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("studies: {a: {sweep: {x: {p: {duplex: three_node}}}}}", "a.sweep.x.p.duplex: mm does"),
         (
             "studies: {a: {settings: {algorithm: colgen}, figures: convergence}}",
-            "figures: convergence needs an algorithm that records its iterations: mm, or your own",
+            "figures: convergence needs an algorithm that records its iterations: mm, wmmse, or",
         ),
         ("studies: {a: {figure: []}}", "Did you mean figures"),
         ("studies: {a: {figures: [ee_vs_delt]}}", "Did you mean ee_vs_delta"),

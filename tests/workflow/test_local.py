@@ -58,9 +58,11 @@ def snakemake(*arguments):
 def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     ibfd_command("init", ".")
     label = "<b>{{ x }}"
-    write_config(
-        2, [-70], "colgen", figures=["ee_vs_delta"], sweep={"si_db": [-70], "x": {label: {}}}
-    )
+    figures = [
+        "ee_vs_delta",
+        {"name": "my time", "x": "x", "y": "cpu_seconds", "title": label, "labels": {"x": label}},
+    ]
+    write_config(2, [-70], "colgen", figures=figures, sweep={"si_db": [-70], "x": {label: {}}})
     lines = ibfd_command("run", "--cores", "2").splitlines()
     assert "report.html" in lines[-1] and lines[-2].endswith("results/figures/étude 1")
     assert len(lines) <= 25 and not any("job" in line.lower() for line in lines)
@@ -69,6 +71,8 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     assert Path("results/figures/étude 1/ee_vs_delta.pdf").stat().st_size > 5000
     report = Path("results/report.html").read_text(encoding="utf-8")
     assert "ee_vs_delta.png" in report and label not in report
+    assert report.index("1 / my time") < report.index("CPU seconds")
+    assert "paper's claims" not in report and Path("results/figures/étude 1/my time.tex").exists()
     assert "CPU seconds" in report and "System Message" not in report
     assert "Nothing to be done" in snakemake()
     assert ibfd_command("run", "--rulegraph").rstrip().endswith("}")

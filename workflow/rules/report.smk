@@ -17,6 +17,7 @@ rule write_report:
     input:
         RUN.result_files,
         studies=RUN.study_files,
+        pictures=[file for file in RUN.result_files if file.endswith(".png")],
         claims=RUN.path("claims.csv"),
     output:
         RUN.path("report.html"),

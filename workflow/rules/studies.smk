@@ -1,6 +1,6 @@
 wildcard_constraints:
     study="|".join(map(re.escape, RUN.plans)),
-    figure="|".join(FIGURES),
+    figure=NAME_PATTERN,
 
 
 localrules:
@@ -39,14 +39,19 @@ rule draw_figure:
         ),
         pdf=RUN.path("figures/{study}/{figure}.pdf"),
         csv=RUN.path("figures/{study}/{figure}.csv"),
+        tex=RUN.path("figures/{study}/{figure}.tex"),
+        caption=RUN.path("figures/{study}/{figure}.caption.txt"),
     log:
         RUN.path("logs/draw_{study}/{figure}.log"),
     conda:
         "../envs/ibfd.yaml"
     params:
-        caption=lambda w: FIGURES[w.figure].caption,
+        # Quoted, since Snakemake copies params into the report's script as they are.
+        figure=lambda w: urllib.parse.quote(RUN.figure(w.study, w.figure).as_json()),
+        styles=lambda w: style_digests(RUN.figure(w.study, w.figure).style),
         code=lambda w: code_digest(
-            "ibfd_pipeline.analysis.figures.render", FIGURES[w.figure].module
+            "ibfd_pipeline.analysis.figures.render",
+            RUN.figure(w.study, w.figure).drawn_by[0],
         ),
     script:
         undated("draw_figure.py")
@@ -56,17 +61,13 @@ rule check_claims:
     input:
         studies=RUN.study_files,
     output:
-        report(
-            RUN.path("claims.csv"),
-            caption="../report/claims.rst",
-            category="The paper's claims",
-            labels={"Table": "claims"},
-        ),
+        RUN.path("claims.csv"),
     log:
         RUN.path("logs/check_claims.log"),
     conda:
         "../envs/ibfd.yaml"
     params:
+        wanted=RUN.config.claims,
         code=code_digest("ibfd_pipeline.analysis.claims.table"),
     script:
         undated("check_claims.py")

@@ -1,6 +1,9 @@
+import json
+from urllib.parse import unquote
+
 from ibfd_pipeline.analysis.figures.render import render_figure
 from ibfd_pipeline.running.scripts import logged
 
 with logged(snakemake.log[0]):
     stem = snakemake.output.png.removesuffix(".png")
-    render_figure(snakemake.wildcards.figure, snakemake.input[0], stem)
+    render_figure(json.loads(unquote(snakemake.params.figure)), snakemake.input[0], stem)

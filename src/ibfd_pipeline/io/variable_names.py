@@ -92,6 +92,14 @@ VARIABLES |= {
     "attempts": ("1", "Times that the seed was tried"),
 }
 
+#: Each variable of the utility, and its twin, which is NaN unless the utility is the sum rate.
+SUM_RATE_TWINS = {
+    "utility_max": "rate_max",
+    "utility_target": "rate_target",
+    "utility_efficiency_bound": "energy_efficiency_bound",
+    "utility_max_bound": "rate_max_bound",
+}
+
 
 def attributes(name: str) -> dict[str, str]:
     """The attributes `units` and `long_name` of a variable."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ibfd_pipeline.algorithms.problem import rate_targets, reference_rate
 from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.io.variable_names import SUM_RATE_TWINS
 from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import PEAK_SCORES, SCORES, TOLERANCE, score
@@ -18,13 +19,6 @@ from ibfd_pipeline.settings import Settings
 Variables = dict[str, tuple[tuple[str, ...], Any]]
 #: The scores that are stored a second time, under `planned_`: on what the algorithm knew.
 PLANNED = ("energy_efficiency", "sum_rate", "utility_efficiency")
-#: Each variable of the utility, and its twin, which is NaN unless the utility is the sum rate.
-SUM_RATE_TWINS = {
-    "utility_max": "rate_max",
-    "utility_target": "rate_target",
-    "utility_efficiency_bound": "energy_efficiency_bound",
-    "utility_max_bound": "rate_max_bound",
-}
 
 
 class Status(StrEnum):

@@ -1,17 +1,21 @@
-"""`report.html`: Snakemake's own, with the claims, run times and settings on its first page."""
+"""`report.html`: Snakemake's own, with the figures, claims and settings on its first page."""
 
+import base64
 import html
 import json
 import os
+import struct
 import subprocess
 import tempfile
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import yaml
 
+from ibfd_pipeline.analysis.claims.table import ours_in_words, papers_in_words
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.running import (
     PAGE_VARIABLE,
@@ -25,19 +29,32 @@ from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.study.config.schema import default_settings
 
 _STYLE = """<style>
-.prose { max-width: 70rem !important }
+.prose { max-width: none !important }
+.grow > .py-2 { flex: 1; min-width: 0 }
+.grow > .py-2 ~ * { max-width: 22%; overflow: auto }
 .ibfd { max-height: 88vh; overflow-y: auto; padding-right: 1em }
+.ibfd h1 { margin-bottom: 0.3em }
+.ibfd h2 { margin: 1em 0 0.5em }
+.ibfd .figures { display: flex; flex-wrap: wrap; gap: 1em 2em }
+.ibfd figure { margin: 0; max-width: 100% }
+.ibfd figcaption { font-size: 0.8rem; line-height: 1.3 }
+.ibfd summary { cursor: pointer; font-weight: 600; margin: 0.8em 0 }
 .ibfd table { font-size: 0.8rem; line-height: 1.25; width: 100%; margin: 0.5em 0 }
 .ibfd td, .ibfd th { padding: 0.3em 0.6em !important; text-align: left; vertical-align: top }
 .ibfd td:nth-child(n+6) { white-space: nowrap }
 </style>"""
+#: A figure's pixels for each of the screen's.
+_PIXEL_RATIO = 2
 
 
-def write_report(document: str, study_files: Sequence[str], claims_file: str, output: str) -> None:
-    """Call Snakemake on the finished results, with the snapshot of the run of `document`."""
+def write_report(document: str, files: Any, output: str) -> None:
+    """Call Snakemake on the finished results, with the snapshot of the run of `document`.
+
+    `files` has the paths `studies`, `pictures` and `claims`.
+    """
     with tempfile.TemporaryDirectory() as scratch, replacing(output) as temporary:
         page, report = Path(scratch, "page.rst"), Path(scratch, "report.html")
-        content = first_page(document, study_files, claims_file)
+        content = first_page(document, files.studies, files.pictures, files.claims)
         page.write_text(f".. raw:: html\n\n{textwrap.indent(content, '   ')}\n\n", encoding="utf-8")
         options = ["--nolock", "--profile", "none", "--workflow-profile", "none"]
         options += ["--snakefile", str(shipped("workflow") / "Snakefile"), "--report", str(report)]
@@ -54,12 +71,10 @@ def write_report(document: str, study_files: Sequence[str], claims_file: str, ou
         temporary.write_bytes(report.read_bytes())
 
 
-def first_page(document: str, study_files: Sequence[str], claims_file: str) -> str:
+def first_page(
+    document: str, study_files: Sequence[str], pictures: Sequence[str], claims_file: str
+) -> str:
     """The page as HTML."""
-    claims = [
-        (row.source, row.claim, row.algorithm, row.quantity, row.paper, _interval(row), row.verdict)
-        for row in pd.read_csv(claims_file, dtype={"paper": str}).itertuples()
-    ]
     runs = [
         (study.name, study.solves, study.outages, study.failures.count, f"{study.cpu_seconds:,.0f}")
         for study in map(StudySummary, study_files)
@@ -72,24 +87,64 @@ def first_page(document: str, study_files: Sequence[str], claims_file: str) -> s
     config = yaml.safe_dump(
         json.loads(document), sort_keys=False, default_flow_style=None, allow_unicode=True
     )
-    heads = ("Source", "Claim", "Algorithm", "Quantity", "Paper", "Ours (95% interval)", "Verdict")
     parts = [
         "<h1>Energy efficiency in full-duplex small cells</h1>",
-        "<p>The figures are in the menu, under Results, by study.</p>",
-        "<h2>The paper's claims</h2>",
-        _table(heads, claims) if claims else "<p>No study ran at the paper's settings.</p>",
+        _figures(pictures),
+        _claims(claims_file),
         "<h2>Run times</h2>",
         _table(("Study", "Solves", "Outages", "Failed", "CPU seconds"), runs),
         "<p>A solve that several studies share is run once, and counted in each.</p>",
         f"<h2>Settings</h2><pre>{_escaped(config)}</pre>",
-        "<p>A setting that this config does not name has its default.</p>",
+        "<details><summary>The default of each setting that this config does not name</summary>",
         _table(("Setting", "Meaning", "Default"), settings),
+        "</details>",
     ]
     return f'{_STYLE}\n<div class="ibfd">{"".join(parts)}</div>'
 
 
-def _interval(row: pd.Series) -> str:
-    return f"{row.ours:.3g} ({row.ours_low:.3g} to {row.ours_high:.3g})".replace("nan", "?")
+def _figures(pictures: Sequence[str]) -> str:
+    """Each picture with its caption, in the order of the config."""
+    figures = []
+    for path in map(Path, pictures):
+        data = path.read_bytes()
+        width = max(struct.unpack(">I", data[16:20])[0] // _PIXEL_RATIO, 300)
+        name = _escaped(f"{path.parent.name} / {path.stem}")
+        caption = _escaped(path.with_suffix(".caption.txt").read_text(encoding="utf-8").strip())
+        source = f"data:image/png;base64,{base64.encodebytes(data).decode()}"
+        figures.append(
+            f'<figure style="width: {width}px"><img alt="{name}" src="{source}">\n'
+            f"<figcaption><b>{name}.</b> {caption}</figcaption></figure>\n"
+        )
+    if not figures:
+        return "<p>The config asks for no figures. Name some under a study's key figures.</p>"
+    return f'<div class="figures">{"".join(figures)}</div>'
+
+
+def _claims(claims_file: str) -> str:
+    """The verdicts in a sentence for each algorithm, and then the table; nothing without any."""
+    claims = pd.read_csv(claims_file, dtype={"paper": str})
+    if claims.empty:
+        return ""
+    counts = [
+        f"With {algorithm}, of {len(verdicts)}: "
+        + ", ".join(f"{n} × “{verdict}”" for verdict, n in verdicts.value_counts().items())
+        + "."
+        for algorithm, verdicts in claims.groupby("algorithm", sort=False)["verdict"]
+    ]
+    heads = ("Source", "Claim", "Algorithm", "Quantity", "Paper", "Ours (95% interval)", "Verdict")
+    rows = [
+        (
+            r.source,
+            r.claim,
+            r.algorithm,
+            r.quantity,
+            papers_in_words(r),
+            ours_in_words(r),
+            r.verdict,
+        )
+        for r in claims.itertuples()
+    ]
+    return f"<h2>The paper's claims</h2><p>{'<br>'.join(counts)}</p>{_table(heads, rows)}"
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

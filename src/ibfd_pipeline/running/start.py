@@ -19,6 +19,7 @@ from ibfd_pipeline.running import (
     snapshots,
 )
 from ibfd_pipeline.running.configs import take_config
+from ibfd_pipeline.study.config.figure_spec import SUFFIXES, FigureSpec
 from ibfd_pipeline.study.config.parsing import Config, parse_config
 from ibfd_pipeline.study.jobs.plan import Plan, write_plans
 
@@ -36,6 +37,9 @@ class Run:
         """A file, or a pattern, in the output folder."""
         return str(self.config.output_dir / name)
 
+    def figure(self, study: str, name: str) -> FigureSpec:
+        return next(one for one in self.config.studies if one.name == study).figures[name]
+
     @property
     def study_files(self) -> list[str]:
         return [self.path(f"{name}.nc") for name in self.plans]
@@ -44,10 +48,10 @@ class Run:
     def result_files(self) -> list[str]:
         """Everything but the report."""
         figures = [
-            self.path(f"figures/{study.name}/{kind}.{suffix}")
+            self.path(f"figures/{study.name}/{figure}.{suffix}")
             for study in self.config.studies
-            for kind in study.figures
-            for suffix in ("pdf", "png", "csv")
+            for figure in study.figures
+            for suffix in SUFFIXES
         ]
         return [*self.study_files, *figures, self.path("claims.csv")]
 

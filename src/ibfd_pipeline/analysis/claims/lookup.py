@@ -10,7 +10,8 @@ from ibfd_pipeline.results.reader import Results, SweepPoint
 from ibfd_pipeline.settings import Settings, parse_settings
 
 #: These change what is reported or which solver runs, and not the problem that is solved.
-_INCIDENTAL = frozenset({"deltas", "certify", "certify_steps", "solver"})
+#: Any other setting off its default, such as an objective or a CSI error, is another problem.
+_INCIDENTAL = frozenset({"deltas", "certify", "certify_steps", "solver", "subchannel_bandwidth_hz"})
 
 
 class MissingPointError(LookupError):

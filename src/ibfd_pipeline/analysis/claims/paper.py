@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _ALGORITHM_1 = ("mm",)
 _BOTH = (*_ALGORITHM_1, "colgen")
 _FIGURE_2_DB = (-50, -70, -90, -110)
 _FIGURE_3_DB = (*_FIGURE_2_DB, -130)
+#: The claims about ranges of δ are judged at these, however fine a study's grid is.
 _DELTAS = tuple(step / 10 for step in range(1, 11))
 #: Where the paper says "flat", "near" and "few", these are our readings.
 _FLAT, _NEAR, _FEW_ITERATIONS = 0.005, 0.05, 20
@@ -35,7 +37,7 @@ class Claim:
     algorithms: tuple[str, ...] = _BOTH
 
 
-def _over_half(study: PaperPoints, si_db: int, **limits: float) -> Condition:
+def _over_half(study: PaperPoints, si_db: int, **limits: Any) -> Condition:
     estimate = gain(study.peak(si_db=si_db), study.peak(duplex="half"))
     return Condition(f"Gain of full over half duplex at Δ = {si_db} dB", estimate, **limits)
 
@@ -53,7 +55,9 @@ def _rises_with_cancellation(study: PaperPoints) -> Condition:
 
 def _peaks_at(study: PaperPoints, si_db: int, delta: float) -> Condition:
     estimate = mean(study.point(si_db=si_db)["peak_delta"])
-    return Condition(f"δ of the peak at Δ = {si_db} dB", estimate, delta - 0.05, delta + 0.05)
+    return Condition(
+        f"δ of the peak at Δ = {si_db} dB", estimate, delta - 0.05, delta + 0.05, is_gain=False
+    )
 
 
 def _beats(study: PaperPoints, **baseline: str) -> Condition:
@@ -70,7 +74,7 @@ def _nears_perfect_cancellation(study: PaperPoints) -> Condition:
     return Condition("Gain of Δ = -130 dB over no self-interference", estimate, above=-_NEAR)
 
 
-def _steps(study: PaperPoints, key: str, text: str, values: tuple, **limits: float) -> Condition:
+def _steps(study: PaperPoints, key: str, text: str, values: tuple, **limits: Any) -> Condition:
     """The gain from each of a setting's `values` to the next lies within `limits`."""
 
     def condition(old: int, new: int) -> Condition:
@@ -82,7 +86,7 @@ def _steps(study: PaperPoints, key: str, text: str, values: tuple, **limits: flo
 
 def _front_over_half(study: PaperPoints, delta: float, wins: bool, **changes: int) -> Condition:
     estimate = gain(study.front(delta, **changes), study.peak(duplex="half", **changes))
-    limits = {"above": 0} if wins else {"at_most": 0}
+    limits: dict[str, Any] = {"above": 0} if wins else {"at_most": 0}
     quantity = f"Gain of full duplex at δ = {delta} over half duplex's peak"
     return Condition(quantity, estimate, **limits)
 
@@ -119,7 +123,7 @@ def _region_shrinks(study: PaperPoints) -> Condition:
     return deciding(condition(*pair) for pair in variables.items())
 
 
-def _relaxed_gain(study: PaperPoints, old: float, new: float, **limits: float) -> Condition:
+def _relaxed_gain(study: PaperPoints, old: float, new: float, **limits: Any) -> Condition:
     after, before = (study.point(penalty=x)["peak_relaxed_energy_efficiency"] for x in (new, old))
     quantity = f"Gain in relaxed efficiency from λ = {old:g} to {new:g}"
     return Condition(quantity, gain(after, before), **limits)
@@ -133,7 +137,9 @@ def _converges(study: PaperPoints) -> Condition:
             far = np.flatnonzero(np.abs(values - values[-1:]) > 0.01 * values[-1:])
             iterations.append(far.max(initial=-1) + 1 if values.size else np.nan)
         quantity = f"Iterations to within 1% of the end, from {initial_power} power"
-        return Condition(quantity, mean(np.array(iterations)), at_most=_FEW_ITERATIONS)
+        return Condition(
+            quantity, mean(np.array(iterations)), at_most=_FEW_ITERATIONS, is_gain=False
+        )
 
     return deciding(condition(initial_power) for initial_power in ("equal", "max", "zero"))
 

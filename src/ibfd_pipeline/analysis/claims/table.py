@@ -1,8 +1,10 @@
 """`claims.csv`: a row for each claim and algorithm whose points some study has run."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,19 +14,43 @@ from ibfd_pipeline.results.reader import Results, open_results
 
 _COLUMNS = (
     "source", "claim", "algorithm", "verdict", "quantity", "paper", "ours", "ours_low", "ours_high",
-    "holds_if", "paired_seeds", "seeds", "study",
+    "holds_if", "paired_seeds", "seeds", "study", "is_gain",
 )  # fmt: skip
 
 
-def check_claims(study_files: Iterable[str | Path]) -> pd.DataFrame:
-    """Each claim, judged within the study that has the most seeds at its settings."""
+def check_claims(study_files: Iterable[str | Path], wanted: bool | None = True) -> pd.DataFrame:
+    """Each claim, judged within the study that has the most seeds at its settings.
+
+    With `wanted` None, there are rows only if the studies cover every claim. Any fewer ask a
+    question of their own, and merely pass by the paper's settings.
+    """
     rows: list[tuple] = []
-    for path in study_files:
+    for path in () if wanted is False else study_files:
         with open_results(path) as study:
             rows += _rows(study)
     table = pd.DataFrame(rows, columns=("order", *_COLUMNS))
+    if wanted is None and table["claim"].nunique() < len(CLAIMS):
+        table = table.iloc[:0]
     table = table.sort_values(["order", "seeds"], ascending=[True, False])
     return table.drop_duplicates("order", ignore_index=True).drop(columns="order")
+
+
+def ours_in_words(row: Any) -> str:
+    """A row's value and its interval, as in '+48.8% (46.7% to 50.9%)'."""
+
+    def text(value: float, sign: str = "") -> str:
+        if math.isnan(value):
+            return "?"
+        digits = 0 if abs(value) >= 1 else 1 if abs(value) >= 0.01 else 2
+        return f"{value:{sign}z.{digits}%}" if row.is_gain else f"{value:.3g}"
+
+    return f"{text(row.ours, '+')} ({text(row.ours_low)} to {text(row.ours_high)})"
+
+
+def papers_in_words(row: Any) -> str:
+    """The paper's figure of a row; in percent if it is a gain."""
+    is_number = row.paper.replace(".", "").isdigit()
+    return f"{float(row.paper):.0%}" if row.is_gain and is_number else row.paper
 
 
 def _rows(study: Results) -> Iterator[tuple]:
@@ -39,4 +65,5 @@ def _rows(study: Results) -> Iterator[tuple]:
                 order, claim.source, claim.statement, algorithm, condition.verdict.value,
                 condition.quantity, claim.paper, ours.value, ours.low, ours.high,
                 condition.criterion, ours.seeds, len(study.seeds), study.dataset.attrs["study"],
+                condition.is_gain,
             )  # fmt: skip

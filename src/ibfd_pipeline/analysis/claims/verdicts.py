@@ -27,6 +27,8 @@ class Condition:
     estimate: Estimate
     above: float = -math.inf
     at_most: float = math.inf
+    #: A gain is shown in percent.
+    is_gain: bool = True
 
     @property
     def verdict(self) -> Verdict:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ibfd_pipeline.analysis.figures import marks
-from ibfd_pipeline.analysis.figures.curves import Curve, Style, group_curves
-from ibfd_pipeline.analysis.figures.wording import axis_label, is_number, number, tick_label
-from ibfd_pipeline.results.reader import SweepPoint
+from ibfd_pipeline.analysis.figures.curves import Curve, Style
+from ibfd_pipeline.analysis.figures.page import Page
+from ibfd_pipeline.analysis.figures.selection import Selection
+from ibfd_pipeline.analysis.figures.wording import is_number, number
 
 _MAX_TICKS = 8
 
@@ -24,9 +25,10 @@ class HorizontalAxis:
     A label that the scale cannot hold, such as -inf, is placed beyond a break in the axis.
     """
 
-    def __init__(self, key: str, points: list[SweepPoint]) -> None:
-        self.key, self.curves = key, group_curves(points, along=key)
-        labels = list(dict.fromkeys(point.labels[key] for point in points))
+    def __init__(self, shown: Selection, curves: list[Curve]) -> None:
+        self.key, self.curves = str(shown.along), curves
+        self._wording, self._spec = shown.wording, shown.spec
+        labels = list(dict.fromkeys(p.labels[self.key] for curve in curves for p in curve.points))
         self.numeric = all(map(is_number, labels)) and any(map(math.isfinite, labels))
         self.logarithmic = False
         self.off_scale: list[float] = []
@@ -38,6 +40,8 @@ class HorizontalAxis:
         finite = sorted(filter(math.isfinite, labels))
         positive = [label for label in finite if label > 0]
         self.logarithmic = finite[0] >= 0 and len(positive) > 1 and finite[-1] >= 100 * positive[0]
+        if self._spec.xscale or self.key in ("iteration", "user", "subchannel"):
+            self.logarithmic = self._spec.xscale == "log"
         self.positions = (
             {x: math.log10(x) for x in positive} if self.logarithmic else {x: x for x in finite}
         )
@@ -54,9 +58,13 @@ class HorizontalAxis:
             [self.positions[point.labels[self.key]] for point in curve.points], dtype=float
         )
         if self.numeric:
-            return x
+            return self._on_axis(x)
         names = [other.name for other in self.curves if other.panel == curve.panel]
         return x + 0.6 * ((names.index(curve.name) + 0.5) / len(names) - 0.5)
+
+    def places(self, curve: Curve) -> list[str]:
+        """The label of each point, in words."""
+        return [self._wording.tick_label(self.key, p.labels[self.key]) for p in curve.points]
 
     def segments(self, curve: Curve) -> list[list[int]]:
         """The groups of the curve's points that a line may join, each from left to right."""
@@ -65,31 +73,43 @@ class HorizontalAxis:
         joined = [i for i in order if self.numeric and labels[i] not in self.off_scale]
         return [joined] * bool(joined) + [[i] for i in order if i not in joined]
 
-    def draw(self, ax: Axes, curve: Curve, rows: pd.DataFrame, y: str, style: Style) -> None:
+    def draw(
+        self, page: Page, ax: Axes, curve: Curve, rows: pd.DataFrame, y: str, style: Style
+    ) -> None:
         """Draw the column `y` of `rows`, which has a row for each of the curve's points."""
         for segment in self.segments(curve):
-            marks.line(ax, self.x(curve)[segment], rows.iloc[segment], y, style)
+            marks.line(page, ax, self.x(curve)[segment], rows.iloc[segment], y, style)
 
-    def apply(self, ax: Axes) -> None:
+    def apply(self, page: Page, ax: Axes) -> None:
         """Give `ax` its ticks, limits, breaks and name."""
         ticks = self._ticks()
-        ax.set_xticks(list(ticks), list(ticks.values()))
+        if self.logarithmic:
+            ax.set_xscale("log")
+            ax.xaxis.set_minor_locator(NullLocator())
+        ax.set_xticks(self._on_axis(list(ticks)), list(ticks.values()))
         if not self.numeric and len(ticks) > 4:
             for text in ax.get_xticklabels():
                 text.set(rotation=40, ha="right", rotation_mode="anchor")
         low, high = min(self.positions.values()), max(self.positions.values())
         margin = 0.05 * (high - low) if self.numeric and high > low else 0.5
-        ax.set_xlim(low - margin, high + margin)
+        ax.set_xlim(*self._on_axis([low - margin, high + margin]))
         for label in self.off_scale:
-            middle = self.positions[label] + self._step * (-0.5 if label > 0 else 0.5)
+            middle = self._on_axis(
+                self.positions[label] - self._step * (0.5 if label > 0 else -0.5)
+            )
             ax.text(middle, 0, "//", transform=ax.get_xaxis_transform(), ha="center", va="center")
-        ax.set_xlabel(axis_label(self.key))
+        ax.set_xlabel(self._wording.axis_label(self.key))
+        page.latex.places = self._spec.xlabel or ax.get_xlabel()
+
+    def _on_axis(self, positions: Any) -> Any:
+        """On a logarithmic axis, positions are exponents."""
+        return np.power(10.0, positions) if self.logarithmic else positions
 
     def _ticks(self) -> dict[float, str]:
         if not self.numeric:
             width = 40 if len(self.positions) > 4 else 48 // len(self.positions)
             return {
-                x: textwrap.fill(tick_label(self.key, label), width)
+                x: textwrap.fill(self._wording.tick_label(self.key, label), width)
                 for label, x in self.positions.items()
             }
         gaps = np.diff(sorted(self.positions.values()))
@@ -100,4 +120,6 @@ class HorizontalAxis:
             even = MaxNLocator(_MAX_TICKS - 2, integer=whole).tick_values(low, high)
             labels = {x: 10.0**x if self.logarithmic else x for x in even if low <= x <= high}
             labels |= {self.positions[label]: label for label in self.off_scale}
-        return {x: number(label, powers=self.logarithmic) for x, label in labels.items()}
+        powers = self.logarithmic and self._span[1] - self._span[0] >= 2
+        own = self._wording.own_name
+        return {x: own(self.key, at) or number(at, powers=powers) for x, at in labels.items()}

@@ -4,41 +4,54 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from ibfd_pipeline.analysis.figures import marks, table, wording
+from ibfd_pipeline.analysis import statistics
+from ibfd_pipeline.analysis.figures import marks, table
 from ibfd_pipeline.analysis.figures.curves import Style, group_curves
+from ibfd_pipeline.analysis.figures.efficiency import Efficiency
 from ibfd_pipeline.analysis.figures.page import Page
-from ibfd_pipeline.analysis.figures.table import EFFICIENCY, Row
-from ibfd_pipeline.results.reader import Results, SweepPoint
+from ibfd_pipeline.analysis.figures.selection import Selection, hold_last
+from ibfd_pipeline.analysis.figures.table import USER_OUTAGE, Row
+from ibfd_pipeline.analysis.figures.theme import ink
+from ibfd_pipeline.results.reader import SweepPoint
 
-_HOLLOW = {"linestyle": "", "markerfacecolor": "white", "markersize": 4.2}
+_CROSS = {"linestyle": "", "markersize": 6.5, "markeredgewidth": 0.6, "zorder": 3}
 
 
-def convergence(study: Results) -> Page:
+def convergence(shown: Selection) -> Page:
     """The iterations that led to each peak; in a study with a single δ, those for that δ."""
-    curves = group_curves(study.points)
-    page, panels = Page.with_panels(study, curves, wording.EFFICIENCY)
+    # Traces hold the energy efficiency under every objective.
+    efficiency, curves = Efficiency(is_sum_rate=True), group_curves(shown, shown.points)
+    y = efficiency.name
+    page, panels = Page.with_panels(shown, curves, efficiency.label())
     untraced = []
     for curve in curves:
-        ax, rows = panels[curve.panel], _rows(curve.points[0])
+        ax, rows = panels[curve.panel], _rows(curve.points[0], y)
         frame = page.table.add(rows, [curve.labels] * len(rows))
-        if frame[EFFICIENCY].isna().all():
-            untraced.append(wording.point_name(curve.labels))
+        if frame[y].isna().all():
+            untraced.append(shown.wording.point_name(curve.labels))
             continue
-        marks.line(ax, frame["iteration"], frame, EFFICIENCY, curve.style)
+        marks.line(page, ax, frame["iteration"], frame, y, curve.style)
         page.add_curve(curve)
+        page.curve_outages[curve.name].append(rows[0][USER_OUTAGE])
+        places = map(str, frame["iteration"])
+        page.tabulate(curve, places, frame, y, shown.spec.ylabel or efficiency.label())
         if not (early := frame[frame["feasible_share"] < 1]).empty:
-            ax.plot(early["iteration"], early[EFFICIENCY], **curve.style.keywords(**_HOLLOW))
-            page.marks["Not yet feasible on all seeds"] = Style("0.3").keywords(**_HOLLOW)
+            page.marks["Not yet feasible on all seeds"] = Style(ink(), "x").keywords(**_CROSS)
+            ax.plot(early["iteration"], early[y], **Style(ink(), "x").keywords(**_CROSS))
     for ax in panels.values():
         ax.set_xlabel("Iteration")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         marks.say_if_empty(ax, "No solved seed has iterations")
+    page.description, page.latex.places = efficiency.caption(shown), "Iteration"
+    if not all(point.settings.has_perfect_knowledge for point in shown.points):
+        page.notes.append("The iterates are scored on what the algorithm knew.")
     if any(untraced):
         page.notes.append(f"No iterations to show: {'; '.join(dict.fromkeys(untraced))}.")
+    page.say_means()
     return page
 
 
-def _rows(point: SweepPoint) -> list[Row]:
+def _rows(point: SweepPoint, y: str) -> list[Row]:
     """A row for each iteration. A seed whose run has stopped keeps its last value."""
     prefix, at = ("", {"delta": 0}) if len(point.study.deltas) == 1 else ("peak_", {})
     names = [f"{prefix}{name}" for name in ("status", "trace_energy_efficiency", "trace_feasible")]
@@ -47,12 +60,16 @@ def _rows(point: SweepPoint) -> list[Row]:
     trace = pd.DataFrame(run[names[1]].values if names[1] in run else np.full(len(status), np.nan))
     trace[status != "solved"] = np.nan
     feasible = pd.DataFrame(run[names[2]].values if names[2] in run else trace * np.nan)
-    feasible = feasible.astype(float).where(trace.notna()).ffill(axis=1)
+    feasible = pd.DataFrame(hold_last(feasible.astype(float).where(trace.notna()).to_numpy()))
     last = trace.notna().any()[::-1].idxmax() if trace.notna().any(axis=None) else 0
-    running, trace = trace.notna(), trace.ffill(axis=1)
+    running, held = trace.notna(), hold_last(trace.to_numpy(float))
+    outage = statistics.mean(point[prefix + USER_OUTAGE].ravel()).value
+    means = [statistics.mean(held[:, i]) for i in range(last + 1)]
     return [
         {"iteration": i}
-        | table.efficiency_columns(trace[i].to_numpy(), status)
+        | table.interval(y, mean)
+        | table.seed_columns(status, mean.seeds)
         | {"running_seeds": running[i].sum(), "feasible_share": feasible[i].mean()}
-        for i in range(last + 1)
+        | {USER_OUTAGE: outage}
+        for i, mean in enumerate(means)
     ]

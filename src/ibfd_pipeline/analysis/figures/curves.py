@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
-import seaborn as sns
+import matplotlib as mpl
 
-from ibfd_pipeline.analysis.figures.wording import point_name
+from ibfd_pipeline.analysis.figures.selection import Selection
+from ibfd_pipeline.analysis.figures.theme import ink
 from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.results.reader import SweepPoint
 from ibfd_pipeline.study.config.sweeps import is_setting
@@ -16,7 +17,6 @@ from ibfd_pipeline.study.config.sweeps import is_setting
 #: More curves than this are split into panels, as long as there is a key to split them by.
 _MAX_CURVES_PER_PANEL = 6
 
-_COLOURS = [sns.color_palette("colorblind")[place] for place in (0, 3, 2, 4, 1, 9, 5)]
 # Markers and dashes have coprime cycles, so 40 curves differ without their colours.
 _MARKERS = "osD^vP<>"
 _DASHES = ((), (4, 1.5), (5, 1.2, 1, 1.2), (2, 1), (5, 1, 1, 1, 1, 1))
@@ -26,18 +26,21 @@ _DASHES = ((), (4, 1.5), (5, 1.2, 1, 1.2), (2, 1), (5, 1, 1, 1, 1, 1))
 class Style:
     """The look of a curve."""
 
-    colour: Any = _COLOURS[0]
+    colour: Any = "C0"
     marker: str = "o"
     dashes: tuple[float, ...] = ()
     hollow: bool = False
+    #: The name of its curve, which becomes the label of its lines.
+    name: str = ""
 
     def keywords(self, **changes: Any) -> dict[str, Any]:
         """The style, with `changes`, as the keywords of a Matplotlib line."""
         return {
+            "label": self.name,
             "color": self.colour,
             "marker": self.marker,
             "linestyle": (0, self.dashes) if self.dashes else "-",
-            "markerfacecolor": "white" if self.hollow else self.colour,
+            "markerfacecolor": mpl.rcParams["axes.facecolor"] if self.hollow else self.colour,
             "markeredgecolor": self.colour,
             "markeredgewidth": 0.7,
         } | changes
@@ -68,25 +71,39 @@ class Curve:
         return [self.labels | {key: point.labels[key]} for point in self.points]
 
 
-def group_curves(points: Iterable[SweepPoint], along: str | None = None) -> list[Curve]:
+def group_curves(
+    shown: Selection, points: Iterable[SweepPoint], along: str | None = None
+) -> list[Curve]:
     """A curve for each point, or with `along` for the points that differ in that key alone.
 
-    Curves that differ only in a setting without effect become one.
+    Curves that differ only in a setting without effect become one, unless they are gains, whose
+    other side may depend on it. Different utilities go into different panels.
     """
     groups = _grouped(points, along)
     curves = [Curve(members, dict(labels)) for labels, members in groups.items()]
-    keys = list(curves[0].labels) if curves else []
-    for key in filter(is_setting, keys):
+    keys = [key for key in curves[0].labels if key not in shown.wording.fixed]
+    for key in () if shown.spec.gain_over else filter(is_setting, keys):
         curves = _merge(curves, key)
 
-    panel_keys: list[str] = []
+    point_name, panel_keys = shown.wording.point_name, list(shown.spec.panels or ())
+    for key in keys if shown.spec.panels is None else ():
+        if any(
+            shown.mixes_utilities(c.points[0] for c in alike)
+            for alike in _grouped(curves, key).values()
+        ):
+            panel_keys.append(key)
     # Panels are by algorithm first, then by the last keys, and by duplex mode last of all.
     ranked = sorted(keys, key=lambda key: (key != "algorithm", key == "duplex", -keys.index(key)))
-    for key in ranked[:-1]:
-        if max(map(len, _panels(curves, panel_keys).values())) > _MAX_CURVES_PER_PANEL:
+    for key in ranked[:-1] if shown.spec.panels is None else ():
+        most = max(map(len, _panels(curves, panel_keys).values()))
+        if most > _MAX_CURVES_PER_PANEL and key not in panel_keys:
             panel_keys.append(key)
     placed = [
-        replace(curve, panel=panel, name=point_name(dict(_without(curve.labels, *panel_keys))))
+        replace(
+            curve,
+            panel=point_name(dict(panel)),
+            name=point_name(dict(_without(curve.labels, *panel_keys))),
+        )
         for panel, members in _panels(curves, panel_keys).items()
         for curve in members
     ]
@@ -120,13 +137,13 @@ def _merge(curves: list[Curve], key: str) -> list[Curve]:
     return [c for c in curves if _without(c.labels, key) not in merged] + list(merged.values())
 
 
-def _panels(curves: list[Curve], panel_keys: list[str]) -> dict[str, list[Curve]]:
-    """The curves under each title. One that does not depend on a panel's key is in all panels."""
+def _panels(curves: list[Curve], panel_keys: list[str]) -> dict[tuple, list[Curve]]:
+    """The curves of each panel. One that does not depend on a panel's key is in all panels."""
     places = [{key: c.labels[key] for key in panel_keys if key in c.labels} for c in curves]
     distinct = list({tuple(place.items()): place for place in places}.values())
     panels = [one for one in distinct if not any(one.items() < other.items() for other in distinct)]
     return {
-        point_name(panel): list(compress(curves, (p.items() <= panel.items() for p in places)))
+        tuple(panel.items()): list(compress(curves, (p.items() <= panel.items() for p in places)))
         for panel in panels
     }
 
@@ -145,11 +162,17 @@ def _styled(curves: list[Curve], panel_keys: list[str]) -> list[Curve]:
         if curve.name in styles:
             continue
         if curve.is_half_duplex and lone_half:
-            styles[curve.name] = Style("0.1", "X").dotted()
+            styles[curve.name] = Style(ink(), "X").dotted()
         elif curve.is_half_duplex and len(partner) == 1:
             styles[curve.name] = styles[next(iter(partner))].dotted()
         else:
             n = len(styles)
-            colour, marker = _COLOURS[n % len(_COLOURS)], _MARKERS[n % len(_MARKERS)]
-            styles[curve.name] = Style(colour, marker, _DASHES[n % len(_DASHES)])
-    return [replace(curve, style=styles[curve.name]) for curve in curves]
+            styles[curve.name] = _nth_style(n)
+    return [replace(c, style=replace(styles[c.name], name=c.name)) for c in curves]
+
+
+def _nth_style(n: int) -> Style:
+    """With the colours of the rcParams, and their markers too if they cycle through any."""
+    cycle = mpl.rcParams["axes.prop_cycle"].by_key()
+    colours, markers = cycle.get("color", [ink()]), cycle.get("marker", _MARKERS)
+    return Style(colours[n % len(colours)], markers[n % len(markers)], _DASHES[n % len(_DASHES)])

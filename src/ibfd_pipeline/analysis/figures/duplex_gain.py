@@ -1,76 +1,95 @@
 """`duplex_gain`: what each duplex mode gains over half duplex, and how often it is two-way."""
 
 import textwrap
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from ibfd_pipeline.analysis import statistics
 from ibfd_pipeline.analysis.figures import marks, table
+from ibfd_pipeline.analysis.figures.along_key import draw_along_key
 from ibfd_pipeline.analysis.figures.axis import HorizontalAxis
-from ibfd_pipeline.analysis.figures.curves import Style
+from ibfd_pipeline.analysis.figures.curves import Style, group_curves
+from ibfd_pipeline.analysis.figures.efficiency import Efficiency
 from ibfd_pipeline.analysis.figures.page import PANEL_HEIGHT, TWO_COLUMNS, Page
+from ibfd_pipeline.analysis.figures.selection import Selection
 from ibfd_pipeline.analysis.figures.table import Row
-from ibfd_pipeline.analysis.figures.wording import point_name
-from ibfd_pipeline.results.reader import Results, SweepPoint
+from ibfd_pipeline.analysis.figures.theme import ink
+from ibfd_pipeline.analysis.figures.wording import Wording, percent_tick
+from ibfd_pipeline.results.reader import SweepPoint
+from ibfd_pipeline.study.config.figure_variables import utility_of
 
-_Y_LABELS = ("Efficiency gain over half duplex", "Two-way resource blocks")
+_TWO_WAY = "Two-way resource blocks"
 
 
-def duplex_gain(study: Results) -> Page:
+def duplex_gain(shown: Selection) -> Page:
     """The gain and the two-way share, side by side, against the first key other than `duplex`."""
-    key = next((key for key in study.sweep if key != "duplex"), "duplex")
-    halves = [point for point in study.points if point.settings.duplex == "half"]
-    others = [point for point in study.points if point.settings.duplex != "half"]
-    axis = HorizontalAxis(key, others)
-    titles = list(dict.fromkeys(curve.panel for curve in axis.curves))
-    page = Page(study, TWO_COLUMNS, PANEL_HEIGHT * len(titles))
+    halves = [point for point in shown.points if point.settings.duplex == "half"]
+    others = [point for point in shown.points if point.settings.duplex != "half"]
+    efficiency, curves = Efficiency.of(shown.points), group_curves(shown, others, shown.along)
+    axis = HorizontalAxis(shown, curves)
+    titles = list(dict.fromkeys(curve.panel for curve in curves))
+    page = Page(shown, TWO_COLUMNS, PANEL_HEIGHT * len(titles))
     grid = page.figure.subplots(len(titles), 2, sharey="col", squeeze=False)
+    page.panels, page.side_panels = list(grid[:, 0]), list(grid[:, 1])
+    label = (
+        f"{'Efficiency' if efficiency.is_sum_rate else 'Utility efficiency'} gain over half duplex"
+    )
 
-    for curve in axis.curves:
+    for curve in curves:
         left, right = grid[titles.index(curve.panel)]
-        gains = [_row(point, _counterpart(point, halves)) for point in curve.points]
-        rows = page.table.add(gains, curve.labels_along(key))
-        axis.draw(left, curve, rows, "gain", curve.style)
-        axis.draw(right, curve, rows, "two_way_share", curve.style)
-        marks.ring_unsolved(page, left, axis.x(curve), rows, "gain")
+        row_of = partial(_row, efficiency, shown.wording, halves)
+        rows = draw_along_key(page, left, axis, curve, row_of, "gain")
+        axis.draw(page, right, curve, rows, "two_way_share", curve.style)
         _certified_range(page, left, axis.x(curve), rows)
-        page.add_curve(curve, line=axis.numeric)
+        places = axis.places(curve)
+        page.tabulate(curve, places, rows, "gain", f"{label} (%)", scale=100)
+        page.tabulate(
+            curve, places, rows, "two_way_share", f"{_TWO_WAY} (%)", scale=100, marked=False
+        )
     for title, pair in zip(titles, grid, strict=True):
-        for ax, y_label in zip(pair, _Y_LABELS, strict=True):
+        for ax, y_label in zip(pair, (label, _TWO_WAY), strict=True):
             ax.set(title=textwrap.fill(title, 50), ylabel=y_label)
-            ax.yaxis.set_major_formatter(PercentFormatter(1))
-            axis.apply(ax)
+            ax.yaxis.set_major_formatter(percent_tick)
+            axis.apply(page, ax)
             marks.say_if_empty(ax, "No seed is solved in both modes")
-        pair[0].axhline(0, color="0.3", linewidth=0.6)
+        pair[0].axhline(0, color=ink(), linewidth=0.6)
         pair[1].set_ylim(-0.04, 1.04)
+    page.description = efficiency.caption(shown)
+    page.say_means(gain=True)
     return page
 
 
 def _counterpart(point: SweepPoint, halves: list[SweepPoint]) -> SweepPoint:
-    """The half-duplex point with the most labels in common, and then the most settings."""
+    """The half-duplex point of its utility that shares the most labels, and then settings."""
 
     def similarity(half: SweepPoint) -> tuple[int, int]:
         labels = half.labels.items() & point.labels.items()
         return len(labels), sum(value == point.settings[name] for name, value in half.settings)
 
-    return max(halves, key=similarity)
+    alike = (half for half in halves if utility_of(half.settings) == utility_of(point.settings))
+    return max(alike, key=similarity)
 
 
-def _row(point: SweepPoint, half: SweepPoint) -> Row:
-    ours, theirs = point["peak_energy_efficiency"], half["peak_energy_efficiency"]
+def _row(
+    efficiency: Efficiency, wording: Wording, halves: list[SweepPoint], point: SweepPoint
+) -> Row:
+    sides = point, half = point, _counterpart(point, halves)
+    ours, theirs = (side[f"peak_{efficiency.name}"] for side in sides)
     gain = statistics.gain(ours, theirs)
-    status = np.where(point["peak_status"] == "solved", half["peak_status"], point["peak_status"])
+    status = table.joint_status([side["peak_status"] for side in sides])
     two_way = np.where(status == "solved", point["peak_two_way_share"], np.nan)
     row = (
-        {"against": point_name(half.labels)}
+        {"against": wording.point_name(half.labels)}
         | table.interval("gain", gain)
         | table.interval("two_way_share", statistics.mean(two_way))
         | table.seed_columns(status, gain.seeds)
     )
-    bounds = point["energy_efficiency_bound"], half["energy_efficiency_bound"]
+    for column, side in zip((table.USER_OUTAGE, table.AGAINST_OUTAGE), sides, strict=True):
+        row[column] = statistics.mean(side[f"peak_{table.USER_OUTAGE}"][status == "solved"]).value
+    bounds = (side[f"{efficiency.name}_bound"] for side in sides)
     ours, theirs, our_bound, their_bound = statistics.paired(ours, theirs, *bounds)
     if ours.size:
         # Each optimum lies between what was found and its bound.
@@ -93,6 +112,6 @@ def _row(point: SweepPoint, half: SweepPoint) -> Row:
 def _certified_range(page: Page, ax: Axes, x: np.ndarray, rows: pd.DataFrame) -> None:
     if "range_least" in rows:
         ends = rows[["range_least", "range_most"]].to_numpy().T
-        look = Style("black", "_").keywords(markersize=8, markeredgewidth=0.6, linewidth=0.6)
+        look = Style(ink(), "_").keywords(markersize=8, markeredgewidth=0.6, linewidth=0.6)
         ax.plot([x, x], ends, zorder=5, **look)
         page.marks["Certified range at the optimum"] = look | {"linestyle": ""}

@@ -1,6 +1,5 @@
 """`network`: a map of one seed with its association, and each resource block's user and power."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,13 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
+from ibfd_pipeline.analysis.figures.efficiency import Efficiency
+from ibfd_pipeline.analysis.figures.latex import number_cell
 from ibfd_pipeline.analysis.figures.page import TWO_COLUMNS, Page
-from ibfd_pipeline.analysis.figures.wording import point_name
-from ibfd_pipeline.results.reader import Results
+from ibfd_pipeline.analysis.figures.selection import Selection
+from ibfd_pipeline.analysis.figures.table import USER_OUTAGE
+from ibfd_pipeline.analysis.figures.theme import ink
+from ibfd_pipeline.analysis.figures.wording import percent
 from ibfd_pipeline.settings import SIZES, Settings
 
 _DIRECTIONS = {"dl": "downlink", "ul": "uplink"}
@@ -25,34 +28,55 @@ _MAX_NUMBERED_USERS = 60
 _COLOURS = "crest"
 
 
-def network(study: Results) -> Page:
+def network(shown: Selection) -> Page:
     """The peak of the first point of the sweep that has one, on its first solved seed."""
-    solved = (point for point in study.points if point.has("peak_energy_efficiency"))
-    point = next(solved, study.points[0])
+    solved = (point for point in shown.points if point.has("peak_energy_efficiency"))
+    point = next(solved, shown.points[0])
     index = int(np.argmax(point["peak_status"] == "solved"))
     s = point.settings
     result = point.select(seed=index, **{dim: slice(s[size]) for size, dim in SIZES.items()})
     links = _links(result)
     has_positions = all(name in result and result[name].notnull().all() for name in _POSITIONS)
 
-    page = Page(study, TWO_COLUMNS, float(np.clip(0.9 + 0.3 * s.cells, 2.7, 8)))
+    page = Page(shown, TWO_COLUMNS, float(np.clip(0.9 + 0.3 * s.cells, 2.7, 8)))
     if has_positions:
-        left, right = page.figure.subplots(1, 2, width_ratios=(1, 1.8))
+        left, right = page.figure.subplots(1, 2, width_ratios=(1, 2))
         _draw_map(page, left, result, links, s)
     else:
         right = page.figure.subplots()
         page.notes.append("The channels come without positions, so there is no map.")
     _draw_resource_blocks(page, right, links, s)
-    efficiency = point["peak_energy_efficiency"][index]
-    outcome = f"{efficiency:.4g} bit/J/Hz at the peak" if np.isfinite(efficiency) else "unsolved"
-    name = ", ".join(filter(None, [f"Seed {study.seeds[index]}", point_name(point.labels)]))
-    page.figure.suptitle(textwrap.fill(f"{name}: {outcome}", 110), size=8)
+    page.panels = [right]
+    efficiency, seed = Efficiency.of([point]), shown.study.seeds[index]
+    value, outage = (point[f"peak_{name}"][index] for name in (efficiency.name, USER_OUTAGE))
+    outcome = (
+        f"the {efficiency.words} is {value:.4g} bit/J/Hz" if np.isfinite(value) else "unsolved"
+    )
+    outcome += f", with {percent(outage)} of the users in outage" if outage > 0 else ""
+    free = {key: x for key, x in point.labels.items() if key not in shown.wording.fixed}
+    name = ", ".join(filter(None, [f"Seed {seed}", shown.wording.full_name(free)]))
+    page.description = f"{efficiency.caption(shown)} {name}: {outcome}."
+    _tabulate(page, result, links, s)
 
-    links.insert(0, "seed", study.seeds[index])
+    links.insert(0, "seed", seed)
     for name in _POSITIONS if has_positions else []:
         links[name] = result[name].values[links[name.partition("_")[0]].to_numpy(int)]
     page.table.add(links, [point.labels] * len(links))
     return page
+
+
+def _tabulate(page: Page, result: xr.Dataset, links: pd.DataFrame, s: Settings) -> None:
+    """A row for each user: its cell, and its resource blocks and rate in each direction."""
+    page.latex.places, page.latex.by_place = "User", True
+    for user in range(s.users):
+        own = links[links["user"] == user]
+        cells = {"Cell": ", ".join(map(str, own["bs"].unique())) or "--"}
+        for way, direction in _DIRECTIONS.items():
+            cells[f"{way.upper()} blocks"] = str((own["direction"] == direction).sum())
+            rate = result[f"peak_rate_{way}"].values[user]
+            cells[f"{way.upper()} rate (bit/s/Hz)"] = number_cell(rate)
+        for column, cell in cells.items():
+            page.latex.add("", column, str(user), cell)
 
 
 def _links(result: xr.Dataset) -> pd.DataFrame:
@@ -76,8 +100,8 @@ def _draw_map(page: Page, ax: Axes, result: xr.Dataset, links: pd.DataFrame, s: 
         for site in sites:
             ax.add_patch(Circle(site, s.cell_radius_m, facecolor="0.5", alpha=0.1, linewidth=0))
     looks: dict[str, dict] = {
-        "Base station": {"marker": "^", "markersize": 6, "color": "black", "linestyle": ""},
-        "User": {"marker": "o", "color": sns.color_palette("colorblind")[0], "linestyle": ""},
+        "Base station": {"marker": "^", "markersize": 6, "color": ink(), "linestyle": ""},
+        "User": {"marker": "o", "color": "C0", "linestyle": ""},
         "Association": {"color": "0.45", "linewidth": 0.6, "zorder": 1.8},
     }
     for bs, user in links[["bs", "user"]].drop_duplicates().to_numpy():
@@ -126,10 +150,12 @@ def _draw_resource_blocks(page: Page, ax: Axes, links: pd.DataFrame, s: Settings
         extend="min" if (links["power_dbm"] < bottom).any() else "neither",
     )
     digits = len(str(s.users - 1))
-    size = min(7, 330 / s.subchannels / max(digits, 2))
+    size = min(7, 350 / s.subchannels / max(digits, 2))
     for r, k, user in zip(row, column, links["user"], strict=True) if numbered else ():
         colour = "white" if scale(dbm[r, k]) > 0.4 else "black"
-        ax.text(k + 0.5, r + 0.5, str(user), ha="center", va="center", size=size, color=colour)
+        # Neighbours stand at two heights, or 1, 11, 1 would read as one number.
+        y = r + 0.52 + 0.2 * (-1) ** (k + 1) * (digits > 1 and s.subchannels > 16)
+        ax.text(k + 0.5, y, str(user), ha="center", va="center", size=size, color=colour)
     ax.hlines(2 * np.arange(s.cells + 1), 0, s.subchannels, color="black", linewidth=0.6)
     locator = MaxNLocator(8, integer=True, steps=[1, 2, 4, 8, 10])
     ticks = np.array(locator.tick_values(0, s.subchannels))

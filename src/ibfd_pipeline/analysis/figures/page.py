@@ -1,130 +1,201 @@
-"""The page of a figure: panels at a journal's column width, then the legend, then the notes."""
+"""The page of a figure: panels at a journal's column width, a legend, a caption and tables."""
 
 import math
 import textwrap
-from contextlib import AbstractContextManager
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
-import matplotlib.style
-import seaborn as sns
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.legend import Legend
-from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ibfd_pipeline.analysis.figures import outage_panels, overlap
 from ibfd_pipeline.analysis.figures.curves import Curve
+from ibfd_pipeline.analysis.figures.latex import LatexTable
+from ibfd_pipeline.analysis.figures.legend import add_legend
+from ibfd_pipeline.analysis.figures.selection import Selection
 from ibfd_pipeline.analysis.figures.table import Table
-from ibfd_pipeline.results.reader import Results
+from ibfd_pipeline.analysis.figures.theme import ThemedFigure
+from ibfd_pipeline.analysis.figures.wording import number, percent, seed_count
 
 #: Inches, as in IEEE's journals.
 COLUMN, TWO_COLUMNS = 3.5, 7.16
 PANEL_HEIGHT = 2.45
-_GAP = 0.04
-_NOTE_LETTERS_PER_INCH = 20
+_LETTERS_PER_INCH = 15
+_MIXED = "Different objectives or weights give different utilities, which do not compare."
 
 #: The panels by their titles.
 Panels = dict[str, Axes]
 
 
-def theme() -> AbstractContextManager[None]:
-    """The look of every figure, whatever the user's own matplotlibrc says."""
-    own = {
-        "font.family": "DejaVu Sans",
-        **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 8),
-        **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 7),
-        "axes.grid": True,
-        "axes.formatter.useoffset": False,
-        "grid.color": "0.92",
-        "grid.linewidth": 0.5,
-        "lines.linewidth": 1.1,
-        "lines.markersize": 3.6,
-        "legend.frameon": False,
-        "legend.handlelength": 2.8,
-        "legend.columnspacing": 1.2,
-        "legend.labelspacing": 0.35,
-        "savefig.dpi": 220,
-        # TrueType: journals refuse the default, Type 3.
-        "pdf.fonttype": 42,
-        # A user's label with two dollar signs is no formula.
-        "text.parse_math": False,
-    }
-    base = {**sns.axes_style("ticks"), **sns.plotting_context("paper", rc={"axes.linewidth": 0.7})}
-    return matplotlib.style.context(["default", {**base, "image.cmap": "viridis"}, own])
-
-
 class Page:
-    """A figure and its table. The legend and notes go below the panels, where they hide no data."""
+    """A figure with its numbers. The legend goes where it hides no data, unless the user says."""
 
-    def __init__(self, study: Results, width: float, height: float) -> None:
-        self.table = Table(study.sweep)
+    def __init__(self, shown: Selection, width: float, height: float) -> None:
+        self.shown, self.spec = shown, shown.spec
+        self.table = Table(shown.keys, shown.wording)
+        self.latex = LatexTable(self.spec.bands)
         self._engine = ConstrainedLayoutEngine()
-        self.figure = Figure((width, height), layout=self._engine)
+        self.figure = ThemedFigure(self.spec.size or (width, height), layout=self._engine)
         FigureCanvasAgg(self.figure)
+        #: The panels that the user's labels, scales and limits apply to, and those beside them.
+        self.panels: list[Axes] = []
+        self.side_panels: list[Axes] = []
         #: The legend's entries, as keywords of a line: the curves, and after them the other marks.
         self.curves: dict[str, dict[str, Any]] = {}
         self.marks: dict[str, dict[str, Any]] = {}
+        #: The users in outage of the curves that have one share throughout, in each panel.
+        self.curve_outages: dict[str, list[float]] = defaultdict(list)
+        self.outages: dict[Axes, list[outage_panels.Series]] = defaultdict(list)
+        #: The caption's first sentences, and its last.
+        self.description = ""
         self.notes: list[str] = []
 
     @classmethod
-    def with_panels(cls, study: Results, curves: list[Curve], y_label: str) -> tuple[Self, Panels]:
-        """A page with the panels of these curves, all on the same scales."""
+    def with_panels(
+        cls, shown: Selection, curves: list[Curve], y_label: str
+    ) -> tuple[Self, Panels]:
+        """A page with the panels of these curves, on the same scales unless utilities differ."""
         titles = list(dict.fromkeys(curve.panel for curve in curves))
         columns = 2 if len(titles) == 4 else min(len(titles), 3)
         rows = math.ceil(len(titles) / columns)
-        page = cls(study, COLUMN if columns == 1 else TWO_COLUMNS, rows * PANEL_HEIGHT)
-        grid = page.figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+        page = cls(shown, COLUMN if columns == 1 else TWO_COLUMNS, rows * PANEL_HEIGHT)
+        mixed = shown.mixes_utilities(shown.points)
+        grid = page.figure.subplots(rows, columns, sharex=True, sharey=not mixed, squeeze=False)
+        page.notes += [_MIXED] * mixed
         for ax in grid[:, 0]:
             ax.set_ylabel(y_label)
         for ax in grid.flat[len(titles) :]:
             ax.remove()
         panels = dict(zip(titles, grid.flat, strict=False))
         for title, ax in panels.items():
-            ax.set_title(textwrap.fill(title, 100 // max(columns, 2)))
+            lines = textwrap.wrap(title, 100 // max(columns, 2))
+            if shown.mixes_utilities(p for c in curves if c.panel == title for p in c.points):
+                lines.append("Different utilities: not comparable")
+                page.latex.footnotes[_MIXED] = None
+            ax.set_title("\n".join(lines))
             ax.tick_params(labelbottom=True)
+        page.panels = list(panels.values())
         return page, panels
 
     def add_curve(self, curve: Curve, *, line: bool = True) -> None:
         """Name a curve in the legend; without `line`, by its marker alone."""
         self.curves[curve.name] = curve.style.keywords(**{} if line else {"linestyle": ""})
 
+    def tabulate(
+        self, curve: Curve, places: Iterable[str], rows: pd.DataFrame, y: str, what: str, **how: Any
+    ) -> None:
+        """Put the column `y` of a curve into the LaTeX table, under the title `what`."""
+        title = ": ".join(filter(None, [curve.panel, " ".join(what.split())]))
+        for place, row in zip(places, rows.to_dict("records"), strict=True):
+            self.latex.add(title, curve.name, place, self.latex.cell(row, y, **how))
+
+    def say_means(self, gain: bool = False) -> None:
+        """Add to the caption how the numbers come from the seeds."""
+        what = "Ratios of means, less 1, paired" if gain else "Means"
+        intervals = ", with 95% intervals" * (self.spec.bands and len(self.shown.study.seeds) > 1)
+        self.notes.insert(0, f"{what} over {seed_count(len(self.shown.study.seeds))}{intervals}.")
+
+    def caption(self) -> str:
+        """What the figure shows, and all that a reader must know of its numbers."""
+        wording = self.shown.wording
+        fixed = [f"For {wording.full_name(wording.fixed)}."] * bool(wording.fixed)
+        sentences = [self.description, *fixed, *self.notes, *self.table.notes()]
+        return " ".join(dict.fromkeys(sentences)) + "\n"
+
     def finish(self) -> Figure:
-        """Add the legend and the notes, and make the page taller by what they take."""
-        figure = self.figure
+        """Apply the user's choices, and add the outages and the legend."""
+        figure, spec = self.figure, self.spec
+        for ax in self.panels + self.side_panels:
+            _set_axis(ax, "x", spec.xlabel, spec.xscale, spec.xlim)
+        for ax in self.panels:
+            _set_axis(ax, "y", spec.ylabel if ax.get_ylabel() else None, spec.yscale, spec.ylim)
         width, height = figure.get_size_inches()
-        sns.despine(figure)
         # Slanted tick labels make the page taller, so that the panels keep their height.
         slanted = [t for ax in figure.axes for t in ax.get_xticklabels() if t.get_rotation()]
         tallest = max((text.get_window_extent().height for text in slanted), default=0)
-        height *= 1 + tallest / figure.dpi / PANEL_HEIGHT
-        below = _GAP
-        if lines := self.table.notes() + self.notes:
-            letters = int(width * _NOTE_LETTERS_PER_INCH)
-            text = "\n".join(textwrap.fill(note, letters) for note in lines)
-            inches = figure.dpi_scale_trans
-            notes = figure.text(0.06, below, text, transform=inches, size=6, va="bottom")
-            below += notes.get_window_extent().height / figure.dpi + _GAP
-        if entries := {name: look for name, look in (self.curves | self.marks).items() if name}:
-            below += self._legend(entries, width, below).get_window_extent().height / figure.dpi
-        figure.set_size_inches(width, height + below)
-        self._engine.set(rect=(0, below / (height + below), 1, height / (height + below)))
+        growth = 1 + tallest / figure.dpi / PANEL_HEIGHT
+        panels = [*self.panels, *self.side_panels]
+        if any((shares > 0).any() for one in self.outages.values() for _, shares, _ in one):
+            panels += outage_panels.add_outage_panels(figure, {a: self.outages[a] for a in panels})
+            growth += outage_panels.HEIGHT
+        self._uncover(panels)
+        if spec.title:
+            figure.suptitle(textwrap.fill(spec.title, int(width * _LETTERS_PER_INCH)))
+        self._place_legend(width, height if spec.size else height * growth)
+        self._engine.execute(figure)
+        for ax in panels:
+            _wrap(ax.xaxis.label, ax.bbox.intervalx, figure.bbox.width)
+        for ax in self.panels + self.side_panels:
+            _wrap(ax.yaxis.label, ax.bbox.intervaly, figure.bbox.height)
         return figure
 
-    def _legend(self, entries: dict[str, Any], width: float, bottom: float) -> Legend:
-        """The legend with the most columns that fit."""
-        names = [textwrap.fill(name, 46) for name in entries]
-        for columns in range(min(len(names), int(width / 1.1)), 0, -1):
-            legend = self.figure.legend(
-                [Line2D([], [], **look) for look in entries.values()],
-                names,
-                ncols=columns,
-                loc="lower center",
-                bbox_to_anchor=(width / 2, bottom),
-                bbox_transform=self.figure.dpi_scale_trans,
-                borderaxespad=0,
-            )
-            if columns == 1 or legend.get_window_extent().width <= width * self.figure.dpi:
-                break
-            legend.remove()
-        return legend
+    def _uncover(self, panels: Sequence[Axes]) -> None:
+        lines = [line for ax in panels for line in ax.lines]
+        labels = {look["label"] for look in self.curves.values()} - {""}
+        names = [n for n in dict.fromkeys(str(line.get_label()) for line in lines) if n in labels]
+        depths = {
+            n: depth for n, depth in overlap.cover_depths(self.panels, names).items() if depth
+        }
+        for line in (line for line in lines if line.get_label() in depths):
+            overlap.widen(line, depths[str(line.get_label())])
+        for look in (look for look in self.curves.values() if look["label"] in depths):
+            look |= overlap.widened(depths[look["label"]])
+
+    def _with_outage(self, name: str) -> str:
+        if not any(share > 0 for share in self.curve_outages[name]):
+            return name
+        shares = ", ".join("–" if math.isnan(x) else percent(x) for x in self.curve_outages[name])
+        return f"{name} (outage {shares})" if name else f"Users in outage: {shares}"
+
+    def _place_legend(self, width: float, height: float) -> None:
+        """Without a size from the user, the page grows by what the legend takes."""
+        figure, place = self.figure, self.spec.legend
+        curves = {self._with_outage(name): look for name, look in self.curves.items()}
+        entries = {name: look for name, look in (curves | self.marks).items() if name}
+        wide = tall = 0.0
+        if entries and place != "none":
+            box = add_legend(figure, self.panels[0], entries, place).get_window_extent()
+            wide = (box.width / figure.dpi + 0.04) * (place == "right")
+            tall = (box.height / figure.dpi + 0.04) * (place in ("below", "above"))
+        if not self.spec.size:
+            width, height = width + wide * (width < TWO_COLUMNS), height + tall
+        figure.set_size_inches(width, height)
+        wide, tall = min(wide / width, 0.7), min(tall / height, 0.7)
+        self._engine.set(rect=(0, tall * (place == "below"), 1 - wide, 1 - tall))
+
+
+def _wrap(label: Text, panel: np.ndarray, page: float) -> None:
+    """Break an axis label into even lines, if it reaches far beyond its panel or off the page."""
+    text, middle = label.get_text(), panel.mean()
+    room = max(min(1.15 * np.ptp(panel), 2 * middle, 2 * (page - middle)), page / 20)
+    length = max(label.get_window_extent().size)
+    if (lines := math.ceil(length / room)) > 1:
+        widths = range(len(text) // lines, len(text) + 1)
+        wrapped = (textwrap.wrap(text, n, break_long_words=False) for n in widths if n)
+        label.set_text("\n".join(next(parts for parts in wrapped if len(parts) <= lines)))
+
+
+def _set_axis(ax: Axes, which: str, label: str | None, scale: str | None, limits: Any) -> None:
+    axis: Axis = getattr(ax, f"{which}axis")
+    if label is not None:
+        axis.set_label_text(label)
+    if scale == "log" and axis.get_scale() != "log":
+        ax.set(**{f"{which}scale": "log"})
+        ax.autoscale(axis=which)  # type: ignore[arg-type]
+    if limits:
+        ax.set(**{f"{which}lim": limits})
+    if axis.get_scale() == "log" and isinstance(axis.get_major_locator(), LogLocator):
+        # Matplotlib's own labels of a logarithmic axis are formulas.
+        decades = abs(np.diff(np.log10(axis.get_view_interval())).item())
+        steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.7 else range(1, 10)
+        axis.set_major_locator(LogLocator(subs=tuple(steps)))
+        axis.set_major_formatter(FuncFormatter(lambda x, _: number(x, powers=decades > 4)))
+        axis.set_minor_formatter(NullFormatter())

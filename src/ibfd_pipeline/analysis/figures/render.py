@@ -1,28 +1,47 @@
-"""From a study's file to a figure's three files."""
+"""From a study to a figure, and to its files."""
 
+from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
-from ibfd_pipeline.analysis.figures.page import theme
-from ibfd_pipeline.errors import InputError
+import xarray as xr
+
+from ibfd_pipeline.analysis.figures.page import Page
+from ibfd_pipeline.analysis.figures.selection import Selection
+from ibfd_pipeline.analysis.figures.theme import theme
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.io.spreadsheets import write_csv
 from ibfd_pipeline.results.reader import open_results
-from ibfd_pipeline.study.config.figure_catalog import FIGURES, figure_name
+from ibfd_pipeline.study.config.figure_spec import FigureSpec, read_figure
 
 
-def render_figure(kind: str, study_file: str | Path, stem: str | Path) -> None:
-    """Write the figure `kind` of a study as `stem` plus .pdf and .png, and its numbers as .csv."""
-    entry = FIGURES[figure_name(kind)]
-    draw = getattr(import_module(entry.module), entry.drawn_by.partition(":")[2])
-    with open_results(study_file) as study, theme():
-        if reason := entry.unsupported(study.sweep, [point.settings for point in study.points]):
-            raise InputError(f"{kind} {reason}")
-        page = draw(study)
-        figure = page.finish()
-        # Without a date, the same numbers give the same file.
-        for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", None)):
-            with replacing(f"{stem}.{suffix}") as temporary:
-                figure.savefig(temporary, format=suffix, metadata=metadata)
-            figure.set_layout_engine("none")
+def render_figure(
+    figure: str | Mapping[str, Any], study_file: str | Path, stem: str | Path
+) -> None:
+    """Write the files of an entry of a config's `figures`, each as `stem` plus its suffix."""
+    with open_results(study_file) as study:
+        page = draw_page(study.dataset, read_figure(figure))
+    write_page(page, stem)
+
+
+def draw_page(study: xr.Dataset, spec: FigureSpec) -> Page:
+    """The finished page of a figure."""
+    module, function = spec.drawn_by
+    shown = Selection(study, spec)
+    with theme(spec.style):
+        page: Page = getattr(import_module(module), function)(shown)
+        page.finish()
+    return page
+
+
+def write_page(page: Page, stem: str | Path) -> None:
+    """Write the picture, its numbers, its LaTeX table and its caption."""
+    # Without a date, the same numbers give the same file.
+    for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", None)):
+        with replacing(f"{stem}.{suffix}") as temporary:
+            page.figure.savefig(temporary, format=suffix, metadata=metadata)
     write_csv(page.table.frame().drop_duplicates(), f"{stem}.csv")
+    for suffix, text in (("tex", page.latex.text()), ("caption.txt", page.caption())):
+        with replacing(f"{stem}.{suffix}") as temporary:
+            temporary.write_text(text, encoding="utf-8")

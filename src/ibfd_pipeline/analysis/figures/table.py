@@ -2,18 +2,26 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ibfd_pipeline.analysis import statistics
-from ibfd_pipeline.analysis.figures.wording import percent, point_name, seed_count
+from ibfd_pipeline.analysis.figures.wording import Wording, percent, seed_count
 from ibfd_pipeline.analysis.statistics import Estimate
-from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.results.reader import SweepPoint, is_outage
+from ibfd_pipeline.results.reader import is_outage
 
-EFFICIENCY = "energy_efficiency"
+USER_OUTAGE = "user_outage_share"
+#: The same, on the other side of a gain.
+AGAINST_OUTAGE = f"against_{USER_OUTAGE}"
+UNEQUAL_RATES = "Each curve has its own highest rate, so curves do not compare at equal δ."
+_SHARES = {
+    "outage_share": "Seeds without a feasible allocation",
+    "failed_share": "Seeds that failed",
+    USER_OUTAGE: "Users in outage, who miss a minimum rate",
+    AGAINST_OUTAGE: "Users in outage in the reference",
+}
 _MAX_NAMED = 4
 
 Row = dict[str, Any]
@@ -34,48 +42,23 @@ def seed_columns(status: np.ndarray, used: int) -> Row:
     }
 
 
-def efficiency_columns(efficiency: FloatArray, status: np.ndarray) -> Row:
-    """The mean efficiency over the solved seeds."""
-    estimate = statistics.mean(efficiency)
-    return interval(EFFICIENCY, estimate) | seed_columns(status, estimate.seeds)
-
-
-def ceiling_columns(efficiency: FloatArray, bound: FloatArray) -> Row:
-    """The bound beside the efficiency of the same seeds, and the gap between the two.
-
-    `ceiling` is the mean over all solved seeds, raised by that gap. It is the mean bound itself
-    where every seed is certified.
-    """
-    found, proven = statistics.paired(efficiency, bound)
-    gap = statistics.gain(proven, found).value
-    return {
-        "certified_seeds": len(found),
-        "certified_energy_efficiency": statistics.mean(found).value,
-        "bound": statistics.mean(proven).value,
-        "gap": gap,
-        "ceiling": statistics.mean(efficiency).value * (1 + gap),
-    }
-
-
-def peak_columns(point: SweepPoint, *, bounds: bool) -> Row:
-    """The efficiency of a point's peak, with its ceiling if `bounds` and the point has one."""
-    efficiency = point["peak_energy_efficiency"]
-    row = efficiency_columns(efficiency, point["peak_status"])
-    if bounds and point.has("energy_efficiency_bound"):
-        row |= ceiling_columns(efficiency, point["energy_efficiency_bound"])
-    return row
+def joint_status(sides: Sequence[np.ndarray]) -> np.ndarray:
+    """[seed]: `solved` where all sides are, and otherwise the status of the first that is not."""
+    return reduce(lambda one, other: np.where(one == "solved", other, one), sides)
 
 
 class Table:
     """The rows of a figure's CSV, collected curve by curve."""
 
-    def __init__(self, keys: Iterable[str]) -> None:
-        self._keys = list(keys)
+    def __init__(self, keys: Iterable[str], wording: Wording) -> None:
+        self._keys, self._wording = list(keys), wording
         self._frames: list[pd.DataFrame] = []
         #: For each row, the name of its point of the sweep.
         self._names: list[str] = []
 
-    def add(self, rows: list[Row], labels: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    def add(
+        self, rows: list[Row] | pd.DataFrame, labels: Sequence[Mapping[str, Any]]
+    ) -> pd.DataFrame:
         """Add rows with the labels of each, and return them to be drawn.
 
         Each swept key gets a column, which is empty where the key does not matter.
@@ -86,7 +69,7 @@ class Table:
         # A bundle may have any name, that of one of our columns too.
         columns = columns.rename(columns=lambda key: f"sweep.{key}" if key in numbers else key)
         self._frames.append(pd.concat([columns, numbers], axis=1))
-        self._names += map(point_name, labels)
+        self._names += map(self._wording.point_name, labels)
         return self._frames[-1]
 
     def frame(self) -> pd.DataFrame:
@@ -96,9 +79,11 @@ class Table:
     def notes(self) -> list[str]:
         """What a reader must know of the means: outages, failures, and bounds from few seeds."""
         table, notes = self.frame(), []
-        for column, what in (("outage_share", "Outage"), ("failed_share", "Failed")):
+        for column, what in _SHARES.items():
             if column in table and (worst := _largest_shares(table[column], self._names)):
-                notes.append(f"{what}, of {seed_count(table['seeds'].max())}: {'; '.join(worst)}.")
+                notes.append(f"{what}: {'; '.join(worst)}.")
+        if "solved_seeds" in table and (table["solved_seeds"] < table["seeds"]).any():
+            notes.append("Seeds without a value are left out.")
         if "certified_seeds" in table:
             certified = table["certified_seeds"]
             if (few := certified[certified.between(1, table["solved_seeds"] - 1)]).size:

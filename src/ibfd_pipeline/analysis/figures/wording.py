@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
+from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.study.config.sweeps import is_setting, unit_of
-
-EFFICIENCY = "Energy efficiency (bit/J/Hz)"
-PEAK_EFFICIENCY = "Peak energy efficiency (bit/J/Hz)"
 
 #: A setting's name on an axis, and in a legend where it has a shorter one.
 _NAMES = {
@@ -20,8 +19,8 @@ _NAMES = {
     "path_loss_1km_db": ("Path loss at 1 km", ""),
     "path_loss_exponent": ("Path loss exponent θ", "θ"),
     "noise_dbm": ("Noise power σ²", "σ²"),
-    "bs_power_max_dbm": ("Base station power budget", ""),
-    "user_power_max_dbm": ("User power budget", ""),
+    "bs_power_max_dbm": ("Base station power budget", "BS budget"),
+    "user_power_max_dbm": ("User power budget", "User budget"),
     "rate_min_dl": ("Minimum downlink rate", "DL rate"),
     "rate_min_ul": ("Minimum uplink rate", "UL rate"),
     "bs_circuit_power_w": ("Base station circuit power", ""),
@@ -52,6 +51,8 @@ _NAMES = {
     "penalty": ("Penalty weight λ", "λ"),
     "max_iterations": ("Iteration limit", ""),
     "starts": ("Starting assignments", ""),
+    "delta": ("Target share δ", "δ"),
+    "bs": ("Cell", ""),
 }
 #: Values that a legend shows without their setting's name.
 _CHOICES = {
@@ -103,28 +104,103 @@ def number(value: float, *, powers: bool = False) -> str:
     return text.replace("-", "−")
 
 
-def axis_label(key: str) -> str:
-    """The name of a swept key, with its unit."""
-    unit = unit_of(key)
-    return f"{_name(key)} ({unit})" if unit else _name(key)
+@dataclass(frozen=True)
+class Wording:
+    """The words for one figure's keys and labels."""
+
+    #: From the user: a key's name, or new names for its labels.
+    renamed: Mapping[str, Any]
+    units: Mapping[str, str]
+    #: The labels that the whole figure has, which its caption gives and its legend does not.
+    fixed: Mapping[str, Any]
+
+    def key_name(self, key: str) -> str:
+        """The name of a key, without its unit."""
+        if isinstance(name := self.renamed.get(key), str):
+            return name
+        if key in _NAMES:
+            return _NAMES[key][0]
+        name = key.removeprefix("options.").removesuffix(f"_{self._unit(key).lower()}")
+        return _capital(name.replace("_", " ").replace("assumed.", "assumed "))
+
+    def axis_label(self, key: str) -> str:
+        """The name of a key, with its unit."""
+        return with_unit(self.key_name(key), self._unit(key))
+
+    def tick_label(self, key: str, value: Any) -> str:
+        """A label under an axis that names its key."""
+        if (own := self.own_name(key, value)) is not None:
+            return own
+        if is_number(value):
+            return number(value)
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        known = _CHOICES.get(key, {})
+        return _capital(known[value]) if value in known else str(value)
+
+    def full_name(self, labels: Mapping[str, Any]) -> str:
+        """Labels within a sentence, as in 'Δ = −70 dB, full duplex'. A user's stay as typed."""
+        return ", ".join(self._phrase(key, value) for key, value in labels.items())
+
+    def point_name(self, labels: Mapping[str, Any]) -> str:
+        """The labels that are not fixed, as a name of their own."""
+        free = {key: value for key, value in labels.items() if key not in self.fixed}
+        name = self.full_name(free)
+        for key, value in list(free.items())[:1]:
+            is_ours = value in _CHOICES.get(key, {}) and self.own_name(key, value) is None
+            return _capital(name) if is_ours else name
+        return name
+
+    def _phrase(self, key: str, value: Any) -> str:
+        if (own := self.own_name(key, value)) is not None:
+            return own
+        if value in _CHOICES.get(key, {}):
+            return _CHOICES[key][value]
+        if key == "algorithm" or (not is_setting(key) and not is_number(value)):
+            return str(value)
+        is_ours = key in _NAMES and not isinstance(self.renamed.get(key), str)
+        name = (_NAMES[key][1] if is_ours else "") or self.key_name(key)
+        sign = "≥" if key.startswith("rate_min") else "="
+        unit = self._unit(key) if is_number(value) else ""
+        return f"{name} {sign} {self.tick_label(key, value)} {unit}".rstrip()
+
+    def own_name(self, key: str, value: Any) -> str | None:
+        """The user's name for a label, if any."""
+        names = self.renamed.get(key)
+        return names.get(value) if isinstance(names, Mapping) else None
+
+    def _unit(self, key: str) -> str:
+        stored = self.units.get(key, "")
+        return unit_of(key) if stored in ("", "1") else stored
 
 
-def tick_label(key: str, value: Any) -> str:
-    """A swept value under an axis that names the key."""
-    if is_number(value):
-        return number(value)
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    known = _CHOICES.get(key, {})
-    return _capital(known[value]) if value in known else str(value)
+def variable_name(name: str, long_name: str | None) -> str:
+    """A variable on an axis. 'Peak' would not do for the rates, whose highest values it is not."""
+    if not long_name:
+        return _capital(name.replace("_", " "))
+    long_name = long_name.replace("Utility over consumed power", "Utility efficiency")
+    plain = long_name.removesuffix(", at the peak")
+    if plain != long_name and name.endswith(("y_efficiency", "bits_per_joule")):
+        return f"Peak {in_sentence(plain)}"
+    return long_name.replace(", at the peak", " at the peak")
 
 
-def point_name(labels: Mapping[str, Any]) -> str:
-    """A point of a sweep, as in 'Δ = −70 dB, full duplex'. A user's own labels stay as typed."""
-    parts = [_phrase(key, value) for key, value in labels.items()]
-    if parts and parts[0] in _CHOICES.get(next(iter(labels)), {}).values():
-        parts[0] = _capital(parts[0]) if parts[0].isascii() else parts[0]
-    return ", ".join(parts)
+def utility_name(settings: Settings) -> str:
+    """What a point maximises, as in 'weighted sum rate'."""
+    is_weighted = any(set(weights) != {1} for weights in settings.open_weights.values())
+    names = {"proportional_fair": "proportionally fair utility", "max_min": "max-min utility"}
+    return "weighted " * is_weighted + names.get(settings.objective, "sum rate")
+
+
+def with_unit(name: str, unit: str) -> str:
+    """'Sum rate (bit/s/Hz)'."""
+    return f"{name} ({unit})" if unit else name
+
+
+def in_sentence(name: str) -> str:
+    """A name without its capital, unless it starts with an abbreviation or a person's name."""
+    is_word = name[1:2].islower() and name[:1].isascii() and not name.startswith("Jain")
+    return name[:1].lower() + name[1:] if is_word else name
 
 
 def percent(share: float) -> str:
@@ -133,26 +209,14 @@ def percent(share: float) -> str:
     return f"{share:.{digits}%}"
 
 
+def percent_tick(share: float, position: object = None) -> str:
+    """A tick's share in percent, with the digits that it needs."""
+    return f"{number(round(100 * share, 9) + 0.0)}%"
+
+
 def seed_count(seeds: int) -> str:
     """'1 seed', or '5 seeds'."""
     return f"{seeds:,} seed{'' if seeds == 1 else 's'}"
-
-
-def _phrase(key: str, value: Any) -> str:
-    if value in _CHOICES.get(key, {}):
-        return _CHOICES[key][value]
-    if key == "algorithm" or (not is_setting(key) and not is_number(value)):
-        return str(value)
-    name = _NAMES.get(key, ("", ""))[1] or _name(key)
-    sign = "≥" if key.startswith("rate_min") else "="
-    unit = unit_of(key) if is_number(value) else ""
-    return f"{name} {sign} {tick_label(key, value)} {unit}".rstrip()
-
-
-def _name(key: str) -> str:
-    if key in _NAMES:
-        return _NAMES[key][0]
-    return _capital(key.removeprefix("options.").replace("_", " ").replace("assumed.", "assumed "))
 
 
 def _capital(text: str) -> str:

@@ -8,8 +8,10 @@ from typing import Any
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.errors import suggest
 from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.study.config.figure_variables import utility_of
 
 MAX_CURVES = 120
+_NOT_FOR_NAMED = ("gain_over", "reduce")
 
 #: The labels of each swept key.
 SweepLabels = Mapping[str, Sequence[Any]]
@@ -19,35 +21,35 @@ SweepLabels = Mapping[str, Sequence[Any]]
 class NamedFigure:
     """All that the config check and the workflow know of a named figure."""
 
-    #: `module:function` in `analysis.figures`. The function takes `Results` and gives a `Page`.
+    #: `module:function` in `analysis.figures`. The function makes a `Page` of a `Selection`.
     drawn_by: str
     caption: str
     #: Why a study with this sweep and these points cannot be shown; None if it can.
     unsupported: Callable[[SweepLabels, Sequence[Settings]], str | None]
+    #: The keys of a figure that have no effect in it.
+    refuses: tuple[str, ...] = _NOT_FOR_NAMED
+    #: The dimensions that `select` may name, beside the swept keys and `seed`.
+    dimensions: tuple[str, ...] = ()
 
-    @property
-    def module(self) -> str:
-        """The module's full name, to import it and to digest its code."""
-        return f"ibfd_pipeline.analysis.figures.{self.drawn_by.partition(':')[0]}"
 
-
-def _check_curves(curves: int) -> str | None:
+def check_curves(curves: int) -> str | None:
+    """Why a figure cannot have so many curves; None if it can."""
     if curves <= MAX_CURVES:
         return None
     return (
-        f"would have {curves:,} curves, above the limit of {MAX_CURVES}. Split the study, or put "
-        "its longest key first and use ee_vs_setting."
+        f"would have {curves:,} curves, above the limit of {MAX_CURVES}. Narrow it with select, or "
+        "put its longest key on the horizontal axis."
     )
 
 
 def _check_fronts(sweep: SweepLabels, points: Sequence[Settings]) -> str | None:
-    return _check_curves(len(points))
+    return check_curves(len(points))
 
 
 def _check_axis(sweep: SweepLabels, points: Sequence[Settings]) -> str | None:
     if not sweep:
         return "needs a swept key for its horizontal axis. Add a sweep, or use ee_vs_delta."
-    return _check_curves(math.prod(map(len, list(sweep.values())[1:])))
+    return check_curves(math.prod(map(len, list(sweep.values())[1:])))
 
 
 def _check_traces(sweep: SweepLabels, points: Sequence[Settings]) -> str | None:
@@ -57,55 +59,58 @@ def _check_traces(sweep: SweepLabels, points: Sequence[Settings]) -> str | None:
         return (
             f"needs an algorithm that records its iterations: {traced}, or your own with a trace."
         )
-    return _check_curves(len(points))
+    return check_curves(len(points))
 
 
 def _check_modes(sweep: SweepLabels, points: Sequence[Settings]) -> str | None:
     modes = {point.duplex for point in points}
     if "half" not in modes or len(modes) == 1:
         return "needs half duplex and another mode. Sweep duplex: [full, half]."
+    if set(map(utility_of, points)) != {utility_of(p) for p in points if p.duplex == "half"}:
+        return "needs half duplex with the objective, weights and flows of each other mode."
     return _check_axis(sweep, points)
 
 
-_BANDS = "Means over the solved seeds, with 95% intervals."
+_WITHOUT_X = (*_NOT_FOR_NAMED, "x")
 
+#: In a caption, {efficiency} and {rate} stand for the words that fit the study's objective.
 FIGURES = {
     "ee_vs_delta": NamedFigure(
         "fronts:ee_vs_delta",
-        "Energy efficiency against δ, the target sum rate as a share of the highest one. A star is "
-        f"the mean of the seeds' peaks, and a horizontal line is half duplex's peak. {_BANDS}",
+        "{efficiency} against δ, the target {rate} as a share of the {reference} one.",
         _check_fronts,
+        _WITHOUT_X,
+        ("delta",),
     ),
     "ee_vs_se": NamedFigure(
         "fronts:ee_vs_se",
-        "Energy efficiency against spectral efficiency along the front. A star is the mean of the "
-        f"seeds' peaks. Where the study has bounds, they are drawn as a ceiling. {_BANDS}",
+        "{efficiency} against spectral efficiency, along the front.",
         _check_fronts,
+        _WITHOUT_X,
+        ("delta",),
     ),
     "ee_vs_setting": NamedFigure(
-        "peaks:ee_vs_setting",
-        "Peak energy efficiency against the first swept setting; against the penalty λ, also "
-        f"before rounding. Where the study has bounds, they are drawn as a ceiling. {_BANDS}",
-        _check_axis,
+        "peaks:ee_vs_setting", "{efficiency} at the most efficient point.", _check_axis
     ),
     "convergence": NamedFigure(
         "convergence:convergence",
-        "Energy efficiency by iteration, from the starting point on. A run that has stopped keeps "
-        f"its last value. An open marker means that some iterates are infeasible. {_BANDS}",
+        "{efficiency} by iteration, from the starting point on. A run that has stopped keeps "
+        "its last value.",
         _check_traces,
+        _WITHOUT_X,
+        ("delta",),
     ),
     "network": NamedFigure(
         "network:network",
         "One network at its most efficient point: which base station serves each user, and the "
         "user, direction and transmit power on each subchannel of each cell.",
         lambda sweep, points: None,
+        (*_WITHOUT_X, "panels", "xscale", "yscale", "xlim", "ylim"),
     ),
     "duplex_gain": NamedFigure(
         "duplex_gain:duplex_gain",
-        "Gain in peak energy efficiency over half duplex, and the share of resource blocks that "
-        "carry both directions. A gain is a ratio of means over the seeds that both modes solved, "
-        "with its 95% interval. Where the study has bounds, bars give the range of the gain at the "
-        "optimum.",
+        "{efficiency} at the peak, as a gain over half duplex, and the share of resource blocks "
+        "that carry both directions.",
         _check_modes,
     ),
 }

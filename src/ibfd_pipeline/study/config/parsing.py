@@ -11,7 +11,8 @@ from ibfd_pipeline.channels.sources import check_source
 from ibfd_pipeline.channels.user_code import load_channel_model
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import Settings
-from ibfd_pipeline.study.config.figure_catalog import FIGURES
+from ibfd_pipeline.study.config.figure_checks import Outline, check_figures
+from ibfd_pipeline.study.config.figure_spec import FigureSpec
 from ibfd_pipeline.study.config.shape import ConfigFile, StudySection
 from ibfd_pipeline.study.config.sweeps import Layer, at_place, at_setting, settings_at_points
 
@@ -27,7 +28,7 @@ class Study:
     #: The labels of each swept key, and the settings of each combination, the last key fastest.
     sweep: dict[str, list[Any]]
     points: list[Settings]
-    figures: list[str]
+    figures: dict[str, FigureSpec]
     #: At most so many of the first seeds get bounds.
     certify_seeds: int
     depends_on: list[str]
@@ -43,6 +44,8 @@ class Config:
     studies: list[Study]
     output_dir: Path
     batch_size: int
+    #: Whether to judge the paper's claims. None: only if the studies cover them all.
+    claims: bool | None = None
 
 
 def parse_config(document: Any, source: str) -> Config:
@@ -70,7 +73,7 @@ def _config(top: ConfigFile) -> Config:
                 f"studies.{name}: brings the jobs to {jobs:,}, above the limit of {MAX_JOBS:,}. "
                 "Raise batch_size, or use fewer seeds."
             )
-    return Config(studies, top.output_dir, top.batch_size)
+    return Config(studies, top.output_dir, top.batch_size, top.claims)
 
 
 def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
@@ -89,13 +92,11 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
         raise at_setting(error, place, layers) from None
 
     sweep = {key: axis.labels for key, axis in own.sweep.items()}
-    figures = list(dict.fromkeys(own.figures))
-    for figure in figures:
-        if reason := FIGURES[figure].unsupported(sweep, points):
-            raise InputError(f"{place}.figures: {figure} {reason}")
+    saves = (own if "save_channels" in own.model_fields_set else top).save_channels
+    outline = Outline.planned(sweep, points, seeds, saves)
+    figures = check_figures(f"{place}.figures", own.figures, outline)
     if "certify_seeds" in own.model_fields_set and not any(point.certify for point in points):
         raise InputError(f"{place}.certify_seeds: has no effect without the setting certify: true.")
     files = top.depends_on + own.depends_on
     units = {key: axis.unit for key, axis in own.sweep.items()}
-    saves = (own if "save_channels" in own.model_fields_set else top).save_channels
     return Study(name, seeds, sweep, points, figures, own.certify_seeds, files, units, saves)

@@ -9,14 +9,16 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field
 
-from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import check_folder
-from ibfd_pipeline.io.values import describe, to_integer
+from ibfd_pipeline.io.values import describe, to_flag, to_integer
 from ibfd_pipeline.settings import Settings, fields
 from ibfd_pipeline.settings.fields import reads, setting
-from ibfd_pipeline.study.config.figure_catalog import FIGURES, figure_name
+from ibfd_pipeline.study.config.figure_catalog import FIGURES
+from ibfd_pipeline.study.config.figure_spec import FigureSpec, read_figure
+from ibfd_pipeline.study.config.section import Section
 from ibfd_pipeline.study.config.sweeps import Axis, read_settings, read_sweep
 
 MAX_SEEDS = 1_000_000
@@ -84,34 +86,14 @@ SeedCount = Annotated[int, reads(fields.count(MAX_SEEDS), _Count)]
 BatchSize = Annotated[int, reads(fields.count(MAX_BATCH_SIZE), _Count)]
 GivenSettings = Annotated[dict[str, Any], reads(read_settings, Settings)]
 Sweep = Annotated[dict[str, Axis], reads(read_sweep, dict[str, dict[str, Settings]])]
-Figure = Annotated[str, reads(figure_name, Literal[tuple(FIGURES)])]
+Figure = Annotated[FigureSpec, reads(read_figure, Literal[tuple(FIGURES)] | FigureSpec)]
 Flag = Annotated[bool, fields.flag]
 Folder = Annotated[Path, reads(_folder, str)]
 File = Annotated[str, reads(_file, str)]
 Files = Annotated[list[File], _one_or_many(File)]
 
 
-class _Section(BaseModel):
-    """A mapping of a config with fixed keys. An empty value stands for one without keys."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _check_keys(cls, given: Any) -> dict[str, Any]:
-        known = ", ".join(cls.model_fields)
-        if not isinstance(given := {} if given is None else given, Mapping):
-            raise ValueError(f"needs keys such as {known}, not {describe(given)}.")
-        for key in given:
-            if key not in cls.model_fields:
-                hint = suggest(key, cls.model_fields) or f" The keys here are {known}."
-                if key in Settings.model_fields:
-                    hint = " It is a setting: put it under settings."
-                raise InputError(f"{key}: no such key.{hint}")
-        return dict(given)
-
-
-class StudySection(_Section):
+class StudySection(Section):
     """A study: every combination of its swept values, on every seed."""
 
     seeds: Seeds = Field(default_factory=list, description="This study's own seeds")
@@ -123,7 +105,7 @@ class StudySection(_Section):
     save_channels: Flag = setting(False, "Store the gains beside this study's allocations")
 
 
-class ConfigFile(_Section):
+class ConfigFile(Section):
     """The studies to run, and what they have in common."""
 
     model_config = ConfigDict(validate_default=True, json_schema_extra={"required": ["studies"]})
@@ -134,6 +116,9 @@ class ConfigFile(_Section):
         {}, "The studies, by name"
     )
     output_dir: Folder = setting("results", "Where results go")
+    claims: Annotated[bool | None, reads(fields.optional(to_flag), bool | None)] = setting(
+        None, "Judge the paper's claims; by default, only if the studies cover them all"
+    )
     batch_size: BatchSize = setting(10, "The seeds of one job")
     depends_on: Files = setting([], "Files that your own algorithm reads or imports")
     save_channels: Flag = setting(False, "Store the gains beside the allocations")

@@ -1,0 +1,59 @@
+"""Curves that coincide stay visible: one that others cover is drawn wider, with larger markers."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+#: Points closer than this share of the panel coincide.
+_CLOSE = 0.012
+_MAX_DEPTH = 3
+#: What each covering curve adds, in points.
+_STEPS = {"markersize": 1.5, "linewidth": 0.25}
+
+
+def cover_depths(panels: Iterable[Axes], names: list[str]) -> dict[str, int]:
+    """For each curve, the most curves that lie one upon another over most of it.
+
+    `names` are in the order of drawing. A line belongs to the curve that its label names.
+    """
+    covered_by = defaultdict(set)
+    for ax in panels:
+        places = {name: _places(ax, name) for name in names}
+        for lower, upper in combinations([name for name in names if len(places[name])], 2):
+            distance = np.abs(places[lower][:, None] - places[upper]).max(axis=2).min(axis=1)
+            if np.mean(distance < _CLOSE) > 0.5:
+                covered_by[lower].add(upper)
+    depths: dict[str, int] = {}
+    for name in reversed(names):
+        depths[name] = min(max((1 + depths[x] for x in covered_by[name]), default=0), _MAX_DEPTH)
+    return depths
+
+
+def widened(depth: int) -> dict[str, Any]:
+    """The keywords of a line that shows from under `depth` others."""
+    rc: Any = rcParams
+    sizes = {key: rc[f"lines.{key}"] + depth * step for key, step in _STEPS.items()}
+    return sizes | {"markerfacecolor": "none"}
+
+
+def widen(line: Line2D, depth: int) -> None:
+    """Make a line show from under `depth` others. A star keeps its filling, which is its colour."""
+    if line.get_marker() == "*":
+        line.set_markersize(line.get_markersize() + 2 * depth * _STEPS["markersize"])
+    else:
+        line.set(**widened(depth))
+
+
+def _places(ax: Axes, name: str) -> np.ndarray:
+    """[point, 2]: the curve's points, as shares of the panel's width and height."""
+    ax.get_xlim(), ax.get_ylim()  # These apply any autoscaling that is pending.
+    lines = [line for line in ax.lines if line.get_label() == name]
+    parts = [(ln.get_transform() - ax.transAxes).transform(ln.get_xydata()) for ln in lines]
+    places = np.concatenate([np.empty((0, 2)), *parts])
+    return places[np.isfinite(places).all(axis=1)]

@@ -1,0 +1,154 @@
+"""The part of a study that one figure shows."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ibfd_pipeline.analysis.figures.wording import Wording
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.variable_names import name_in_study
+from ibfd_pipeline.results.reader import Results, SweepPoint
+from ibfd_pipeline.study.config.figure_checks import Outline, check_figure, horizontal_key
+from ibfd_pipeline.study.config.figure_spec import FigureSpec
+from ibfd_pipeline.study.config.figure_variables import QUANTITIES, is_utility, utility_of
+
+
+@dataclass(frozen=True, eq=False)
+class Slice(SweepPoint):
+    """A point of the sweep at one δ, or at one place along another dimension of its variables."""
+
+    #: The position along each of those dimensions.
+    at: dict[str, int] = field(default_factory=dict)
+
+    @cached_property
+    def labels(self) -> dict[str, Any]:
+        own = {dim: self.study.dataset[dim].values[i].item() for dim, i in self.at.items()}
+        return SweepPoint(self.study, self.index).labels | own
+
+
+class Selection:
+    """A study, narrowed by a figure's `select`. Refuses a figure that the study cannot show."""
+
+    def __init__(self, dataset: xr.Dataset, spec: FigureSpec) -> None:
+        whole = Results(_with_all_dimensions(dataset))
+        outline = _outline(whole)
+        try:
+            self.spec = spec = check_figure(spec, outline)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        own = {dim: sorted(set(xs)) for dim, xs in spec.select.items() if dim not in whole.sweep}
+        #: All points of the sweep, since a gain may be over one that is not selected.
+        self.study = Results(whole.dataset.sel(own))
+        #: The dimensions of each variable, after the swept keys and `seed`.
+        self.variables = outline.variables
+        self.points = [
+            point
+            for point in self.study.points
+            if all(label in spec.select.get(key, [label]) for key, label in point.labels.items())
+        ]
+        fixed = {key: xs[0] for key, xs in spec.select.items() if len(xs) == 1 and key != spec.x}
+        units = {key: self.study.dataset[key].attrs.get("units", "") for key in whole.sweep}
+        self.wording = Wording(spec.labels, units, fixed)
+        self._values: dict[str, xr.Variable] = {}
+
+        dims = (dim for name in (spec.x, spec.y, spec.cdf) for dim in self.dimensions(name))
+        #: The dimensions that count as keys, beside the swept ones.
+        self.own_keys = [dim for dim in dict.fromkeys(dims) if dim in ("delta", spec.x)]
+        self.keys = [*whole.sweep, *self.own_keys]
+        labels = {key: self.study.dataset[key].values.tolist() for key in self.keys}
+        free = {key: spec.select.get(key, labels[key]) for key in self.keys if key not in fixed}
+        #: The key along which each curve runs, if any.
+        self.along = horizontal_key(spec, free)
+
+    def dimensions(self, name: str | None) -> tuple[str, ...]:
+        """The dimensions of a variable; none for a key."""
+        is_key = name == self.spec.x and name in self.study.dataset.dims
+        return () if is_key else self.variables.get(name or "", ())
+
+    def mixes_utilities(self, points: Iterable[SweepPoint]) -> bool:
+        """Whether the figure would show different utilities for these points on one scale."""
+        spec = self.spec
+        if spec.kind:
+            shows_utility = spec.kind in ("ee_vs_delta", "ee_vs_se", "ee_vs_setting")
+        else:
+            shows_utility = is_utility(spec.y or spec.cdf) and not spec.gain_over
+            shows_utility |= is_utility(spec.x) and spec.x not in self.keys
+        return shows_utility and len({utility_of(point.settings) for point in points}) > 1
+
+    def slices(self) -> list[Slice]:
+        """Each selected point at each place along `own_keys`."""
+        places = list(product(*(range(self.study.dataset.sizes[dim]) for dim in self.own_keys)))
+        return [
+            Slice(self.study, point.index, dict(zip(self.own_keys, place, strict=True)))
+            for point in self.points
+            for place in places
+        ]
+
+    def reference(self, point: Slice) -> Slice:
+        """What the gain of `point` is over: the same point, with the labels of `gain_over`."""
+        labels = point.labels | self.spec.gain_over
+        index = tuple(xs.index(labels[key]) for key, xs in self.study.sweep.items())
+        return Slice(self.study, index, point.at)
+
+    def attributes(self, name: str) -> dict[Any, Any]:
+        """The `units` and `long_name` of a variable, where it has them."""
+        return self.study.dataset[name_in_study(name, self.study.sweep)].attrs
+
+    def values(self, point: Slice, name: str) -> np.ndarray:
+        """[seed, rest]: a variable at a slice, with its remaining dimensions as one."""
+        dataset, sweep = self.study.dataset, self.study.sweep
+        if name not in self._values:
+            variable = dataset[name_in_study(name, sweep)].variable
+            sizes = {dim: dataset.sizes[dim] for dim in (*sweep, "seed")} | dict(variable.sizes)
+            variable = variable.compute().set_dims(sizes)
+            self._values[name] = self._held(name, variable) if "iteration" in sizes else variable
+        at = dict(zip(sweep, point.index, strict=True)) | point.at
+        part = self._values[name].isel(at, missing_dims="ignore")
+        return part.values.reshape(len(self.study.seeds), -1)
+
+    def _held(self, name: str, trace: xr.Variable) -> xr.Variable:
+        """A trace of the solved seeds, in which a run that has stopped keeps its last value."""
+        dataset, prefix = self.study.dataset, "peak_" * name.startswith("peak_")
+        is_running = dataset["iteration"] <= dataset[f"{prefix}iterations"]
+        shown = (is_running & (dataset[f"{prefix}status"] == "solved")).variable
+        trace = trace.astype(float).where(shown).transpose(*trace.dims)
+        rows = trace.transpose(..., "iteration")
+        held = hold_last(rows.values.reshape(-1, rows.shape[-1])).reshape(rows.shape)
+        return rows.copy(data=held).transpose(*trace.dims)
+
+
+def hold_last(traces: FloatArray) -> FloatArray:
+    """[run, iteration]: each run's last value in place of the NaN that follow it."""
+    return pd.DataFrame(traces).ffill(axis=1).to_numpy(float)
+
+
+def _with_all_dimensions(dataset: xr.Dataset) -> xr.Dataset:
+    """A study with the dimensions back that `sel` took from it."""
+    if "sweep" not in dataset.attrs or not {"settings", "seed"} <= set(dataset.variables):
+        raise InputError("study: needs a study, as run_study returns it or results/ stores it.")
+    if not dataset["seed"].ndim:
+        dataset = dataset.expand_dims("seed").assign(settings=dataset["settings"])
+    if "delta" in dataset.coords and not dataset["delta"].ndim:
+        front = [n for n in dataset if "delta" in QUANTITIES.get(str(n), ()) or n == "status"]
+        dataset = dataset.drop_vars("delta").assign(dataset[front].expand_dims("delta").data_vars)
+    return dataset.expand_dims([key for key in Results(dataset).sweep if key not in dataset.dims])
+
+
+def _outline(study: Results) -> Outline:
+    dataset = study.dataset
+    own = {str(d): dataset[d].values.tolist() for d in dataset.dims if d not in study.sweep}
+    names = {name_in_study(key, study.sweep): key for key in study.sweep}
+    variables = {
+        names.get(str(name), str(name)): tuple(d for d in own if d in one.dims and d != "seed")
+        for name, one in dataset.items()
+        if one.dtype.kind in "fiub"
+        and str(name).removeprefix("peak_") not in ("user_dl", "user_ul")
+    }
+    return Outline(study.sweep, [point.settings for point in study.points], own, variables)
