@@ -103,7 +103,7 @@ class Recombination:
         needed = np.maximum(network.rate_min, network.utility.rates_at(duals.slope, utility))
         # A flow whose fair rate is above its minimum needs no reward for that.
         multiplier = (per_bit + min_rate_dual * (needed <= 1.01 * network.rate_min)) * needed
-        marginal = np.maximum(multiplier, 0.2 * multiplier.mean())
+        marginal = np.maximum(multiplier, multiplier.mean())
         if network.utility.kind == UtilityKind.PROPORTIONAL_FAIR:
             marginal = np.where(
                 needed > 1.01 * network.rate_min, _PROPORTIONAL * marginal, marginal

@@ -1,7 +1,7 @@
 """The augmented Lagrangian of C0 to C4, over the logarithms of the powers. Rates are in nats.
 
-Its rows are, in order: the minimum rate of each flow; C0; the budget of each node; under max-min,
-the level of each flow; and the caps. A link gains nothing above its cap, so that is a constraint.
+Its rows are the minimum rate of each flow, then C0, then the budget of each node. Last come the
+caps: a link gains nothing above its cap, so the cap is a constraint on its rate.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,7 @@ import numpy as np
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import subroutine
 from ibfd_pipeline.model import rates
-from ibfd_pipeline.model.utility import UtilityKind
-from ibfd_pipeline.optimise.power_control import utility as utilities
+from ibfd_pipeline.optimise.power_control.utility import SmoothUtility, utility_at
 
 #: (per_nat, per_watt): minimise per_watt · amplifier power - per_nat · utility.
 Linear = tuple[float, float]
@@ -40,14 +39,10 @@ class Rows(NamedTuple):
     needed: FloatArray
     multiplier: FloatArray
     penalty: FloatArray
-    #: The row of C0, the first of the levels, and the first of the caps.
+    #: The row of C0, and the first of the caps.
     target: int
-    first_level: int
     first_cap: int
-    #: A `UtilityKind`, with w and w/W [flow].
-    kind: int
-    weight: FloatArray
-    share: FloatArray
+    utility: SmoothUtility
 
 
 class Flows(NamedTuple):
@@ -57,9 +52,8 @@ class Flows(NamedTuple):
     #: The utility's derivative, and what a nat is worth through the objective and C0.
     slope: FloatArray
     value: FloatArray
-    #: The Hessian is diag(curvature), less the term of rank 1 that makes it 0 along `flat`.
+    #: The Hessian is diag(curvature), less the term of rank 1 that makes it 0 along `rate`.
     curvature: FloatArray
-    flat: FloatArray
 
 
 class State(NamedTuple):
@@ -83,8 +77,8 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
     """The Lagrangian at these powers."""
     per_nat, per_watt = linear
     i_plus_n, shortfall = np.ones(len(power)), rows.needed.copy()
-    table, amplifier_power = np.zeros((5, rows.target)), 0.0
-    flows = Flows(table[0], table[1], table[2], table[3], table[4])
+    table, amplifier_power = np.zeros((4, rows.target)), 0.0
+    flows = Flows(table[0], table[1], table[2], table[3])
     for k in range(len(links.first) - 1):
         low, high = links.first[k], links.first[k + 1]
         for i in range(low, high):
@@ -96,18 +90,8 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
             shortfall[links.flow[i]] -= nats
             shortfall[links.cap_row[i]] += nats
             shortfall[links.budget_row[i]] += power[i] / links.budget[i]
-
-    first = rows.first_level
-    if rows.kind == UtilityKind.SUM_RATE:
-        utility = utilities.weighted_sum(rows.weight, flows.rate, flows.slope)
-    elif rows.kind == UtilityKind.PROPORTIONAL_FAIR:
-        utility = utilities.geometric_mean(rows.weight, rows.share, flows.rate, flows.slope)
-    else:
-        multiplier, penalty = rows.multiplier[first:], rows.penalty[first:]
-        utility = utilities.best_level(rows.share, flows.rate, multiplier, penalty, per_nat)
-        for f in range(rows.target):
-            shortfall[first + f] = rows.share[f] * utility - flows.rate[f]
-    shortfall[rows.target] -= utility if rows.needed[rows.target] else 0.0
+    utility = utility_at(rows.utility, flows.rate, flows.slope)
+    shortfall[rows.target] -= utility
 
     estimate, value = np.zeros(len(shortfall)), per_watt * amplifier_power - per_nat * utility
     for row in range(len(estimate)):
@@ -115,11 +99,8 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
         value += (estimate[row] ** 2 - rows.multiplier[row] ** 2) / (2 * rows.penalty[row])
     for f in range(rows.target):
         flows.value[f] = (per_nat + estimate[rows.target]) * flows.slope[f]
-        if rows.kind == UtilityKind.PROPORTIONAL_FAIR and rows.weight[f]:
-            flows.curvature[f], flows.flat[f] = flows.value[f] / flows.rate[f], flows.rate[f]
-        elif rows.kind == UtilityKind.MAX_MIN and estimate[first + f] > 0:
-            flows.value[f], flows.curvature[f] = estimate[first + f], rows.penalty[first + f]
-            flows.flat[f] = rows.share[f]
+        if rows.utility.is_mean and flows.value[f]:
+            flows.curvature[f] = (1 + rows.utility.order[0]) * flows.value[f] / flows.rate[f]
     return State(
         power, i_plus_n, shortfall, estimate, flows, utility, amplifier_power, value, linear
     )

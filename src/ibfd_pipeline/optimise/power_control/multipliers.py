@@ -1,7 +1,6 @@
 """The method of multipliers: minimise, move the multipliers, and raise the penalties that lag."""
 
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -14,12 +13,15 @@ from ibfd_pipeline.model.rates import NATS_PER_BIT
 from ibfd_pipeline.model.utility import UtilityKind
 from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, State, state_at
 from ibfd_pipeline.optimise.power_control.newton import minimise
+from ibfd_pipeline.optimise.power_control.utility import lowest_level, sharpen, smooth_utility
 
 #: The method nears its constraints from outside, so it aims this share inside them.
 _MARGIN = 2e-7
 _ROUNDS = 60
 #: A row whose penalty has grown to this, in the row's own unit, cannot be met.
 _PENALTY_MAX = 1e11
+#: Max-min counts as reached when the smooth utility is this near the lowest level, or in this round.
+_NEAR_MINIMUM, _LAST_SHARPENING = 1e-4, 30
 #: A link with less than this share of its flow's rate and of the mean link's is switched off.
 _NEGLIGIBLE = 1e-4
 
@@ -42,9 +44,9 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     gain, needed = network.link_gains(start.user), rows.needed[: rows.target + 1]
     on = (start.user >= 0) & (start.power > 0) & (np.diagonal(gain, axis1=1, axis2=2) > 0)
     # A link whose rate nothing asks for is best silent.
-    is_weighed = (rows.weight > 0) & bool(objective.exponents[0] or needed[-1])
+    is_weighed = network.utility.counts & bool(objective.exponents[0] or needed[-1])
     on &= (is_weighed | (needed[:-1] > 0))[network.endpoints(start.user)[2]]
-    must_send = is_weighed & (rows.kind != UtilityKind.SUM_RATE)
+    must_send = is_weighed & rows.utility.is_mean
     power, form = np.where(on, start.power, 0.0), (*objective.exponents, objective.fixed_power)
     flow_value = np.zeros(rows.target)
     while True:
@@ -65,7 +67,7 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
                 return None
             break
         on[on] = ~negligible
-    duals = rows.multiplier[: rows.first_level] * len(on) / max(on.sum(), 1)
+    duals = rows.multiplier[: rows.first_cap] * len(on) / max(on.sum(), 1)
     duals[rows.target] /= network.utility.mean_weight
     rates, budgets = np.split(duals, [rows.target + 1])
     user, power = np.where(on, start.user, -1), np.where(on, power, 0.0)
@@ -74,27 +76,18 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
 
 
 def _rows(objective: Objective) -> Rows:
-    """The weights are scaled to a mean of 1, so that the utility is about the sum rate."""
     network, utility = objective.network, objective.network.utility
     rate_min = np.maximum(network.rate_min, utility.least_rates(objective.target))
-    kind, target = utility.kind, objective.target / utility.mean_weight
-    if kind == UtilityKind.MAX_MIN:
-        target = 0.0  # Those minimum rates say the same.
-    if not (utility.is_fair and (objective.exponents[0] or target)):
-        kind = UtilityKind.SUM_RATE
+    # Under max-min, those minimum rates say the same as the target.
+    target = objective.target / utility.mean_weight * (utility.kind != UtilityKind.MAX_MIN)
     # Caps lie a little further out, so that links at their caps can just meet a minimum rate.
     cap = network.rate_cap * NATS_PER_BIT * (1 + 2.5 * _MARGIN)
-    parts = [
-        np.r_[rate_min, target] * NATS_PER_BIT * (1 + _MARGIN),
-        np.full(len(network.power_max), _MARGIN - 1),
-        np.zeros(len(rate_min) * (kind == UtilityKind.MAX_MIN)),
-        np.full(2 * network.cells * network.subchannels if cap < np.inf else 1, -cap),
-    ]
-    needed, (_, first_level, first_cap, _) = np.concatenate(parts), accumulate(map(len, parts))
-    return Rows(
-        needed, np.zeros_like(needed), np.ones_like(needed), len(rate_min), first_level, first_cap,
-        int(kind), utility.weight / utility.mean_weight, utility.share,
-    )  # fmt: skip
+    needed = np.r_[rate_min, target] * NATS_PER_BIT * (1 + _MARGIN)
+    first_cap = len(needed := np.r_[needed, np.full(len(network.power_max), _MARGIN - 1)])
+    caps = 2 * network.cells * network.subchannels if cap < np.inf else 1
+    needed = np.r_[needed, np.full(caps, -cap)]
+    smooth = smooth_utility(utility, not (utility.is_fair and (objective.exponents[0] or target)))
+    return Rows(needed, np.zeros_like(needed), np.ones_like(needed), len(rate_min), first_cap, smooth)
 
 
 def _links(
@@ -126,7 +119,7 @@ def _mark_negligible(links: Scheduled, rows: Rows, state: State, negligible: Boo
     for i, flow in enumerate(links.flow):
         sinr = links.own_gain[i] * state.power[i] / state.interference_plus_noise[i]
         typical = min(mean, rows.needed[flow] or np.inf)
-        if rows.kind != UtilityKind.SUM_RATE and rows.weight[flow]:
+        if rows.utility.is_mean and rows.utility.weight[flow]:
             typical = min(typical, state.flows.rate[flow])
         negligible[i] = sinr < _NEGLIGIBLE * typical
 
@@ -140,39 +133,40 @@ def _solve(
     `form` is a, b and the fixed power of `Objective`. Each round linearises it anew, scaled to
     about 1 for each link; for the efficiency, that is Dinkelbach's iteration.
     """
-    (needed, multiplier, penalty, target, first_level, first_cap), (a, b, fixed) = rows[:6], form
+    (needed, multiplier, penalty, target, _, utility), (a, b, fixed_power) = rows, form
     count, negligible = len(power), np.zeros(len(power), np.bool_)
     state, last_distance = state_at(links, rows, power, (0.0, 0.0)), np.full(len(needed), np.inf)
+    scale = np.maximum(np.abs(needed), 1e-9)
     # A shortfall counts in nats, or in the mean link's rate or its own need where that is less.
-    sum_rate, scale, unit = state.flows.rate.sum(), np.abs(needed), np.ones(len(needed))
-    for row in range(len(needed)):
-        is_level = first_level <= row < first_cap
-        scale[row] = sum_rate * rows.share[row - first_level] if is_level else scale[row]
-        if scale[row] and (row <= target or is_level):
-            unit[row] = min(max(scale[row], 1e-9), 1.0, sum_rate / count)
-    # A level need not be exact: whatever it is, the scorer finds the utility.
-    scale[first_level:first_cap] *= 100
-    utility = sum_rate if rows.kind != UtilityKind.SUM_RATE else state.utility
-    worst, per_nat, per_watt = 1.0, 0.0, 0.0
-    for _ in range(_ROUNDS):
-        before, per_nat = per_watt, count / utility if a else 0.0
-        per_watt = count / (state.amplifier_power + fixed) if b else 0.0
+    unit = np.minimum(scale, min(1.0, state.flows.rate.sum() / count))
+    unit[target + 1 :] = 1.0
+    worst, per_nat, per_watt, unsettled = 1.0, 0.0, 0.0, 0.0
+    for done in range(_ROUNDS):
+        # A fair utility may start next to 0. It would then set a scale that no penalty recovers from.
+        least = 0.1**(done + 1) * state.flows.rate.sum() if utility.is_mean else 0.0
+        before, per_nat = per_watt, count / max(state.utility, least) if a else 0.0
+        per_watt = count / (state.amplifier_power + fixed_power) if b else 0.0
         if before and not a:
             multiplier *= per_watt / before
         for row in range(len(needed)):
-            if scale[row]:
+            if needed[row]:
                 penalty[row] = max(penalty[row], 5 * (1 / unit[row] + multiplier[row]) / unit[row])
         start, state = state.value, state_at(links, rows, state.power, (per_nat, per_watt))
         state = minimise(links, rows, state, 1e-4 * worst * count + 1e-8)
-        worst, estimate, utility = 0.0, state.multiplier_estimate, state.utility
+        if utility.order[0]:
+            unsettled = state.utility / lowest_level(utility, state.flows.rate) - 1
+            if unsettled > _NEAR_MINIMUM and done < _LAST_SHARPENING:
+                sharpen(utility, state.flows.rate, state.flows.slope, state.utility)
+            else:
+                unsettled = 0.0
+        worst, estimate = min(unsettled, 0.01), state.multiplier_estimate
         for row in range(len(needed)):
-            distance = abs(estimate[row] - multiplier[row]) / penalty[row] / max(scale[row], 1e-9)
-            if distance > max(last_distance[row] / 4, _MARGIN):
+            distance = abs(estimate[row] - multiplier[row]) / penalty[row] / scale[row]
+            # While the utility moves, a row that lags behind it is no sign of a weak penalty.
+            if distance > max(last_distance[row] / 4, _MARGIN, 10 * unsettled):
                 penalty[row] *= 4
             multiplier[row], last_distance[row] = estimate[row], distance
             worst = max(worst, distance)
-        if rows.kind == UtilityKind.MAX_MIN:
-            utility = max(utility, 0.1 * count / per_nat)  # The level may overshoot, even below 0.
         if worst < 0.05:
             _mark_negligible(links, rows, state, negligible)
         converged = abs(state.value - start) < 1e-5 * count
@@ -182,6 +176,5 @@ def _solve(
             or not (penalty * unit**2).max() < _PENALTY_MAX
         ):
             break
-    is_met = state.shortfall <= _MARGIN * np.maximum(scale, 1e-9)
-    is_met[first_level:first_cap] = True
-    return state.power, bool(is_met.all()), negligible, state.flows.value
+    is_feasible = bool((state.shortfall <= _MARGIN * scale).all())
+    return state.power, is_feasible, negligible, state.flows.value

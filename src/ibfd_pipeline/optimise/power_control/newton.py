@@ -42,10 +42,10 @@ def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, 
     """Newton's step in the logarithms, and the decrease that its slope predicts."""
     count, widest = links.cross_gain.shape
     # The rows that couple subchannels, and after them the curvature of the utility in each flow.
-    curved, flows = rows.first_level, state.flows
+    curved, flows = rows.first_cap, state.flows
     place, active = np.full(curved + rows.target, -1), 0
     for row in range(len(place)):
-        if (state.multiplier_estimate[row] if row < curved else flows.curvature[row - curved]) > 0:
+        if (state.multiplier_estimate[row] if row < curved else flows.curvature[row - curved]) > 1e-100:
             place[row], active = active, active + 1
     coupled, right_side, flat = np.zeros((active, active)), np.zeros(active), np.zeros(active)
     for row in range(len(place)):
@@ -53,7 +53,7 @@ def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, 
             coupled[place[row], place[row]] = 1 / rows.penalty[row]
         elif place[row] >= 0:
             coupled[place[row], place[row]] = 1 / flows.curvature[row - curved]
-            flat[place[row]] = flows.flat[row - curved]
+            flat[place[row]] = flows.rate[row - curved]
 
     # For each subchannel: its factor L, then L⁻¹ times the gradient and times each active row.
     factors, gradient = np.zeros((count, widest)), np.zeros(count)
