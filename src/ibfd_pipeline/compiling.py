@@ -25,6 +25,8 @@ def kernel(function: Function) -> Function:
     """
     from numba import config, extending, njit
 
+    if config.DISABLE_JIT:
+        return function
     while _pending:
         callee, options = _pending.pop()
         extending.register_jitable(error_model="numpy", **options)(callee)

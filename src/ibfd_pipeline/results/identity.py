@@ -8,10 +8,10 @@ from ibfd_pipeline.settings.effects import idle_settings
 def identity(settings: Settings, *, without: frozenset[str] = frozenset()) -> str:
     """The settings that matter, as JSON, leaving out those named in `without`.
 
-    A user's algorithm may read any setting, so all matter to it.
+    A user's algorithm or channel model may read any setting, so all matter to it.
     """
     ignored = set(without)
-    if algorithm := built_in(settings.algorithm):
+    if (algorithm := built_in(settings.algorithm)) and not settings.has_own_channel_model:
         specific = {name for entry in BUILT_IN.values() for name in entry.own_settings}
         ignored |= (specific | {"options"}) - set(algorithm.own_settings)
         ignored |= idle_settings(settings)

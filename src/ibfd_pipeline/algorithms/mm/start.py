@@ -93,6 +93,7 @@ class _CellByCell:
         # One two-way block may meet both minimum rates of a user. Match with and without such.
         needed = self.network.rate_min.reshape(2, -1).T[members]
         could_share = np.any(np.all(rate >= needed[:, None], axis=3), axis=2).mean(axis=0) > 0.25
+        could_share &= self.network.two_way == TwoWay.SAME_USER
         matchings = [
             _match(added_value, rate, *self._demands(cell, members, sharing))
             for sharing in (np.zeros_like(could_share), could_share & needed.all(axis=1))

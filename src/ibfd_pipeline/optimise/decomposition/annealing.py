@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.compiling import inlined, kernel
 
 #: The share of the way back to its first value that a multiplier goes in each sweep.
@@ -55,24 +55,29 @@ def _count(choices: Choices, column: int, sign: float, met: FloatArray) -> None:
 
 @kernel
 def anneal(
-    choices: Choices, penalties: Penalties, schedule: FloatArray, noise: FloatArray
+    choices: Choices,
+    is_free: BoolArray,
+    penalties: Penalties,
+    schedule: FloatArray,
+    noise: FloatArray,
+    seed: int,
 ) -> IntArray:
     """[subchannel]: the columns of the best value less `penalties` that the search has met.
 
-    It starts from each subchannel's first column. `schedule` [sweep, 2] holds the temperature, and
-    the factor by which the search softens the penalties. `noise` holds Gumbel variates: the column
-    that is best after adding them is a draw from the Boltzmann distribution.
+    It starts from each subchannel's first column, and moves where `is_free`. `schedule` [sweep, 2]
+    holds the temperature, and the factor by which the search softens the penalties. `noise` holds
+    Gumbel variates: the column that is best after adding them is a Boltzmann draw.
     """
     first, value, flow, share = choices
     moving = Penalties(penalties.multiplier.copy(), penalties.curvature, penalties.unserved)
     chosen, met = first[:-1].copy(), np.zeros(len(moving.multiplier))
-    best, record, state = chosen.copy(), -np.inf, 0
+    best, record, state = chosen.copy(), -np.inf, seed
     for c in chosen:
         _count(choices, c, 1.0, met)
     for sweep in range(len(schedule)):
         temperature, stiffness, total = schedule[sweep, 0], schedule[sweep, 1], 0.0
         for k in range(len(chosen)):
-            if first[k + 1] - first[k] > 1:
+            if is_free[k]:
                 _count(choices, chosen[k], -1.0, met)
                 # A linear congruential generator picks the stretch of the noise.
                 state = (1_103_515_245 * state + 12_345) % 2**31

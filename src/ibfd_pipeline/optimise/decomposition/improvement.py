@@ -4,6 +4,7 @@ The most promising associations each get some annealing, and the best allocation
 """
 
 import heapq
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count, islice
@@ -20,6 +21,8 @@ from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 #: A branch is searched if its master is this many of its tolerances above the best allocation.
 _WORTHWHILE = 10
+#: It gets all of its limits if the gap is this many times as wide again.
+_FULL_EFFORT = 8
 #: The solves of the master that finding an association may take, on average.
 _NODES = 8
 #: Barring a user from a cell is expected to cost this share, times the user's share in that cell.
@@ -40,15 +43,21 @@ class Improvement:
         if not (limits.associations and self._is_promising(self.root)):
             return self.best
         recombination = Recombination(self.relaxation)
-        for _ in islice(self._associations(limits), limits.associations):
+        for _ in islice(self._associations(limits), self._share_of(limits.associations)):
             points = [recombination.afresh() for _ in range(limits.annealings)]
             if own := self.objective.best(*points):
                 self._keep(recombination.around(own, limits.neighbourhoods // 8))
         if self.best and self._is_promising(self.root):
             self._restrict_to(self.best)
             if start := best_powers(self.objective, self.best):
-                self._keep(recombination.around(start, limits.neighbourhoods))
+                self._keep(recombination.around(start, self._share_of(limits.neighbourhoods)))
         return self.best
+
+    def _share_of(self, limit: int) -> int:
+        """The less there is to gain, the less of a limit is spent."""
+        return math.ceil(
+            limit * np.clip(self._gap(self.root) / (_FULL_EFFORT * self._margin), 0.3, 1)
+        )
 
     def _keep(self, point: Allocation) -> None:
         self.best = self.objective.best(self.best, point)
@@ -56,11 +65,15 @@ class Improvement:
     def _master_value(self, solution: MasterSolution) -> float:
         return self.objective.at(solution.utility, solution.amplifier_power)
 
-    def _is_promising(self, solution: MasterSolution) -> bool:
-        if solution.is_infeasible or self.best is None:
-            return not solution.is_infeasible
+    def _gap(self, solution: MasterSolution) -> float:
+        """The share by which a master is above the best allocation."""
+        if self.best is None:
+            return np.inf
         found = self.objective.value(score(self.network, self.best))
-        return self._master_value(solution) - found > self._margin * abs(found)
+        return (self._master_value(solution) - found) / (abs(found) or 1)
+
+    def _is_promising(self, solution: MasterSolution) -> bool:
+        return not solution.is_infeasible and self._gap(solution) > self._margin
 
     def _restrict_to(self, allocation: Allocation) -> None:
         """Fix an allocation's association. A user whom it leaves out takes the root's cell."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.model.utility import UtilityKind
@@ -31,6 +31,7 @@ _CURVATURE = (2.5, 100)
 _PROPORTIONAL = 0.3
 #: The fewest and the most subchannels of a neighbourhood.
 _FREED = (6, 16)
+_NONE = np.empty(0, np.int64)
 _PRICING = Effort(stored_starts=2, fresh_starts=3, width=1)
 
 
@@ -46,6 +47,14 @@ class _Model(NamedTuple):
     #: [flow]: at the margin, the further value of that whole rate, and its cost.
     multiplier: FloatArray
     marginal: FloatArray
+
+
+class _Menu(NamedTuple):
+    """The columns that the annealing may choose from, with their numbers in the pool."""
+
+    model: _Model
+    columns: IntArray
+    choices: Choices
 
 
 class Recombination:
@@ -65,30 +74,31 @@ class Recombination:
     def afresh(self) -> LocalOptimum | None:
         """Choose all subchannels' columns at the master's duals."""
         relaxation = self.relaxation
-        model = self._model(relaxation.centre, relaxation.utility)
-        point = self._attempt(relaxation.admitted, model, _WHOLE)
+        menu = self._menu(self._model(relaxation.centre, relaxation.utility))
+        point = self._attempt(menu, np.ones(relaxation.network.subchannels, bool), _WHOLE)
         if point is not None:
             self._adopt(point)
         return point
 
     def around(self, best: LocalOptimum, attempts: int) -> LocalOptimum:
         """Large neighbourhood search: choose again on some subchannels, and keep what gains."""
-        relaxation, (own, model) = self.relaxation, self._adopt(best)
+        menu, value = self._menu(*self._adopt(best)), self._value(best)
         for _ in range(attempts):
-            is_free = self._rng.permutation(len(own)) < self._rng.integers(*_FREED, endpoint=True)
-            others = relaxation.admitted
-            others = others[is_free[relaxation.pool.columns.subchannel[others]]]
-            point = self._attempt(np.r_[own, others], model, _PART, kept=len(own))
-            if point is not None and self.objective.best(best, point) is point:
-                best, (own, model) = point, self._adopt(point)
+            freed = self._rng.integers(*_FREED, endpoint=True)
+            point = self._attempt(menu, self._rng.permutation(len(best.user)) < freed, _PART)
+            if point is not None and (found := self._value(point)) > value:
+                best, value, menu = point, found, self._menu(*self._adopt(point))
         return best
 
-    def _adopt(self, point: LocalOptimum) -> tuple[IntArray, _Model]:
-        """Add a point's columns, and price at its multipliers. Returns those and its model."""
+    def _value(self, point: Allocation) -> float:
+        return self.objective.value(score(self.objective.network, point))
+
+    def _adopt(self, point: LocalOptimum) -> tuple[_Model, IntArray]:
+        """Add a point's columns, and price at its multipliers. Returns its model and columns."""
         own, duals = self.relaxation.add_allocation(point)
         self._seen.add(self.relaxation.pool.columns.pattern[own].tobytes())
         self.relaxation.price(duals, _PRICING)
-        return own, self._model(duals, score(self.objective.network, point).utility)
+        return self._model(duals, score(self.objective.network, point).utility), own
 
     def _model(self, duals: Duals, utility: float) -> _Model:
         """A fair utility asks each flow for a rate, much as a minimum rate does."""
@@ -111,15 +121,17 @@ class Recombination:
         return _Model(0 * per_bit, duals.budget, needed, np.inf, multiplier, marginal)
 
     def _attempt(
-        self, offered: IntArray, model: _Model, schedule: FloatArray, kept: int = 0
+        self, menu: _Menu, is_free: BoolArray, schedule: FloatArray
     ) -> LocalOptimum | None:
         """The best powers for an annealed choice; None if it is infeasible, or was met before."""
-        columns, multiplier = self.relaxation.pool.columns, model.multiplier
+        (model, offered, choices), columns = menu, self.relaxation.pool.columns
         curvature = self._curvature * self._rng.lognormal(0, 0.7) * model.marginal + 1e-12
-        penalties = Penalties(multiplier, curvature, 2 * (multiplier + 1) * (model.needed > 0))
-        offered, choices = self._choices(offered, model, kept)
-        noise = np.roll(self._noise, self._rng.integers(len(self._noise)))
-        chosen = offered[anneal(choices, penalties, schedule, noise)]
+        unserved = 2 * (model.multiplier + 1) * (model.needed > 0)
+        penalties, seed = (
+            Penalties(model.multiplier, curvature, unserved),
+            self._rng.integers(2**31),
+        )
+        chosen = offered[anneal(choices, is_free, penalties, schedule, self._noise, int(seed))]
         if (patterns := columns.pattern[chosen].tobytes()) in self._seen:
             return None
         self._seen.add(patterns)
@@ -127,16 +139,17 @@ class Recombination:
         self._curvature = np.clip(self._curvature * (0.7 if point else 1.5), *_CURVATURE)
         return point
 
-    def _choices(self, offered: IntArray, model: _Model, kept: int) -> tuple[IntArray, Choices]:
-        """Each subchannel's best distinct columns, led by any of the first `kept`."""
+    def _menu(self, model: _Model, own: IntArray = _NONE) -> _Menu:
+        """Each subchannel's best distinct columns, led by any of `own`."""
         network, columns = self.relaxation.network, self.relaxation.pool.columns
+        offered = np.r_[own, self.relaxation.admitted]
         sender, _, flow = network.endpoints(user := columns.user[offered])
         rate, power = columns.rate[offered], columns.power[offered]
         value = (model.per_bit[flow] * rate - model.per_watt[sender] * power).sum(axis=1)
         needed = np.where(user >= 0, model.needed[flow], 0)
         share = np.minimum(rate / np.where(needed, needed, np.inf), min(model.most_share, 1e3))
         rank = value + (model.multiplier[flow] * share).sum(axis=1)
-        rank[:kept] = np.inf
+        rank[: len(own)] = np.inf
 
         order = np.lexsort((-rank, columns.subchannel[offered]))
         steps = np.rint(_STEPS * share).astype(np.int64) @ self._hash_weights
@@ -147,4 +160,4 @@ class Recombination:
         place = order[:, None], np.argsort(needed[order] == 0, axis=1, kind="stable")
         first = np.searchsorted(k, np.arange(network.subchannels + 1))
         flow = np.where(needed, flow, -1)
-        return offered[order], Choices(first, value[order], flow[place], share[place])
+        return _Menu(model, offered[order], Choices(first, value[order], flow[place], share[place]))

@@ -87,7 +87,9 @@ def _rows(objective: Objective) -> Rows:
     caps = 2 * network.cells * network.subchannels if cap < np.inf else 1
     needed = np.r_[needed, np.full(caps, -cap)]
     smooth = smooth_utility(utility, not (utility.is_fair and (objective.exponents[0] or target)))
-    return Rows(needed, np.zeros_like(needed), np.ones_like(needed), len(rate_min), first_cap, smooth)
+    return Rows(
+        needed, np.zeros_like(needed), np.ones_like(needed), len(rate_min), first_cap, smooth
+    )
 
 
 def _links(
@@ -143,7 +145,7 @@ def _solve(
     worst, per_nat, per_watt, unsettled = 1.0, 0.0, 0.0, 0.0
     for done in range(_ROUNDS):
         # A fair utility may start next to 0. It would then set a scale that no penalty recovers from.
-        least = 0.1**(done + 1) * state.flows.rate.sum() if utility.is_mean else 0.0
+        least = 0.1 ** (done + 1) * state.flows.rate.sum() if utility.is_mean else 0.0
         before, per_nat = per_watt, count / max(state.utility, least) if a else 0.0
         per_watt = count / (state.amplifier_power + fixed_power) if b else 0.0
         if before and not a:

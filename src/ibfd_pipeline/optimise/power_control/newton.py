@@ -45,7 +45,9 @@ def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, 
     curved, flows = rows.first_cap, state.flows
     place, active = np.full(curved + rows.target, -1), 0
     for row in range(len(place)):
-        if (state.multiplier_estimate[row] if row < curved else flows.curvature[row - curved]) > 1e-100:
+        if (
+            state.multiplier_estimate[row] if row < curved else flows.curvature[row - curved]
+        ) > 1e-100:
             place[row], active = active, active + 1
     coupled, right_side, flat = np.zeros((active, active)), np.zeros(active), np.zeros(active)
     for row in range(len(place)):

@@ -14,7 +14,7 @@ from ibfd_pipeline.algorithms.registry import built_in, modules_run
 from ibfd_pipeline.channels.user_code import source_file
 from ibfd_pipeline.digests import code_digest, file_digest, text_digest
 from ibfd_pipeline.results.identity import identity
-from ibfd_pipeline.settings import Settings, encode_settings
+from ibfd_pipeline.settings import Settings
 
 TASK_FILE = "task.json"
 #: The settings that may name a function of the user's.
@@ -42,9 +42,7 @@ class Task:
         save_channels: bool = False,
     ) -> "Task":
         """The task of these settings. `depends_on` counts only beside a user's function."""
-        # A user's channel model may read any setting.
-        text = encode_settings(settings) if settings.has_own_channel_model else identity(settings)
-        relevant = json.loads(text)
+        relevant = json.loads(identity(settings))
         names = [name for name in (settings.channel_file, settings.positions_file) if name]
         is_own = {
             "algorithm": not built_in(settings.algorithm),
