@@ -168,6 +168,21 @@ def user_rates(channels, allocation, settings):
     return down, up
 
 
+def utility(settings, rates):
+    """The utility of `rates` [..., flow], downlinks first."""
+    users, duplex = rates.shape[-1] // 2, settings.get("duplex")
+    weight = np.r_[
+        np.broadcast_to(settings.get("weight_dl", 1), users) * (duplex != "uplink"),
+        np.broadcast_to(settings.get("weight_ul", 1), users) * (duplex != "downlink"),
+    ]
+    rates, weight = rates[..., weight > 0], weight[weight > 0]
+    return {
+        "sum_rate": lambda: rates @ weight,
+        "proportional_fair": lambda: weight.sum() * np.prod(rates ** (weight / weight.sum()), -1),
+        "max_min": lambda: weight.sum() * np.min(rates / weight, -1),
+    }[settings.get("objective", "sum_rate")]()
+
+
 def block_choices(duplex, members, k, subchannels):
     """Every (downlink user, uplink user) that a resource block may carry among `members`."""
     if duplex == "half":
@@ -245,6 +260,18 @@ class GridSearch:
         if not start or start.sum_rate * (1 + 1e-12) < rate_target:
             return None
         return self._best(0, 1, rate_target * (1 - 1e-12), floor=start) or start
+
+    def all_points(self):
+        """The utility and the consumed power of every feasible point. For a few subchannels."""
+        utilities, powers = [], []
+        for tables in self.tables:
+            sums = np.zeros((1, len(self.needs) + 1))
+            for _, terms, _, power in tables:
+                sums = (sums[:, None] + np.c_[terms, power]).reshape(-1, sums.shape[1])
+            sums = sums[(sums[:, :-1] >= self.needs).all(axis=1)]
+            utilities.append(utility(self.settings, sums[:, : 2 * self.users]))
+            powers.append(sums[:, -1] + self.circuit)
+        return np.concatenate(utilities), np.concatenate(powers)
 
     def _table(self, serving, k):
         """Each choice on subchannel `k`: its blocks, constraint terms, rate and amplifier power."""

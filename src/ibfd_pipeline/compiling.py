@@ -25,7 +25,7 @@ def kernel(function: Function) -> Function:
     """
     from numba import config, extending, njit
 
-    if config.DISABLE_JIT:
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     while _pending:
         callee, options = _pending.pop()

@@ -73,10 +73,13 @@ def test_min_power_gives_the_minimum_rates_and_no_more():
 
 
 @pytest.mark.parametrize(("algorithm", "duplex"), [("mm", "full"), ("colgen", "full"), *BASELINES])
-def test_an_outage_is_a_status_with_no_numbers(algorithm, duplex):
+@pytest.mark.parametrize(("rate_min", "status"), [(35, "not_found"), (200, "infeasible")])
+def test_an_outage_is_a_status_with_no_numbers(algorithm, duplex, rate_min, status):
+    # Each user could reach 35 alone, but not 200.
     channels, _ = tiny_network(0)
-    result = ibfd.solve(channels, algorithm=algorithm, duplex=duplex, rate_min_dl=200)
-    assert {*result.status.values, result.peak_status.item()} == {"not_found"}
+    result = ibfd.solve(channels, algorithm=algorithm, duplex=duplex, rate_min_dl=rate_min)
+    assert {*result.status.values, result.peak_status.item()} == {status}
+    assert "user" in result.message.item()
     assert result.energy_efficiency.isnull().all() and result.rate_max.isnull()
 
 

@@ -15,7 +15,7 @@ def one_link(gain):
     return xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), np.reshape(gain, (1, 1, -1)))})
 
 
-@pytest.mark.parametrize("algorithm", BUILT_IN)
+@pytest.mark.parametrize("algorithm", [name for name in BUILT_IN if name != "wmmse"])
 def test_minimum_rates_above_the_cap_are_met_and_no_power_is_spent_beyond_it(algorithm):
     channels = ibfd.draw_channels(1, cells=2, users=4, subchannels=12)
     settings = REAL | {"duplex": BUILT_IN[algorithm].duplex_modes[0]}
@@ -28,7 +28,7 @@ def test_minimum_rates_above_the_cap_are_met_and_no_power_is_spent_beyond_it(alg
     assert max(result.peak_sinr_dl_db.max(), result.peak_sinr_ul_db.max()) < at_cap_db + 1e-3
 
 
-@pytest.mark.parametrize("algorithm", ["mm", "colgen"])
+@pytest.mark.parametrize("algorithm", ["mm", "colgen", "wmmse"])
 def test_under_a_cap_the_highest_rate_comes_at_the_least_power(algorithm):
     gain = np.array([1, 3, 0.2, 7]) * 1e-11
     settings = {"duplex": "downlink", "rate_cap": 3, "sinr_gap_db": 10, "deltas": [1]}

@@ -238,7 +238,7 @@ def _with_implied_rates(
     utility = objective.network.utility
     least = utility.least_rates(max(objective.target, least_utility or 0))
     if least_utility is None and utility.is_fair and (objective.exponents[0] or objective.target):
-        least = np.maximum(least, _SOME_RATE * typical * utility.share)
+        least = np.maximum(least, utility.rates_at(utility.even_tangent, _SOME_RATE * typical))
     return objective.network.with_rates_above(least)
 
 

@@ -42,7 +42,7 @@ class UtilityRows:
         self._flows = flows = np.flatnonzero(utility.counts & utility.is_fair)
         #: [flow]: its row, or -1; and the rate that r = 1 stands for.
         self.row = np.full(len(utility.weight), -1)
-        self.rate_unit = np.where(utility.counts, unit * utility.share, 1.0)
+        self.rate_unit = np.where(utility.counts, utility.rates_at(utility.even_tangent, unit), 1.0)
         #: The LP's column of u, if it has one.
         self.columns = highs.getNumCol() + np.arange(int(utility.is_fair))
         self._has_logarithms = utility.is_fair and utility.kind == UtilityKind.PROPORTIONAL_FAIR
@@ -57,13 +57,10 @@ class UtilityRows:
             highs.addVars(2 * count, np.repeat([0, -infinite], count), np.full(2 * count, infinite))
         self._add_rows(self._r[:, None], np.full((count, 1), -1.0))
         if self._has_logarithms:
-            # Here r is R·W / (w·U), which shifts each logarithm by that of its weight.
-            share = utility.share[flows]
-            shift = (share * np.log(utility.weight[flows])).sum()
-            self._add_rows(np.r_[self._z, self.columns][None], np.r_[share, shift][None])
+            self._add_rows(self._z[None], utility.share[flows][None])
             self._lowest = np.full(count, np.inf)
             for at in _FIRST_TANGENTS:
-                self._add_tangents(np.arange(count), np.full(count, at * np.exp(-shift)))
+                self._add_tangents(np.arange(count), at * count * utility.share[flows])
 
     def value(self, x: FloatArray) -> float:
         """The utility in a solution of the LP; 0 for the sum rate."""

@@ -20,7 +20,7 @@ _MARGIN = 2e-7
 _ROUNDS = 60
 #: A row whose penalty has grown to this, in the row's own unit, cannot be met.
 _PENALTY_MAX = 1e11
-#: Max-min counts as reached when the smooth utility is this near the lowest level, or in this round.
+#: Max-min is reached when the smooth utility is this near the lowest level, or in this round.
 _NEAR_MINIMUM, _LAST_SHARPENING = 1e-4, 30
 #: A link with less than this share of its flow's rate and of the mean link's is switched off.
 _NEGLIGIBLE = 1e-4
@@ -144,7 +144,7 @@ def _solve(
     unit[target + 1 :] = 1.0
     worst, per_nat, per_watt, unsettled = 1.0, 0.0, 0.0, 0.0
     for done in range(_ROUNDS):
-        # A fair utility may start next to 0. It would then set a scale that no penalty recovers from.
+        # A fair utility may start next to 0, which would set a scale that ruins the penalties.
         least = 0.1 ** (done + 1) * state.flows.rate.sum() if utility.is_mean else 0.0
         before, per_nat = per_watt, count / max(state.utility, least) if a else 0.0
         per_watt = count / (state.amplifier_power + fixed_power) if b else 0.0
