@@ -35,7 +35,7 @@ test-platforms: .venv/requirements-dev.installed
 test-conda: .venv/requirements-dev.installed
 	$(BIN)/python -m pytest -m conda tests/workflow $(ARGS)
 
-# ARGS may name parts: algorithms, orderings, gaps, regimes, size, studies.
+# ARGS may name parts; ARGS=--help lists them.
 bench: .venv/requirements.installed
 	$(BIN)/python -m benchmarks $(ARGS)
 

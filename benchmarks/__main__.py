@@ -6,7 +6,7 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import algorithms, direct, gaps, regimes, size, studies, two_way_start  # noqa: E402
+from benchmarks import algorithms, direct, gaps, objectives, regimes, size, studies, two_way_start  # noqa: E402
 from ibfd_pipeline.running.scripts import compile_kernels  # noqa: E402
 
 PARTS = {
@@ -14,6 +14,7 @@ PARTS = {
     "orderings": algorithms.orderings,
     "gaps": gaps.measure,
     "regimes": regimes.measure,
+    "objectives": objectives.measure,
     "size": size.measure,
     "studies": studies.measure,
     "two_way_start": two_way_start.measure,

@@ -23,10 +23,18 @@ def measure(_: float, seeds=range(20)) -> None:
         name = "peak_energy_efficiency"
         return solved(seeds, [name], deltas=[], **settings)[name].values
 
-    half = peaks(duplex="half")
-    heading("Δ (dB)", "Start", "Gain over half duplex", "Seeds solved")
-    for si_db in (-50, -70, -110):
-        for start, algorithm in (("ours", "mm"), ("both directions on", from_both_directions)):
-            gain = statistics.gain(peaks(algorithm=algorithm, si_db=si_db), half)
-            interval = f"{gain.value:+.0%} ({gain.low:.0%} to {gain.high:.0%})"
-            row(si_db, start, interval, f"{gain.seeds} of {len(seeds)}")
+    heading("Minimum rates", "Δ (dB)", "From our start", "With both directions on")
+    for name, rates in (("Table I", {}), ("none", {"rate_min_dl": 0, "rate_min_ul": 0})):
+        half = peaks(duplex="half", **rates)
+        for si_db in (-50, -70, -110):
+            gains = (
+                statistics.gain(peaks(algorithm=algorithm, si_db=si_db, **rates), half)
+                for algorithm in ("mm", from_both_directions)
+            )
+            row(name, si_db, *(_text(gain, len(seeds)) for gain in gains))
+
+
+def _text(gain: statistics.Estimate, seeds: int) -> str:
+    solved_seeds = f"{gain.seeds} of {seeds} solved"
+    interval = f"{gain.value:+.0%} ({gain.low:.0%} to {gain.high:.0%}), "
+    return interval * (gain.seeds > 1) + solved_seeds

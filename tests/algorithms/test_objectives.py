@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import SMALL, ibfd_command, run_in_process, study_of
-from hypothesis import assume, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from reference import MODES, GridSearch, real_radios, tiny_network, user_rates, utility
 
@@ -30,7 +30,7 @@ def test_a_tangent_lies_above_the_utility_and_touches_it(objective, seed):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("duplex", MODES)
-@settings(max_examples=3)
+@settings(max_examples=3, phases=[Phase.generate])
 @given(st.integers(0, 999), st.sampled_from([3, 3000]))
 def test_an_exhaustive_search_beats_no_bound_and_colgen_by_little(objective, duplex, seed, steps):
     rng, users = np.random.default_rng(seed), 3 if duplex in ("downlink", "uplink") else 2

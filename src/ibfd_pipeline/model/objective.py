@@ -51,6 +51,10 @@ class Objective:
         """The next linear objective, given the U and D that maximise `linear`."""
         return linear
 
+    def utility_to_beat(self, value: float) -> float:
+        """The least utility of any point whose value is above `value`."""
+        return self.target
+
     def value(self, scored: Score) -> float:
         """The value of a point; -inf if it breaks a constraint."""
         is_feasible = scored.feasible and scored.reaches(self.target)
@@ -73,6 +77,9 @@ class MaxRate(Objective):
     def at(self, utility: float, amplifier_power: float) -> float:
         return utility
 
+    def utility_to_beat(self, value: float) -> float:
+        return value
+
 
 class MinPower(Objective):
     """Problem (15): the point of the front at the rate `target`."""
@@ -94,6 +101,9 @@ class MaxEfficiency(Objective):
 
     def at(self, utility: float, amplifier_power: float) -> float:
         return utility / (amplifier_power + self.fixed_power)
+
+    def utility_to_beat(self, value: float) -> float:
+        return value * self.fixed_power
 
     def refined(self, linear: LinearObjective, utility: float, power: float) -> LinearObjective:
         """Dinkelbach's step. The value of a bit stays, and with it the scale of the duals."""

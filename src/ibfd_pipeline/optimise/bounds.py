@@ -91,8 +91,7 @@ class Certifier:
         network, objective = self.network, MaxEfficiency(self.network)
         start = search(self.pool, objective, FOR_DUALS, start).allocation
         known = score(network, start).utility_efficiency if start else 0.0
-        # With less utility than this, the circuits alone make an allocation less efficient.
-        least = max(known * network.circuit_power, self._least_utility)
+        least = max(objective.utility_to_beat(known), self._least_utility)
         if peak := self._cut_and_dive(objective, start, least):
             # The cut at the peak is a little too high, which counts most where little is consumed.
             scored = score(network, peak)

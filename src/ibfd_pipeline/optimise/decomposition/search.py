@@ -9,6 +9,7 @@ from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.scoring import score
+from ibfd_pipeline.model.utility import UtilityKind
 from ibfd_pipeline.optimise.decomposition import association
 from ibfd_pipeline.optimise.decomposition.diving import dive, rounded
 from ibfd_pipeline.optimise.decomposition.improvement import Improvement
@@ -20,6 +21,8 @@ from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 _ROOT_ROUNDS = 160
 #: The sets of associations that are tried while no allocation is feasible.
 _TRIES = 3
+#: With so few resource blocks a flow, a master under max-min gains from knowing the level to beat.
+_FEW_BLOCKS = 3
 _log = logging.getLogger(__name__)
 
 
@@ -44,10 +47,11 @@ def search(
         best = search(pool, objective, FOR_DUALS, *given).allocation
     limits = limits.on(network)
     may_serve = association.plausible(network, limits.within_db, *given)
-    relaxation = Relaxation(pool, objective, may_serve, best)
+    least = _least_utility(objective, best)
+    relaxation = Relaxation(pool, objective, may_serve, best, least)
     if limits.widen and association.can_try_all(network) and (may_serve != network.may_serve).any():
         relaxation.solve(rounds=8)
-        relaxation = Relaxation(pool, objective, may_serve := network.may_serve, relaxation)
+        relaxation = Relaxation(pool, objective, may_serve := network.may_serve, relaxation, least)
     for retries_left in reversed(range(_TRIES)):
         root = relaxation.solve(_ROOT_ROUNDS, limits.deep_root, limits.tolerance_factor)
         best = dive(relaxation, root, best, limits)
@@ -69,3 +73,12 @@ def search(
     text = "%s: best %.6g, master %.6g, gap %.2f%%, after %d rounds of pricing"
     _log.info(text, objective, abs(found), abs(master), 100 * gap, relaxation.rounds)
     return SearchResult(best, gap, np.empty(0, np.int64))
+
+
+def _least_utility(objective: Objective, best: Allocation | None) -> float | None:
+    """The utility below which the master need not look, where that makes it tighter."""
+    network, utility = objective.network, objective.network.utility
+    is_scarce = network.cells * network.subchannels <= _FEW_BLOCKS * utility.counts.sum()
+    if best is None or utility.kind != UtilityKind.MAX_MIN or not is_scarce:
+        return None
+    return objective.utility_to_beat(objective.value(score(network, best))) or None
