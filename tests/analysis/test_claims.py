@@ -13,6 +13,7 @@ from ibfd_pipeline.analysis.claims.paper import CLAIMS
 from ibfd_pipeline.analysis.claims.table import check_claims, ours_in_words
 from ibfd_pipeline.io.documents import read_document
 from ibfd_pipeline.results.reader import open_results
+from ibfd_pipeline.running.report import first_page
 from ibfd_pipeline.study.config.parsing import parse_config
 
 NETWORKS = np.random.default_rng(0).uniform(100, 200, 40)
@@ -216,3 +217,12 @@ def test_a_study_of_ones_own_gets_verdicts_only_if_it_asks(tmp_path):
     assert check_claims(own, None).empty and check_claims(own, False).empty
     (row,) = check_claims(own, True).itertuples()
     assert ours_in_words(row) == "-10.0% (-10.0% to -10.0%)"
+
+
+def test_the_report_gives_gains_in_percent_and_other_quantities_as_they_are(tmp_path):
+    study = shipped("paper.yaml")["self_interference"]
+    path = write_made_up(tmp_path / "a.nc", study, as_the_paper_says)
+    check_claims([path]).to_csv(tmp_path / "claims.csv")
+    page = first_page("{}", [], [], str(tmp_path / "claims.csv"))
+    assert "<td>69%</td><td>+70.0% (70.0% to 70.0%)</td>" in page
+    assert "<td>0.6</td><td>0.6 (0.6 to 0.6)</td>" in page

@@ -16,6 +16,7 @@ import pandas as pd
 import yaml
 
 from ibfd_pipeline.analysis.claims.table import ours_in_words, papers_in_words
+from ibfd_pipeline.analysis.claims.verdicts import Verdict
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.running import (
     PAGE_VARIABLE,
@@ -41,7 +42,7 @@ _STYLE = """<style>
 .ibfd summary { cursor: pointer; font-weight: 600; margin: 0.8em 0 }
 .ibfd table { font-size: 0.8rem; line-height: 1.25; width: 100%; margin: 0.5em 0 }
 .ibfd td, .ibfd th { padding: 0.3em 0.6em !important; text-align: left; vertical-align: top }
-.ibfd td:nth-child(n+6) { white-space: nowrap }
+.ibfd td:first-child, .ibfd td:nth-child(n+6) { white-space: nowrap }
 </style>"""
 #: A figure's pixels for each of the screen's.
 _PIXEL_RATIO = 2
@@ -121,16 +122,15 @@ def _figures(pictures: Sequence[str]) -> str:
 
 
 def _claims(claims_file: str) -> str:
-    """The verdicts in a sentence for each algorithm, and then the table; nothing without any."""
+    """The count of each verdict, and then each claim; nothing without any."""
     claims = pd.read_csv(claims_file, dtype={"paper": str})
     if claims.empty:
         return ""
     counts = [
-        f"With {algorithm}, of {len(verdicts)}: "
-        + ", ".join(f"{n} × “{verdict}”" for verdict, n in verdicts.value_counts().items())
-        + "."
+        (algorithm, *((verdicts == verdict).sum() for verdict in Verdict))
         for algorithm, verdicts in claims.groupby("algorithm", sort=False)["verdict"]
     ]
+    summary = _table(("Algorithm", *(verdict.capitalize() for verdict in Verdict)), counts)
     heads = ("Source", "Claim", "Algorithm", "Quantity", "Paper", "Ours (95% interval)", "Verdict")
     rows = [
         (
@@ -144,7 +144,7 @@ def _claims(claims_file: str) -> str:
         )
         for r in claims.itertuples()
     ]
-    return f"<h2>The paper's claims</h2><p>{'<br>'.join(counts)}</p>{_table(heads, rows)}"
+    return f"<h2>The paper's claims</h2>{summary}{_table(heads, rows)}"
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -54,6 +54,8 @@ def _draw(shown: Selection, x: str) -> Page:
     page.notes += ["A star is the mean of the seeds' peaks."] * ("Peak" in page.marks)
     if not on_rate_axis and reference(shown) == "highest" and len(curves) > 1:
         page.notes.append(table.UNEQUAL_RATES)
+    if not efficiency.is_sum_rate and "Certified ceiling" in page.marks:
+        page.notes.append("A ceiling holds at its point's utility, not at its spectral efficiency.")
     page.say_means()
     return page
 
