@@ -132,7 +132,7 @@ def test_a_full_disk_leaves_no_partial_result(folder, monkeypatch):
     assert [path.name for path in Path(job).parent.iterdir()] == ["task.json"]
 
 
-def test_the_cpu_time_of_a_seed_is_without_compiling():
+def test_the_cpu_time_of_a_seed_is_without_compiling(folder):
     def compile_and_work(problem):
         start = time.process_time()
         numba.njit("f8(f8)")(lambda x: np.linspace(0, x, 5).sum())

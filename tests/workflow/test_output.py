@@ -27,6 +27,7 @@ def test_the_time_left_follows_the_pace_of_the_solves_and_a_shared_job_counts_on
         "draw": Step(Stage.OTHER),
     }
     run, lines = Progress(steps, ["solved before", "a", "b"]), []
+    run.start("own")  # The minute in which it shares the cores with compiling does not count.
     for job, seconds in [("compile", 60), ("shared", 20), ("own", 180), ("draw", 1)]:
         run.start(job)
         now[0] += seconds

@@ -39,7 +39,9 @@ class Progress:
         for step in steps.values():
             self.total.update(_counts(step))
         self.total = +self.total  # Less the studies that are solved already.
-        self._solves, self._solved = sum(step.solves for step in steps.values()), 0
+        self._unsolved = sum(step.solves for step in steps.values())
+        #: The solves that were finished since `_solving_since`.
+        self._solved = 0
 
     def start(self, job: Hashable) -> None:
         """Note that a job has begun."""
@@ -52,8 +54,10 @@ class Progress:
     def finish(self, job: Hashable) -> None:
         """Note that a job is done. One that came up during the run is not counted."""
         if step := self._waiting.pop(job, None):
-            self._compiling.discard(job)
-            self._solved += step.solves
+            self._solved, self._unsolved = self._solved + step.solves, self._unsolved - step.solves
+            if step.stage is Stage.COMPILING:  # It held a core, so the pace is measured anew.
+                self._compiling.discard(job)
+                self._solved, self._solving_since = 0, time.monotonic()
             self.done.update(_counts(step))
 
     @property
@@ -65,9 +69,9 @@ class Progress:
         parts = [f"{_duration(self.elapsed_s)} so far"]
         if self._compiling:
             parts.append("compiling, which takes a minute or two the first time")
-        elif 0 < self._solved < self._solves:
+        elif self._solved and self._unsolved:
             pace = (time.monotonic() - self._solving_since) / self._solved
-            parts.append(f"about {_duration(pace * (self._solves - self._solved))} left")
+            parts.append(f"about {_duration(pace * self._unsolved)} left")
         return ", ".join(parts)
 
     def line(self) -> str:
