@@ -156,3 +156,47 @@ def test_only_the_candidates_with_the_fewest_users_short_compete():
     with pytest.warns(UserWarning, match="Refused 1 .* C1"):
         result = ibfd.solve(downlinks([[1e3, 1e3], [1, 1], [1, 1]]), algorithm=three, **settings)
     assert result.peak_user_dl.values.tolist() == [[0, 1]]
+
+
+def test_a_point_that_serves_a_freed_user_is_held_against_no_bound_on_the_sum_rate():
+    def both(problem):
+        yield sent([0, 1], [0.1, 0.1])
+
+    settings = {"duplex": "downlink", "rate_min_dl": [1, 99], "allow_outage": True, "certify": True}
+    result = ibfd.solve(downlinks([[1, 1], [1e6, 1e6]]), algorithm=both, **settings)
+    assert result.peak_utility_efficiency <= result.utility_efficiency_bound
+    assert result.peak_energy_efficiency > result.utility_efficiency_bound
+    assert np.isnan([result.energy_efficiency_bound, result.rate_max_bound]).all()
+
+
+@pytest.mark.parametrize("objective", ["proportional_fair", "max_min"])
+def test_a_fair_objective_serves_as_many_users_as_it_has_blocks_for(objective):
+    settings = {"algorithm": "colgen", "duplex": "downlink", "deltas": [], "allow_outage": True}
+    result = ibfd.solve(downlinks([[1, 2], [2, 1], [1, 1]]), objective=objective, **settings)
+    assert result.peak_user_dl.values.tolist() == [[1, 0]]
+    assert result.peak_user_outage_share.item() == pytest.approx(1 / 3)
+
+
+def test_the_strongest_cell_is_the_one_that_seemed_so():
+    channels, settings = ibfd.draw_channels(0, users=60, subchannels=4), {"csi_error": 0.5}
+    known = given_to_algorithm(channels, **settings).channels
+    true, seeming = ((c.gain_dl + c.gain_ul).values.mean(2).argmax(0) for c in (channels, known))
+    user = np.flatnonzero(true != seeming)[0]
+    served = np.full((3, 4), -1)
+    served[seeming[user]] = user
+    point = {"user_dl": served, "user_ul": served, "power_dl": 0 * served, "power_ul": 0 * served}
+    assert not ibfd.evaluate(
+        channels, point, association="strongest", **settings
+    ).violation_c7.any()
+    assert ibfd.evaluate(channels, point, association="strongest").violation_c7[user] == 1
+
+
+def test_the_commands_show_the_outage_and_call_no_utility_an_efficiency(folder):
+    changes = SMALL | {"algorithm": "colgen", "deltas": [], "certify": True, "weight_dl": 0.1}
+    changes |= {"rate_min_dl": [4, 4, 4000], "allow_outage": True}
+    shown = ibfd_command(
+        "solve", "--output=a.nc", *(f"--set={key}={value}" for key, value in changes.items())
+    )
+    assert "Outage" in shown and "0.333333" in shown
+    assert "of utility per W" in shown
+    assert "In 1, users miss a minimum rate" in ibfd_command("verify", "a.nc")

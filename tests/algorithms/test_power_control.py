@@ -136,3 +136,33 @@ def test_a_whole_front_is_no_start():
     channels = ibfd.draw_channels(1, **SMALL)
     with pytest.raises(ibfd.InputError, match=r"^start: user_dl: .* \.sel\(delta"):
         ibfd.solve(channels, start=ibfd.solve(channels, deltas=[0.5]))
+
+
+@pytest.mark.parametrize("algorithm", ["mm", "colgen", "wmmse"])
+def test_scheduled_links_that_the_duplex_mode_closes_stay_silent(algorithm):
+    channels, user = ibfd.draw_channels(0, **SMALL | {"cells": 1}), [[0, 1, 2, 0, 1, 2, 0, 1]]
+    own = {"algorithm": algorithm, "duplex": "half", "deltas": []}
+    result = ibfd.solve(channels, schedule={"user_dl": user, "user_ul": user}, **own)
+    assert result.peak_user_dl.values.tolist() == [[0, 1, 2, 0, -1, -1, -1, -1]]
+    assert result.peak_user_ul.values.tolist() == [[-1, -1, -1, -1, 1, 2, 0, 1]]
+
+
+WITHOUT_USER_2 = {name: np.where(users == 2, -1, users) for name, users in ROUND_ROBIN.items()}
+
+
+def test_best_powers_allow_the_outage_that_a_given_schedule_does():
+    def mine(problem):
+        yield problem.best_powers(WITHOUT_USER_2)
+
+    channels, own = ibfd.draw_channels(0, **SMALL | {"cells": 1}), {"allow_outage": True}
+    given = ibfd.solve(channels, algorithm="colgen", schedule=WITHOUT_USER_2, **own)
+    assert given.peak_user_outage_share.item() == pytest.approx(1 / 3)
+    assert ibfd.solve(channels, algorithm=mine, **own).power_dl.equals(given.power_dl)
+
+
+def test_a_schedule_that_makes_a_fair_utility_zero_says_whom_it_leaves_out():
+    own = {"algorithm": "colgen", "objective": "max_min", "rate_min_dl": 0, "rate_min_ul": 0}
+    channels = ibfd.draw_channels(0, **SMALL | {"cells": 1})
+    result = ibfd.solve(channels, schedule=WITHOUT_USER_2, deltas=[], **own)
+    assert result.peak_utility == 0
+    assert "leaves out a flow of user 2," in result.message.item()

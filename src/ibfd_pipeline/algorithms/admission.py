@@ -2,24 +2,45 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ibfd_pipeline.algorithms.problem import Algorithm, Problem
+from ibfd_pipeline.arrays import BoolArray, FloatArray
+from ibfd_pipeline.model.network import Network
+
+if TYPE_CHECKING:
+    from ibfd_pipeline.algorithms.problem import Algorithm, Problem
 
 
-def with_admission_control(algorithm: Algorithm, problem: Problem) -> Iterator[Any]:
-    """While nothing is feasible, give up the minimum rates of the weakest users who fell short."""
+def with_admission_control(algorithm: "Algorithm", problem: "Problem") -> Iterator[Any]:
+    """While nothing is feasible, give up the minimum rates of the weakest users who fell short.
+
+    A fair utility asks some rate for every flow too. If even that is too much, the weakest users
+    are left out of it, and the others get their minimum rates back.
+    """
+    admitted = problem.network
     while True:
         yield from algorithm(problem)
-        network = problem.network
-        rate_min = network.rate_min.reshape(2, -1).copy()
-        short = np.array([user for user in problem.short_users if rate_min[:, user].any()])
-        if not len(short):
+        network, short = problem.network, problem.short_users
+        if (weakest := _weakest(network, short, network.rate_min)).any():
+            problem.network = replace(network, rate_min=network.rate_min * ~weakest)
+        elif (
+            network.utility.is_fair
+            and (weakest := _weakest(network, short, network.utility.weight)).any()
+        ):
+            problem.network = admitted = admitted.with_freed(
+                np.flatnonzero(weakest[: network.users])
+            )
+        else:
             return
-        strength = network.usable_gain.mean(axis=0).max(axis=0)
-        # One at a time, unless so many runs would take long.
-        rate_min[:, short[np.argsort(strength[short])[: 1 + len(short) // 16]]] = 0
-        problem.network = replace(network, rate_min=rate_min.ravel())
         problem.short_users = []
+
+
+def _weakest(network: Network, short_users: list[int], demand: FloatArray) -> BoolArray:
+    """[flow]: both flows of the weakest of those `short_users` who have a `demand` [flow]."""
+    short = np.array([user for user in short_users if demand[user :: network.users].any()], int)
+    strength = network.usable_gain.mean(axis=0).max(axis=0)
+    # One at a time, unless so many runs would take long.
+    chosen = short[np.argsort(strength[short])[: 1 + len(short) // 16]]
+    return np.tile(np.isin(np.arange(network.users), chosen), 2)

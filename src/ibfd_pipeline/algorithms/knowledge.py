@@ -1,6 +1,6 @@
 """What an algorithm knows of a network, beside what is true."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import xarray as xr
@@ -29,6 +29,8 @@ class Knowledge:
         planned = true = problem_network(known, told)
         if not settings.has_perfect_knowledge:
             true = Network.build(channels, settings).with_freed(planned.freed_users)
+            # A user's strongest cell is the one that seemed so.
+            true = replace(true, may_serve=planned.may_serve)
         return cls(known, told, planned, true)
 
 

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.algorithms.admission import with_admission_control
 from ibfd_pipeline.algorithms.knowledge import problem_network
-from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.channels.gains import checksum
-from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.errors import InputError, named_users
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.evaluation import evaluate_on
+from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import Settings
 
 
@@ -70,12 +72,17 @@ class Problem:
         if schedule is not None:
             with _named("schedule"):
                 user = Allocation.read_schedule(schedule, network)
-            self.network = network.with_schedule(user)
+            self.network = network.with_schedule(_permitted(user, network))
             self.schedule = Allocation(user, np.zeros(user.shape)).dataset()[["user_dl", "user_ul"]]
         if network.utility.is_fair and (lost := flows_without_signal(self.network)).any():
             # The utility is 0 whatever is sent. It is best to be fair among the other flows.
             utility = replace(network.utility, weight=network.utility.weight * ~lost)
             self.network = replace(self.network, utility=utility)
+            unscheduled = np.flatnonzero(lost & ~flows_without_signal(network))
+            if users := named_users(np.unique(unscheduled % network.users)):
+                self.notes.append(
+                    f"The schedule leaves out a flow of {users}, so the utility is 0."
+                )
 
     def evaluate(self, allocation: Mapping[Any, Any]) -> xr.Dataset:
         """The scores of an allocation, as `ibfd_pipeline.evaluate` gives them."""
@@ -97,8 +104,11 @@ class Problem:
             [[0, 1]]
         """
         fixed = Problem(self.channels, self.settings, schedule=schedule)
-        colgen = import_module(f"{__package__}.colgen")
-        return [found.dataset() for found in colgen.propose(fixed) if found is not None]
+        colgen = import_module(f"{__package__}.colgen").propose
+        found = (
+            with_admission_control(colgen, fixed) if self.settings.allow_outage else colgen(fixed)
+        )
+        return [allocation.dataset() for allocation in found if allocation is not None]
 
     def note_shortfall(self, users: Iterable[int]) -> None:
         """For the built-in algorithms: nothing feasible was found, as these users fell short."""
@@ -107,6 +117,13 @@ class Problem:
     def rate_targets(self, rate_max: float) -> FloatArray:
         """The utility that each of `settings.deltas` asks for, if `rate_max` is the highest."""
         return rate_targets(self.settings, rate_max)
+
+
+def _permitted(user: IntArray, network: Network) -> IntArray:
+    """A schedule [subchannel, link] less its links in a closed direction or a forbidden cell."""
+    cell = np.arange(2 * network.cells) % network.cells
+    is_open = network.is_open.repeat(network.cells, axis=1)
+    return np.where(is_open & network.may_serve[cell, user], user, -1)
 
 
 @contextmanager

@@ -9,11 +9,13 @@ import typer
 
 from ibfd_pipeline.cli.progress import spinner
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.variable_names import SUM_RATE_TWINS
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_UTILITY_COLUMNS = {"utility_efficiency": "Utility / W", "utility": "Utility"}
+_UTILITY_COLUMNS = {"utility": "Utility\nbit/s/Hz", "utility_efficiency": "Utility\nper W"}
+_OUTAGE_COLUMN = {"user_outage_share": "Outage\nshare"}
 _COLUMNS = {
     "sum_rate": "Sum rate\nbit/s/Hz",
     "power_consumed": "Power\nW",
@@ -92,8 +94,13 @@ def _show(result: "xr.Dataset") -> None:
     from rich.console import Console
     from rich.table import Table
 
-    utility = "sum rate" if result["rate_max"].equals(result["utility_max"]) else "utility"
-    columns = _COLUMNS if utility == "sum rate" else _UTILITY_COLUMNS | _COLUMNS
+    is_sum_rate = all(
+        result[twin].equals(result[name]) for name, twin in SUM_RATE_TWINS.items() if name in result
+    )
+    utility = "sum rate" if is_sum_rate else "utility"
+    columns = _COLUMNS if is_sum_rate else _UTILITY_COLUMNS | _COLUMNS
+    if result["peak_user_outage_share"] > 0 or (result["user_outage_share"] > 0).any():
+        columns = columns | _OUTAGE_COLUMN
 
     def row(name: str, point: "xr.Dataset", prefix: str = "") -> list[str]:
         numbers = (f"{point[prefix + column].item():.6g}" for column in columns)
@@ -107,12 +114,14 @@ def _show(result: "xr.Dataset") -> None:
     table.add_row(
         *row(f"peak {result['peak_delta'].item():.3f}".removesuffix(" nan"), result, "peak_")
     )
-    Console(markup=False, highlight=False).print(table)
+    # At the terminal's own width, a table with every column would lose digits.
+    Console(markup=False, highlight=False, width=160).print(table)
     if result.get("utility_max_bound", float("nan")) >= 0 and result["peak_status"] == "solved":
         peak, rate = result["peak_utility_efficiency"].item(), result["utility_max_bound"].item()
         bound = result["utility_efficiency_bound"].item()
         lead = f", {bound / peak - 1:.3%} above this peak" if peak else ""
-        print(f"No allocation exceeds {bound:.6g} bit/J/Hz{lead}.")
+        unit = "bit/J/Hz" if is_sum_rate else "of utility per W"
+        print(f"No allocation exceeds {bound:.6g} {unit}{lead}.")
         print(f"No allocation exceeds a {utility} of {rate:.6g} bit/s/Hz.")
     if message := result["message"].item():
         print(message)

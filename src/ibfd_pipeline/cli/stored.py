@@ -50,9 +50,14 @@ def verify(
         print(*(f"  {fault}" for fault in faults[:_MAX_FAULTS_SHOWN]), sep="\n")
     if other or faults:
         raise typer.Exit(1)
-    print(
-        f"{file}: all {verification.allocations} allocations are feasible, and their scores right."
-    )
+    count = verification.allocations
+    if short := verification.with_outage:
+        print(
+            f"{file}: the scores of all {count} allocations are right. In {short}, users miss a "
+            "minimum rate, as user_outage_share says; all other constraints hold."
+        )
+    else:
+        print(f"{file}: all {count} allocations are feasible, and their scores right.")
 
 
 def export(

@@ -86,11 +86,18 @@ def result_variables(
             "utility_max_bound": ((), bounds.utility_max),
             "power_bound": (("delta",), bounds.power),
         }
+    # A freed user's rate is part of the sum rate, but not of the utility that the bounds limit.
+    serves_freed = any(_serves_freed_user(point) for point in points if point)
     for name, twin in SUM_RATE_TWINS.items():
         if name in variables:
             dims, values = variables[name]
-            variables[twin] = dims, values * (1 if settings.is_sum_rate else np.nan)
+            holds = settings.is_sum_rate and not (serves_freed and name.endswith("_bound"))
+            variables[twin] = dims, values * (1 if holds else np.nan)
     return variables
+
+
+def _serves_freed_user(point: Point) -> bool:
+    return bool(np.isin(point.allocation.user, point.score.network.freed_users).any())
 
 
 def _point_at(candidates: Candidates, target: float, run: Diagnostics | None) -> Point | None:

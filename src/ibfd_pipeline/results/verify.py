@@ -29,6 +29,8 @@ class Verification:
     """What the check of some networks found."""
 
     allocations: int = 0
+    #: Those in which a user misses a minimum rate, as outage or imperfect knowledge allows.
+    with_outage: int = 0
     #: The networks whose channels are not those that were solved, so cannot be scored.
     other_channels: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
@@ -50,6 +52,7 @@ class Verification:
         knowledge = Knowledge.of(channels, settings_for(channels, own))
         for name, point in record.points():
             self.allocations += point["status"] == "solved"
+            self.with_outage += bool(point.get("user_outage_share", 0) > 0)
             for fault in _faults(knowledge, point, record.values):
                 self.faults.append(f"{', '.join([*labels, name])}: {fault}")
 

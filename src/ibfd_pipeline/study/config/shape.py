@@ -101,7 +101,9 @@ class StudySection(Section):
     sweep: Sweep = setting({}, "Settings with lists, or your name over bundles or {sets, values}")
     figures: Annotated[list[Figure], _one_or_many(Figure)] = setting([], "The figures to draw")
     certify_seeds: SeedCount = setting(MAX_SEEDS, "Under certify, how many first seeds get bounds")
-    depends_on: Files = setting([], "Files that your own algorithm reads or imports in this study")
+    depends_on: Files = setting(
+        [], "Files that your algorithm or channel model reads or imports here"
+    )
     save_channels: Flag = setting(False, "Store the gains beside this study's allocations")
 
 
@@ -120,5 +122,5 @@ class ConfigFile(Section):
         None, "Judge the paper's claims; by default, only if the studies cover them all"
     )
     batch_size: BatchSize = setting(10, "The seeds of one job")
-    depends_on: Files = setting([], "Files that your own algorithm reads or imports")
+    depends_on: Files = setting([], "Files that your algorithm or channel model reads or imports")
     save_channels: Flag = setting(False, "Store the gains beside the allocations")
