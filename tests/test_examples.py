@@ -3,7 +3,8 @@ import shutil
 
 import pandas as pd
 import pytest
-from helpers import ROOT, run_in_process
+import xarray as xr
+from helpers import ROOT, SMALL, run_in_process
 
 from ibfd_pipeline.analysis.figures.render import render_figure
 from ibfd_pipeline.io.documents import read_document
@@ -45,3 +46,28 @@ def test_reading_results(folder):
     peak = names["peak"].sel(si_db=-110, seed=0).values
     assert names["gain"].sel(si_db=-110).item() == pytest.approx(peak[0] / peak[1] - 1)
     assert names["scores"].energy_efficiency < peak[0]
+
+
+def test_fairness_costs_efficiency_and_evens_the_rates(folder):
+    document = read_document(ROOT / "examples/fairness/config.yaml")
+    document["settings"] |= SMALL
+    path = run_in_process(document | {"seeds": 1})["fairness"]
+    for figure in document["studies"]["fairness"]["figures"]:
+        render_figure(figure, path, figure["name"])
+    assert (pd.read_csv("cost.csv").query("objective != 'sum_rate'").gain < 0).sum() == 4
+    assert (xr.load_dataset(path).peak_fairness_dl.diff("objective") > 0).all()
+
+
+def test_wmmse_stays_below_an_optimum_that_is_proven(folder):
+    measure = runpy.run_path(ROOT / "examples/wmmse/wmmse_gap.py")["measure"]
+    study = measure(seeds=2, links=[3, 4], snrs_db=[0], cores=1)
+    best = study.sel(scheme="optimum", drop=True)
+    assert (study.rate_max <= best.rate_max_bound).all()
+    assert (best.rate_max_bound < 1.001 * best.rate_max).all()
+    assert pd.read_csv("results/gap.csv").gain.min() < -0.01
+
+
+@pytest.mark.parametrize("file", ["fairness/config.yaml", "wmmse/wmmse_gap.py"])
+def test_a_tutorial_shows_its_example_as_it_is(file):
+    page = ROOT / "docs/tutorials" / f"{file.split('/')[0]}.md"
+    assert (ROOT / "examples" / file).read_text("utf-8") in page.read_text("utf-8")
