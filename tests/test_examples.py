@@ -50,7 +50,7 @@ def test_reading_results(folder):
 
 def test_fairness_costs_efficiency_and_evens_the_rates(folder):
     document = read_document(ROOT / "examples/fairness/config.yaml")
-    document["settings"] |= SMALL
+    document["settings"] |= SMALL | {"cells": 1, "subchannels": 12}
     path = run_in_process(document | {"seeds": 1})["fairness"]
     for figure in document["studies"]["fairness"]["figures"]:
         render_figure(figure, path, figure["name"])
