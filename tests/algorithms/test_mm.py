@@ -3,11 +3,13 @@ import pytest
 
 import ibfd_pipeline as ibfd
 from benchmarks.direct import direct_step, gain_matrices, network_of
-from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, solvers
+from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, descent, solvers
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.step import Step, StepWeights
+from ibfd_pipeline.algorithms.mm.warm_start import lowered_to
 from ibfd_pipeline.algorithms.mm.working_set import moved
 from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
+from ibfd_pipeline.model.scoring import score
 
 CHANNELS = ibfd.draw_channels(1, cells=2, users=3, subchannels=6)
 #: Noisy enough for the plain model to be solved accurately.
@@ -147,3 +149,48 @@ def test_a_solver_failure_costs_its_point_alone(monkeypatch):
     assert result.status.values.tolist() == ["failed", "solved"]
     # The run from the initial powers fails, and so does its restart from a known point.
     assert result.solver_failures == 2 and result.peak_status == "solved"
+
+
+def test_a_step_on_a_reused_setup_equals_one_on_a_new_setup(peak):
+    workspace, used = clarabel_direct.Workspace(), []
+    everything = Iterate(peak.network, peak.share, peak.power, np.ones_like(peak.working))
+    for at, share in (
+        (peak, 0.9),
+        (peak.with_powers(peak.share, peak.power / 2), 0.7),
+        (everything, 0.9),
+    ):
+        program = Step(at, share * peak.rate, StepWeights(0, 1, 0.01)).program
+        reused, new = workspace.solve(program), clarabel_direct.solve(program)
+        np.testing.assert_allclose(np.concatenate(reused), np.concatenate(new), atol=1e-6)
+        used.append(workspace._solver)
+    assert used[0] is used[1] is not used[2]
+
+
+@pytest.mark.parametrize("share", [0.9, 0.6, 0])
+def test_a_lowered_point_is_feasible_and_on_target(peak, share):
+    network, point = peak.network, peak.rounded()
+    lowered = lowered_to(network, point, share * peak.rate)
+    scored = score(network, lowered)
+    assert scored.feasible and (lowered.power <= point.power).all()
+    assert scored.sum_rate == pytest.approx(max(share * peak.rate, network.rate_min.sum()))
+
+
+def test_a_front_takes_fewer_iterations_than_its_points_alone_and_no_more_power():
+    front = ibfd.solve(CHANNELS, deltas=[0.4, 0.5, 0.6, 0.7, 0.8], **SETTINGS)
+    alone = [ibfd.solve(CHANNELS, deltas=[delta], **SETTINGS) for delta in front.delta.values]
+    assert front.iterations.sum() < 0.75 * sum(one.iterations.item() for one in alone)
+    circuit = network_of(CHANNELS, **SETTINGS).circuit_power
+    least = np.array([one.power_consumed.item() for one in alone]) - circuit
+    assert (front.power_consumed - circuit <= 1.002 * least).all()
+
+
+def test_abandoning_starts_saves_steps_and_keeps_the_peak(monkeypatch):
+    channels, build, steps = ibfd.draw_channels(501), Step.__init__, []
+    monkeypatch.setattr(Step, "__init__", lambda *arguments: steps.append(build(*arguments)))
+    early = ibfd.solve(channels, deltas=[], si_db=-110).peak_energy_efficiency.item()
+    early_steps = len(steps)
+    monkeypatch.setattr(descent.Descent, "_is_outrun", lambda *_: False)
+    assert ibfd.solve(
+        channels, deltas=[], si_db=-110
+    ).peak_energy_efficiency.item() == pytest.approx(early)
+    assert early_steps < len(steps) - early_steps

@@ -98,3 +98,10 @@ def test_a_failure_after_the_rounding_is_counted_in_every_run(monkeypatch):
     monkeypatch.setattr(runs.Runner, "_after_rounding", failing)
     result = ibfd.solve(CHANNELS, penalty=0.01, deltas=[0.5])
     assert result.solver_failures == len(rounded) > 1 and "no solver" in result.message.item()
+
+
+def test_no_solver_is_named_if_none_solved_a_step(monkeypatch):
+    monkeypatch.setattr(clarabel_direct.Workspace, "solve", lambda *_: None)
+    monkeypatch.setattr(cvxpy_model, "solve", lambda *_, solver: None)
+    result = ibfd.solve(CHANNELS, deltas=[])
+    assert result.solver_failures > 0 and result.attrs["solver"] == ""

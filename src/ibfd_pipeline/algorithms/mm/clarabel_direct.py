@@ -1,48 +1,95 @@
 """A step handed straight to Clarabel. cvxpy would take longer to pass it on than it to solve it."""
 
 from functools import cache
+from typing import NamedTuple
 
 import clarabel
 import numpy as np
-from scipy.sparse import csc_array
 
 from ibfd_pipeline.algorithms.mm.sparse import Entries
 from ibfd_pipeline.algorithms.mm.step import Program
-from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.arrays import FloatArray, IntArray
+
+
+class _CscMatrix(NamedTuple):
+    """What Clarabel reads of a SciPy matrix, which is slow to build. It reads lists fastest."""
+
+    shape: tuple[int, int]
+    data: list[float]
+    indices: list[int]
+    indptr: list[int]
+    has_canonical_format: bool = True
+
+
+class Workspace:
+    """Solves one program after another. Those of one sparsity pattern share Clarabel's setup."""
+
+    def __init__(self, careful: bool = False) -> None:
+        self._settings = _settings(careful)
+        self._solver: clarabel.DefaultSolver | None = None
+        #: The last program's numbers of links, variables and rows.
+        self._sizes = (0, 0, 0)
+        #: [entry]: its place in the dense matrix, column by column; and among the nonzeros.
+        self._place: IntArray = np.empty(0, np.int64)
+        self._nonzero: IntArray = np.empty(0, np.int64)
+
+    def solve(self, program: Program) -> tuple[FloatArray, FloatArray] | None:
+        """The variables and the rows' multipliers, or None if Clarabel fails."""
+        solution = self._loaded(program).solve()
+        if str(solution.status) not in ("Solved", "AlmostSolved"):
+            self._solver = None
+            return None
+        return np.array(solution.x), np.array(solution.z[: len(program.limit)])
+
+    def _loaded(self, program: Program) -> clarabel.DefaultSolver:
+        links, size, _ = sizes = len(program.floor), len(program.cost), len(program.limit)
+        (row, column, value), b = _conic_form(program)
+        place, cost = column * len(b) + row, program.cost.tolist()
+        if (
+            self._solver is not None
+            and self._solver.is_data_update_allowed()
+            and sizes == self._sizes
+            and np.array_equal(place, self._place)
+        ):
+            self._solver.update(q=cost, A=np.bincount(self._nonzero, value).tolist(), b=b.tolist())
+            return self._solver
+        self._sizes, self._place = sizes, place
+        distinct, self._nonzero = np.unique(place, return_inverse=True)
+        a = _CscMatrix(
+            (len(b), size),
+            np.bincount(self._nonzero, value).tolist(),
+            (distinct % len(b)).tolist(),
+            distinct.searchsorted(len(b) * np.arange(size + 1)).tolist(),
+        )
+        quadratic = _CscMatrix((size, size), [], [], [0] * (size + 1))
+        cones = [clarabel.NonnegativeConeT(len(b) - 3 * links)]
+        cones += [clarabel.ExponentialConeT()] * links
+        self._solver = clarabel.DefaultSolver(quadratic, cost, a, b.tolist(), cones, self._settings)
+        return self._solver
 
 
 def solve(program: Program, careful: bool = False) -> tuple[FloatArray, FloatArray] | None:
-    """The variables and the rows' multipliers, or None if Clarabel fails."""
-    links, size, rows = len(program.floor), len(program.cost), len(program.limit)
-    signed, each = np.arange(size - links), np.arange(links)
-    # Clarabel wants b - A·v in its cones. (t, 1, z) in the exponential cone says t ≤ log z.
+    """One program, with a setup of its own."""
+    return Workspace(careful).solve(program)
+
+
+def _conic_form(program: Program) -> tuple[Entries, FloatArray]:
+    """A and b, where b - A·v is nonnegative, and then in one exponential cone for each link."""
+    links, rows, received = len(program.floor), len(program.limit), program.received
+    signed, each = np.arange(len(program.cost) - links), np.arange(links)
+    # (t, 1, z) in the exponential cone says t ≤ log z.
     cone = rows + len(signed)
-    row, column, value = Entries.joined(
+    a = Entries.joined(
         [
             program.rows,
             Entries(rows + signed, signed, np.full(len(signed), -1.0)),
             Entries(cone + 3 * each, len(signed) + each, np.full(links, -1.0)),
-            Entries(
-                cone + 3 * program.received.row + 2,
-                program.received.column,
-                -program.received.value,
-            ),
+            Entries(cone + 3 * received.row + 2, received.column, -received.value),
         ]
     )
     b = np.zeros(cone + 3 * links)
     b[:rows], b[cone + 1 :: 3], b[cone + 2 :: 3] = program.limit, 1, program.floor
-    a = csc_array((value, (row, column)), shape=(len(b), size))
-    cones = [clarabel.NonnegativeConeT(cone)] + [clarabel.ExponentialConeT()] * links
-    solver = clarabel.DefaultSolver(_zeros(size), program.cost, a, b, cones, _settings(careful))
-    solution = solver.solve()
-    if str(solution.status) not in ("Solved", "AlmostSolved"):
-        return None
-    return np.array(solution.x), np.array(solution.z[:rows])
-
-
-@cache
-def _zeros(size: int) -> csc_array:
-    return csc_array((size, size))
+    return a, b
 
 
 @cache
@@ -57,4 +104,6 @@ def _settings(careful: bool) -> clarabel.DefaultSettings:
         settings.presolve_enable = False
         settings.tol_gap_abs = settings.tol_gap_rel = 1e-6
         settings.tol_feas = 1e-7
+        # A finer line search saves one interior-point iteration in twelve.
+        settings.linesearch_backtrack_step = 0.9
     return settings

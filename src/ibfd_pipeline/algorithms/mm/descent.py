@@ -15,6 +15,8 @@ from ibfd_pipeline.settings import Settings
 
 #: The search for a feasible point gives up when a step leaves more than this share of the slack.
 _STALLED = 0.98
+#: A run is abandoned if this many more steps, each gaining as its last, would not beat its rival.
+_CATCH_UP_STEPS = 10
 _log = logging.getLogger(__name__)
 
 
@@ -25,6 +27,8 @@ class Descent:
     objective: Penalised
     settings: Settings
     solvers: Solvers
+    #: The loss at which another run on this objective has ended.
+    loss_to_beat: float = np.inf
     trace: dict[str, list[float]] = field(
         default_factory=lambda: {"energy_efficiency": [], "objective": [], "feasible": []}
     )
@@ -53,6 +57,7 @@ class Descent:
                 if gain < 0:
                     break
                 is_last = gain <= self.settings.convergence_tolerance * self.objective.scale(after)
+                is_last |= self._is_outrun(after, gain)
             # The multipliers of a step that minimised slack mean nothing once the slack is gone.
             at = after
             if not shortfall or after.shortfall(target):
@@ -78,6 +83,11 @@ class Descent:
                     return after, multipliers
         self.solvers.failures += 1
         return None
+
+    def _is_outrun(self, at: Iterate, gain: float) -> bool:
+        """Only a binary iterate is judged: the loss of another says little of its rounding."""
+        hoped = self.objective.loss(at, self.settings.penalty) - _CATCH_UP_STEPS * gain
+        return hoped > self.loss_to_beat and not at.binarity_gap
 
     @staticmethod
     def _overspent(at: Iterate) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.peaks import peak_runs
-from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner
+from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner, RunResult
 from ibfd_pipeline.algorithms.mm.start import with_initial_power
 from ibfd_pipeline.algorithms.problem import Candidate, Problem, rate_targets
 from ibfd_pipeline.errors import warn
@@ -21,7 +21,7 @@ def propose(problem: Problem) -> Iterator[Candidate]:
     yield from candidates
     yield from [Candidate(None, error=FAILURE)] * (runner.failed_runs - reported)
     first, solved = runner.solvers.first, runner.solvers.solved
-    problem.solvers_used.update(solved or [first])
+    problem.solvers_used.update(solved)
     if solved and first not in solved:
         warn(f"solver: {first} failed on every step, so {' and '.join(solved)} solved them.")
 
@@ -45,21 +45,56 @@ def _front(runner: Runner, problem: Problem) -> Iterator[Candidate]:
     if highest.score is None or highest.score.sum_rate < at_peak.sum_rate:
         highest = replace(peak, candidate=replace(peak.candidate, error=None))
     yield peak.candidate
-    rate_max, above = (highest.score or at_peak).sum_rate, highest
+    rate_max = (highest.score or at_peak).sum_rate
     targets = list(
         zip(runner.settings.deltas, rate_targets(runner.settings, rate_max), strict=True)
     )
     yield replace(highest.candidate, delta=next((d for d, t in targets if t == rate_max), None))
 
+    objectives: dict[float, penalised.Power] = {}
     for delta, target in reversed(targets):
         if target >= rate_max:
             continue
         if not target and not network.rate_min.any():
             yield Candidate(with_initial_power(network, peak.user, "zero"), delta=delta)
-            continue
-        objective = penalised.Power(network, target)
-        known = max((above, peak), key=lambda run: run.value(objective))
-        run = runner.run_or_restart(objective, peak.user, known)
+        else:
+            objectives[delta] = penalised.Power(network, target)
+    runs = _target_runs(runner, list(objectives.values()), peak, highest)
+    for delta, run in zip(objectives, runs, strict=True):
         yield replace(run.candidate, delta=delta)
+
+
+def _target_runs(
+    runner: Runner, objectives: list[penalised.Power], peak: RunResult, highest: RunResult
+) -> list[RunResult]:
+    """The best run to each of the targets, which come from the highest down."""
+    runs: list[RunResult] = []
+    from_neighbour: list[int] = []
+    above = highest
+    for number, objective in enumerate(objectives):
+        known = max((above, peak), key=lambda run: run.value(objective))
+        # The trace of a single δ is drawn as the convergence, so it begins at the initial powers.
+        # R_max is a poor neighbour: it favours other links than those that save power.
+        if len(runner.settings.deltas) > 1 and known.user is peak.user and known is not highest:
+            run = runner.run_from_neighbour(objective, known)
+            # A start is on target already, and must not pass for a solution if no step follows.
+            if run.score and not run.candidate.error:
+                from_neighbour.append(number)
+            else:
+                run = runner.run(objective, peak.user)
+        else:
+            run = runner.run_or_restart(objective, peak.user, known)
+        runs.append(run)
         if run.score:
             above = run
+
+    # A link that fell silent at a high rate may be the cheapest way to a minimum rate. So from the
+    # lowest target up, runs from the initial powers follow for as long as they do better.
+    for number in reversed(from_neighbour):
+        objective, run = objectives[number], runs[number]
+        again = runner.run(objective, peak.user)
+        runs[number] = max(run, again, key=lambda one: one.value(objective))
+        gain = again.value(objective) - run.value(objective)
+        if gain <= runner.settings.convergence_tolerance * again.last.amplifier_power:
+            break
+    return runs

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.local_search.sweeps import improved
 from ibfd_pipeline.algorithms.mm.repair import repaired
@@ -48,10 +50,13 @@ def _from_plain_starts(
     runner: Runner, objective: penalised.Efficiency
 ) -> Iterator[list[RunResult]]:
     seen: set[bytes] = set()
+    least_loss = np.inf
     for number, serving in enumerate(associations(runner.network)):
-        yield list(
-            _with_repairs(runner, objective, assignment(runner.network, serving, number), seen)
-        )
+        user = assignment(runner.network, serving, number)
+        runs = list(_with_repairs(runner, objective, user, seen, least_loss))
+        losses = [objective.loss(run.last, runner.settings.penalty) for run in runs if run.score]
+        least_loss = min([least_loss, *losses])
+        yield runs
 
 
 def _from_searched_starts(
@@ -75,14 +80,18 @@ def _from_searched_starts(
 
 
 def _with_repairs(
-    runner: Runner, objective: penalised.Efficiency, user: IntArray, seen: set[bytes]
+    runner: Runner,
+    objective: penalised.Efficiency,
+    user: IntArray,
+    seen: set[bytes],
+    loss_to_beat: float = np.inf,
 ) -> Iterator[RunResult]:
     """The run from `user`, and from each repair of it until one is feasible or was `seen`."""
     for _ in range(_REPAIRS + 1):
         if user.tobytes() in seen:
             return
         seen.add(user.tobytes())
-        yield (run := runner.run(objective, user))
+        yield (run := runner.run(objective, user, loss_to_beat=loss_to_beat))
         if run.score:
             return
         user = repaired(user, run.last)

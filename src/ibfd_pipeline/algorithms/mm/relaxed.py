@@ -92,6 +92,12 @@ class Iterate:
         share = working.any(axis=1).astype(float)
         return cls(network, share, working * allocation.power.reshape(shape), working)
 
+    def with_powers(self, share: FloatArray, power: FloatArray) -> "Iterate":
+        """Another point on the same working set, whose links and coupling it takes over."""
+        other = Iterate(self.network, share, power, self.working)
+        vars(other).update(links=self.links, coupling=self.coupling, own_gain=self.own_gain)
+        return other
+
     @cached_property
     def links(self) -> Links:
         return Links.where(self.working)
@@ -101,6 +107,17 @@ class Iterate:
         return coupling(self.network, self.links, self.links)
 
     @cached_property
+    def own_gain(self) -> FloatArray:
+        """[link], over the noise."""
+        return self.links.own_gain(self.network)
+
+    @cached_property
+    def has_guests(self) -> bool:
+        """Whether the working set holds a link of a user who does not own its resource block."""
+        links = self.links
+        return bool((self.share[links.subchannel, links.cell, links.user] <= 0.5).any())
+
+    @cached_property
     def sent(self) -> FloatArray:
         """[link], in W."""
         return self.power[self.links.index]
@@ -108,7 +125,7 @@ class Iterate:
     @cached_property
     def signal(self) -> FloatArray:
         """[link], over the noise."""
-        return self.links.own_gain(self.network) * self.sent
+        return self.own_gain * self.sent
 
     @cached_property
     def interference_plus_noise(self) -> FloatArray:
@@ -153,9 +170,14 @@ class Iterate:
 
     def shortfall(self, target: float) -> float:
         """The sum of the shares by which C0 to C4 are broken; 0 if they hold."""
-        needed = np.append(self.network.rate_min, target)
-        rate = np.append(self.flow_rate, self.rate)
-        broken = np.append(1 - rate[needed > 0] / needed[needed > 0], self.budget_shares - 1)
+        on_c0 = 1 - self.rate / target if target > 0 else 0.0
+        return self._shortfall_without_target + (on_c0 if on_c0 > TOLERANCE / 2 else 0.0)
+
+    @cached_property
+    def _shortfall_without_target(self) -> float:
+        needed = self.network.rate_min
+        reached = self.flow_rate[needed > 0] / needed[needed > 0]
+        broken = np.concatenate([1 - reached, self.budget_shares - 1])
         return float(broken[broken > TOLERANCE / 2].sum())
 
     def rounded(self) -> Allocation:

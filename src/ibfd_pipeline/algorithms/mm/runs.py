@@ -11,6 +11,7 @@ from ibfd_pipeline.algorithms.mm.penalised import Penalised
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.solvers import Solvers
 from ibfd_pipeline.algorithms.mm.start import with_initial_power
+from ibfd_pipeline.algorithms.mm.warm_start import lowered_to
 from ibfd_pipeline.algorithms.problem import Candidate, Problem
 from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.model.allocation import Allocation
@@ -46,22 +47,30 @@ class Runner:
         self.solvers, self.failed_runs = Solvers(problem.settings.solver), 0
 
     def run(
-        self, objective: Penalised, user: IntArray, start: Allocation | None = None
+        self,
+        objective: Penalised,
+        user: IntArray,
+        start: Allocation | None = None,
+        loss_to_beat: float = np.inf,
     ) -> RunResult:
-        """A run from `start`, or else from the assignment `user` at the initial powers."""
+        """A run from `start`, or else from the assignment `user` at the initial powers.
+
+        It ends early once it has no prospect of a loss below `loss_to_beat`.
+        """
         network, failures = self.network, self.solvers.failures
         start = start or with_initial_power(network, user, self.settings.initial_power)
-        descent = Descent(objective, self.settings, self.solvers)
+        descent = Descent(objective, self.settings, self.solvers, loss_to_beat)
         last = relaxed = descent.run(Iterate.at(network, start))
         if not relaxed.shortfall(objective.target) and relaxed.binarity_gap > 0:
             last = self._after_rounding(objective, relaxed, start)
-        allocation, has_failed = objective.best(last.rounded()), self.solvers.failures > failures
+        has_failed = self.solvers.failures > failures
         self.failed_runs += has_failed
         # The last good point of a failed run is kept, unless it is still far above its target.
         needed = max(objective.target, network.rate_min.sum())
         if has_failed and isinstance(objective, penalised.Power) and last.rate > 1.01 * needed:
-            allocation = None
-        allocation = allocation and (objective.best(trimmed(network, allocation)) or allocation)
+            allocation, scored = None, None
+        else:
+            allocation, scored = _trimmed_and_scored(objective, last.rounded())
         candidate = Candidate(
             allocation,
             trace=descent.trace,
@@ -70,7 +79,6 @@ class Runner:
             error=FAILURE if has_failed else None,
         )
         elasticity = float((descent.min_rate_dual * network.rate_min).sum()) / (relaxed.rate or 1)
-        scored = score(network, allocation) if allocation else None
         run = RunResult(candidate, scored, user, last, elasticity)
         found = f"{abs(run.value(objective)):.6g}" if run.score else "no feasible point"
         _log.info("%s: %s, after %d iterations", objective, found, descent.iterations)
@@ -84,15 +92,36 @@ class Runner:
             return max(again, run, key=lambda one: one.value(objective))
         return run
 
+    def run_from_neighbour(self, objective: penalised.Power, known: RunResult) -> RunResult:
+        """A run from the `known` point of a higher rate, lowered to the target."""
+        point = _with_empty_blocks_filled(known.candidate.allocation, known.user)
+        return self.run(objective, known.user, lowered_to(self.network, point, objective.target))
+
     def _after_rounding(self, objective: Penalised, relaxed: Iterate, start: Allocation) -> Iterate:
         """The best powers for the rounded assignment; or else for the start's."""
-        network, rounded = self.network, relaxed.rounded()
-        # Restore the start's user on the blocks that rounding has left empty.
-        is_free = np.tile((rounded.user.reshape(-1, 2, network.cells) < 0).all(axis=1), 2)
-        rounded = replace(rounded, user=np.where(is_free, start.user, rounded.user))
-        for point in (rounded, start):
+        for point in (_with_empty_blocks_filled(relaxed.rounded(), start.user), start):
             descent = Descent(objective, self.settings, self.solvers)
-            last = descent.run(Iterate.at(network, point), guests=False)
+            last = descent.run(Iterate.at(self.network, point), guests=False)
             if objective.best(last.rounded()):
                 break
         return last
+
+
+def _trimmed_and_scored(
+    objective: Penalised, point: Allocation
+) -> tuple[Allocation, Score] | tuple[None, None]:
+    """The point without power above the caps, and its score; nothing if it is infeasible."""
+    network = objective.network
+    if objective.value(scored := score(network, point)) == -np.inf:
+        return None, None
+    if (lower := trimmed(network, point)) is not point:
+        lower_score = score(network, lower)
+        if objective.value(lower_score) > -np.inf:
+            return lower, lower_score
+    return point, scored
+
+
+def _with_empty_blocks_filled(point: Allocation, user: IntArray) -> Allocation:
+    """The point, with the assignment `user` at zero power in the blocks that it leaves empty."""
+    is_empty = np.tile((point.user.reshape(len(user), 2, -1) < 0).all(axis=1), 2)
+    return replace(point, user=np.where(is_empty, user, point.user))

@@ -19,12 +19,12 @@ class Sharing:
     def __init__(self, at: Iterate, power_unit: FloatArray, per_gap: float | None) -> None:
         self.at, self._owner = at, at.share > 0.5
         self._price = (per_gap or 0) * np.abs(1 - 2 * at.share)
-        links = at.links
-        self._place = links.subchannel, links.cell, links.user
-        self._budget_share = power_unit / at.network.power_max[links.sender]
-        is_guest = ~self._owner[self._place] & (per_gap is not None)
         self.count, self.cost = 0, np.empty(0)
-        if is_guest.any():
+        if at.has_guests and per_gap is not None:
+            links = at.links
+            self._place = links.subchannel, links.cell, links.user
+            self._budget_share = power_unit / at.network.power_max[links.sender]
+            is_guest = ~self._owner[self._place]
             unit = np.zeros(at.share.shape)
             guests = tuple(index[is_guest] for index in self._place)
             np.maximum.at(unit, guests, self._budget_share[is_guest])
@@ -77,6 +77,8 @@ class Sharing:
 def best_shares(before: Iterate, power: FloatArray) -> FloatArray:
     """The shares that the step's penalty prefers for these powers, free of the solver's error."""
     network, owner = before.network, before.share > 0.5
+    if not before.has_guests:
+        return owner.astype(float)
     budget = network.power_max[network.transmitter].reshape(power.shape[1:])
     guest = np.where(owner, 0, (power / budget).max(axis=1))
     taken = np.maximum(guest.sum(axis=2, keepdims=True), guest.sum(axis=1, keepdims=True))

@@ -65,7 +65,7 @@ class Solvers:
         self.first = resolve(setting)
         #: The name and the call of each attempt at a step, in the order in which they are tried.
         self.attempts: list[tuple[str, Attempt]] = [
-            ("clarabel", clarabel_direct.solve),
+            ("clarabel", clarabel_direct.Workspace().solve),
             ("clarabel", partial(clarabel_direct.solve, careful=True)),
         ]
         if self.first != "clarabel":

@@ -29,8 +29,8 @@ class Inequalities:
     def add(self, limit: FloatArray, *parts: Entries) -> slice:
         """Add a block, whose `parts` count its rows from 0. Returns where it stands."""
         first = len(self._limit)
-        self._parts += [part._replace(row=part.row + first) for part in parts]
-        self._limit = np.append(self._limit, limit)
+        self._parts += [Entries(row + first, column, value) for row, column, value in parts]
+        self._limit = np.concatenate([self._limit, limit])
         return slice(first, len(self._limit))
 
     def scaled(self) -> tuple[Entries, FloatArray]:

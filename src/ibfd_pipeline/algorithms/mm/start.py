@@ -78,6 +78,11 @@ class _CellByCell:
         shares = np.repeat([1, min(1, network.cells / network.users)], network.may_serve.shape)
         #: [subchannel, link, user]
         self.power = estimates.nominal_power(network, self.efficiency, network.subchannels * shares)
+        #: [subchannel, 1, pattern]: whether the duplex mode allows it.
+        self.is_open = np.all(network.is_open[:, None, None] >= _PATTERNS, axis=3)
+        self.is_open &= ~_PATTERNS.all(axis=1) | (network.two_way == TwoWay.SAME_USER)
+        #: What `_demands` gave for a cell and its sharing users. No sweep changes that.
+        self._known_demands: dict[tuple[int, bytes], tuple[IntArray, FloatArray]] = {}
 
     def fill(self, cell: int) -> None:
         """Assign the cell's blocks anew, given those of the others."""
@@ -92,12 +97,15 @@ class _CellByCell:
 
         # One two-way block may meet both minimum rates of a user. Match with and without such.
         needed = self.network.rate_min.reshape(2, -1).T[members]
-        could_share = np.any(np.all(rate >= needed[:, None], axis=3), axis=2).mean(axis=0) > 0.25
+        meets = rate >= needed[:, None]
+        could_share = (meets[..., 0] & meets[..., 1]).any(axis=2).mean(axis=0) > 0.25
         could_share &= self.network.two_way == TwoWay.SAME_USER
-        matchings = [
-            _match(added_value, rate, *self._demands(cell, members, sharing))
-            for sharing in (np.zeros_like(could_share), could_share & needed.all(axis=1))
-        ]
+        could_share &= needed.all(axis=1)
+        matchings = []
+        for sharing in [np.zeros_like(could_share), could_share][: 1 + could_share.any()]:
+            if (key := (cell, sharing.tobytes())) not in self._known_demands:
+                self._known_demands[key] = self._demands(cell, members, sharing)
+            matchings.append(_match(added_value, rate, *self._known_demands[key]))
         _, k, who, how, required = max(matchings, key=lambda matching: matching.gain)
         member[k], pattern[k], used[k] = who, how, True
         power = self.power[np.arange(len(used)), cell :: self.network.cells, members[member]]
@@ -123,7 +131,8 @@ class _CellByCell:
 
         def others_value(interference_plus_noise: FloatArray) -> FloatArray:
             rate = rates.bits(signal / interference_plus_noise, network.sinr_max)
-            return (rate + _SHORTFALL_WEIGHT * np.minimum(rate, required[:, None, None])).sum(-1)
+            value = rate + _SHORTFALL_WEIGHT * np.minimum(rate, required[:, None, None])
+            return np.einsum("...l->...", value)
 
         loss, ends = others_value(before) - others_value(before + added), nodes[:, ::-1]
         incoming = gain[k, sender[:, None, None], ends[..., None]] * sent[:, None, None]
@@ -131,10 +140,9 @@ class _CellByCell:
         i_plus_n = i_plus_n + gain[:, ends, ends][:, :, None] * power[..., ::-1]
         own = network.own_gain[:, cell :: network.cells, members].swapaxes(1, 2)
         rate = rates.bits(own[:, :, None] * power / i_plus_n, network.sinr_max)
-        is_open = np.all(network.is_open[:, None, None] >= _PATTERNS, axis=3)
-        is_open &= ~_PATTERNS.all(axis=1) | (network.two_way == TwoWay.SAME_USER)
-        cost = self.efficiency * (power * network.power_cost[nodes][:, None]).sum(axis=3)
-        return np.where(is_open, rate.sum(axis=3) - loss - cost, _IMPOSSIBLE), rate
+        cost = self.efficiency * (power @ network.power_cost[nodes][..., None])[..., 0]
+        value = rate[..., 0] + rate[..., 1] - loss - cost
+        return np.where(self.is_open, value, _IMPOSSIBLE), rate
 
     def _demands(
         self, cell: int, members: IntArray, sharing: BoolArray
@@ -172,9 +180,11 @@ class _Matching(NamedTuple):
 def _match(
     added_value: FloatArray, rate: FloatArray, who: IntArray, required: FloatArray
 ) -> _Matching:
-    wanted = required[None, :, None]
-    value = added_value[:, who] + _SHORTFALL_WEIGHT * np.minimum(rate[:, who], wanted).sum(axis=3)
-    value = np.where(((rate[:, who] > 0) | (wanted == 0)).all(axis=3), value, _IMPOSSIBLE)
+    wanted, offered = required[None, :, None], rate[:, who]
+    served, suits = np.minimum(offered, wanted), (offered > 0) | (wanted == 0)
+    # NumPy reduces an axis of two far more slowly than it combines the halves.
+    value = added_value[:, who] + _SHORTFALL_WEIGHT * (served[..., 0] + served[..., 1])
+    value = np.where(suits[..., 0] & suits[..., 1], value, _IMPOSSIBLE)
     gain = value.max(axis=2) - added_value.max(axis=(1, 2), initial=0)[:, None]
     k, demand = linear_sum_assignment(gain, maximize=True)
     met = gain[k, demand] > _IMPOSSIBLE / 2

@@ -65,7 +65,7 @@ class Step:
         self.at, self.weights = at, weights or StepWeights(0, 0, 0)
         network, links, (victim, source, gain) = at.network, at.links, at.coupling
         i_plus_n = at.interference_plus_noise
-        count, own, total = len(at.sent), links.own_gain(network), at.signal + i_plus_n
+        count, own, total = len(at.sent), at.own_gain, at.signal + i_plus_n
         x = np.arange(count)
         largest = np.maximum(own / total, 1 / network.power_max[links.sender])
         np.maximum.at(largest, source, gain / total[victim])
@@ -96,11 +96,13 @@ class Step:
             Entries(slack_rows, s, -needed[slack_rows]),
         )
         # As t may lie below its logarithm, this makes a link's rate the lesser of that and the cap.
-        self._cap_rows = rows.add(
-            network.rate_cap * rates.NATS_PER_BIT - offset,
-            Entries(x, t, np.ones(count)),
-            Entries(victim, source, -slope),
-        )
+        self._cap_rows = None
+        if network.rate_cap < np.inf:
+            self._cap_rows = rows.add(
+                network.rate_cap * rates.NATS_PER_BIT - offset,
+                Entries(x, t, np.ones(count)),
+                Entries(victim, source, -slope),
+            )
         self._budget_rows = rows.add(  # C'1 and C'2
             network.power_max * (1 - _MARGIN), Entries(links.sender, x, unit)
         )
@@ -109,7 +111,9 @@ class Step:
 
         per_nat, per_watt = self.weights.per_bit / rates.NATS_PER_BIT, self.weights.per_watt
         of_power = per_watt * network.power_cost[links.sender] * unit + per_nat * sum_slope
-        cost = np.r_[of_power, self.sharing.cost, np.ones(len(s)), np.full(count, -per_nat)]
+        cost = np.concatenate(
+            [of_power, self.sharing.cost, np.ones(len(s)), np.full(count, -per_nat)]
+        )
         self._cost_unit = np.abs(cost[: count if weights else None]).mean()
         self._cost_unit = max(self._cost_unit, per_nat) or 1.0
         self.program = Program(cost / self._cost_unit, *rows.scaled(), received, 1 / total)
@@ -119,7 +123,8 @@ class Step:
         network, dual = self.at.network, self._rows.unscaled(multipliers) * self._cost_unit
         on_rates = dual[self._rate_rows] * rates.NATS_PER_BIT
         cap_dual = np.zeros(self.at.power.shape)
-        cap_dual[self.at.links.index] = dual[self._cap_rows] * rates.NATS_PER_BIT
+        if self._cap_rows is not None:
+            cap_dual[self.at.links.index] = dual[self._cap_rows] * rates.NATS_PER_BIT
         return np.maximum(values[: len(self.unit)], 0) * self.unit, Multipliers(
             per_bit=self.weights.per_bit + on_rates[:-1] + on_rates[-1],
             per_watt=self.weights.per_watt * network.power_cost + dual[self._budget_rows],
@@ -132,6 +137,8 @@ class Step:
 def _with_margin(at: Iterate, target: float) -> FloatArray:
     """The rates that a step aims at: each flow's, and C0's. Caps may leave no room for a margin."""
     needed = np.append(at.network.rate_min, target)
+    if at.network.rate_cap == np.inf:
+        return needed * (1 + _MARGIN)
     links = np.append(np.bincount(at.links.flow, minlength=len(needed) - 1), len(at.sent))
     at_caps = np.maximum(links, 1) * at.network.rate_cap
     return np.minimum(needed * (1 + _MARGIN), np.maximum(at_caps, needed))

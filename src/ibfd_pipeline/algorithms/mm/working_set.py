@@ -25,16 +25,20 @@ def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
         power[links.index], working[links.index] = sent * kept, kept
         return Iterate(network, best_shares(before, power), power, working)
 
-    i_plus_n = before.coupling.interference_plus_noise(sent, len(sent))
-    rate = rates.bits(links.own_gain(network) * sent / i_plus_n, network.sinr_max)
-    needed = network.rate_min[links.flow]
-    silent = rate <= _SILENT * np.minimum(rate.mean(), np.where(needed > 0, needed, np.inf))
+    power = np.zeros(before.power.shape)
+    power[links.index] = sent
+    with_all = before.with_powers(best_shares(before, power), power)
+    rate, needed = with_all.link_rate, network.rate_min[links.flow]
+    mean_rate = with_all.rate / len(rate)
+    silent = rate <= _SILENT * np.minimum(mean_rate, np.where(needed > 0, needed, np.inf))
+    if not silent.any():
+        return with_all
 
     def breach(point: Iterate) -> tuple[float, bool]:
         return point.shortfall(target), point.rate < target
 
     after = with_links(~silent)
-    if silent.any() and any(breach(after)):
+    if any(breach(after)):
         return min(after, with_links(sent > 0), key=breach)
     return after
 
