@@ -29,6 +29,8 @@ class Descent:
     solvers: Solvers
     #: The loss at which another run on this objective has ended.
     loss_to_beat: float = np.inf
+    #: Whether the run starts from a neighbouring target's solution.
+    is_warm: bool = False
     trace: dict[str, list[float]] = field(
         default_factory=lambda: {"energy_efficiency": [], "objective": [], "feasible": []}
     )
@@ -63,6 +65,10 @@ class Descent:
             if not shortfall or after.shortfall(target):
                 at = widened(after, multipliers, guests=guests and not shortfall)
             self._record(at)
+            # A warm start gains little at first, so the links that have just entered get a step.
+            # At a small λ, guests enter after every step, and only the first ones count.
+            if self.is_warm and not shortfall and at is not after:
+                is_last &= at.has_guests and self.iterations > 1
             if is_last:
                 break
         return at

@@ -51,16 +51,23 @@ class Runner:
         objective: Penalised,
         user: IntArray,
         start: Allocation | None = None,
+        *,
         loss_to_beat: float = np.inf,
+        is_warm: bool = False,
     ) -> RunResult:
         """A run from `start`, or else from the assignment `user` at the initial powers.
 
-        It ends early once it has no prospect of a loss below `loss_to_beat`.
+        It ends early once it has no prospect of a loss below `loss_to_beat`. A start that `is_warm`
+        comes from a neighbouring target, and its silent links begin outside the working set.
         """
         network, failures = self.network, self.solvers.failures
         start = start or with_initial_power(network, user, self.settings.initial_power)
-        descent = Descent(objective, self.settings, self.solvers, loss_to_beat)
-        last = relaxed = descent.run(Iterate.at(network, start))
+        descent = Descent(objective, self.settings, self.solvers, loss_to_beat, is_warm)
+        first = Iterate.at(network, start)
+        if is_warm:
+            # The tangent at a silent link's receiver would hold its interferers where they are.
+            first = replace(first, working=first.power > 0)
+        last = relaxed = descent.run(first)
         if not relaxed.shortfall(objective.target) and relaxed.binarity_gap > 0:
             last = self._after_rounding(objective, relaxed, start)
         has_failed = self.solvers.failures > failures
@@ -95,7 +102,8 @@ class Runner:
     def run_from_neighbour(self, objective: penalised.Power, known: RunResult) -> RunResult:
         """A run from the `known` point of a higher rate, lowered to the target."""
         point = _with_empty_blocks_filled(known.candidate.allocation, known.user)
-        return self.run(objective, known.user, lowered_to(self.network, point, objective.target))
+        start = lowered_to(self.network, point, objective.target)
+        return self.run(objective, known.user, start, is_warm=True)
 
     def _after_rounding(self, objective: Penalised, relaxed: Iterate, start: Allocation) -> Iterate:
         """The best powers for the rounded assignment; or else for the start's."""
