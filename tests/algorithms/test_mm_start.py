@@ -90,11 +90,15 @@ def test_no_local_search_runs_where_minimum_rates_hardly_bind(monkeypatch):
     assert ibfd.solve(ibfd.draw_channels(0), deltas=[]).peak_status == "solved"
 
 
-@pytest.mark.parametrize("need", [25, 1000], ids=["two users compete", "out of reach"])
-def test_an_outage_names_the_user_who_fell_short(need):
+@pytest.mark.parametrize(
+    ("need", "status", "words"),
+    [(25, "not_found", "user 1 fell short"), (1000, "infeasible", "user 1 would miss")],
+    ids=["two users compete", "out of reach"],
+)
+def test_an_outage_names_the_user_who_fell_short(need, status, words):
     # A block carries 20 bit/s/Hz at most for user 1, which so needs both; user 0 needs one too.
     gain = np.array([[[1e-6, 1e-6], [1e-9, 1e-9], [1e-6, 1e-6]]])
     channels = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), gain)})
     result = ibfd.solve(channels, duplex="downlink", rate_min_dl=[1, need, 0])
-    assert result.peak_status == "not_found"
-    assert "user 1 fell short" in result.message.item()
+    assert result.peak_status == status
+    assert words in result.message.item()
