@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,6 +64,14 @@ def test_the_table_holds_means_intervals_gaps_and_outages(study, tmp_path):
     assert row.gap == pytest.approx(point.energy_efficiency_bound.mean().item() / peak.mean() - 1)
     lost = rows.loc["half", 500]
     assert lost.outage_share == 1 and np.isnan(lost.energy_efficiency)
+
+
+def test_the_map_has_no_cell_discs_for_a_users_channel_model(study):
+    dataset = xr.load_dataset(study).sel(scheme="half", rate_min_dl=2)
+    assert len(ibfd.plot(dataset, "network").axes[0].patches) == SMALL["cells"]
+    settings = json.loads(dataset.settings.item()) | {"channel_model": "city:gains"}
+    dataset["settings"] = dataset.settings.copy(data=json.dumps(settings))
+    assert not ibfd.plot(dataset, "network").axes[0].patches
 
 
 def test_a_single_point_is_no_curve(study, tmp_path):

@@ -98,8 +98,13 @@ def test_a_trace_keeps_its_last_value(made_up):
     study["peak_trace_objective"] = ("seed", "iteration"), [[8, 4, 2], [6, 0, np.nan]]
     study["peak_iterations"] = "seed", [2, 1]
     study = study.assign_coords(iteration=range(3))
-    rows = rows_of(study, x="iteration", y="peak_trace_objective")
+    study.peak_trace_objective.attrs["long_name"] = "Objective by iteration, at the peak"
+    page = page_of(study, x="iteration", y="peak_trace_objective")
+    assert page.description == "Objective in the peak's run, against iteration."
+    rows = page.table.frame()
     assert rows.peak_trace_objective.tolist() == [7, 2, 1]
+    rows = rows_of(study, x="iteration", y="peak_trace_objective", select={"iteration": [0, 2]})
+    assert rows.peak_trace_objective.tolist() == [7, 1]
 
 
 def test_bands_stay_within_what_is_possible_and_can_be_switched_off(made_up):
@@ -110,6 +115,44 @@ def test_bands_stay_within_what_is_possible_and_can_be_switched_off(made_up):
     assert (edges.min(), edges.max()) == (0, 1)
     for keys in (MEANS, {"kind": "ee_vs_delta"}):
         assert not ibfd.plot(study, **keys, bands=False).axes[0].collections
+
+
+def test_a_curve_keeps_its_look_where_others_are_left_out(made_up):
+    study = made_up({"si_db": [-110, -70], "algorithm": ["mm", "colgen", "wmmse"]})
+
+    def looks(**keys):
+        curves = page_of(study, **keys).curves
+        return {name: (x["color"], x["marker"], x["linestyle"]) for name, x in curves.items()}
+
+    everywhere = looks(**MEANS)
+    assert len(set(everywhere.values())) == 3
+    for keys in (
+        MEANS | {"gain_over": OVER_MM},
+        {"kind": "ee_vs_setting", "select": {"algorithm": ["mm", "wmmse"]}},
+        {"cdf": PEAK, "gain_over": OVER_MM, "select": {"si_db": -70}},
+    ):
+        assert len(own := looks(**keys)) == 2 and own.items() < everywhere.items()
+
+
+def test_a_few_curves_of_a_long_sweep_have_different_colours(made_up):
+    study = made_up({"si_db": list(range(-110, -100))})
+    curves = page_of(study, cdf=PEAK, select={"si_db": [-110, -103]}).curves
+    assert len({look["color"] for look in curves.values()}) == 2
+
+
+@pytest.mark.parametrize("keys", [MEANS, {"cdf": PEAK, "select": {"si_db": -70}}])
+def test_the_legend_says_that_a_curve_is_missing(made_up, keys):
+    figure = ibfd.plot(made_up().sel(seed=[0]), **keys)
+    names = [" ".join(name.split()) for name in legend_of(figure)]
+    assert names == ["Algorithm 1 (MM) (no values)", "Column generation"]
+
+
+def test_the_caption_says_which_users_and_seeds_count(made_up):
+    study = made_up()
+    rates = page_of(study, x="si_db", y="peak_rate_dl", select={"user": [0, 2]}).caption()
+    assert "Only for user 0, 2." in rates and "count too" not in rates
+    times = page_of(study, x="si_db", y="cpu_seconds").caption()
+    assert "Unsolved seeds that have a value count too" in times and "Only" not in times
 
 
 def test_a_curve_under_another_has_larger_markers(made_up):

@@ -107,7 +107,8 @@ def group_curves(
         for panel, members in _panels(curves, panel_keys).items()
         for curve in members
     ]
-    return _styled(placed, panel_keys)
+    naming_keys = [key for key in keys if key not in panel_keys]
+    return _styled(placed, panel_keys, {key: shown.all_labels(key) for key in naming_keys})
 
 
 def same_problem(points: Sequence[SweepPoint]) -> bool:
@@ -148,13 +149,18 @@ def _panels(curves: list[Curve], panel_keys: list[str]) -> dict[tuple, list[Curv
     }
 
 
-def _styled(curves: list[Curve], panel_keys: list[str]) -> list[Curve]:
-    """Give each name a style. Half duplex gets that of its only counterpart, dotted."""
+def _styled(curves: list[Curve], panel_keys: list[str], labels: dict[str, list]) -> list[Curve]:
+    """Give each name a style. Half duplex gets that of its only counterpart, dotted.
+
+    `labels` has all the study's labels of the keys that name the curves. So a curve keeps its
+    style in a figure that leaves others out.
+    """
     partners = defaultdict(set)
     for curve in curves:
         if not curve.is_half_duplex:
             partners[_without(curve.labels, "duplex", *panel_keys)].add(curve.name)
     styles: dict[str, Style] = {}
+    taken: list[int] = []
     lone_half = len({curve.name for curve in curves if curve.is_half_duplex}) == 1 and partners
     curves = sorted(curves, key=lambda curve: curve.is_half_duplex)
     for curve in curves:
@@ -166,9 +172,27 @@ def _styled(curves: list[Curve], panel_keys: list[str]) -> list[Curve]:
         elif curve.is_half_duplex and len(partner) == 1:
             styles[curve.name] = styles[next(iter(partner))].dotted()
         else:
-            n = len(styles)
-            styles[curve.name] = _nth_style(n)
+            taken.append(_next_free(_rank(curve, labels), taken))
+            styles[curve.name] = _nth_style(taken[-1])
     return [replace(c, style=replace(styles[c.name], name=c.name)) for c in curves]
+
+
+def _rank(curve: Curve, labels: dict[str, list]) -> int:
+    """The curve's place among all combinations of `labels`, with those of half duplex last."""
+    rank = 0
+    for key in sorted(labels, key=lambda key: key != "duplex"):
+        order = sorted(labels[key], key=lambda label: (key, label) == ("duplex", "half"))
+        rank = rank * len(order) + order.index(curve.labels.get(key, order[0]))
+    return rank
+
+
+def _next_free(n: int, taken: list[int]) -> int:
+    """The first style from `n` on that is not taken, nor its colour while any colour is left."""
+    colours = len(mpl.rcParams["axes.prop_cycle"].by_key().get("color", [ink()]))
+    used = {other % colours for other in taken}
+    while n in taken or (n % colours in used and len(used) < colours):
+        n += 1
+    return n
 
 
 def _nth_style(n: int) -> Style:

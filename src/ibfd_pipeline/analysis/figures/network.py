@@ -96,7 +96,7 @@ def _links(result: xr.Dataset) -> pd.DataFrame:
 
 def _draw_map(page: Page, ax: Axes, result: xr.Dataset, links: pd.DataFrame, s: Settings) -> None:
     sites, users = (np.c_[result[f"{n}_x_m"], result[f"{n}_y_m"]] for n in ("bs", "user"))
-    if not s.positions_file and not s.channel_file:
+    if not (s.positions_file or s.channel_file or s.has_own_channel_model):
         for site in sites:
             ax.add_patch(Circle(site, s.cell_radius_m, facecolor="0.5", alpha=0.1, linewidth=0))
     looks: dict[str, dict] = {

@@ -51,6 +51,8 @@ class Page:
         #: The legend's entries, as keywords of a line: the curves, and after them the other marks.
         self.curves: dict[str, dict[str, Any]] = {}
         self.marks: dict[str, dict[str, Any]] = {}
+        #: The curves that have a number anywhere.
+        self._with_values: set[str] = set()
         #: The users in outage of the curves that have one share throughout, in each panel.
         self.curve_outages: dict[str, list[float]] = defaultdict(list)
         self.outages: dict[Axes, list[outage_panels.Series]] = defaultdict(list)
@@ -94,6 +96,8 @@ class Page:
     ) -> None:
         """Put the column `y` of a curve into the LaTeX table, under the title `what`."""
         title = ": ".join(filter(None, [curve.panel, " ".join(what.split())]))
+        if rows[y].notna().any():
+            self._with_values.add(curve.name)
         for place, row in zip(places, rows.to_dict("records"), strict=True):
             self.latex.add(title, curve.name, place, self.latex.cell(row, y, **how))
 
@@ -107,7 +111,13 @@ class Page:
         """What the figure shows, and all that a reader must know of its numbers."""
         wording = self.shown.wording
         fixed = [f"For {wording.full_name(wording.fixed)}."] * bool(wording.fixed)
-        sentences = [self.description, *fixed, *self.notes, *self.table.notes()]
+        # Neither an axis nor the legend shows which users, cells or subchannels are pooled.
+        pooled = [
+            f"Only for {wording.key_name(dim).lower()} {', '.join(map(str, xs))}."
+            for dim, xs in self.spec.select.items()
+            if dim not in (*self.shown.keys, *wording.fixed, "seed", "delta")
+        ]
+        sentences = [self.description, *fixed, *pooled, *self.notes, *self.table.notes()]
         return " ".join(dict.fromkeys(sentences)) + "\n"
 
     def finish(self) -> Figure:
@@ -149,7 +159,10 @@ class Page:
         for look in (look for look in self.curves.values() if look["label"] in depths):
             look |= overlap.widened(depths[look["label"]])
 
-    def _with_outage(self, name: str) -> str:
+    def _legend_name(self, name: str) -> str:
+        # Otherwise, a curve that is missing would seem to lie under another.
+        if (curve := self.curves[name]["label"]) and curve not in self._with_values:
+            return f"{name} (no values)"
         if not any(share > 0 for share in self.curve_outages[name]):
             return name
         shares = ", ".join("–" if math.isnan(x) else percent(x) for x in self.curve_outages[name])
@@ -158,7 +171,7 @@ class Page:
     def _place_legend(self, width: float, height: float) -> None:
         """Without a size from the user, the page grows by what the legend takes."""
         figure, place = self.figure, self.spec.legend
-        curves = {self._with_outage(name): look for name, look in self.curves.items()}
+        curves = {self._legend_name(name): look for name, look in self.curves.items()}
         entries = {name: look for name, look in (curves | self.marks).items() if name}
         wide = tall = 0.0
         if entries and place != "none":

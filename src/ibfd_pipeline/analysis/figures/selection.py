@@ -37,13 +37,14 @@ class Selection:
     """A study, narrowed by a figure's `select`. Refuses a figure that the study cannot show."""
 
     def __init__(self, dataset: xr.Dataset, spec: FigureSpec) -> None:
-        whole = Results(_with_all_dimensions(dataset))
+        self._whole = whole = Results(_with_all_dimensions(dataset))
         outline = _outline(whole)
         try:
             self.spec = spec = check_figure(spec, outline)
         except ValueError as error:
             raise InputError(str(error)) from None
         own = {dim: sorted(set(xs)) for dim, xs in spec.select.items() if dim not in whole.sweep}
+        self._own = own
         #: All points of the sweep, since a gain may be over one that is not selected.
         self.study = Results(whole.dataset.sel(own))
         #: The dimensions of each variable, after the swept keys and `seed`.
@@ -66,6 +67,10 @@ class Selection:
         free = {key: spec.select.get(key, labels[key]) for key in self.keys if key not in fixed}
         #: The key along which each curve runs, if any.
         self.along = horizontal_key(spec, free)
+
+    def all_labels(self, key: str) -> list[Any]:
+        """The labels of a key in the whole study, whether selected or not."""
+        return list(self._whole.dataset[key].values.tolist())
 
     def dimensions(self, name: str | None) -> tuple[str, ...]:
         """The dimensions of a variable; none for a key."""
@@ -105,23 +110,24 @@ class Selection:
         """[seed, rest]: a variable at a slice, with its remaining dimensions as one."""
         dataset, sweep = self.study.dataset, self.study.sweep
         if name not in self._values:
-            variable = dataset[name_in_study(name, sweep)].variable
+            array = dataset[name_in_study(name, sweep)]
+            variable = (self._held(name) if "iteration" in array.dims else array).variable
             sizes = {dim: dataset.sizes[dim] for dim in (*sweep, "seed")} | dict(variable.sizes)
-            variable = variable.compute().set_dims(sizes)
-            self._values[name] = self._held(name, variable) if "iteration" in sizes else variable
+            self._values[name] = variable.compute().set_dims(sizes)
         at = dict(zip(sweep, point.index, strict=True)) | point.at
         part = self._values[name].isel(at, missing_dims="ignore")
         return part.values.reshape(len(self.study.seeds), -1)
 
-    def _held(self, name: str, trace: xr.Variable) -> xr.Variable:
+    def _held(self, name: str) -> xr.DataArray:
         """A trace of the solved seeds, in which a run that has stopped keeps its last value."""
-        dataset, prefix = self.study.dataset, "peak_" * name.startswith("peak_")
+        # That value may be at an iteration that is not selected.
+        own = {dim: labels for dim, labels in self._own.items() if dim != "iteration"}
+        dataset, prefix = self._whole.dataset.sel(own), "peak_" * name.startswith("peak_")
         is_running = dataset["iteration"] <= dataset[f"{prefix}iterations"]
-        shown = (is_running & (dataset[f"{prefix}status"] == "solved")).variable
-        trace = trace.astype(float).where(shown).transpose(*trace.dims)
-        rows = trace.transpose(..., "iteration")
+        shown = is_running & (dataset[f"{prefix}status"] == "solved")
+        rows = dataset[name].astype(float).where(shown).transpose(..., "iteration")
         held = hold_last(rows.values.reshape(-1, rows.shape[-1])).reshape(rows.shape)
-        return rows.copy(data=held).transpose(*trace.dims)
+        return rows.copy(data=held).sel(iteration=self.study.dataset["iteration"].values)
 
 
 def hold_last(traces: FloatArray) -> FloatArray:

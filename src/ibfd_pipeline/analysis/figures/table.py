@@ -82,8 +82,12 @@ class Table:
         for column, what in _SHARES.items():
             if column in table and (worst := _largest_shares(table[column], self._names)):
                 notes.append(f"{what}: {'; '.join(worst)}.")
-        if "solved_seeds" in table and (table["solved_seeds"] < table["seeds"]).any():
-            notes.append("Seeds without a value are left out.")
+        if "solved_seeds" in table:
+            if (table["solved_seeds"] < table["seeds"]).any():
+                notes.append("Seeds without a value are left out.")
+            solved = table["seeds"] * (1 - table["outage_share"] - table["failed_share"])
+            if (table["solved_seeds"] > solved.round()).any():
+                notes.append("Unsolved seeds that have a value count too.")
         if "certified_seeds" in table:
             certified = table["certified_seeds"]
             if (few := certified[certified.between(1, table["solved_seeds"] - 1)]).size:

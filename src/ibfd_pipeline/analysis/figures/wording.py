@@ -180,6 +180,8 @@ def variable_name(name: str, long_name: str | None) -> str:
         return _capital(name.replace("_", " "))
     long_name = long_name.replace("Utility over consumed power", "Utility efficiency")
     plain = long_name.removesuffix(", at the peak")
+    if name.startswith("peak_trace_"):
+        return f"{plain.removesuffix(' by iteration').rstrip(',')} in the peak's run"
     if plain != long_name and name.endswith(("y_efficiency", "bits_per_joule")):
         return f"Peak {in_sentence(plain)}"
     return long_name.replace(", at the peak", " at the peak")
