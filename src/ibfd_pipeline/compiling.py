@@ -1,10 +1,13 @@
 """The decorators of compiled code. Numba loads with the first kernel."""
 
+import logging
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,10 +16,14 @@ from ibfd_pipeline.digests import code_digest
 Function = TypeVar("Function", bound=Callable)
 #: The subroutines that numba does not know of yet, with their options.
 _pending: list[tuple[Callable, dict[str, Any]]] = []
+_kernels: set[Any] = set()
+#: When each compilation of a kernel began, negated, and when it ended.
+_compile_times: list[float] = []
+_log = logging.getLogger(__name__)
 
 
 def kernel(function: Function) -> Function:
-    """Compile with numba, cached on disk. It may call any other kernel or subroutine.
+    """Compile with numba, cached on disk. It may call any subroutine. Other threads run on.
 
     Numba renews its cache when a kernel's own file changes, but not when that of a callee does.
     So the name that it caches under gets the digest of all that the kernel's module imports.
@@ -31,7 +38,9 @@ def kernel(function: Function) -> Function:
         callee, options = _pending.pop()
         extending.register_jitable(error_model="numpy", **options)(callee)
     function.__qualname__ += f"_{code_digest(function.__module__)[:8]}"
-    compiled: Any = njit(error_model="numpy")(function)
+    compiled: Any = njit(error_model="numpy", nogil=True)(function)
+    _kernels.add(compiled)
+    _watch_compiling()
     try:
         compiled.enable_caching()
     except RuntimeError:  # Numba can write neither beside the source nor to the user's home.
@@ -40,6 +49,31 @@ def kernel(function: Function) -> Function:
             config.reload_config()
             compiled.enable_caching()
     return cast(Function, compiled)
+
+
+def seconds_compiling() -> float:
+    """For how long this process has compiled kernels."""
+    times = _compile_times[:]
+    return sum(times) + time.monotonic() * (len(times) % 2)
+
+
+@cache
+def _watch_compiling() -> None:
+    """Say so when the first kernel is not in the cache, and keep the times."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if started.data["dispatcher"] in _kernels:
+                if not _compile_times:
+                    _log.warning("Compiling for the first use, which may take a minute.")
+                _compile_times.append(-time.monotonic())
+
+        def on_end(self, ended: Any) -> None:
+            if ended.data["dispatcher"] in _kernels:
+                _compile_times.append(time.monotonic())
+
+    event.register("numba:compile", Listener())
 
 
 def subroutine(function: Function) -> Function:

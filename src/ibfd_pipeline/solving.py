@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline import __version__
+from ibfd_pipeline import __version__, deadline
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.admission import with_admission_control
 from ibfd_pipeline.algorithms.knowledge import Knowledge
-from ibfd_pipeline.algorithms.problem import Problem
+from ibfd_pipeline.algorithms.problem import Algorithm, Problem
 from ibfd_pipeline.channels.gains import POSITIONS, checksum, settings_for, standard_channels
 from ibfd_pipeline.compiling import interruptible
 from ibfd_pipeline.errors import InputError, named_users, warn
@@ -83,19 +83,14 @@ def solve(
     candidates = Candidates(
         knowledge.planned, effective.allow_outage, copy(problem.network.schedule)
     )
-    _note_coverage(candidates)
+    _note_coverage(candidates, effective.has_perfect_knowledge)
     for given in problem.starts:
         candidates.add_hint(given)
-    if not entry:
-        proposals = algorithm(problem)
-        if proposals is None or isinstance(proposals, xr.Dataset | dict):
-            raise InputError("algorithm: must yield its allocations. Write `yield`, not `return`.")
-        candidates.extend(proposals)
-    elif effective.allow_outage:
-        candidates.extend(with_admission_control(algorithm, problem))
-    elif not candidates.is_infeasible:
-        candidates.extend(algorithm(problem))
-    bounds = certify(problem, effective, candidates) if effective.certify else None
+    with deadline.within(effective.time_limit_s) as clock:
+        _collect(algorithm, problem, effective, candidates)
+        bounds = certify(problem, effective, candidates) if effective.certify else None
+    if clock.has_cut:
+        candidates.stopped_by = "time_limit_s"
     if entry:
         _note_outcome(problem, candidates)
     elif candidates.refusals:
@@ -114,14 +109,36 @@ def solve(
     return result
 
 
-def _note_coverage(candidates: Candidates) -> None:
+def _collect(
+    algorithm: Algorithm, problem: Problem, settings: Settings, candidates: Candidates
+) -> None:
+    """Run the algorithm, and take its candidates."""
+    if not registry.built_in(settings.algorithm):
+        with deadline.enforced():
+            proposals = algorithm(problem)
+            if proposals is None or isinstance(proposals, xr.Dataset | dict):
+                raise InputError(
+                    "algorithm: must yield its allocations. Write `yield`, not `return`."
+                )
+            for proposal in proposals:
+                candidates.extend([proposal])
+                if deadline.has_passed():
+                    break
+    elif settings.allow_outage:
+        candidates.extend(with_admission_control(algorithm, problem))
+    elif not candidates.is_infeasible:
+        candidates.extend(algorithm(problem))
+
+
+def _note_coverage(candidates: Candidates, is_known: bool) -> None:
     """Name the users who cannot be served even alone. Unless they were freed, that is a proof."""
-    network, cause = candidates.network, "Even alone in the network, {} would miss a minimum rate"
+    network, cause = candidates.network, "alone in the network, {} would miss a minimum rate."
+    cause = ("Even " if is_known else "On what the algorithm was told, even ") + cause
     if uncovered := named_users(uncovered_users(network)):
         candidates.is_infeasible = True
-        candidates.notes.append(f"{cause.format(uncovered)}. allow_outage=true serves the others.")
+        candidates.notes.append(f"{cause.format(uncovered)} allow_outage=true serves the others.")
     elif freed := named_users(network.freed_users):
-        candidates.notes.append(f"{cause.format(freed)}, and is left out.")
+        candidates.notes.append(f"{cause.format(freed)} Such users are left out.")
     lost = np.flatnonzero(flows_without_signal(network)) % network.users
     if not candidates.is_infeasible and (lost_users := named_users(lost)):
         effect = ", so the utility is 0. Give it the weight 0" * network.utility.is_fair
@@ -134,9 +151,8 @@ def _note_outcome(problem: Problem, candidates: Candidates) -> None:
     if short := named_users(candidates.short_users):
         candidates.notes.append(f"Not all could be served: {short} fell short of a minimum rate.")
     elif not candidates.points and (short := named_users(problem.short_users)):
-        candidates.notes.append(
-            f"Nothing feasible was found: {short} fell short of a minimum rate."
-        )
+        need = "a minimum rate" + ", or got no rate at all" * problem.network.utility.is_fair
+        candidates.notes.append(f"Nothing feasible was found: {short} fell short of {need}.")
 
 
 def evaluate(

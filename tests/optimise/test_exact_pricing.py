@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numba import njit
 from reference import MODES, block_choices, block_rates, real_radios, tiny_network
@@ -10,7 +10,7 @@ from reference import MODES, block_choices, block_rates, real_radios, tiny_netwo
 from benchmarks.direct import network_of
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, decide, whole_box
-from ibfd_pipeline.optimise.decomposition.exact_pricing.branch_and_bound import bound_pricing
+from ibfd_pipeline.optimise.decomposition.exact_pricing.branch_and_bound import PricingSearch
 from ibfd_pipeline.optimise.decomposition.exact_pricing.node import bound_node, new_workspace
 from ibfd_pipeline.optimise.decomposition.pricing import on_subchannel, pricing_problems
 
@@ -88,7 +88,35 @@ def test_no_sampled_point_in_a_box_beats_its_bound(duplex, seed):
 @given(st.integers(0, 10**6), st.sampled_from([1, 10, 5000]))
 def test_no_sampled_point_beats_the_search_at_any_budget(duplex, seed, steps):
     points = Sampled(seed, duplex)
-    boxes = np.tile(points.box, (200, 1, 1))
-    bound, _ = bound_pricing(points.problem, boxes, 0.0, 1e-3, steps, points.box.copy())
+    search = PricingSearch(points.problem, 0.0, 1e-3, steps)
+    search.advance(steps)
     # The margin for rounding that the Lagrangian adds to each term.
-    assert points.value.max() <= bound * (1 + 1e-9) < np.inf
+    assert points.value.max() <= search.bound * (1 + 1e-9) < np.inf
+
+
+@pytest.mark.parametrize("duplex", MODES)
+@settings(max_examples=15)
+@given(st.integers(0, 10**6))
+def test_depth_first_and_in_slices_the_search_ends_at_the_same_bound(duplex, seed):
+    points = Sampled(seed, duplex)
+    # Room for three boxes beyond those that are kept for going depth first.
+    roomy, cramped = (PricingSearch(points.problem, 0.0, 0.01, room) for room in (10**5, 3))
+    roomy.advance(10**5)
+    assume(roomy.has_ended)
+    while not cramped.has_ended:
+        cramped.advance(50)
+        assert max(points.value.max(), roomy.known) <= cramped.bound * (1 + 1e-9)
+    assert cramped.bound == pytest.approx(roomy.bound, abs=0.0101)
+
+
+@pytest.mark.parametrize("duplex", MODES)
+@settings(max_examples=60)
+@given(st.integers(0, 10**6))
+def test_a_user_is_struck_out_only_if_no_sampled_point_with_it_beats_the_cutoff(duplex, seed):
+    points = Sampled(seed, duplex)
+    plain, reduced = points.box.copy(), points.box.copy()
+    cutoff = node_bound(points.problem, plain, -1e9) * points.rng.uniform(0.3, 1)
+    node_bound(points.problem, reduced, cutoff)
+    is_struck = (plain > 0) & (reduced == 0)
+    if any(is_struck[link, user] for link, user in enumerate(points.user) if user >= 0):
+        assert points.value.max() <= cutoff

@@ -38,6 +38,7 @@ rule solve_batch:
         folder=FOLDER,
     conda:
         "../envs/ibfd.yaml"
+    threads: jobs.threads
     resources:
         mem_mb=jobs.memory_mb,
         runtime=jobs.runtime_minutes,

@@ -10,7 +10,8 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model.network import Network
 
 if TYPE_CHECKING:
-    from ibfd_pipeline.algorithms.problem import Algorithm, Problem
+    from ibfd_pipeline import deadline
+from ibfd_pipeline.algorithms.problem import Algorithm, Problem
 
 
 def with_admission_control(algorithm: "Algorithm", problem: "Problem") -> Iterator[Any]:
@@ -22,6 +23,8 @@ def with_admission_control(algorithm: "Algorithm", problem: "Problem") -> Iterat
     admitted = problem.network
     while True:
         yield from algorithm(problem)
+        if deadline.has_passed():
+            return
         network, short = problem.network, problem.short_users
         if (weakest := _weakest(network, short, network.rate_min)).any():
             problem.network = replace(network, rate_min=network.rate_min * ~weakest)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.algorithms.registry import DOUBT
 from ibfd_pipeline.model.allocation import Allocation
@@ -35,7 +36,8 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
     highest, rate_gap, _ = search(pool, MaxRate(network), limits, peak, *starts)
     highest = highest or peak
     if not problem.settings.certify:
-        problem.notes += _doubts({"peak": peak_gap, "highest rate": rate_gap})
+        top = "highest rate" if problem.settings.is_sum_rate else "highest utility"
+        problem.notes += _doubts({"peak": peak_gap, top: rate_gap})
     peak = efficiency.best(peak, best_powers(efficiency, highest)) or peak
     yield from (peak, highest)
 
@@ -45,6 +47,8 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
     # Under a cap, many allocations reach R_max, so the one of least power has to be searched for.
     is_open = targets <= rate_max if network.rate_cap < np.inf else targets < rate_max
     for target in targets[is_open][::-1]:
+        if deadline.has_passed():
+            return
         objective = MinPower(network, target if target > floor else 0.0)
         other_start = peak if rate_above > at_peak.utility else None
         if point := search(pool, objective, FRONT, above, other_start).allocation:

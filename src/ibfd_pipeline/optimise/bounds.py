@@ -1,22 +1,27 @@
 """Proven bounds on the efficiency, the rate and the power. docs/certificates.md has the proof.
 
-The master gives good duals, and exact pricing bounds the Lagrangian at them. Each such bound is a
-cut: a line in the plane of utility and amplifier power that no feasible allocation lies above.
+The master gives good duals, and exact pricing bounds the Lagrangian at them. That gives a cut.
 """
 
 import logging
-from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower, Objective
+from ibfd_pipeline.model.objective import (
+    LinearObjective,
+    MaxEfficiency,
+    MaxRate,
+    MinPower,
+    Objective,
+)
 from ibfd_pipeline.model.scoring import TOLERANCE, score
+from ibfd_pipeline.optimise.cuts import Cut, highest_efficiency, least_power
 from ibfd_pipeline.optimise.decomposition import association
 from ibfd_pipeline.optimise.decomposition.diving import dive
-from ibfd_pipeline.optimise.decomposition.lagrangian import bound_lagrangian
+from ibfd_pipeline.optimise.decomposition.lagrangian import LagrangianBound
 from ibfd_pipeline.optimise.decomposition.limits import CERTIFIED, FOR_DUALS
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
@@ -32,42 +37,22 @@ _REPEATS = 4
 _ROUNDS = 160
 #: Where the amplifiers draw more than the circuits, the front is bounded at this share of the peak.
 _BELOW_PEAK = 0.7
+#: The usual boxes of a subchannel at the paper's size; and its (subchannel, link, user).
+_STEPS, _PAPER_SIZE = 20_000, 32 * 6 * 12
+#: While a gap is closed: the growth of the steps from round to round, and the sets of duals to try.
+_GROWTH, _TRIES = 5, 4
 _log = logging.getLogger(__name__)
-
-
-class Cut(NamedTuple):
-    """per_bit · utility - per_watt · amplifier power ≤ limit, for every feasible allocation."""
-
-    per_bit: float
-    per_watt: float
-    limit: float
-
-
-def least_power(cuts: list[Cut], utility: float) -> float:
-    """The least amplifier power that the cuts allow at this utility."""
-    return max([0.0, *((bit * utility - limit) / watt for bit, watt, limit in cuts if watt)])
-
-
-def highest_efficiency(cuts: list[Cut], least_utility: float, circuit_power: float) -> float:
-    """The highest utility over consumed power that the cuts allow.
-
-    Their lower envelope is piecewise linear, so that ratio is highest at a corner, or at infinity.
-    """
-    lines = [(limit / bit, watt / bit) for bit, watt, limit in cuts if bit and np.isfinite(limit)]
-    first = least_power(cuts, least_utility)
-    corners = [(c - a) / (b - d) for (a, b), (c, d) in combinations(lines, 2) if b != d]
-    ratios = [
-        min((a + b * power for a, b in lines), default=np.inf) / (power + circuit_power)
-        for power in np.maximum([first, *corners], first)
-    ]
-    return max(*ratios, min((slope for _, slope in lines), default=np.inf))
 
 
 class Certifier:
     """The bounds of one network. Each method takes a good allocation to start from, if any."""
 
-    def __init__(self, network: Network, steps: int) -> None:
-        self.network, self.steps, self.pool = network, steps, Pool(network)
+    def __init__(self, network: Network, steps: int | None = None, threads: int = 1) -> None:
+        """`steps` limits a subchannel's boxes in one pass. Without it, `close` has no limit."""
+        self.network, self.pool, self._threads = network, Pool(network), threads
+        size = max(network.own_gain.size / _PAPER_SIZE, 1)
+        self._steps = max(int((steps or _STEPS) / size), 1)
+        self._most_steps = self._steps if steps else 2**60
         #: The best allocations that were met while bounding the highest rate and the peak.
         self.found: list[Allocation] = []
         #: Each cut, after the utility from which on it holds. That is above 0 only under max-min.
@@ -80,11 +65,10 @@ class Certifier:
         start = search(self.pool, objective, FOR_DUALS, start).allocation
         known = score(self.network, start).utility if start else 0.0
         self._cut_and_dive(objective, start, known)
-        bound = min(limit / bit for bit, watt, limit in self._cuts_at(known) if bit and not watt)
-        if start is None and bound < self._least_utility:
+        if (bound := self.bound(objective, start)) < self._least_utility:
             return -np.inf
-        self._cuts.append((0.0, Cut(1.0, 0.0, max(bound, known))))
-        return max(bound, known)
+        self._cuts.append((0.0, Cut(1.0, 0.0, bound)))
+        return bound
 
     def efficiency(self, start: Allocation | None) -> float:
         """An upper bound on the utility over the consumed power."""
@@ -97,12 +81,80 @@ class Certifier:
             scored = score(network, peak)
             if scored.amplifier_power > network.circuit_power:
                 self._cut_front(_BELOW_PEAK * scored.utility, peak, least)
-        return max(highest_efficiency(self._cuts_at(least), least, network.circuit_power), known)
+        return self.bound(objective, start)
+
+    def bound(self, objective: Objective, start: Allocation | None) -> float:
+        """The bound on the highest utility or on the peak, from all cuts so far."""
+        best, known = self._known(objective, start)
+        least = max(objective.utility_to_beat(known), self._least_utility)
+        known = known if best else -np.inf
+        cuts = self._cuts_at(least)
+        if isinstance(objective, MaxEfficiency):
+            return max(highest_efficiency(cuts, least, self.network.circuit_power), known)
+        return max(min(limit / bit for bit, watt, limit in cuts if bit and not watt), known)
+
+    def close(self, objective: Objective, start: Allocation | None, gap: float) -> str:
+        """Search on until `bound` is within `gap` of the best point. Returns what stopped it."""
+        for _ in range(_TRIES):
+            best, known = self._known(objective, start)
+            if self.bound(objective, best) <= known * (1 + gap):
+                return ""
+            if deadline.has_passed():
+                return "time_limit_s"
+            least = objective.utility_to_beat(known)
+            relaxation = self._relaxation(objective, best, least)
+            stopped_by = self._close_once(relaxation, least, known, gap)
+            self._dive(relaxation, best)
+            if stopped_by and self._known(objective, start)[1] <= known * (1 + gap / 10):
+                break
+        best, known = self._known(objective, start)
+        is_closed = self.bound(objective, best) <= known * (1 + gap)
+        return "" if is_closed else stopped_by or "duality_gap"
+
+    def _close_once(self, relaxation: Relaxation, least: float, known: float, gap: float) -> str:
+        """Add the cut that would prove the gap, at one set of duals. Returns what stopped it."""
+        objective, root = relaxation.objective, relaxation.solve(_ROUNDS, True, 0.5)
+        # A point whose value is above the aim would lie above this line.
+        aim, per_bit = known * (1 + 0.999 * gap), relaxation.linear.per_bit
+        is_peak = isinstance(objective, MaxEfficiency)
+        linear = LinearObjective(per_bit, per_bit * aim * is_peak)
+        limit = per_bit * objective.utility_to_beat(aim)
+        relaxation.price_deeply()
+        bound = self._lagrangian(relaxation, linear, least)
+        room = 0.9 * (limit - bound.reached)
+        tolerance, steps = max(room, relaxation.tolerance(root)), self._steps
+        while not (bound.is_closed.all() or bound.value <= limit):
+            bound.tighten(tolerance, steps, self._threads)
+            self._keep(relaxation, linear, least, bound)
+            proven = self.bound(objective, None)
+            text = "%s: bound %.6g, gap %.3f%%; %d subchannels open after %d boxes each"
+            _log.info(
+                text,
+                objective,
+                proven,
+                100 * (proven / (known or np.nan) - 1),
+                (~bound.is_closed).sum(),
+                steps,
+            )
+            if deadline.has_passed():
+                return "time_limit_s"
+            if steps >= self._most_steps and not bound.is_closed.all():
+                return "certify_steps"
+            steps = min(steps * _GROWTH, self._most_steps)
+        return "duality_gap" if room < tolerance else ""
+
+    def _known(
+        self, objective: Objective, start: Allocation | None
+    ) -> tuple[Allocation | None, float]:
+        """The best feasible allocation that has been met, and its value."""
+        best = objective.best(start, *self.found)
+        return best, objective.value(score(self.network, best)) if best else 0.0
 
     def power(self, target: float, start: Allocation | None) -> float:
         """A lower bound on the consumed power at a utility of `target` or more."""
         utility = max(target / (1 + TOLERANCE), self._least_utility)
-        self._cut_front(target, start, utility)
+        if not deadline.has_passed():
+            self._cut_front(target, start, utility)
         least = least_power(self._cuts_at(utility), utility)
         _log.info("At a rate of %.6g, the amplifiers draw at least %.6g W", target, least)
         return self.network.circuit_power + least
@@ -120,21 +172,31 @@ class Certifier:
         self, objective: Objective, start: Allocation | None, least: float
     ) -> Allocation | None:
         """Bound the peak or R_max, then dive on the columns that exact pricing has added."""
-        relaxation = self._cut(objective, start, least, len(_PASSES))
+        return self._dive(self._cut(objective, start, least, len(_PASSES)), start)
+
+    def _dive(self, relaxation: Relaxation, start: Allocation | None) -> Allocation | None:
         best = dive(relaxation, relaxation.solve(20), start, CERTIFIED)
         self.found += filter(None, [best])
         return best
+
+    def _relaxation(
+        self, objective: Objective, start: Allocation | None, least: float
+    ) -> Relaxation:
+        # A master that leaves cells out gives poorer duals. The bound covers all cells even so.
+        may_serve = association.for_a_proof(self.network, *filter(None, [start]))
+        return Relaxation(self.pool, objective, may_serve, start, least)
 
     def _cut(
         self, objective: Objective, start: Allocation | None, least: float, passes: int
     ) -> Relaxation:
         """Add cuts that hold from the utility `least` on."""
-        # A master that leaves cells out gives poorer duals. The bound covers all cells even so.
-        may_serve = association.plausible(self.network, np.inf, *filter(None, [start]))
-        relaxation = Relaxation(self.pool, objective, may_serve, start, least)
+        relaxation = self._relaxation(objective, start, least)
         for share, factor in _PASSES[:passes]:
             for _ in range(_REPEATS):
-                if self._bound_once(relaxation, least, max(1, int(share * self.steps)), factor):
+                is_done = self._bound_once(relaxation, least, int(share * self._steps), factor)
+                if deadline.has_passed():
+                    return relaxation
+                if is_done:
                     break
         return relaxation
 
@@ -142,15 +204,27 @@ class Certifier:
         """Add one cut. Returns False if better duals would gain more than more steps."""
         objective, root = relaxation.objective, relaxation.solve(_ROUNDS, True, 0.5)
         tolerance = factor * relaxation.tolerance(root) + 0.1 * relaxation.slack_cost(root)
-        duals, linear = relaxation.centre, relaxation.linear
-        known = relaxation.best_columns(duals, 1)[1].ravel()
-        network = self.network.with_rates_above(self.network.utility.least_rates(least))
-        bound = bound_lagrangian(network, linear, duals, known, tolerance, steps)
-        cut = Cut(linear.per_bit + duals.target, linear.per_watt, bound.value)
-        self._cuts.append((0.0 if network is self.network else least, cut))
-        relaxation.add_columns(*bound.columns)
-        proven = bound.value - duals.target * objective.target
-        reached = relaxation.lagrangian(duals)
+        bound = self._lagrangian(relaxation, relaxation.linear, least)
+        bound.tighten(tolerance, steps, self._threads)
+        self._keep(relaxation, relaxation.linear, least, bound)
+        proven = bound.value - relaxation.centre.target * objective.target
+        reached = relaxation.lagrangian(relaxation.centre)
         text = "%s: Lagrangian %.6g to %.6g, master %.6g"
         _log.debug(text, objective, reached, proven, root.value)
         return reached - root.value < max(5 * tolerance, (proven - reached) / 2)
+
+    def _lagrangian(
+        self, relaxation: Relaxation, linear: LinearObjective, least: float
+    ) -> LagrangianBound:
+        network = self.network.with_rates_above(self.network.utility.least_rates(least))
+        known = relaxation.best_columns(relaxation.centre, 1, linear)[1].ravel()
+        return LagrangianBound(network, linear, relaxation.centre_for_all_cells, known)
+
+    def _keep(
+        self, relaxation: Relaxation, linear: LinearObjective, least: float, bound: LagrangianBound
+    ) -> None:
+        """Take a bound's cut, and its columns."""
+        cut = Cut(linear.per_bit + relaxation.centre.target, linear.per_watt, bound.value)
+        raises_a_rate = (self.network.utility.least_rates(least) > self.network.rate_min).any()
+        self._cuts.append((least if raises_a_rate else 0.0, cut))
+        relaxation.add_columns(*bound.columns)

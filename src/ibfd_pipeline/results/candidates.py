@@ -14,6 +14,13 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
 
 TRACES = {"energy_efficiency": float, "objective": float, "feasible": bool}
+#: What can end a solve before it has done all that was asked, and how `message` says it.
+STOPS = {
+    "time_limit_s": "time_limit_s ended the solve, with the best that it had found.",
+    "certify_steps": "certify_steps ran out before certify_gap was proven.",
+    "duality_gap": "certify_gap is below the duality_gap of this problem, which no search closes.",
+    "algorithm": "certify_gap cannot be proven of this algorithm: better allocations were found.",
+}
 #: An allocation beats the known ones if it is better by this share.
 _BETTER = 1e-5
 
@@ -55,6 +62,8 @@ class Candidates:
     notes: list[str] = field(default_factory=list)
     #: Whether it is proven that no allocation meets the minimum rates.
     is_infeasible: bool = False
+    #: A key of `STOPS`, if the solve ended early.
+    stopped_by: str = ""
 
     def extend(self, proposals: Iterable[Any]) -> None:
         """Take what an algorithm yields: a `Candidate`, a bare allocation, or a list of those."""
@@ -144,7 +153,7 @@ class Candidates:
         if self.refusals:
             refused, total = len(self.refusals), len(self.refusals) + len(self.points)
             parts.append(f"Refused {refused} of {total} candidates. The first: {self.refusals[0]}.")
-        return " ".join(parts + self.notes)
+        return " ".join([*parts, *self.notes, *filter(None, [STOPS.get(self.stopped_by)])])
 
 
 def _read_trace(trace: Any) -> dict[str, np.ndarray]:

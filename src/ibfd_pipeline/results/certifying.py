@@ -1,6 +1,7 @@
 """The bounds of one solve, found from its candidates."""
 
 import logging
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +11,7 @@ from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.problem import Problem, rate_targets
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.coverage import flows_without_signal
+from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, Objective
 from ibfd_pipeline.model.scoring import TOLERANCE
 from ibfd_pipeline.results.candidates import Candidates, Point
 from ibfd_pipeline.results.dataset import Bounds
@@ -24,14 +26,19 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     if network.utility.is_fair and flows_without_signal(network).any() and candidates.points:
         return Bounds(0.0, 0.0, np.full(len(settings.deltas), network.circuit_power))
     _log.info("Searching for the bounds")
-    certifier = import_module(registry.BOUNDS_MODULE).Certifier(network, settings.certify_steps)
+    steps = None if settings.certify_steps == "auto" else settings.certify_steps
+    certifier = import_module(registry.BOUNDS_MODULE).Certifier(network, steps, settings.threads)
     if not candidates.is_infeasible:
         rate_max = certifier.rate_max(_start(candidates.highest()))
         candidates.is_infeasible = rate_max == -np.inf
     if candidates.is_infeasible:
         power = np.nan if candidates.points else np.inf
         return Bounds(np.nan, np.nan, np.full(len(settings.deltas), power))
-    efficiency = certifier.efficiency(_start(candidates.peak()))
+    certifier.efficiency(_start(candidates.peak()))
+    goals: dict[Objective, Callable[[], Point | None]] = {MaxEfficiency(network): candidates.peak}
+    goals[MaxRate(network)] = candidates.highest
+    asked = list(goals)[: 1 + (1 in settings.deltas)] if settings.certify_gap else []
+    stops = [certifier.close(goal, _start(goals[goal]()), settings.certify_gap) for goal in asked]
     entry = registry.built_in(settings.algorithm)
     may_restart = entry and entry.accepts_starts and candidates.schedule is None
     if may_restart and any(map(candidates.is_beaten_by, certifier.found)):
@@ -41,6 +48,7 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     if len(candidates.short_users):
         # The bounds say nothing of points that miss a minimum rate.
         return Bounds(np.nan, np.nan, np.full(len(settings.deltas), np.nan))
+    rate_max = certifier.bound(MaxRate(network), _start(candidates.highest()))
 
     def least_power(target: float) -> float:
         if target > rate_max * (1 + TOLERANCE):
@@ -50,7 +58,14 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
         return certifier.power(target, _start(candidates.cheapest(target)))
 
     targets = rate_targets(settings, candidates.utility_max)
-    return Bounds(efficiency, rate_max, np.array([least_power(target) for target in targets]))
+    powers = np.array([least_power(target) for target in targets])
+    bounds = {goal: certifier.bound(goal, _start(best())) for goal, best in goals.items()}
+    for goal, stop in zip(asked, stops, strict=True):
+        found = goal.value(point.score) if (point := goals[goal]()) else 0.0
+        if bounds[goal] > found * (1 + (settings.certify_gap or 0)):
+            candidates.stopped_by = candidates.stopped_by or stop or "algorithm"
+    efficiency, rate_max = bounds.values()
+    return Bounds(efficiency, rate_max, powers)
 
 
 def _start(point: Point | None) -> Allocation | None:

@@ -78,6 +78,7 @@ def result_variables(
         "distinct_points": ((), len(distinct)),
         "refused_candidates": ((), len(candidates.refusals)),
         "solver_failures": ((), len(candidates.errors)),
+        "stopped_by": ((), np.array(candidates.stopped_by, dtype=object)),
         "message": ((), np.array(candidates.message(), dtype=object)),
     }
     if bounds is not None:

@@ -10,11 +10,11 @@ def identity(settings: Settings, *, without: frozenset[str] = frozenset()) -> st
 
     A user's algorithm or channel model may read any setting, so all matter to it.
     """
-    ignored = set(without)
+    ignored = {*without, "threads"}
     if (algorithm := built_in(settings.algorithm)) and not settings.has_own_channel_model:
         specific = {name for entry in BUILT_IN.values() for name in entry.own_settings}
         ignored |= (specific | {"options"}) - set(algorithm.own_settings)
         ignored |= idle_settings(settings)
         if not settings.certify:
-            ignored.add("certify_steps")
+            ignored |= {"certify_steps", "certify_gap"}
     return encode_settings(settings, set(Settings.model_fields) - ignored)

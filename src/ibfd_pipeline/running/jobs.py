@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from ibfd_pipeline.algorithms.registry import built_in
-from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
+from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds, killed_after, read_threads
 
 #: CPU seconds for one point of a front at the paper's size, about ten times what was measured.
 _SECONDS_PER_POINT = 1.0
@@ -47,14 +47,24 @@ def memory_mb(wildcards: Mapping[str, str], attempt: int) -> int:
     return math.ceil(needed + 300 * s["certify"]) * 2 ** (attempt - 1)
 
 
+def threads(wildcards: Mapping[str, str]) -> int:
+    """The cores that a job asks for."""
+    return read_threads(Path(wildcards["folder"], "jobs", wildcards["task"]))
+
+
 def runtime_minutes(wildcards: Mapping[str, str], attempt: int) -> int:
     """The time grows about as K·B^1.5·√N, for K subchannels, B cells and N users."""
     s = _task(wildcards["folder"], wildcards["task"]).settings
     size = s["subchannels"] / 32 * (s["cells"] / 3) ** 1.5 * (s["users"] / 12) ** 0.5
     is_unknown = not built_in(s["algorithm"]) or s.get("penalty", math.inf) < 1e5
     each = _SECONDS_PER_POINT * (_UNKNOWN_FACTOR if is_unknown else 1) * max(size, 0.5)
-    each += s["certify"] * _SECONDS_PER_BOUND * max(size, s.get("certify_steps", 0) / 20_000)
-    seconds = each * (len(s["deltas"]) + 4) * len(batch_seeds(wildcards["seeds"]))
+    steps = s["certify_steps"] / 20_000 if isinstance(s.get("certify_steps"), int) else 1
+    proof = _UNKNOWN_FACTOR if s.get("certify_gap") else 1
+    each += s["certify"] * _SECONDS_PER_BOUND * max(size, steps) * proof
+    solve = each * (len(s["deltas"]) + 4)
+    if s.get("time_limit_s") and (is_unknown or s.get("certify_gap")):
+        solve = killed_after(s["time_limit_s"])
+    seconds = solve * len(batch_seeds(wildcards["seeds"]))
     return math.ceil(5 + seconds / 60) * 3 ** (attempt - 1)
 
 

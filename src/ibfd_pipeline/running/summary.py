@@ -29,6 +29,8 @@ class StudySummary:
             )
             #: The labels of each point of the sweep that failed on every seed.
             self.broken = [p.labels for p in study.points if (status[p.index] == "failed").all()]
+            #: The solves that the clock cut short.
+            self.cut = sum(int((p["stopped_by"] == "time_limit_s").sum()) for p in study.points)
             self.means = [PeakMeans.of(point) for point in study.points]
             #: The solves whose algorithm doubts its result. Messages are long: one point at a time.
             self.doubtful = sum(
@@ -56,6 +58,8 @@ class StudySummary:
                 f'{self.doubtful} of {self.solves} solves say "{DOUBT}". Their message says by '
                 "how much."
             )
+        if self.cut:
+            remarks.append(f"{self.cut} of {self.solves} solves were ended by time_limit_s.")
         return remarks
 
 

@@ -55,6 +55,12 @@ def count(high: int) -> Reader:
     return read
 
 
+def steps(value: Any) -> int | str:
+    """A budget, or the word auto."""
+    is_auto = value is None or (isinstance(value, str) and value.strip().lower() == "auto")
+    return "auto" if is_auto else count(10**9)(value)
+
+
 def self_interference(value: Any) -> float:
     """Residual self-interference in dB: at most 0, and -inf for none."""
     x = to_number(value, "dB")

@@ -211,9 +211,18 @@ class Settings(BaseModel):
         float | Literal["rate_max"], reads(fields.reference_rate, _Number)
     ] = setting("rate_max", "The utility that δ is a share of", "bit/s/Hz")
     certify: Annotated[bool, fields.flag] = setting(False, "Add bounds on the global optimum")
-    certify_steps: Annotated[int, reads(count(10**9), int | str)] = setting(
-        20_000, "The budget of the search behind the bounds"
+    certify_gap: Annotated[float | None, reads(optional(number(1e-5, 1, "%")), _Number | None)] = (
+        setting(None, "Search on until the bounds are within this share; it implies certify")
     )
+    certify_steps: Annotated[int | Literal["auto"], reads(fields.steps, int | str)] = setting(
+        "auto", "The budget of the bounds; auto is 20,000, or none under certify_gap"
+    )
+    threads: Annotated[int, reads(count(1024), int)] = setting(
+        1, "Cores for the bounds of one solve; no number depends on it"
+    )
+    time_limit_s: Annotated[
+        float | None, reads(optional(number(0, 1e8, "s", above=True)), _Number | None)
+    ] = setting(None, "Stop a solve after this long, with the best so far and valid bounds", "s")
     penalty: Annotated[float, reads(number(0, 1e15), _Number)] = setting(1e6, "mm: λ")
     initial_power: Annotated[str, choice("equal", "max", "zero")] = setting(
         "equal", "mm: a link starts at its budget over K, at its whole budget, or at zero"
@@ -267,6 +276,11 @@ class Settings(BaseModel):
     def has_perfect_knowledge(self) -> bool:
         """Whether the algorithm is given the true gains and the true settings."""
         return not (self.has_estimated_gains or self.assumed)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gap_implies_bounds(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return given if given.get("certify_gap") is None else {"certify": True} | given
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

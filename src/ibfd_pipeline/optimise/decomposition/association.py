@@ -8,8 +8,8 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.optimise.decomposition.master import MasterSolution
 from ibfd_pipeline.optimise.estimates import strength_db, strongest_cells
 
-#: Up to this many (cell, user), a master with all of them is quick.
-_FEW_PAIRS = 120
+#: Up to this many (cell, user), a master with all of them is quick; or still worth a proof.
+_FEW_PAIRS, _PAIRS_FOR_A_PROOF = 120, 250
 #: Beyond that, the rows that a master may spend on choices, and the choices that it always gets.
 _MOST_ROWS, _LEAST_CHOICES = 2000, 4
 
@@ -29,6 +29,12 @@ def plausible(network: Network, within_db: float, *known: Allocation) -> BoolArr
     serving[strongest_cells(strength, max_load)[unserved], unserved] = True
     deficit_db = strength.max(axis=0) - strength
     return _with_choices(network, serving, np.where(deficit_db <= within_db, deficit_db, np.inf))
+
+
+def for_a_proof(network: Network, *known: Allocation) -> BoolArray:
+    """[cell, user]: every cell if that can be afforded, as a bound has to cover them all."""
+    is_affordable = network.may_serve.sum() <= _PAIRS_FOR_A_PROOF
+    return network.may_serve if is_affordable else plausible(network, np.inf, *known)
 
 
 def after_infeasible_dive(network: Network, root: MasterSolution) -> BoolArray:

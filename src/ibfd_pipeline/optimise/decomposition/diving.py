@@ -11,6 +11,7 @@ from itertools import count
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import score, totals
@@ -58,6 +59,8 @@ def dive(
         while open_branches and open_branches[0][2] <= cutoff:
             heapq.heappop(open_branches)
         if not open_branches or relaxation.rounds >= end + (_EXTRA_ROUNDS if best is None else 0):
+            return best
+        if deadline.has_passed():
             return best
         discrepancy, _, parent, branch = heapq.heappop(open_branches)
         solution = enter(branch, limits.branch_rounds + 2, parent)

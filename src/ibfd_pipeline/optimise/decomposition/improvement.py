@@ -11,6 +11,7 @@ from itertools import count, islice
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
@@ -73,7 +74,8 @@ class Improvement:
         return (self._master_value(solution) - found) / (abs(found) or 1)
 
     def _is_promising(self, solution: MasterSolution) -> bool:
-        return not solution.is_infeasible and self._gap(solution) > self._margin
+        is_worthwhile = not solution.is_infeasible and self._gap(solution) > self._margin
+        return is_worthwhile and not deadline.has_passed()
 
     def _restrict_to(self, allocation: Allocation) -> None:
         """Fix an allocation's association. A user whom it leaves out takes the root's cell."""

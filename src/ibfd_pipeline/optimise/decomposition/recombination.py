@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import score
@@ -84,6 +85,8 @@ class Recombination:
         """Large neighbourhood search: choose again on some subchannels, and keep what gains."""
         menu, value = self._menu(*self._adopt(best)), self._value(best)
         for _ in range(attempts):
+            if deadline.has_passed():
+                break
             freed = self._rng.integers(*_FREED, endpoint=True)
             point = self._attempt(menu, self._rng.permutation(len(best.user)) < freed, _PART)
             if point is not None and (found := self._value(point)) > value:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
@@ -25,6 +26,7 @@ from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum
 #: Ordinary rounds take these in turn.
 _LIGHT = (Effort(stored_starts=1, fresh_starts=1, width=1), Effort(2, 0, 1), Effort(1, 0, 1))
 _DEEP = Effort(stored_starts=2, fresh_starts=24, width=2)
+_DEEP_ROUNDS = 6
 #: The patterns of each subchannel that a relaxation takes over from the pool.
 _SHORTLIST = 12
 #: The master is solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
@@ -128,6 +130,8 @@ class Relaxation:
             tolerance += 0.05 * self.slack_cost(solution)
             if not is_short and (done >= rounds or solution.value >= ceiling - tolerance):
                 break
+            if deadline.has_passed():
+                break
             duals = self.centre.toward(solution.duals, smoothing)
             self.price(duals, _LIGHT[self.rounds % len(_LIGHT)])
             gap = self._recentre(duals) - solution.value
@@ -157,9 +161,11 @@ class Relaxation:
     def slack_cost(self, solution: MasterSolution) -> float:
         return self._slack_price * solution.slack
 
-    def best_columns(self, duals: Duals, count: int) -> tuple[IntArray, FloatArray]:
+    def best_columns(
+        self, duals: Duals, count: int, linear: LinearObjective | None = None
+    ) -> tuple[IntArray, FloatArray]:
         """[subchannel, rank]: the branch's best known columns at these duals, and their values."""
-        duals = duals.with_objective(self.network, self.linear)
+        duals = duals.with_objective(self.network, linear or self.linear)
         return best_columns(self.pool.columns, self.admitted, self.rate_min, duals, count)
 
     def add_columns(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> None:
@@ -205,6 +211,16 @@ class Relaxation:
         user, power = columns.user[starts], columns.power[starts]
         self.add_columns(*find_columns(problems, is_fixed, user, power, effort, self.pool.size))
         self.rounds += 1
+
+    def price_deeply(self) -> None:
+        """Rounds from many starts at the centre, before a search that is costly to repeat."""
+        for _ in range(_DEEP_ROUNDS):
+            self.price(self.centre, _DEEP)
+
+    @property
+    def centre_for_all_cells(self) -> Duals:
+        """The centre, with minimum-rate duals also in the cells that the master leaves out."""
+        return _extended(self.centre, self.root_branch.may_serve)
 
     def lagrangian(self, duals: Duals) -> float:
         """The Lagrangian over the known columns. It estimates a bound, and proves nothing."""

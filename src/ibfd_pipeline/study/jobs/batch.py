@@ -27,7 +27,13 @@ from ibfd_pipeline.study.jobs.job_files import is_intact, write_job
 from ibfd_pipeline.study.jobs.padding import padded
 from ibfd_pipeline.study.jobs.retries import MARKER, PREVIOUS
 from ibfd_pipeline.study.jobs.saved_channels import SAVED
-from ibfd_pipeline.study.jobs.tasks import FUNCTION_SETTINGS, Task, batch_seeds
+from ibfd_pipeline.study.jobs.tasks import (
+    FUNCTION_SETTINGS,
+    Task,
+    batch_seeds,
+    killed_after,
+    read_threads,
+)
 from ibfd_pipeline.study.jobs.timing import import_algorithms, without_compile_time
 
 logger = logging.getLogger(__name__)
@@ -46,16 +52,18 @@ class JobNotes:
     failure: str = ""
 
 
-def run_job(output: str | Path) -> str:
+def run_job(output: str | Path, threads: int | None = None) -> str:
     """`solve_job`, with its notes as a message for the terminal."""
-    notes = solve_job(Path(output), {})
+    notes = solve_job(Path(output), {}, threads)
     lines = [f"Warning: {doubt}" for doubt in notes.doubts]
     if notes.failure:
         lines.append(f"{notes.functions} failed on every seed of {output}: {notes.failure}")
     return "\n".join(lines)
 
 
-def solve_job(output: Path, callables: Mapping[str, Callable[..., Any]]) -> JobNotes:
+def solve_job(
+    output: Path, callables: Mapping[str, Callable[..., Any]], threads: int | None = None
+) -> JobNotes:
     """Solve the batch that the file `output` is named for.
 
     `callables` has the functions that cannot be imported, by the names that the task has for them.
@@ -64,6 +72,7 @@ def solve_job(output: Path, callables: Mapping[str, Callable[..., Any]]) -> JobN
     marker, previous = (output.with_suffix(suffix) for suffix in (MARKER, PREVIOUS))
     names = {key: task.settings.get(key, "") for key in FUNCTION_SETTINGS}
     settings = task.settings | {k: callables[v] for k, v in names.items() if v in callables}
+    settings["threads"] = threads or read_threads(output.parent)
     results = solve_batch(settings, seeds, _earlier_results(previous), task.save_channels)
     doubts = results.attrs.pop(_DOUBTS, [])
     if changed := task.changed_since_planned():
@@ -98,7 +107,8 @@ def solve_batch(
     by_seed = dict(earlier or {})
     open_seeds = [seed for seed in seeds if seed not in by_seed or has_failed(by_seed[seed])]
     is_ours = built_in(settings["algorithm"]) and not _has_own_channel_model(settings)
-    solve_all: Callable = map if is_ours else map_isolated
+    limit = killed_after(settings.get("time_limit_s"))
+    solve_all: Callable = map if is_ours else partial(map_isolated, seconds=limit)
     doubts: dict[str, None] = {}
     import_algorithms(settings)
     outcomes = solve_all(partial(_solve_seed, settings, save_channels), open_seeds)

@@ -1,9 +1,11 @@
 """Calls in a child process, so that a crash in a user's code costs one call and not the job."""
 
 import faulthandler
+import math
 import multiprocessing
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,16 +21,21 @@ _NOTHING = object()
 class Crash:
     """Stands for the value of a call that ended its process."""
 
-    exit_code: int
+    #: None if it hung, and was killed.
+    exit_code: int | None
 
     def __str__(self) -> str:
+        if self.exit_code is None:
+            return "The process hung far beyond time_limit_s, and was ended."
         if self.exit_code >= 0:
             return f"The process exited with status {self.exit_code}."
         return f"The process crashed: {signal.strsignal(-self.exit_code)}."
 
 
-def map_isolated(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-    """`function` of each item, or a `Crash`. One child serves until it crashes."""
+def map_isolated(
+    function: Callable[[Any], Any], items: Sequence[Any], seconds: float = math.inf
+) -> Iterator[Any]:
+    """`function` of each item, or a `Crash` if that ends its process or takes over `seconds`."""
     # Forked, so that the child writes to this job's log and need not import anything again.
     context, done = multiprocessing.get_context("fork"), 0
     while done < len(items):
@@ -38,7 +45,7 @@ def map_isolated(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterat
         writer.close()
         try:
             while done < len(items):
-                value, done = _receive(reader, child), done + 1
+                value, done = _receive(reader, child, seconds), done + 1
                 yield value
                 if isinstance(value, Crash):
                     break
@@ -49,10 +56,13 @@ def map_isolated(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterat
             reader.close()
 
 
-def _receive(reader: Connection, child: Any) -> Any:
+def _receive(reader: Connection, child: Any, seconds: float) -> Any:
     # The child's own children may keep the pipe open, so its end is not told by the pipe alone.
+    end = time.monotonic() + seconds
     while not reader.poll(0.5) and child.is_alive():
-        pass
+        if time.monotonic() > end:
+            child.kill()
+            return Crash(None)
     try:
         value, error = reader.recv() if reader.poll() else (_NOTHING, None)
     except (EOFError, OSError):

@@ -10,7 +10,7 @@ from ibfd_pipeline.digests import code_digest, file_digest
 from ibfd_pipeline.io.files import write_if_changed
 from ibfd_pipeline.settings import encode_settings
 from ibfd_pipeline.study.config.parsing import Config, Study
-from ibfd_pipeline.study.jobs.tasks import TASK_FILE, Task, batch_name
+from ibfd_pipeline.study.jobs.tasks import TASK_FILE, THREADS_FILE, Task, batch_name
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Plan:
 def write_plans(config: Config) -> dict[str, Plan]:
     """Write each task and each study's plan into the output folder, where they differ."""
     tasks: dict[str, Task] = {}
+    threads: dict[str, int] = {}
     digest = cache(file_digest)
     plans = {}
     for study in config.studies:
@@ -42,12 +43,16 @@ def write_plans(config: Config) -> dict[str, Plan]:
             for certify, batches in split if point.certify else whole:
                 settings = point.model_copy(update={"certify": certify})
                 task = Task.of(settings, study.depends_on, digest, study.save_channels)
-                tasks[task.key] = task
+                tasks[task.key], threads[task.key] = (
+                    task,
+                    max(point.threads, threads.get(task.key, 1)),
+                )
                 jobs[-1] += [f"jobs/{task.key}/{batch}.nc" for batch in batches]
         files = dict.fromkeys(str(config.output_dir / job) for own in jobs for job in own)
         plans[study.name] = Plan(_text(study, jobs), list(files), plan_file(config, study.name))
     for key, task in tasks.items():
         write_if_changed(config.output_dir / "jobs" / key / TASK_FILE, task.text)
+        write_if_changed(config.output_dir / "jobs" / key / THREADS_FILE, str(threads[key]))
     for plan in plans.values():
         write_if_changed(plan.file, plan.text)
     return plans

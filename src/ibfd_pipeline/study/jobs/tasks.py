@@ -4,6 +4,7 @@ A job solves one task on a batch of seeds.
 """
 
 import json
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -17,6 +18,8 @@ from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import Settings
 
 TASK_FILE = "task.json"
+#: Beside it, the setting `threads`, which is no part of a task's name.
+THREADS_FILE = "threads.txt"
 #: The settings that may name a function of the user's.
 FUNCTION_SETTINGS = ("algorithm", "channel_model")
 
@@ -80,6 +83,17 @@ def _code(settings: dict[str, Any]) -> str:
     """The digest of the code that a job with these settings runs."""
     loaded = modules_run(settings["algorithm"], settings["certify"])
     return code_digest(f"{__package__}.batch", *loaded)
+
+
+def read_threads(folder: Path) -> int:
+    """The threads that the task in this folder was last planned with."""
+    file = folder / THREADS_FILE
+    return int(file.read_text()) if file.exists() else 1
+
+
+def killed_after(time_limit_s: float | None) -> float:
+    """The seconds after which a seed that ignores its limit is ended. They allow for compiling."""
+    return 2 * time_limit_s + 180 if time_limit_s else math.inf
 
 
 def batch_name(seeds: Sequence[int]) -> str:

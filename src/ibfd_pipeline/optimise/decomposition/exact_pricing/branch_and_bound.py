@@ -1,14 +1,57 @@
-"""Best-first branch, reduce and bound over the boxes of one pricing problem."""
+"""Branch, reduce and bound over the boxes of one pricing problem, in bounded memory.
 
-import heapq
+The box of the highest bound is split first. While the queue is nearly full, the search goes depth
+first instead: it finishes one box and all its parts before it takes the next.
+"""
 
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import inlined, kernel
-from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER, decide
+from ibfd_pipeline.optimise.decomposition.exact_pricing import open_boxes as queues
+from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER, decide, whole_box
 from ibfd_pipeline.optimise.decomposition.exact_pricing.node import bound_node, new_workspace
+from ibfd_pipeline.optimise.decomposition.exact_pricing.open_boxes import BOUND, OpenBoxes
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem
+
+_BYTES_FOR_BOXES = 5e7
+#: The places that are kept for going depth first, and the priority that puts a box first.
+_DEPTH, _URGENT = 1000, 1e12
+
+
+class PricingSearch:
+    """A search that can be continued. `known` is a value that some column has.
+
+    That value only steers the search: `bound` holds whatever it is.
+    """
+
+    def __init__(self, problem: PricingProblem, known: float, tolerance: float, steps: int) -> None:
+        self.problem, self.known, self.tolerance = problem, float(known), float(tolerance)
+        #: If `known` has risen, the box of that column, with its users and powers.
+        self.best_box = whole_box(problem)
+        capacity = min(steps, _BYTES_FOR_BOXES / self.best_box.nbytes) + _DEPTH
+        self._queue = queues.open_boxes(self.best_box, int(capacity))
+        self.boxes, self.bound, self.has_ended = 0, np.inf, False
+
+    def advance(self, steps: int) -> None:
+        """Examine about this many more boxes, unless the bound comes within the tolerance."""
+        known, examined = _advance(
+            self.problem,
+            self._queue,
+            self.known,
+            self.tolerance,
+            not self.boxes,
+            steps,
+            self.best_box,
+        )
+        if np.isnan(known):  # Some number overflowed, so nothing is proven.
+            self.bound, self.has_ended = np.inf, True
+            return
+        self.known, (_, record, order, size) = known, self._queue
+        self.boxes, cutoff = self.boxes + examined, self.known + self.tolerance
+        self.bound = float(record[order[: size[0]], BOUND].max(initial=cutoff))
+        # It also ends, with a looser bound, if a box is split more often than there is room for.
+        self.has_ended = self.bound <= cutoff or examined < steps
 
 
 @inlined
@@ -19,49 +62,48 @@ def _copy(source: FloatArray, target: FloatArray) -> None:
 
 
 @kernel
-def bound_pricing(
+def _advance(
     problem: PricingProblem,
-    boxes: FloatArray,
+    queue: OpenBoxes,
     known: float,
     tolerance: float,
+    is_first: bool,
     steps: int,
     best_box: FloatArray,
-) -> tuple[float, float]:
-    """Bound the maximum over `boxes[0]`, always splitting the box of the highest bound.
-
-    It ends within `tolerance` of the best value, `known` or found; or, with a looser bound, after
-    `steps` boxes or when `boxes` [box, link, entry] is full. Returns the bound and the best
-    value. If that value is above `known`, `best_box` holds its users and powers.
-    """
-    workspace = new_workspace(problem)
-    # Each open box as (-bound, its place, where to split it). Numba infers types from the dummies.
-    heap, free = [(0.0, 0, 0, 0, 0.0)][:0], [0][:0]
-    first, second, used, nodes = 0, -1, 1, 0
+) -> tuple[float, int]:
+    """The best value, and how many boxes were examined."""
+    (boxes, record, order, size), workspace = queue, new_workspace(problem)
+    examined, new, depth = 0, int(is_first), 0.0
     while True:
-        for place in (first, second):
-            if place < 0:
-                continue
+        # The `new` boxes stand in the first free places.
+        kept = 0
+        for part in range(new):
+            place = order[size[0] + part - kept]
             node = bound_node(problem, boxes[place], workspace, known + tolerance)
-            bound, is_dominated, value, link, user, sinr = node
-            nodes += 1
-            if value > known:
-                known = value
+            examined += 1
+            if node.value > known:
+                known = node.value
                 _copy(boxes[place], best_box)
+            bound = node.bound
             if np.isnan(bound):
-                return np.inf, known
-            if bound > known + tolerance and not is_dominated:
-                heapq.heappush(heap, (-bound, place, link, user, sinr))
-            else:
-                free.append(place)
-        highest = -heap[0][0] if heap else -np.inf
-        if highest <= known + tolerance or nodes + 2 > steps or (used == len(boxes) and not free):
-            return max(highest, known + tolerance), known
-        _, first, link, user, sinr = heapq.heappop(heap)
-        if free:
-            second = free.pop()
-        else:
-            second, used = used, used + 1
-        _copy(boxes[first], boxes[second])
-        boxes[first, link, user], boxes[second, link, FLOOR] = sinr, sinr
-        if boxes[second, link, USER] < 0:
-            decide(boxes[second], link, user, problem.two_way)
+                return np.nan, examined
+            if bound > known + tolerance and not node.is_dominated:
+                is_full = depth > 0 or size[0] + _DEPTH > len(order)
+                priority = _URGENT + depth + 0.5 * part if is_full else min(bound, _URGENT / 2)
+                for entry, value in enumerate(
+                    (priority, bound, float(node.link), float(node.user), node.sinr)
+                ):
+                    record[place, entry] = value
+                queues.push(queue, part - kept)
+                kept += 1
+        if examined >= steps or not size[0] or size[0] + 1 >= len(order):
+            return known, examined
+        first = queues.pop(queue)
+        priority, bound, link, user, sinr = record[first]
+        new, depth = 2 * (bound > known + tolerance), max(priority - _URGENT + 1, 0.0)
+        if new:
+            second = order[size[0] + 1]
+            _copy(boxes[first], boxes[second])
+            boxes[first, int(link), int(user)], boxes[second, int(link), FLOOR] = sinr, sinr
+            if boxes[second, int(link), USER] < 0:
+                decide(boxes[second], int(link), int(user), problem.two_way)

@@ -29,12 +29,15 @@ class Corner(NamedTuple):
     #: The floor over the own gain: the watts for each unit of interference plus noise.
     unit_power: FloatArray
     power: FloatArray
+    #: Scratch: what a link must add itself, and in all, for each watt of some other sender.
+    direct: FloatArray
+    induced: FloatArray
 
 
 @subroutine
 def empty_corner(links: int) -> Corner:
     ints, square = np.zeros((4, links), np.int64), np.zeros((2, links, links))
-    floats = np.zeros((2, links))
+    floats = np.zeros((4, links))
     return Corner(
         ints[0],
         ints[1],
@@ -44,13 +47,15 @@ def empty_corner(links: int) -> Corner:
         square[1],
         floats[0],
         floats[1],
+        floats[2],
+        floats[3],
     )
 
 
 @inlined
 def place_corner(problem: PricingProblem, box: FloatArray, corner: Corner) -> int:
     """Find the least powers that reach the floors. Returns how many, or -1 if no powers do."""
-    link, sender, receiver, user, cross, response, unit_power, power = corner
+    link, sender, receiver, user, cross, response, unit_power, power = corner[:8]
     decided = 0
     for a in range(len(box)):
         if box[a, USER] >= 0:
@@ -93,33 +98,34 @@ def raise_links(
     linking cost.
     """
     cross_gain, price, power_max = problem.cross_gain, problem.power_price, problem.power_max
-    link, sender, receiver, _, _, response, unit_power, power = corner
+    link, sender, receiver, _, _, response, unit_power, power, direct, induced = corner
     cells, users, value, place = len(box) // 2, box.shape[1] + FLOOR, 0.0, 0
     for a in range(len(box)):
         own = place if place < decided and link[place] == a else -1
         place += own >= 0
-        floor = _BELOW * box[a, FLOOR]
+        floor, last_sender, cost, budget_room = _BELOW * box[a, FLOOR], -1, 0.0, 0.0
         for n in range(users):
             rises[a, n] = 0.0
             if box[a, n] <= 0:
                 continue
             tx, rx = endpoints(a, n, cells)
             # Each watt more induces watts in the decided links, which cost and interfere in turn.
-            i_plus_n, feedback = 1.0, 0.0
-            cost, headroom = (0.0, np.inf) if own >= 0 else (price[tx], power_max[tx])
-            for i in range(decided):
-                induced, spare = 0.0, power_max[sender[i]] - power[i]
-                if own >= 0:
-                    induced = response[i, own]
-                else:
+            if tx != last_sender:
+                cost, budget_room = (0.0, np.inf) if own >= 0 else (price[tx], power_max[tx])
+                for j in range(decided):
+                    direct[j] = unit_power[j] * cross_gain[tx, receiver[j]] if own < 0 else j == own
+                for i in range(decided):
+                    watts, spare = 0.0, power_max[sender[i]] - power[i]
                     for j in range(decided):
-                        induced += response[i, j] * unit_power[j] * cross_gain[tx, receiver[j]]
-                cost += price[sender[i]] * induced
-                if induced * headroom > spare or (induced > 0 and headroom == np.inf):
-                    headroom = spare / induced
+                        watts += response[i, j] * direct[j]
+                    induced[i], cost = watts, cost + price[sender[i]] * watts
+                    if watts * budget_room > spare or (watts > 0 and budget_room == np.inf):
+                        budget_room = spare / watts
+            i_plus_n, feedback, last_sender, headroom = 1.0, 0.0, tx, budget_room
+            for i in range(decided):
                 if i != own:
                     i_plus_n += cross_gain[sender[i], rx] * power[i]
-                    feedback += cross_gain[sender[i], rx] * induced
+                    feedback += cross_gain[sender[i], rx] * induced[i]
             signal, feedback = problem.own_gain[a, n] / i_plus_n, feedback / i_plus_n
             headroom = min(headroom, _watts_for(box[a, n] - floor, signal, feedback))
             weight, dual = problem.rate_weight[a, n], problem.min_rate_dual[a, n]
@@ -163,6 +169,14 @@ def weaker_link_rewards(problem: PricingProblem) -> FloatArray:
 
 
 @inlined
+def pair_rise(rises: FloatArray, weaker: FloatArray, cell: int, n: int) -> float:
+    """The most that user n adds in a cell, in either direction or both."""
+    uplink = cell + len(rises) // 2
+    down, up = rises[cell, n], rises[uplink, n]
+    return max(down + min(up, weaker[uplink, n]), up + min(down, weaker[cell, n]))
+
+
+@inlined
 def cell_rise(
     problem: PricingProblem, box: FloatArray, rises: FloatArray, weaker: FloatArray, cell: int
 ) -> float:
@@ -174,8 +188,7 @@ def cell_rise(
         linking = 0.0 if is_counted else problem.linking_dual[cell, n]
         down, up = rises[cell, n], rises[uplink, n]
         best_down, best_up = max(best_down, down - linking), max(best_up, up - linking)
-        pair = max(down + min(up, weaker[uplink, n]), up + min(down, weaker[cell, n]))
-        best_pair = max(best_pair, pair - linking)
+        best_pair = max(best_pair, pair_rise(rises, weaker, cell, n) - linking)
     if problem.two_way == TwoWay.TWO_USERS:
         return best_down + best_up
     return best_pair if problem.two_way == TwoWay.SAME_USER else max(best_down, best_up)

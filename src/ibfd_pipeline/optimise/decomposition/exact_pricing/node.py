@@ -7,6 +7,7 @@ import numpy as np
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.model import rates
+from ibfd_pipeline.model.links import TwoWay
 from ibfd_pipeline.optimise.decomposition.exact_pricing import corners, tangents
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking_cost
@@ -15,6 +16,8 @@ from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking
 _TANGENTS, _SWEEPS = 2, 5
 #: An undecided link is split at this share of its top rate: a weak link disturbs others little.
 _FIRST_SPLIT = 0.22
+#: A cell with few choices left goes first: its rise is divided by their number to this power.
+_FEW_CHOICES = 0.2
 
 
 class Workspace(NamedTuple):
@@ -26,6 +29,8 @@ class Workspace(NamedTuple):
     rises: FloatArray
     decided_rises: FloatArray
     weaker_link_rewards: FloatArray
+    #: [cell]: what its undecided links add together.
+    cell_rises: FloatArray
 
 
 class NodeBound(NamedTuple):
@@ -45,7 +50,9 @@ class NodeBound(NamedTuple):
 def new_workspace(problem: PricingProblem) -> Workspace:
     links, weaker = len(problem.own_gain), corners.weaker_link_rewards(problem)
     corner, chords = corners.empty_corner(links), tangents.empty_chords(links)
-    return Workspace(corner, chords, np.zeros(weaker.shape), np.zeros(links), weaker)
+    return Workspace(
+        corner, chords, np.zeros(weaker.shape), np.zeros(links), weaker, np.zeros(links // 2)
+    )
 
 
 @inlined
@@ -53,7 +60,7 @@ def bound_node(
     problem: PricingProblem, box: FloatArray, workspace: Workspace, cutoff: float
 ) -> NodeBound:
     """Bound the box, and shrink it by parts whose value cannot exceed `cutoff`."""
-    corner, chords, rises, decided_rises, weaker = workspace
+    corner, chords, rises, decided_rises, weaker, cell_rises = workspace
     decided = corners.place_corner(problem, box, corner)
     if decided < 0:
         return NodeBound(-np.inf, True, -np.inf, 0, 0, 0.0)
@@ -66,7 +73,8 @@ def bound_node(
         bound += decided_rises[i]
         is_dominated |= box[a, n] < box[a, FLOOR]
     for cell in range(len(box) // 2):
-        undecided += corners.cell_rise(problem, box, rises, weaker, cell)
+        cell_rises[cell] = corners.cell_rise(problem, box, rises, weaker, cell)
+        undecided += cell_rises[cell]
     bound, value = bound + undecided, -np.inf
     if bound <= cutoff or is_dominated:
         return NodeBound(bound, is_dominated, value, 0, 0, 0.0)
@@ -81,6 +89,9 @@ def bound_node(
             unconverged -= chords.excess[i]
         if bound <= cutoff or unconverged < 0.1 * (bound - cutoff):
             break
+    if bound <= cutoff:
+        return NodeBound(bound, False, value - linking, 0, 0, 0.0)
+    _strike_out(problem, box, workspace, bound - cutoff)
     link, user = _branching_link(workspace, decided)
     low, high = box[link, FLOOR], box[link, user]
     share = 0.5 if low > 0 else _FIRST_SPLIT
@@ -106,6 +117,28 @@ def _lift_floors(
 
 
 @inlined
+def _strike_out(problem: PricingProblem, box: FloatArray, workspace: Workspace, gap: float) -> None:
+    """Reduced-cost fixing: drop each user of an undecided link with whom the box cannot win."""
+    cells, rises = len(box) // 2, workspace.rises
+    for a in range(len(box)):
+        cell, opposite = a % cells, (a + cells) % len(box)
+        needed = workspace.cell_rises[cell] - gap
+        if box[a, USER] >= 0 or needed < 0:
+            continue
+        partner = 0.0
+        for n in range(rises.shape[1] if problem.two_way == TwoWay.TWO_USERS else 0):
+            partner = max(partner, rises[opposite, n])
+        for n in range(rises.shape[1]):
+            if box[a, n] > 0:
+                most = rises[a, n] + partner
+                if problem.two_way == TwoWay.SAME_USER:
+                    most = corners.pair_rise(rises, workspace.weaker_link_rewards, cell, n)
+                linking = 0.0 if box[opposite, USER] == n else problem.linking_dual[cell, n]
+                if most - linking < needed:
+                    box[a, n] = rises[a, n] = 0.0
+
+
+@inlined
 def _branching_link(workspace: Workspace, decided: int) -> tuple[int, int]:
     """The link and user that contribute most to the bound's overestimate."""
     link, user, widest, rises = 0, 0, -1.0, workspace.rises
@@ -114,8 +147,15 @@ def _branching_link(workspace: Workspace, decided: int) -> tuple[int, int]:
         width = 0.05 * rise + min(workspace.chords.excess[i], rise)
         if width > widest:
             link, user, widest = workspace.corner.link[i], workspace.corner.user[i], width
-    for a in range(rises.shape[0]):
-        for n in range(rises.shape[1]):
-            if rises[a, n] > max(widest, 0.0):
-                link, user, widest = a, n, rises[a, n]
+    cells = len(rises) // 2
+    for cell in range(cells):
+        best_link, best_user, choices = cell, 0, 0
+        for a in (cell, cells + cell):
+            for n in range(rises.shape[1]):
+                choices += rises[a, n] > 0
+                if rises[a, n] > rises[best_link, best_user]:
+                    best_link, best_user = a, n
+        width = rises[best_link, best_user] / max(choices, 1) ** _FEW_CHOICES
+        if width > max(widest, 0.0):
+            link, user, widest = best_link, best_user, width
     return link, user
