@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model.network import Network
 
 if TYPE_CHECKING:
-    from ibfd_pipeline import deadline
-from ibfd_pipeline.algorithms.problem import Algorithm, Problem
+    from ibfd_pipeline.algorithms.problem import Algorithm, Problem
 
 
 def with_admission_control(algorithm: "Algorithm", problem: "Problem") -> Iterator[Any]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms.mm.penalised import Penalised
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.solvers import Solvers
@@ -46,6 +47,8 @@ class Descent:
         target, penalty = self.objective.target, self.settings.penalty
         self._record(at)
         for _ in range(self.settings.max_iterations):
+            if deadline.has_passed():
+                break
             shortfall = at.shortfall(target)
             outcome = self._step(at, is_feasible=not shortfall)
             if outcome is None:

@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.local_search.sweeps import improved
 from ibfd_pipeline.algorithms.mm.repair import repaired
@@ -30,7 +31,7 @@ def peak_runs(runner: Runner) -> tuple[list[RunResult], list[RunResult]]:
     plain += [runner.run(objective, given.user, given) for given in runner.starts]
     best = max(plain, key=lambda run: run.value(objective))
     is_binding = not best.score or best.min_rate_elasticity > _BINDING
-    if not (is_binding and runner.network.rate_min.any()):
+    if not (is_binding and runner.network.rate_min.any()) or deadline.has_passed():
         return plain, []
     spare = 0 if best.score else _SPARE_STARTS
     return plain, _enough(_from_searched_starts(runner, objective), starts, spare)
@@ -41,7 +42,7 @@ def _enough(runs_by_start: Iterator[list[RunResult]], starts: int, spare: int) -
     runs: list[RunResult] = []
     for number, more in enumerate(islice(runs_by_start, starts + spare), 1):
         runs += more
-        if number >= starts and any(run.score for run in runs):
+        if (number >= starts and any(run.score for run in runs)) or deadline.has_passed():
             break
     return runs
 
