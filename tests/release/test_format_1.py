@@ -102,4 +102,7 @@ def test_the_config_still_means_the_settings_that_its_study_records():
     stored = xr.load_dataset("study.nc")
     assert list(study.seeds) == stored.seed.values.tolist()
     for point, text in zip(study.points, stored.settings.values.ravel(), strict=True):
-        assert json.loads(text).items() <= json.loads(encode_settings(point)).items()
+        recorded, today = json.loads(text), json.loads(encode_settings(point))
+        # Without certify_gap, auto is that budget.
+        assert (recorded.pop("certify_steps"), today["certify_steps"]) == (20_000, "auto")
+        assert recorded.items() <= today.items()

@@ -129,7 +129,7 @@ def test_a_full_disk_leaves_no_partial_result(folder, monkeypatch):
     monkeypatch.setattr(xr.Dataset, "to_netcdf", full)
     with pytest.raises(OSError, match="No space"):
         run_job(job)
-    assert [path.name for path in Path(job).parent.iterdir()] == ["task.json"]
+    assert {path.name for path in Path(job).parent.iterdir()} == {"task.json", "threads.txt"}
 
 
 def test_the_cpu_time_of_a_seed_is_without_compiling(folder):

@@ -9,6 +9,7 @@ from helpers import ROOT, SMALL, ibfd_command, numbers
 
 #: What only the command line and Snakemake itself import.
 NOT_IN_JOBS = {"pygments", "rich", "snakemake", "snakemake-executor-plugin-slurm", "typer"}
+NOT_IN_JOBS |= {"cloudpickle", "loky"}  # For run_study alone.
 MINE = """
 import numpy
 
