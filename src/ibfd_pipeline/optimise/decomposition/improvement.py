@@ -24,6 +24,8 @@ from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 _WORTHWHILE = 10
 #: It gets all of its limits if the gap is this many times as wide again.
 _FULL_EFFORT = 8
+#: With a gap of this share, the best allocation is often a poor local optimum.
+_WIDE = 0.025
 #: The solves of the master that finding an association may take, on average.
 _NODES = 8
 #: Barring a user from a cell is expected to cost this share, times the user's share in that cell.
@@ -52,6 +54,12 @@ class Improvement:
             self._restrict_to(self.best)
             if start := best_powers(self.objective, self.best):
                 self._keep(recombination.around(start, self._share_of(limits.neighbourhoods)))
+            for _ in range(limits.restarts):
+                if self._gap(self.root) < _WIDE or deadline.has_passed():
+                    break
+                points = [recombination.afresh() for _ in range(limits.annealings)]
+                if start := self.objective.best(*points):
+                    self._keep(recombination.around(start, limits.neighbourhoods))
         return self.best
 
     def _share_of(self, limit: int) -> int:

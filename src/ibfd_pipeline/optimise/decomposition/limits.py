@@ -29,6 +29,8 @@ class SearchLimits:
     associations: int = 0
     annealings: int = 0
     neighbourhoods: int = 0
+    #: Where the gap stays wide even then: how often that search starts again from a new annealing.
+    restarts: int = 0
 
     def on(self, network: Network) -> "SearchLimits":
         """These limits, or wider ones on a network so small that it can afford them."""
@@ -51,8 +53,8 @@ class SearchLimits:
 FOR_DUALS = SearchLimits(within_db=5, rounds=10)
 FRONT = replace(FOR_DUALS, associations=1, annealings=2, neighbourhoods=24)
 PEAK = SearchLimits(
-    4, 60, deep_root=True, widen=True, associations=6, annealings=3, neighbourhoods=320
+    4, 60, deep_root=True, widen=True, associations=6, annealings=3, neighbourhoods=320, restarts=6
 )
-MAX_RATE = replace(PEAK, rounds=20)
+MAX_RATE = replace(PEAK, rounds=20, restarts=0)
 #: For the dives on a certificate's master, which holds the columns of exact pricing too.
 CERTIFIED = SearchLimits(within_db=inf, rounds=60)
