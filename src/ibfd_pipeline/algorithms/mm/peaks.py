@@ -18,6 +18,8 @@ _REPAIRS = 8
 _SPARE_STARTS = 4
 #: The minimum rates bind if raising them by 1% would cost more than this many % of the efficiency.
 _BINDING = 0.02
+#: Up to this, they bind so little that one searched start is enough.
+_MILD = 0.1
 #: No spare start follows a searched one that lacks more than this many whole minimum rates.
 _HOPELESS = 2.0
 
@@ -34,6 +36,7 @@ def peak_runs(runner: Runner) -> tuple[list[RunResult], list[RunResult]]:
     if not (is_binding and runner.network.rate_min.any()) or deadline.has_passed():
         return plain, []
     spare = 0 if best.score else _SPARE_STARTS
+    starts = 1 if best.score and best.min_rate_elasticity <= _MILD else starts
     return plain, _enough(_from_searched_starts(runner, objective), starts, spare)
 
 
