@@ -76,3 +76,12 @@ def best_added_power(
         return most
     excess, slope = weight * signal / cost - 1, 2 * feedback + signal
     return 2 * excess / (slope + np.sqrt(slope**2 + 4 * feedback * (feedback + signal) * excess))
+
+
+@inlined
+def added_power_slope(
+    added: float, cost: float, sinr: float, signal: float, feedback: float
+) -> float:
+    """By how much `best_added_power` falls for each unit of cost, where no limit holds it."""
+    total = feedback + signal / (1 + sinr)
+    return 1 / (cost * (feedback / (1 + feedback * added) + total / (1 + total * added)))

@@ -1,7 +1,7 @@
 """Boxes of SINRs: the parts into which branch and bound divides one subchannel's choices.
 
 A box is an array [link, entry]. Entry n < N is the *top*: the highest SINR that the link may have
-with user n, or 0 if it may not serve that user. The four entries below follow. A link is *decided*
+with user n, or 0 if it may not serve that user. The five entries below follow. A link is *decided*
 once it has a user, and with that a *floor*, a least SINR above 0. Any other link may also be idle.
 """
 
@@ -12,8 +12,9 @@ from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model.links import TwoWay, endpoints
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem
 
-#: The floor and the user (-1 if undecided); the power and the slope of the last tangent.
-FLOOR, USER, POWER, SLOPE = -4, -3, -2, -1
+#: The floor and the user (-1 if undecided). Then what a box hands on to its parts as a first guess:
+#: the power and the slope of the last tangent, and the multiplier of the sender's budget.
+FLOOR, USER, POWER, SLOPE, BUDGET_DUAL = range(-5, 0)
 
 
 def whole_box(problem: PricingProblem) -> FloatArray:

@@ -8,8 +8,16 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import inlined, subroutine
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import TwoWay
-from ibfd_pipeline.optimise.decomposition.exact_pricing import corners, tangents
+from ibfd_pipeline.optimise.decomposition.exact_pricing import corners, shared_budgets, tangents
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER
+from ibfd_pipeline.optimise.decomposition.exact_pricing.rises import (
+    Raising,
+    cell_rise,
+    empty_raising,
+    pair_rise,
+    raise_links,
+    weaker_link_rewards,
+)
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking_cost
 
 #: The most tangents tried on a box, and the sweeps that move each.
@@ -24,12 +32,15 @@ class Workspace(NamedTuple):
     """Scratch space for `bound_node`, on one pricing problem."""
 
     corner: corners.Corner
+    raising: Raising
     chords: tangents.Chords
-    #: What raising one link alone adds: [link, user] if undecided, and [decided link].
+    rivals: shared_budgets.Rivals
+    #: [link, user]: what raising one link alone adds; and that under multipliers of the budgets.
     rises: FloatArray
-    decided_rises: FloatArray
+    priced_rises: FloatArray
     weaker_link_rewards: FloatArray
-    #: [cell]: what its undecided links add together.
+    #: [decided link]: its rise; and [cell]: what its undecided links add together.
+    decided_rises: FloatArray
     cell_rises: FloatArray
 
 
@@ -48,11 +59,13 @@ class NodeBound(NamedTuple):
 
 @subroutine
 def new_workspace(problem: PricingProblem) -> Workspace:
-    links, weaker = len(problem.own_gain), corners.weaker_link_rewards(problem)
-    corner, chords = corners.empty_corner(links), tangents.empty_chords(links)
+    links, users = problem.own_gain.shape
+    rises, each = np.zeros((2, links, users)), np.zeros((2, links))
     return Workspace(
-        corner, chords, np.zeros(weaker.shape), np.zeros(links), weaker, np.zeros(links // 2)
-    )
+        corners.empty_corner(links), empty_raising(links, users), tangents.empty_chords(links),
+        shared_budgets.empty_rivals(links, users), rises[0], rises[1],
+        weaker_link_rewards(problem), each[0], each[1],
+    )  # fmt: skip
 
 
 @inlined
@@ -60,24 +73,26 @@ def bound_node(
     problem: PricingProblem, box: FloatArray, workspace: Workspace, cutoff: float
 ) -> NodeBound:
     """Bound the box, and shrink it by parts whose value cannot exceed `cutoff`."""
-    corner, chords, rises, decided_rises, weaker, cell_rises = workspace
+    corner, raising, chords, rivals, rises, priced = workspace[:6]
     decided = corners.place_corner(problem, box, corner)
     if decided < 0:
         return NodeBound(-np.inf, True, -np.inf, 0, 0, 0.0)
     linking = linking_cost(problem.linking_dual, box[:, USER])
-    bound = corners.raise_links(problem, box, corner, decided, rises) - linking
-    is_dominated, undecided = False, 0.0
+    at_corner = raise_links(problem, box, corner, decided, raising, rises) - linking
+    is_dominated, value = False, -np.inf
     for i in range(decided):
-        a, n = corner.link[i], corner.user[i]
-        decided_rises[i], rises[a, n] = rises[a, n], 0.0
-        bound += decided_rises[i]
-        is_dominated |= box[a, n] < box[a, FLOOR]
-    for cell in range(len(box) // 2):
-        cell_rises[cell] = corners.cell_rise(problem, box, rises, weaker, cell)
-        undecided += cell_rises[cell]
-    bound, value = bound + undecided, -np.inf
-    if bound <= cutoff or is_dominated:
-        return NodeBound(bound, is_dominated, value, 0, 0, 0.0)
+        is_dominated |= box[corner.link[i], corner.user[i]] < box[corner.link[i], FLOOR]
+    shared = np.inf
+    if not is_dominated:
+        shared = shared_budgets.price_budgets(
+            problem, box, corner, decided, raising, rises, rivals, priced
+        )
+    if shared < np.inf:
+        shared += at_corner + _add_up(problem, box, workspace, decided, priced)[0]
+    all_rises, undecided = _add_up(problem, box, workspace, decided, rises)
+    bound = at_corner + all_rises
+    if min(bound, shared) <= cutoff or is_dominated:
+        return NodeBound(min(bound, shared), is_dominated, value, 0, 0, 0.0)
 
     _lift_floors(problem, box, workspace, decided, bound - cutoff)
     tangents.draw_chords(problem, box, corner, decided, chords)
@@ -92,11 +107,30 @@ def bound_node(
     if bound <= cutoff:
         return NodeBound(bound, False, value - linking, 0, 0, 0.0)
     _strike_out(problem, box, workspace, bound - cutoff)
-    link, user = _branching_link(workspace, decided)
+    link, user = _branching_link(workspace, decided, shared < bound)
     low, high = box[link, FLOOR], box[link, user]
     share = 0.5 if low > 0 else _FIRST_SPLIT
     sinr = rates.sinr_for((1 - share) * rates.nats(low) + share * rates.nats(high))
-    return NodeBound(bound, False, value - linking, link, user, sinr)
+    return NodeBound(min(bound, shared), False, value - linking, link, user, sinr)
+
+
+@inlined
+def _add_up(
+    problem: PricingProblem, box: FloatArray, workspace: Workspace, decided: int, rises: FloatArray
+) -> tuple[float, float]:
+    """The most that all links add, and the undecided ones alone.
+
+    Moves the decided links' entries of `rises` into the workspace, and fills in the cells'.
+    """
+    of_decided = of_undecided = 0.0
+    for i in range(decided):
+        a, n = workspace.corner.link[i], workspace.corner.user[i]
+        workspace.decided_rises[i], rises[a, n] = rises[a, n], 0.0
+        of_decided += workspace.decided_rises[i]
+    for cell in range(len(box) // 2):
+        most = cell_rise(problem, box, rises, workspace.weaker_link_rewards, cell)
+        workspace.cell_rises[cell], of_undecided = most, of_undecided + most
+    return of_decided + of_undecided, of_undecided
 
 
 @inlined
@@ -132,19 +166,22 @@ def _strike_out(problem: PricingProblem, box: FloatArray, workspace: Workspace, 
             if box[a, n] > 0:
                 most = rises[a, n] + partner
                 if problem.two_way == TwoWay.SAME_USER:
-                    most = corners.pair_rise(rises, workspace.weaker_link_rewards, cell, n)
+                    most = pair_rise(rises, workspace.weaker_link_rewards, cell, n)
                 linking = 0.0 if box[opposite, USER] == n else problem.linking_dual[cell, n]
                 if most - linking < needed:
                     box[a, n] = rises[a, n] = 0.0
 
 
 @inlined
-def _branching_link(workspace: Workspace, decided: int) -> tuple[int, int]:
-    """The link and user that contribute most to the bound's overestimate."""
+def _branching_link(workspace: Workspace, decided: int, is_shared: bool) -> tuple[int, int]:
+    """The link and user that contribute most to the bound's overestimate.
+
+    If the bound of the shared budgets is the lowest, the chords say nothing of that.
+    """
     link, user, widest, rises = 0, 0, -1.0, workspace.rises
     for i in range(decided):
         rise = workspace.decided_rises[i]
-        width = 0.05 * rise + min(workspace.chords.excess[i], rise)
+        width = 0.6 * rise if is_shared else 0.05 * rise + min(workspace.chords.excess[i], rise)
         if width > widest:
             link, user, widest = workspace.corner.link[i], workspace.corner.user[i], width
     cells = len(rises) // 2
