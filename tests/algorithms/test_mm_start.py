@@ -48,16 +48,24 @@ def test_the_peak_is_no_worse_than_a_planted_allocation(seed, users, subchannels
     assert (np.array(found) >= 0.9899 * np.array([down, up])).all()
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [{"users": 24, "subchannels": 16}, {"rate_min_dl": 30, "rate_min_ul": 15}],
-    ids=["crowded", "loaded"],
-)
-def test_the_peak_stays_near_colgens_where_the_plain_start_fails(settings):
-    channels = ibfd.draw_channels(100, **settings)
-    ours, best = (
-        ibfd.solve(channels, algorithm=name, deltas=[], **settings) for name in ("mm", "colgen")
-    )
+def test_the_searched_start_mends_what_the_plain_start_loses(monkeypatch):
+    def peaks():
+        return [
+            ibfd.solve(ibfd.draw_channels(100, **load), deltas=[], **load).peak_energy_efficiency
+            for load in ({"users": 24, "subchannels": 16}, {"rate_min_dl": 30, "rate_min_ul": 15})
+        ]
+
+    crowded, loaded = peaks()
+    monkeypatch.setattr("ibfd_pipeline.algorithms.mm.peaks._from_searched_starts", lambda *_: [])
+    plain_crowded, plain_loaded = peaks()
+    assert np.isnan(plain_crowded) and crowded > 0
+    assert loaded > 1.5 * plain_loaded
+
+
+def test_on_a_crowded_network_the_peak_stays_near_colgens():
+    load = {"users": 24, "subchannels": 16}
+    channels = ibfd.draw_channels(100, **load)
+    ours, best = (ibfd.solve(channels, algorithm=a, deltas=[], **load) for a in ("mm", "colgen"))
     assert ours.peak_energy_efficiency >= 0.88 * best.peak_energy_efficiency
 
 

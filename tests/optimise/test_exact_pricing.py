@@ -7,9 +7,15 @@ from hypothesis import strategies as st
 from numba import njit
 from reference import MODES, block_choices, block_rates, real_radios, tiny_network
 
+import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.optimise.decomposition.duals import Duals
-from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, decide, whole_box
+from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import (
+    BUDGET_DUAL,
+    FLOOR,
+    decide,
+    whole_box,
+)
 from ibfd_pipeline.optimise.decomposition.exact_pricing.branch_and_bound import PricingSearch
 from ibfd_pipeline.optimise.decomposition.exact_pricing.node import bound_node, new_workspace
 from ibfd_pipeline.optimise.decomposition.pricing import on_subchannel, pricing_problems
@@ -120,3 +126,38 @@ def test_a_user_is_struck_out_only_if_no_sampled_point_with_it_beats_the_cutoff(
     is_struck = (plain > 0) & (reduced == 0)
     if any(is_struck[link, user] for link, user in enumerate(points.user) if user >= 0):
         assert points.value.max() <= cutoff
+
+
+@settings(max_examples=150)
+@given(st.integers(0, 10**6))
+def test_where_weak_links_compete_for_the_budgets_no_sampled_point_beats_the_bound(seed):
+    rng, links = np.random.default_rng(seed), 5
+    gain, weight = rng.exponential(size=(links, links)), rng.uniform(0.5, 2, links)
+    channels, own = ibfd.interference_channel(gain)
+    network = network_of(channels, **own)
+    free = np.zeros((2 * links, links)), np.zeros(2 * links), np.zeros((1, links, links))
+    duals = Duals(1.0, *free, np.tile(weight, 2))
+    problem = on_subchannel(pricing_problems(network, duals, network.usable_gain), 0)
+    power = rng.uniform(-0.5, 1.5, (SAMPLES, links)).clip(0, 1)
+    signal = power * np.diag(gain)
+    sinr = signal / (1 + power @ gain.T - signal)
+    value = np.log2(1 + sinr) @ weight
+
+    box, floor = whole_box(problem), sinr[value.argmax()] * rng.uniform(0.3, 1, links)
+    for link in np.flatnonzero(floor > 0):
+        box[link, FLOOR] = floor[link]
+        decide(box, link, link, problem.two_way)
+    # Any first guess of the multipliers must do.
+    box[:, BUDGET_DUAL] = rng.exponential(size=len(box)) * (seed % 2)
+    assert node_bound(problem, box, value.max() - 0.01) >= value.max() - 1e-7
+
+
+def test_twelve_equally_weak_links_are_proven_in_few_boxes():
+    gain = np.random.default_rng(0).exponential(size=(12, 12))
+    on = np.array(list(np.ndindex((2,) * 12)))
+    signal = on * np.diag(gain)
+    best_binary = np.log2(1 + signal / (1 + on @ gain.T - signal)).sum(axis=1).max()
+    channels, own = ibfd.interference_channel(gain)
+    limits = {"certify_gap": 0.01, "certify_steps": 20_000}
+    result = ibfd.solve(channels, algorithm="colgen", deltas=[1], **limits, **own)
+    assert best_binary <= result.rate_max_bound <= 1.0101 * result.rate_max

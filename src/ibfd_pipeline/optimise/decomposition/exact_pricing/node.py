@@ -23,7 +23,8 @@ from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking
 #: The most tangents tried on a box, and the sweeps that move each.
 _TANGENTS, _SWEEPS = 2, 5
 #: An undecided link is split at this share of its top rate: a weak link disturbs others little.
-_FIRST_SPLIT = 0.22
+#: The share is lower where the user may be served both ways, since that lowers its SINRs.
+_FIRST_SPLIT, _TWO_WAY_SPLIT = 0.35, 0.22
 #: A cell with few choices left goes first: its rise is divided by their number to this power.
 _FEW_CHOICES = 0.2
 
@@ -109,7 +110,9 @@ def bound_node(
     _strike_out(problem, box, workspace, bound - cutoff)
     link, user = _branching_link(workspace, decided, shared < bound)
     low, high = box[link, FLOOR], box[link, user]
-    share = 0.5 if low > 0 else _FIRST_SPLIT
+    is_two_way = workspace.weaker_link_rewards[link, user] >= 0.1 * rises[link, user]
+    is_two_way &= problem.two_way != TwoWay.NOBODY
+    share = 0.5 if low > 0 else _TWO_WAY_SPLIT if is_two_way else _FIRST_SPLIT
     sinr = rates.sinr_for((1 - share) * rates.nats(low) + share * rates.nats(high))
     return NodeBound(min(bound, shared), False, value - linking, link, user, sinr)
 
