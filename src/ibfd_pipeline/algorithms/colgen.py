@@ -53,7 +53,7 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
         other_start = peak if rate_above > at_peak.utility else None
         if point := search(pool, objective, FRONT, above, other_start).allocation:
             yield (above := point)
-            rate_above = (scored := score(network, point)).utility
+            rate_above = (scored := objective.scored(point)).utility
             if efficiency.value(scored) > efficiency.value(at_peak):
                 yield best_powers(efficiency, point)
 

@@ -5,7 +5,9 @@ and the power D that the amplifiers draw.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -60,9 +62,19 @@ class Objective:
         is_feasible = scored.feasible and scored.reaches(self.target)
         return self.at(scored.utility, scored.amplifier_power) if is_feasible else -np.inf
 
+    def scored(self, allocation: Allocation) -> Score:
+        """The allocation's score, worked out once. A search never edits an allocation."""
+        if allocation not in self._scores:
+            self._scores[allocation] = score(self.network, allocation)
+        return self._scores[allocation]
+
+    @cached_property
+    def _scores(self) -> WeakKeyDictionary[Allocation, Score]:
+        return WeakKeyDictionary()
+
     def best(self, *allocations: AnyAllocation | None) -> AnyAllocation | None:
         """The best of those that meet every constraint."""
-        values = {a: self.value(score(self.network, a)) for a in allocations if a is not None}
+        values = {a: self.value(self.scored(a)) for a in allocations if a is not None}
         return max((a for a in values if values[a] > -np.inf), key=values.__getitem__, default=None)
 
     def __str__(self) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.scoring import score, totals
+from ibfd_pipeline.model.scoring import totals
 from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
 from ibfd_pipeline.optimise.decomposition.master import MasterSolution
 from ibfd_pipeline.optimise.decomposition.pool import Columns
@@ -22,9 +22,7 @@ from ibfd_pipeline.optimise.decomposition.relaxation import Branch, Relaxation
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 #: A share above this counts as whole.
-_WHOLE = 0.99
-#: A branch must offer this many of the relaxation's tolerances over the best allocation.
-_WORTHWHILE = 2
+WHOLE = 0.99
 #: The rounds beyond the limit, while no feasible allocation is known.
 _EXTRA_ROUNDS = 200
 
@@ -35,7 +33,7 @@ def dive(
     """The best allocation found, or `best`."""
     network, objective = relaxation.network, relaxation.objective
     end, order = relaxation.rounds + limits.rounds, count()
-    margin = _WORTHWHILE * limits.tolerance_factor * relaxation.tolerance(root)
+    margin = limits.dive_margin * limits.tolerance_factor * relaxation.tolerance(root)
     open_branches: list[tuple[float, int, float, Branch]] = []
     solution, discrepancy = root, 0.0
 
@@ -44,13 +42,13 @@ def dive(
         return relaxation.solve(rounds, limits.deep_branches, 3 * limits.tolerance_factor, parent)
 
     while True:
-        cutoff = _value(relaxation, best) + margin
+        cutoff = linear_value(relaxation, best) + margin
         while solution.value > cutoff and not solution.is_infeasible:
             children = _by_association(relaxation, solution) or _by_pattern(relaxation, solution)
             if not children:
                 start = rounded(relaxation.pool.columns, solution, network.subchannels)
                 best = objective.best(best, best_powers(objective, start))
-                cutoff = _value(relaxation, best) + margin
+                cutoff = linear_value(relaxation, best) + margin
                 break
             for share, child in children[1:]:
                 entry = discrepancy + 1 - share, next(order), solution.value, child
@@ -66,10 +64,11 @@ def dive(
         solution = enter(branch, limits.branch_rounds + 2, parent)
 
 
-def _value(relaxation: Relaxation, allocation: Allocation | None) -> float:
+def linear_value(relaxation: Relaxation, allocation: Allocation | None) -> float:
+    """An allocation's value in the master's objective."""
     if allocation is None:
         return -np.inf
-    scored, (per_bit, per_watt) = score(relaxation.network, allocation), relaxation.linear
+    scored, (per_bit, per_watt) = relaxation.objective.scored(allocation), relaxation.linear
     return per_bit * scored.utility - per_watt * scored.amplifier_power
 
 
@@ -85,7 +84,7 @@ def _by_association(relaxation: Relaxation, solution: MasterSolution) -> list[tu
     leading = solution.leading_cells(now.may_serve)
     lead = np.where(now.may_serve.sum(axis=0) > 1, shares.max(axis=0), np.inf)
     children, before = [(1.0, replace(now, may_serve=leading))], now.may_serve.copy()
-    for user in np.argsort(lead)[: max(1, (lead < _WHOLE).sum())]:
+    for user in np.argsort(lead)[: max(1, (lead < WHOLE).sum())]:
         other = before.copy()
         other[:, user] &= ~leading[:, user]
         children.append((1 - lead[user], replace(now, may_serve=other)))
@@ -102,7 +101,7 @@ def _by_pattern(relaxation: Relaxation, solution: MasterSolution) -> list[tuple[
     now, scores = relaxation.branch, _branching_score(relaxation, solution)
     subchannel, pattern, share = _patterns(relaxation.pool.columns, solution, scores)
     _, first = np.unique(subchannel, return_index=True)
-    mixed = np.sort(first[share[first] < _WHOLE])
+    mixed = np.sort(first[share[first] < WHOLE])
     if not len(mixed):
         return []
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
 from ibfd_pipeline.optimise.decomposition.master import MasterSolution
 from ibfd_pipeline.optimise.decomposition.recombination import Recombination
@@ -78,7 +77,7 @@ class Improvement:
         """The share by which a master is above the best allocation."""
         if self.best is None:
             return np.inf
-        found = self.objective.value(score(self.network, self.best))
+        found = self.objective.value(self.objective.scored(self.best))
         return (self._master_value(solution) - found) / (abs(found) or 1)
 
     def _is_promising(self, solution: MasterSolution) -> bool:

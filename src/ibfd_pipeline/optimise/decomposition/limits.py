@@ -18,6 +18,10 @@ class SearchLimits:
     #: The rounds of pricing after which no new dive starts, and the most for one branch.
     rounds: int
     branch_rounds: int = 3
+    #: A branch must offer this many of the master's tolerances over the best allocation.
+    dive_margin: float = 2
+    #: The annealings that may follow the rounding of the master, before any dive.
+    first_annealings: int = 2
     #: Whether pricing from many starts must confirm that the master is solved.
     deep_root: bool = False
     deep_branches: bool = False
@@ -50,11 +54,11 @@ class SearchLimits:
 
 
 #: For a search that only prepares a certificate's master.
-FOR_DUALS = SearchLimits(within_db=5, rounds=10)
+FOR_DUALS = SearchLimits(within_db=4, rounds=10, dive_margin=8)
 FRONT = replace(FOR_DUALS, associations=1, annealings=2, neighbourhoods=24)
 PEAK = SearchLimits(
     4, 60, deep_root=True, widen=True, associations=6, annealings=3, neighbourhoods=320, restarts=6
 )
-MAX_RATE = replace(PEAK, rounds=20, restarts=0)
+MAX_RATE = replace(PEAK, rounds=20, dive_margin=8, restarts=0)
 #: For the dives on a certificate's master, which holds the columns of exact pricing too.
 CERTIFIED = SearchLimits(within_db=inf, rounds=60)

@@ -11,7 +11,6 @@ import numpy as np
 from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.model.utility import UtilityKind
 from ibfd_pipeline.optimise.decomposition.annealing import Choices, Penalties, anneal
 from ibfd_pipeline.optimise.decomposition.duals import Duals
@@ -94,14 +93,14 @@ class Recombination:
         return best
 
     def _value(self, point: Allocation) -> float:
-        return self.objective.value(score(self.objective.network, point))
+        return self.objective.value(self.objective.scored(point))
 
     def _adopt(self, point: LocalOptimum) -> tuple[_Model, IntArray]:
         """Add a point's columns, and price at its multipliers. Returns its model and columns."""
         own, duals = self.relaxation.add_allocation(point)
         self._seen.add(self.relaxation.pool.columns.pattern[own].tobytes())
         self.relaxation.price(duals, _PRICING)
-        return self._model(duals, score(self.objective.network, point).utility), own
+        return self._model(duals, self.objective.scored(point).utility), own
 
     def _model(self, duals: Duals, utility: float) -> _Model:
         """A fair utility asks each flow for a rate, much as a minimum rate does."""

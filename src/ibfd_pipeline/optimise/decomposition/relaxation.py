@@ -14,7 +14,6 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective, Objective
-from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing.multistart import Effort, find_columns
 from ibfd_pipeline.optimise.decomposition.master import LEEWAY, Master, MasterSolution
@@ -84,7 +83,7 @@ class Relaxation:
             )
         else:
             own = np.empty(0, np.int64) if start is None else pool.add_allocation(start)
-            self.utility, power = _totals(network, start) if start else peak_estimate(network)
+            self.utility, power = _totals(objective, start) if start else peak_estimate(network)
             self.linear = objective.linearised(self.utility, power)
             self.centre = _first_duals(network, self.linear.per_bit, start)
         typical = objective.target or self.utility or peak_estimate(network)[0] or 1.0
@@ -178,7 +177,7 @@ class Relaxation:
         """Add a point's columns. Returns their numbers, and its multipliers as duals."""
         user, power = np.ascontiguousarray(point.user), np.ascontiguousarray(point.power)
         self.add_columns(np.arange(len(user)), user, power)
-        there = self.objective.linearised(*_totals(self.pool.network, point))
+        there = self.objective.linearised(*_totals(self.objective, point))
         part = 0 if there.per_bit else 1
         duals = _first_duals(self.network, 0, point).scaled(self.linear[part] / there[part])
         return np.arange(self.pool.size - len(user), self.pool.size), duals
@@ -242,8 +241,8 @@ class Relaxation:
         return best[values > solution.convexity_duals[:, None] + margin]
 
 
-def _totals(network: Network, allocation: Allocation) -> tuple[float, float]:
-    scored = score(network, allocation)
+def _totals(objective: Objective, allocation: Allocation) -> tuple[float, float]:
+    scored = objective.scored(allocation)
     return scored.utility, scored.amplifier_power
 
 

@@ -16,6 +16,7 @@ from ibfd_pipeline.optimise.decomposition.improvement import Improvement
 from ibfd_pipeline.optimise.decomposition.limits import FOR_DUALS, SearchLimits
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
+from ibfd_pipeline.optimise.decomposition.rounding import round_master
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 _ROOT_ROUNDS = 160
@@ -54,6 +55,7 @@ def search(
         relaxation = Relaxation(pool, objective, may_serve := network.may_serve, relaxation, least)
     for retries_left in reversed(range(_TRIES)):
         root = relaxation.solve(_ROOT_ROUNDS, limits.deep_root, limits.tolerance_factor)
+        best = round_master(relaxation, root, best, limits)
         best = dive(relaxation, root, best, limits)
         best = Improvement(relaxation, root, best).run(limits)
         if best is not None or not retries_left:
@@ -67,7 +69,7 @@ def search(
         nearest = score(network, rounded(pool.columns, root, network.subchannels))
         short = root.short_users if len(root.short_users) else nearest.short_users
         return SearchResult(None, np.nan, short)
-    found = objective.value(score(network, best))
+    found = objective.value(objective.scored(best))
     master = objective.at(root.utility, root.amplifier_power)
     gap = max(master - found, 0) / (abs(found) or 1)
     text = "%s: best %.6g, master %.6g, gap %.2f%%, after %d rounds of pricing"
@@ -81,4 +83,4 @@ def _least_utility(objective: Objective, best: Allocation | None) -> float | Non
     is_scarce = network.cells * network.subchannels <= _FEW_BLOCKS * utility.counts.sum()
     if best is None or utility.kind != UtilityKind.MAX_MIN or not is_scarce:
         return None
-    return objective.utility_to_beat(objective.value(score(network, best))) or None
+    return objective.utility_to_beat(objective.value(objective.scored(best))) or None
