@@ -37,20 +37,40 @@ class Penalties(NamedTuple):
     unserved: FloatArray
 
 
-@inlined
-def _cost(penalties: Penalties, flow: int, met: float, stiffness: float) -> float:
-    multiplier, curvature = penalties.multiplier[flow], stiffness * penalties.curvature[flow]
-    short = max(1 - met, -multiplier / curvature)
-    unserved = stiffness * penalties.unserved[flow] * (met < 1e-9)
-    return short * (multiplier + 0.5 * curvature * short) + unserved
+#: The entries of a flow's row in the search's table: the softened `Penalties`; the shortfall below
+#: which a surplus earns no more; the share of its minimum rate that is met; and what that costs.
+_MULTIPLIER, _CURVATURE, _UNSERVED, _LOWEST, _MET, _COST = range(6)
 
 
 @inlined
-def _count(choices: Choices, column: int, sign: float, met: FloatArray) -> None:
-    """Add a column's shares to `met`, or take them away."""
+def _soften(
+    flows: FloatArray, flow: int, penalties: Penalties, multiplier: float, stiffness: float
+) -> None:
+    """Set a flow's penalty in the table."""
+    curvature = stiffness * penalties.curvature[flow]
+    flows[flow, _MULTIPLIER], flows[flow, _CURVATURE] = multiplier, curvature
+    flows[flow, _UNSERVED] = stiffness * penalties.unserved[flow]
+    flows[flow, _LOWEST] = -multiplier / curvature
+    flows[flow, _COST] = _cost(flows, flow, 0.0)
+
+
+@inlined
+def _cost(flows: FloatArray, flow: int, more: float) -> float:
+    """A flow's penalty, if `more` of its minimum rate were met."""
+    met = flows[flow, _MET] + more
+    short = max(1 - met, flows[flow, _LOWEST])
+    unserved = flows[flow, _UNSERVED] * (met < 1e-9)
+    return short * (flows[flow, _MULTIPLIER] + 0.5 * flows[flow, _CURVATURE] * short) + unserved
+
+
+@inlined
+def _count(choices: Choices, column: int, sign: float, flows: FloatArray) -> None:
+    """Add a column's shares to what is met, or take them away."""
     for i in range(choices.flow.shape[1]):
-        if choices.flow[column, i] >= 0:
-            met[choices.flow[column, i]] += sign * choices.share[column, i]
+        flow = choices.flow[column, i]
+        if flow >= 0:
+            flows[flow, _MET] += sign * choices.share[column, i]
+            flows[flow, _COST] = _cost(flows, flow, 0.0)
 
 
 @kernel
@@ -69,35 +89,37 @@ def anneal(
     Gumbel variates: the column that is best after adding them is a Boltzmann draw.
     """
     first, value, flow, share = choices
-    moving = Penalties(penalties.multiplier.copy(), penalties.curvature, penalties.unserved)
-    chosen, met = first[:-1].copy(), np.zeros(len(moving.multiplier))
+    chosen, flows = first[:-1].copy(), np.zeros((len(penalties.multiplier), 6))
     best, record, state = chosen.copy(), -np.inf, seed
+    for f in range(len(flows)):
+        _soften(flows, f, penalties, penalties.multiplier[f], schedule[0, 1])
     for c in chosen:
-        _count(choices, c, 1.0, met)
+        _count(choices, c, 1.0, flows)
     for sweep in range(len(schedule)):
-        temperature, stiffness, total = schedule[sweep, 0], schedule[sweep, 1], 0.0
+        temperature, total = schedule[sweep, 0], 0.0
         for k in range(len(chosen)):
             if is_free[k]:
-                _count(choices, chosen[k], -1.0, met)
+                _count(choices, chosen[k], -1.0, flows)
                 # A linear congruential generator picks the stretch of the noise.
                 state = (1_103_515_245 * state + 12_345) % 2**31
                 highest, place = -np.inf, (state >> 8) % (len(noise) - len(value))
                 for c in range(first[k], first[k + 1]):
                     gain = value[c] + temperature * noise[place + c]
                     for i in range(flow.shape[1]):
-                        f = flow[c, i]
-                        if f < 0:
+                        if flow[c, i] < 0:
                             break
-                        gain += _cost(moving, f, met[f], stiffness)
-                        gain -= _cost(moving, f, met[f] + share[c, i], stiffness)
+                        gain += flows[flow[c, i], _COST] - _cost(flows, flow[c, i], share[c, i])
                     if gain > highest:
                         highest, chosen[k] = gain, c
-                _count(choices, chosen[k], 1.0, met)
+                _count(choices, chosen[k], 1.0, flows)
             total += value[chosen[k]]
-        for f in range(len(met)):
-            total -= _cost(penalties, f, met[f], 1.0)
-            drift = _MULTIPLIER_DECAY * (penalties.multiplier[f] - moving.multiplier[f])
-            moving.multiplier[f] = max(moving.multiplier[f] + temperature * (1 - met[f]) + drift, 0)
+        stiffness = schedule[min(sweep + 1, len(schedule) - 1), 1]
+        for f in range(len(flows)):
+            moving, initial = flows[f, _MULTIPLIER], penalties.multiplier[f]
+            _soften(flows, f, penalties, initial, 1.0)
+            total -= flows[f, _COST]
+            moving += temperature * (1 - flows[f, _MET]) + _MULTIPLIER_DECAY * (initial - moving)
+            _soften(flows, f, penalties, max(moving, 0.0), stiffness)
         if total > record:
             record, best = total, chosen.copy()
     return best

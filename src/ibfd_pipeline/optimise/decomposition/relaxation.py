@@ -25,6 +25,8 @@ from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum
 #: Ordinary rounds take these in turn.
 _LIGHT = (Effort(stored_starts=1, fresh_starts=1, width=1), Effort(2, 0, 1), Effort(1, 0, 1))
 _DEEP = Effort(stored_starts=2, fresh_starts=24, width=2)
+#: For each later check of the same master.
+_DEEP_AGAIN = _DEEP._replace(fresh_starts=8)
 _DEEP_ROUNDS = 6
 #: The patterns of each subchannel that a relaxation takes over from the pool.
 _SHORTLIST = 12
@@ -122,7 +124,7 @@ class Relaxation:
         With `deep`, it counts as solved only once pricing from many starts agrees. `ceiling` is a
         value that it is known not to exceed.
         """
-        solution, smoothing = self._solve_master(), _SMOOTHING
+        solution, smoothing, check = self._solve_master(), _SMOOTHING, _DEEP
         for done in range(rounds + (_SLACK_ROUNDS // 4 if self._root else _SLACK_ROUNDS)):
             is_short = solution.slack > _NO_SLACK
             tolerance = tolerance_factor * self.tolerance(solution)
@@ -135,8 +137,8 @@ class Relaxation:
             self.price(duals, _LIGHT[self.rounds % len(_LIGHT)])
             gap = self._recentre(duals) - solution.value
             if deep and gap <= tolerance:
-                self.price(self.centre, _DEEP)
-                gap = self._recentre(duals) - solution.value
+                self.price(self.centre, check)
+                check, gap = _DEEP_AGAIN, self._recentre(duals) - solution.value
             _log.debug("round %d: master %.6g, gap %.3g", self.rounds, solution.value, gap)
             entering = self._entering(solution)
             if gap <= tolerance or (smoothing == 1 and not len(entering)):

@@ -13,6 +13,10 @@ from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, reward
 
 _TRIAL_SWEEPS, FINAL_SWEEPS = 4, 10
 _PASSES = 4
+#: A user gets a trial if its estimated gain is this share of that of the block's present user.
+_RIVAL = 0.5
+#: A block is tried empty unless its user's estimated gain is this share of the mean cell's value.
+_SAFE = 0.3
 
 
 class LocalSearch(NamedTuple):
@@ -60,7 +64,13 @@ def _improve_cell(
     user, gains, cells = search.user, search.estimated_gain, len(search.user) // 2
     for link in (cell, cells + cell):
         _estimate_gains(problem, search, link)
-    if user[cell] >= 0 or user[cells + cell] >= 0:
+    held = 0.0
+    for direction in range(2):
+        if user[direction * cells + cell] >= 0:
+            held = max(held, gains[direction, user[direction * cells + cell]])
+    # With two users to a block, a newcomer need not replace the present one.
+    least = _RIVAL * held if held > 0 and problem.two_way != TwoWay.TWO_USERS else -np.inf
+    if max(user[cell], user[cells + cell]) >= 0 and held <= _SAFE * value / cells:
         value = _try_users(problem, search, cell, -1, -1, value)
     if problem.two_way == TwoWay.SAME_USER:
         for n in (_best_two_way(problem, gains, cell), max(user[cell], user[cells + cell])):
@@ -71,7 +81,7 @@ def _improve_cell(
             _estimate_gains(problem, search, cells + cell)
         for _ in range(width):
             n = _best_other(gains, direction, user[direction * cells + cell])
-            if n < 0:
+            if n < 0 or gains[direction, n] < least:
                 break
             gains[direction, n] = -np.inf
             partner = user[(1 - direction) * cells + cell]

@@ -15,6 +15,8 @@ _MARGIN = 1 + 5e-4
 #: A link counts as capped from this share of the cap's SINR. Its watts are then taken to cost this
 #: many times their price, with the harm that they do.
 _AT_CAP, _CAP_COST = 0.9, 2.0
+#: The sweeps end once no power moves by more than this share.
+_SETTLED = 3e-3
 
 
 class ActiveLinks(NamedTuple):
@@ -98,7 +100,7 @@ def water_fill(
         first += 1
     for sweep in range(sweeps + 3):
         # The last sweeps only lift the links that others have pushed below their minimum rates.
-        lifting, moved = sweep >= sweeps, False
+        lifting, moved, is_settled = sweep >= sweeps, False, True
         for turn in range(first, first + count):
             j = turn - count if turn >= count else turn
             link, effective_noise, old = on.link[j], i_plus_n[j] / on.own_gain[j], on.power[j]
@@ -122,8 +124,11 @@ def water_fill(
             for i in range(count):
                 i_plus_n[i] = max(i_plus_n[i] + on.cross_gain[j, i] * (new - old), 1.0)
             on.power[j], moved = new, moved or new != old
+            is_settled &= abs(new - old) <= _SETTLED * old
         if not moved:
             break
+        if is_settled:
+            sweeps = min(sweeps, sweep + 1)
 
     value = 0.0
     for i in range(count):
