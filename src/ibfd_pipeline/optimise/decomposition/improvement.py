@@ -25,6 +25,8 @@ _WORTHWHILE = 10
 _FULL_EFFORT = 8
 #: With a gap of this share, the best allocation is often a poor local optimum.
 _WIDE = 0.025
+#: The annealings of a restart, at three times that gap or more. Their results scatter widely there.
+_RESTART_ANNEALINGS = 36
 #: The solves of the master that finding an association may take, on average.
 _NODES = 8
 #: Barring a user from a cell is expected to cost this share, times the user's share in that cell.
@@ -53,13 +55,20 @@ class Improvement:
             self._restrict_to(self.best)
             if start := best_powers(self.objective, self.best):
                 self._keep(recombination.around(start, self._share_of(limits.neighbourhoods)))
-            for _ in range(limits.restarts):
-                if self._gap(self.root) < _WIDE or deadline.has_passed():
-                    break
-                points = [recombination.afresh() for _ in range(limits.annealings)]
-                if start := self.objective.best(*points):
-                    self._keep(recombination.around(start, limits.neighbourhoods))
+            self._restart(recombination, limits)
         return self.best
+
+    def _restart(self, recombination: Recombination, limits: SearchLimits) -> None:
+        """While the gap stays wide, start again from the best of many annealings."""
+        before = self.best
+        for _ in range(limits.restarts):
+            if self._gap(self.root) < _WIDE or deadline.has_passed():
+                break
+            tries = math.ceil(_RESTART_ANNEALINGS * min(self._gap(self.root) / (3 * _WIDE), 1) ** 2)
+            if start := self.objective.best(*(recombination.afresh() for _ in range(tries))):
+                self._keep(recombination.around(start, limits.neighbourhoods // 4))
+        if self.best is not before and (start := best_powers(self.objective, self.best)):
+            self._keep(recombination.around(start, limits.neighbourhoods))
 
     def _share_of(self, limit: int) -> int:
         """The less there is to gain, the less of a limit is spent."""
