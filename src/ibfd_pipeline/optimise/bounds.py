@@ -4,6 +4,7 @@ The master gives good duals, and exact pricing bounds the Lagrangian at them. Th
 """
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -30,7 +31,8 @@ from ibfd_pipeline.optimise.decomposition.search import search
 #: Exact pricing may meet columns that the heuristic missed, which move the duals for the next pass.
 #: Each pass gets this share of the steps, and this factor on the master's tolerance.
 _PASSES = ((0.1, 10), (0.3, 3), (1, 1))
-_FRONT_PASSES = 2
+#: Along the front, the master's tolerance is a larger share of the transmit power.
+_FRONT_PASSES = ((0.1, 10), (0.3, 2), (1, 0.3))
 #: A pass is repeated while it finds much that the master lacked, at most so often.
 _REPEATS = 4
 #: The rounds of heuristic pricing before a pass.
@@ -172,7 +174,7 @@ class Certifier:
         self, objective: Objective, start: Allocation | None, least: float
     ) -> Allocation | None:
         """Bound the peak or R_max, then dive on the columns that exact pricing has added."""
-        return self._dive(self._cut(objective, start, least, len(_PASSES)), start)
+        return self._dive(self._cut(objective, start, least, _PASSES), start)
 
     def _dive(self, relaxation: Relaxation, start: Allocation | None) -> Allocation | None:
         best = dive(relaxation, relaxation.solve(20), start, CERTIFIED)
@@ -187,11 +189,15 @@ class Certifier:
         return Relaxation(self.pool, objective, may_serve, start, least)
 
     def _cut(
-        self, objective: Objective, start: Allocation | None, least: float, passes: int
+        self,
+        objective: Objective,
+        start: Allocation | None,
+        least: float,
+        passes: Sequence[tuple[float, float]],
     ) -> Relaxation:
         """Add cuts that hold from the utility `least` on."""
         relaxation = self._relaxation(objective, start, least)
-        for share, factor in _PASSES[:passes]:
+        for share, factor in passes:
             for _ in range(_REPEATS):
                 is_done = self._bound_once(relaxation, least, int(share * self._steps), factor)
                 if deadline.has_passed():
@@ -202,7 +208,7 @@ class Certifier:
 
     def _bound_once(self, relaxation: Relaxation, least: float, steps: int, factor: float) -> bool:
         """Add one cut. Returns False if better duals would gain more than more steps."""
-        objective, root = relaxation.objective, relaxation.solve(_ROUNDS, True, 0.5)
+        objective, root = relaxation.objective, relaxation.solve(_ROUNDS, True, min(factor, 1) / 2)
         tolerance = factor * relaxation.tolerance(root) + 0.1 * relaxation.slack_cost(root)
         bound = self._lagrangian(relaxation, relaxation.linear, least)
         bound.tighten(tolerance, steps, self._threads)
