@@ -13,6 +13,7 @@ import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.optimise.decomposition.extra_blocks import with_extra_blocks
 from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
 from ibfd_pipeline.optimise.decomposition.master import MasterSolution
 from ibfd_pipeline.optimise.decomposition.recombination import Recombination
@@ -27,6 +28,8 @@ _FULL_EFFORT = 8
 _WIDE = 0.025
 #: The annealings of a restart, at three times that gap or more. Their results scatter widely there.
 _RESTART_ANNEALINGS = 36
+#: The turns of the search for extra blocks, before the restarts and after.
+_EXTRA_BLOCK_TURNS = 20
 #: The solves of the master that finding an association may take, on average.
 _NODES = 8
 #: Barring a user from a cell is expected to cost this share, times the user's share in that cell.
@@ -60,6 +63,8 @@ class Improvement:
 
     def _restart(self, recombination: Recombination, limits: SearchLimits) -> None:
         """While the gap stays wide, start again from the best of many annealings."""
+        if limits.restarts:
+            self._add_blocks()
         before = self.best
         for _ in range(limits.restarts):
             if self._gap(self.root) < _WIDE or deadline.has_passed():
@@ -68,7 +73,13 @@ class Improvement:
             if start := self.objective.best(*(recombination.afresh() for _ in range(tries))):
                 self._keep(recombination.around(start, limits.neighbourhoods // 4))
         if self.best is not before and (start := best_powers(self.objective, self.best)):
-            self._keep(recombination.around(start, limits.neighbourhoods))
+            self._keep(recombination.around(start, limits.neighbourhoods // 2))
+            self._add_blocks()
+
+    def _add_blocks(self) -> None:
+        is_wide = self._gap(self.root) >= _WIDE
+        if is_wide and self.best and (start := best_powers(self.objective, self.best)):
+            self._keep(with_extra_blocks(self.objective, start, _EXTRA_BLOCK_TURNS))
 
     def _share_of(self, limit: int) -> int:
         """The less there is to gain, the less of a limit is spent."""
