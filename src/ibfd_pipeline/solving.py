@@ -78,8 +78,9 @@ def solve(
     algorithm, entry = registry.load_algorithm(effective), registry.built_in(effective.algorithm)
     began = time.process_time()
     knowledge = Knowledge.of(channels, effective)
-    # The algorithm's `Problem` is a copy: nothing that it can edit is read by the scorer.
-    problem = Problem(knowledge.channels, knowledge.settings, start, schedule)
+    # A user's algorithm gets a copy: nothing that it can edit is read by the scorer.
+    shared = knowledge.planned if entry else None
+    problem = Problem(knowledge.channels, knowledge.settings, start, schedule, _shared=shared)
     candidates = Candidates(
         knowledge.planned, effective.allow_outage, copy(problem.network.schedule)
     )

@@ -10,13 +10,11 @@ from ibfd_pipeline.algorithms.registry import DOUBT
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower
 from ibfd_pipeline.model.scoring import score
-from ibfd_pipeline.optimise.decomposition.limits import FRONT, MAX_RATE, PEAK
+from ibfd_pipeline.optimise.decomposition.limits import FRONT, MANY_CELLS, MAX_RATE, PEAK
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.search import search
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
-#: Beyond this, pricing from many starts takes too long to spend it on R_max as well.
-_MANY_CELLS = 10
 #: A result that its master beats by this share is called doubtful.
 _DOUBTFUL = 0.02
 
@@ -32,7 +30,7 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
     if peak is None:
         problem.note_shortfall(short_users)
         return
-    limits = MAX_RATE if network.cells <= _MANY_CELLS else FRONT
+    limits = MAX_RATE if network.cells <= MANY_CELLS else FRONT
     highest, rate_gap, _ = search(pool, MaxRate(network), limits, peak, *starts)
     highest = highest or peak
     if not problem.settings.certify:

@@ -51,9 +51,16 @@ class Problem:
     """
 
     def __init__(
-        self, channels: xr.Dataset, settings: Settings, start: Any = None, schedule: Any = None
+        self,
+        channels: xr.Dataset,
+        settings: Settings,
+        start: Any = None,
+        schedule: Any = None,
+        *,
+        _shared: Network | None = None,
     ) -> None:
-        self.channels = channels.copy(deep=True)
+        # A built-in algorithm edits nothing, so it shares a network and the gains.
+        self.channels = channels.copy(deep=_shared is None)
         self.options = deepcopy(settings.options)
         self.settings = settings.model_copy(update={"options": deepcopy(settings.options)})
         seed: Any = channels.attrs.get("seed")
@@ -64,7 +71,9 @@ class Problem:
         self.solvers_used: set[str] = set()
         self.notes: list[str] = []
         self.short_users: list[int] = []
-        self.network = self._whole_network = network = problem_network(channels, settings)
+        self.network = self._whole_network = network = _shared or problem_network(
+            channels, settings
+        )
         with _named("start"):
             self.starts = [] if start is None else [Allocation.read(start, network)]
         self.start = self.starts[0].dataset() if self.starts else None

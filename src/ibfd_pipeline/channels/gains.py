@@ -58,7 +58,10 @@ MAX_GAIN = 1e30
 
 
 def standard_channels(channels: xr.Dataset) -> xr.Dataset:
-    """A checked copy: dimensions in the order of `GAINS`, floats, and zeros on the diagonals."""
+    """A checked dataset: dimensions in the order of `GAINS`, floats, and zeros on the diagonals.
+
+    A gain that is all that already is not copied, so do not edit the result's values.
+    """
     if not isinstance(channels, xr.Dataset):
         raise InputError(
             f"channels: needs an xarray.Dataset, such as draw_channels gives, not "
@@ -113,12 +116,16 @@ def _gain(variable: xr.DataArray) -> np.ndarray:
     if square and dims[0] in variable.indexes and dims[1] in variable.indexes:
         # Sorting a dataset by `user` does not sort `user_tx`, so align the two by their labels.
         transmitters, receivers = variable.indexes[dims[0]], variable.indexes[dims[1]]
-        if transmitters.is_unique and set(transmitters) == set(receivers):
+        is_shuffled = set(transmitters) == set(receivers) and not transmitters.equals(receivers)
+        if transmitters.is_unique and is_shuffled:
             variable = variable.sel({dims[0]: receivers.values})
-    gain = np.array(variable.transpose(*dims).values, dtype=float, order="C")
-    if square:
+    given = variable.transpose(*dims).values
+    must_edit = square and bool(np.diagonal(given).any())
+    gain = np.array(given, dtype=float, order="C", copy=must_edit or None)
+    if must_edit:
         gain[np.diag_indices(len(gain))] = 0
-    if (bad := ~((gain >= 0) & (gain <= MAX_GAIN))).any():
+    if not (gain.min() >= 0 and gain.max() <= MAX_GAIN):
+        bad = ~((gain >= 0) & (gain <= MAX_GAIN))
         index = np.unravel_index(bad.argmax(), bad.shape)
         place = ", ".join(f"{dim} {i}" for dim, i in zip(dims, index, strict=True))
         hint = f" In a file, name values in dB {variable.name}_db." if gain[index] < 0 else ""
@@ -192,5 +199,6 @@ def checksum(channels: xr.Dataset) -> str:
     for name in (*GAINS, "serving_bs"):
         if name in channels:
             digest.update(f"{name}{channels[name].shape}".encode())
-            digest.update(channels[name].values.astype("<f4").tobytes())
+            for row in channels[name].values:
+                digest.update(row.astype("<f4").tobytes())
     return digest.hexdigest()[:32]

@@ -69,7 +69,7 @@ def interference_channel(
         "gain_dl": (GAINS["gain_dl"], matrix.T[..., None]),
         "serving_bs": (("user",), np.arange(links)),
     }
-    return standard_channels(xr.Dataset(variables)), settings
+    return standard_channels(xr.Dataset(variables)).copy(deep=True), settings
 
 
 def _real(name: str, values: Any) -> FloatArray:

@@ -73,7 +73,8 @@ def _checked(returned: Any, settings: Settings, read: set[str]) -> tuple[xr.Data
         raise InputError(
             f"must return the gains as an xarray.Dataset, not {type(returned).__name__}."
         )
-    channels = standard_channels(returned)
+    # The function may keep its arrays, and fill them again for the next seed.
+    channels = standard_channels(returned).copy(deep=True)
     # A function that builds on `draw_channels` passes on the record of that inner call.
     channels.attrs.pop("other_settings", None)
     sizes = {size: channels.sizes[dim] for size, dim in SIZES.items()}

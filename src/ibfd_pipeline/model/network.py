@@ -14,6 +14,8 @@ from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
 from ibfd_pipeline.model.utility import Utility, UtilityKind
 from ibfd_pipeline.settings import SIZES, Settings
 
+_GROUP_SIZE = 100_000
+
 
 def watts(dbm: Any) -> Any:
     """A power in W."""
@@ -69,11 +71,13 @@ class Network:
         gain, sinr_gap = _node_gains(channels, s), 10 ** (s.sinr_gap_db / 10)
         gain /= watts(s.noise_dbm + _of_all_nodes(s, "noise_figure_db"))
         down, up = gain[:, : s.cells, s.cells :], gain[:, s.cells :, : s.cells].swapaxes(1, 2)
+        own_gain = np.ascontiguousarray(np.concatenate([down, up], axis=1))
+        own_gain /= sinr_gap
         cancels = np.repeat([s.duplex in two_way, s.duplex == "full"], [s.cells, s.users])
         cancellation_power = cancels * _of_all_nodes(s, "cancellation_power_w")
         return cls(
             **{size: s[size] for size in SIZES},
-            own_gain=np.ascontiguousarray(np.concatenate([down, up], axis=1) / sinr_gap),
+            own_gain=own_gain,
             cross_gain=gain,
             power_max=watts(_of_all_nodes(s, "power_max_dbm")),
             power_cost=1 / _of_all_nodes(s, "amplifier_efficiency"),
@@ -119,7 +123,14 @@ class Network:
         is_wanted = self.by_link(self.utility.weight + self.rate_min) > 0
         if self.schedule is not None:
             is_wanted = is_wanted & (self.schedule[..., None] == np.arange(self.users))
-        return self.own_gain * is_open[..., None] * (np.tile(self.may_serve, (2, 1)) & is_wanted)
+        is_usable = is_open[..., None] & np.tile(self.may_serve, (2, 1)) & is_wanted
+        return self.own_gain if is_usable.all() else self.own_gain * is_usable
+
+    @property
+    def subchannel_groups(self) -> list[slice]:
+        """All subchannels, in groups so small that arrays over their links and users stay small."""
+        width = max(_GROUP_SIZE // self.own_gain[0].size, 1)
+        return [slice(k, k + width) for k in range(0, self.subchannels, width)]
 
     @cached_property
     def transmitter(self) -> IntArray:

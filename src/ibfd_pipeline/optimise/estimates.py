@@ -41,22 +41,27 @@ def peak_estimate(network: Network) -> tuple[float, float]:
 
     It is Dinkelbach's method, with water-filling up to an equal share of each budget.
     """
-    cost, efficiency = network.power_cost[network.transmitter], 0.0
-    by_block = (network.subchannels, 2, network.cells, network.users)
+    efficiency = 0.0
     for _ in range(50):
-        power = _water_filling(network, efficiency, network.subchannels)
-        power = np.minimum(power, _power_at_cap(network))
-        rate = network.by_link(network.utility.even_tangent) * rates.bits(
-            network.usable_gain * power, network.sinr_max
-        )
-        value = (rate - efficiency * cost * power).reshape(by_block)
-        is_best = value == value.max(axis=(1, 3), keepdims=True)
-        share = (is_best / is_best.sum(axis=(1, 3), keepdims=True)).reshape(rate.shape)
-        utility, amplifier_power = (share * rate).sum(), (share * cost * power).sum()
+        parts = [_best_links_alone(network, gain, efficiency) for gain in _gain_in_parts(network)]
+        utility, amplifier_power = np.sum(parts, axis=0)
         before, efficiency = efficiency, utility / (amplifier_power + network.circuit_power)
         if efficiency <= 1.02 * before:
             break
     return float(utility), float(amplifier_power)
+
+
+def _best_links_alone(network: Network, gain: FloatArray, efficiency: float) -> tuple[float, float]:
+    """The utility and the amplifier power on the subchannels of `gain`."""
+    cost = network.power_cost[network.transmitter]
+    power = _water_filling(network, gain, efficiency, network.subchannels)
+    power = np.minimum(power, _power_at_cap(network, gain))
+    weight = network.by_link(network.utility.even_tangent)
+    rate = weight * rates.bits(gain * power, network.sinr_max)
+    value = (rate - efficiency * cost * power).reshape(-1, 2, network.cells, network.users)
+    is_best = value == value.max(axis=(1, 3), keepdims=True)
+    share = (is_best / is_best.sum(axis=(1, 3), keepdims=True)).reshape(rate.shape)
+    return (share * rate).sum(), (share * cost * power).sum()
 
 
 def nominal_power(network: Network, efficiency: float, links: Any) -> FloatArray:
@@ -65,22 +70,32 @@ def nominal_power(network: Network, efficiency: float, links: Any) -> FloatArray
     `links` [node] share each budget. A link with a minimum rate sends even where it does not pay.
     """
     has_minimum = network.by_link(network.rate_min) > 0
-    power = _water_filling(network, efficiency, links, ignores_noise=has_minimum)
-    return np.minimum(power, _INTERFERENCE_MARGIN * _power_at_cap(network))
+    parts = [
+        np.minimum(
+            _water_filling(network, gain, efficiency, links, ignores_noise=has_minimum),
+            _INTERFERENCE_MARGIN * _power_at_cap(network, gain),
+        )
+        for gain in _gain_in_parts(network)
+    ]
+    return np.concatenate(parts)
 
 
-def _power_at_cap(network: Network) -> FloatArray:
+def _gain_in_parts(network: Network) -> list[FloatArray]:
+    return [network.usable_gain[group] for group in network.subchannel_groups]
+
+
+def _power_at_cap(network: Network, gain: FloatArray) -> FloatArray:
     """[subchannel, link, user]: the watts that reach the cap, without interference."""
     with np.errstate(divide="ignore", over="ignore"):
-        return network.sinr_max / network.usable_gain
+        return network.sinr_max / gain
 
 
 def _water_filling(
-    network: Network, efficiency: float, links: Any, ignores_noise: Any = False
+    network: Network, gain: FloatArray, efficiency: float, links: Any, ignores_noise: Any = False
 ) -> FloatArray:
     sender = network.transmitter
     marginal_cost = rates.NATS_PER_BIT * efficiency * network.power_cost[sender]
-    effective_noise = np.where(ignores_noise, 0, 1 / np.maximum(network.usable_gain, 1e-300))
+    effective_noise = np.where(ignores_noise, 0, 1 / np.maximum(gain, 1e-300))
     weight = network.by_link(network.utility.even_tangent + ~network.utility.counts)
     power = rates.water_filling_power(weight, marginal_cost, effective_noise)
     return power.clip(0, (network.power_max / links)[sender])

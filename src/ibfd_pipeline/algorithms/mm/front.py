@@ -33,8 +33,8 @@ def _front(runner: Runner, problem: Problem) -> Iterator[Candidate]:
     bests = [max(runs, key=lambda run: run.value(efficiency)) for runs in (plain, searched) if runs]
     peak = max(bests, key=lambda run: run.value(efficiency))
     if not (at_peak := peak.score):
-        nearest = min(plain + searched, key=lambda run: run.last.shortfall(0))
-        problem.note_shortfall(score(network, nearest.last.rounded()).short_users)
+        if nearest := min(plain + searched, key=lambda run: run.shortfall).last:
+            problem.note_shortfall(score(network, nearest.rounded()).short_users)
         yield from (run.candidate for run in plain + searched)
         return
     # The start with the better peak need not have the higher rate.
@@ -95,6 +95,6 @@ def _target_runs(
         again = runner.run(objective, peak.user)
         runs[number] = max(run, again, key=lambda one: one.value(objective))
         gain = again.value(objective) - run.value(objective)
-        if gain <= runner.settings.convergence_tolerance * again.last.amplifier_power:
+        if gain <= runner.settings.convergence_tolerance * abs(run.value(objective)):
             break
     return runs

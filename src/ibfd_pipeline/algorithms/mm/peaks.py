@@ -58,8 +58,7 @@ def _from_plain_starts(
     for number, serving in enumerate(associations(runner.network)):
         user = assignment(runner.network, serving, number)
         runs = list(_with_repairs(runner, objective, user, seen, least_loss))
-        losses = [objective.loss(run.last, runner.settings.penalty) for run in runs if run.score]
-        least_loss = min([least_loss, *losses])
+        least_loss = min([least_loss, *(run.loss for run in runs if run.score)])
         yield runs
 
 
@@ -72,14 +71,11 @@ def _from_searched_starts(
         runs = [runner.run(objective, start.user)]
         if not runs[0].score:
             runs.append(runner.run(objective, start.user, start))
-        if not runs[-1].score:
+        if failed := runs[-1].last:
             seen.add(start.user.tobytes())
-            runs += _with_repairs(runner, objective, repaired(start.user, runs[-1].last), seen)
+            runs += _with_repairs(runner, objective, repaired(start.user, failed), seen)
         yield runs
-        if (
-            min(run.last.shortfall(0) for run in runs) > _HOPELESS
-            and number + 1 >= runner.settings.starts
-        ):
+        if min(run.shortfall for run in runs) > _HOPELESS and number + 1 >= runner.settings.starts:
             return
 
 
@@ -96,6 +92,6 @@ def _with_repairs(
             return
         seen.add(user.tobytes())
         yield (run := runner.run(objective, user, loss_to_beat=loss_to_beat))
-        if run.score:
+        if run.last is None:
             return
         user = repaired(user, run.last)

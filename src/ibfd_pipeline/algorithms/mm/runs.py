@@ -29,8 +29,11 @@ class RunResult:
     candidate: Candidate
     score: Score | None
     user: IntArray
-    #: Its last iterate, which shows who fell short.
-    last: Iterate
+    #: Of its last iterate: the loss, and the shortfall on C1 to C4.
+    loss: float
+    shortfall: float
+    #: Without a score, that iterate, which shows who fell short. It is too large to keep otherwise.
+    last: Iterate | None
     #: Of a run to the peak: the % of its efficiency that 1% more of every minimum rate would cost.
     min_rate_elasticity: float
 
@@ -86,7 +89,8 @@ class Runner:
             error=FAILURE if has_failed else None,
         )
         elasticity = float((descent.min_rate_dual * network.rate_min).sum()) / (relaxed.rate or 1)
-        run = RunResult(candidate, scored, user, last, elasticity)
+        loss, kept = objective.loss(last, self.settings.penalty), None if scored else last
+        run = RunResult(candidate, scored, user, loss, last.shortfall(0), kept, elasticity)
         found = f"{abs(run.value(objective)):.6g}" if run.score else "no feasible point"
         _log.info("%s: %s, after %d iterations", objective, found, descent.iterations)
         return run

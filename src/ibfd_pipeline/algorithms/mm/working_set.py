@@ -52,31 +52,40 @@ def widened(at: Iterate, duals: Multipliers, *, guests: bool) -> Iterate:
     may_enter = ~at.working & (guests or (at.share > 0.5)[:, None])
     if network.two_way == TwoWay.NOBODY:
         may_enter &= _direction_is_free(at)
+    for part in network.subchannel_groups:
+        may_enter[part] = _pays(at, duals, part, may_enter[part])
+    if not may_enter.any():
+        return at
+    working = at.working | may_enter
+    if network.two_way == TwoWay.NOBODY:
+        working[:, 1] &= ~working[:, 0].any(axis=2, keepdims=True)
+    return Iterate(network, at.share, at.power, working)
+
+
+def _pays(at: Iterate, duals: Multipliers, part: slice, may_enter: BoolArray) -> BoolArray:
+    """The links that `may_enter` on the subchannels `part`, and have a negative reduced cost."""
+    network = at.network
     # A share that a user holds for one direction has room for the other.
-    per_share = np.where(at.working.any(axis=1), 0, duals.per_share)[:, None]
-    shape = (-1, 2, network.cells, network.users)
-    sender = network.transmitter.reshape(shape[1:])
+    per_share = np.where(at.working[part].any(axis=1), 0, duals.per_share[part])[:, None]
+    sender = network.transmitter.reshape(may_enter.shape[1:])
     price = per_share / network.power_max[sender] + duals.per_watt[sender]
-    per_nat = duals.per_bit / rates.NATS_PER_BIT
+    per_nat, own = (
+        duals.per_bit / rates.NATS_PER_BIT,
+        network.usable_gain[part].reshape(price.shape),
+    )
     # What a link's first watt earns without interference. Interference divides it.
-    effective_noise = 1 / np.maximum(network.usable_gain.reshape(shape), 1e-300)
-    earning = rates.marginal_reward(per_nat.reshape(2, 1, -1), 0, effective_noise)
-    may_enter &= network.usable_gain.reshape(shape) > 0
-    idle = Links.where(may_enter & (earning > _PAYS * price))
+    earning = rates.marginal_reward(per_nat.reshape(2, 1, -1), 0, 1 / np.maximum(own, 1e-300))
+    pays = may_enter & (own > 0) & (earning > _PAYS * price)
+    in_part = Links.where(pays)
+    idle = in_part._replace(subchannel=in_part.subchannel + part.start)
 
     i_plus_n = coupling(network, idle, at.links).interference_plus_noise(at.sent, len(idle.user))
     link_value = per_nat[at.links.flow] - duals.cap_dual[at.links.index] / rates.NATS_PER_BIT
     charge = rates.interference_price(link_value.clip(0), at.signal, at.interference_plus_noise)
     victim, source, gain = coupling(network, at.links, idle)
-    marginal_cost = price[idle.index] + totals(source, gain * charge[victim], len(idle.user))
-    pays = earning[idle.index] / i_plus_n > _PAYS * marginal_cost
-    if not pays.any():
-        return at
-    working = at.working.copy()
-    working[idle.index] = pays
-    if network.two_way == TwoWay.NOBODY:
-        working[:, 1] &= ~working[:, 0].any(axis=2, keepdims=True)
-    return Iterate(network, at.share, at.power, working)
+    marginal_cost = price[in_part.index] + totals(source, gain * charge[victim], len(idle.user))
+    pays[in_part.index] = earning[in_part.index] / i_plus_n > _PAYS * marginal_cost
+    return pays
 
 
 def _direction_is_free(at: Iterate) -> BoolArray:

@@ -141,7 +141,8 @@ class ChannelFile:
             for name in self._node_arrays:
                 self._check_base(name, arrays[name])
                 variables[name.lower()] = arrays[name]
-            channels = standard_channels(xr.Dataset(variables, self._labels))
+            # A copy, since the file's contents are kept for the next seed.
+            channels = standard_channels(xr.Dataset(variables, self._labels)).copy(deep=True)
             stored = {gain: next(iter(forms.values())) for gain, forms in self.gains.items()}
             unsure = [n for n in arrays if arrays[n].dtype.kind == "c"]
             check_zeros(self._name, channels, stored, unsure * self._contents.unwritten_is_zero)

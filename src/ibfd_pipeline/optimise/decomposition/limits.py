@@ -7,6 +7,8 @@ from ibfd_pipeline.model.network import Network
 
 #: Up to this many (subchannel, cell, user), every search can afford much wider limits.
 SMALL_NETWORK = 200
+#: Beyond this, pricing from many starts takes long: the peak gets fewer, and R_max none.
+MANY_CELLS = 10
 
 
 @dataclass(frozen=True)

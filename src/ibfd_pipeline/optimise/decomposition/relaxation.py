@@ -16,6 +16,7 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective, Objective
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing.multistart import Effort, find_columns
+from ibfd_pipeline.optimise.decomposition.limits import MANY_CELLS
 from ibfd_pipeline.optimise.decomposition.master import LEEWAY, Master, MasterSolution
 from ibfd_pipeline.optimise.decomposition.pool import Pool, admitted, best_columns
 from ibfd_pipeline.optimise.decomposition.pricing import pricing_problems
@@ -25,7 +26,7 @@ from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum
 #: Ordinary rounds take these in turn.
 _LIGHT = (Effort(stored_starts=1, fresh_starts=1, width=1), Effort(2, 0, 1), Effort(1, 0, 1))
 _DEEP = Effort(stored_starts=2, fresh_starts=24, width=2)
-#: For each later check of the same master.
+#: For each later check of the same master, and for all on a network of many cells.
 _DEEP_AGAIN = _DEEP._replace(fresh_starts=8)
 _DEEP_ROUNDS = 6
 #: The patterns of each subchannel that a relaxation takes over from the pool.
@@ -124,7 +125,8 @@ class Relaxation:
         With `deep`, it counts as solved only once pricing from many starts agrees. `ceiling` is a
         value that it is known not to exceed.
         """
-        solution, smoothing, check = self._solve_master(), _SMOOTHING, _DEEP
+        solution, smoothing = self._solve_master(), _SMOOTHING
+        check = _DEEP if self.network.cells <= MANY_CELLS else _DEEP_AGAIN
         for done in range(rounds + (_SLACK_ROUNDS // 4 if self._root else _SLACK_ROUNDS)):
             is_short = solution.slack > _NO_SLACK
             tolerance = tolerance_factor * self.tolerance(solution)
