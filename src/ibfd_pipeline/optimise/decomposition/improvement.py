@@ -72,7 +72,7 @@ class Improvement:
             tries = math.ceil(_RESTART_ANNEALINGS * min(self._gap(self.root) / (3 * _WIDE), 1) ** 2)
             if start := self.objective.best(*(recombination.afresh() for _ in range(tries))):
                 self._keep(recombination.around(start, limits.neighbourhoods // 4))
-        if self.best is not before and (start := best_powers(self.objective, self.best)):
+        if self.best and self.best is not before and (start := best_powers(self.objective, self.best)):
             self._keep(recombination.around(start, limits.neighbourhoods // 2))
             self._add_blocks()
 
