@@ -89,7 +89,7 @@ def renamed(before, after):
 def kernel_module(package, part="heuristic_pricing"):
     """The first module in this part of the decomposition that defines a kernel."""
     files = sorted((package / "optimise/decomposition" / part).glob("*.py"))
-    return next(file for file in files if "\n@kernel\n" in file.read_text("utf-8"))
+    return next(file for file in files if "kernel\ndef " in file.read_text("utf-8"))
 
 
 def add_statement(file, decorator=None):

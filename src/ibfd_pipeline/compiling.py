@@ -22,7 +22,7 @@ _compile_times: list[float] = []
 _log = logging.getLogger(__name__)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile with numba, cached on disk. It may call any subroutine. Other threads run on.
 
     Numba renews its cache when a kernel's own file changes, but not when that of a callee does.
@@ -35,10 +35,10 @@ def kernel(function: Function) -> Function:
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     while _pending:
-        callee, options = _pending.pop()
-        extending.register_jitable(error_model="numpy", **options)(callee)
+        callee, own_options = _pending.pop()
+        extending.register_jitable(error_model="numpy", **own_options)(callee)
     function.__qualname__ += f"_{code_digest(function.__module__)[:8]}"
-    compiled: Any = njit(error_model="numpy", nogil=True)(function)
+    compiled: Any = njit(error_model="numpy", nogil=True, **options)(function)
     _kernels.add(compiled)
     _watch_compiling()
     try:
@@ -49,6 +49,11 @@ def kernel(function: Function) -> Function:
             config.reload_config()
             compiled.enable_caching()
     return cast(Function, compiled)
+
+
+def in_place_kernel(function: Function) -> Function:
+    """A `kernel` that allocates nothing and returns no array, so that it counts no references."""
+    return kernel(function, _nrt=False)
 
 
 def seconds_compiling() -> float:
@@ -89,6 +94,16 @@ def inlined(function: Function) -> Function:
     """A `subroutine` that allocates nothing, so that it can be inlined and count no references."""
     _pending.append((function, {"_nrt": False, "forceinline": True}))
     return function
+
+
+def spliced(function: Function) -> Function:
+    """A `subroutine` with one caller, whose code becomes part of that caller's.
+
+    Numba optimises a function again with each caller above it. This saves one such round.
+    """
+    from numba import njit
+
+    return cast(Function, njit(inline="always")(function))
 
 
 @contextmanager

@@ -24,9 +24,13 @@ SAMPLES = 3000
 
 
 @njit(error_model="numpy")
+def compiled_bound(problem, box, workspace, cutoff):
+    return bound_node(problem, box, workspace, cutoff).bound
+
+
 def node_bound(problem, box, cutoff):
     """Compiled, as the search calls it."""
-    return bound_node(problem, box, new_workspace(problem), cutoff).bound
+    return compiled_bound(problem, box, new_workspace(problem), cutoff)
 
 
 class Sampled:

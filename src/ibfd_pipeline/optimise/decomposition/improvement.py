@@ -18,7 +18,7 @@ from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
 from ibfd_pipeline.optimise.decomposition.master import MasterSolution
 from ibfd_pipeline.optimise.decomposition.recombination import Recombination
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
-from ibfd_pipeline.optimise.power_control.multipliers import best_powers
+from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum, best_powers
 
 #: A branch is searched if its master is this many of its tolerances above the best allocation.
 _WORTHWHILE = 10
@@ -56,7 +56,7 @@ class Improvement:
                 self._keep(recombination.around(own, limits.neighbourhoods // 8))
         if self.best and self._is_promising(self.root):
             self._restrict_to(self.best)
-            if start := best_powers(self.objective, self.best):
+            if start := self._with_multipliers():
                 self._keep(recombination.around(start, self._share_of(limits.neighbourhoods)))
             self._restart(recombination, limits)
         return self.best
@@ -72,14 +72,16 @@ class Improvement:
             tries = math.ceil(_RESTART_ANNEALINGS * min(self._gap(self.root) / (3 * _WIDE), 1) ** 2)
             if start := self.objective.best(*(recombination.afresh() for _ in range(tries))):
                 self._keep(recombination.around(start, limits.neighbourhoods // 4))
-        if self.best and self.best is not before and (start := best_powers(self.objective, self.best)):
+        if self.best is not before and (start := self._with_multipliers()):
             self._keep(recombination.around(start, limits.neighbourhoods // 2))
             self._add_blocks()
 
     def _add_blocks(self) -> None:
-        is_wide = self._gap(self.root) >= _WIDE
-        if is_wide and self.best and (start := best_powers(self.objective, self.best)):
+        if self._gap(self.root) >= _WIDE and (start := self._with_multipliers()):
             self._keep(with_extra_blocks(self.objective, start, _EXTRA_BLOCK_TURNS))
+
+    def _with_multipliers(self) -> LocalOptimum | None:
+        return best_powers(self.objective, self.best) if self.best else None
 
     def _share_of(self, limit: int) -> int:
         """The less there is to gain, the less of a limit is spent."""

@@ -23,6 +23,7 @@ class SearchLimits:
     #: A branch must offer this many of the master's tolerances over the best allocation.
     dive_margin: float = 2
     #: The annealings that may follow the rounding of the master, before any dive.
+    #: With none, the master is not rounded.
     first_annealings: int = 2
     #: Whether pricing from many starts must confirm that the master is solved.
     deep_root: bool = False
@@ -46,6 +47,7 @@ class SearchLimits:
             within_db=inf,
             rounds=400,
             branch_rounds=20,
+            first_annealings=0,
             deep_root=True,
             deep_branches=True,
             tolerance_factor=0.5,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model import rates
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def pricing_problems(network: "Network", duals: "Duals", own_gain: FloatArray) -
     )  # fmt: skip
 
 
-@subroutine
+@inlined
 def on_subchannel(problems: PricingProblem, k: int) -> PricingProblem:
     """Subchannel k's problem, out of `pricing_problems`."""
     own_gain, cross_gain, linking_dual = problems[:3]

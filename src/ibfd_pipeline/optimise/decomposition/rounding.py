@@ -29,7 +29,7 @@ def round_master(
         is_above = solution.value > linear_value(relaxation, best) + margin
         return is_above and not solution.is_infeasible
 
-    if not is_promising():
+    if not (limits.first_annealings and is_promising()):
         return best
     relaxation.restrict(replace(whole, may_serve=root.leading_cells(whole.may_serve)))
     if root.association.max(axis=0).min() < WHOLE:

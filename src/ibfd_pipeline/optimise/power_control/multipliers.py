@@ -114,16 +114,26 @@ def _links(
 
 
 @inlined
-def _mark_negligible(links: Scheduled, rows: Rows, state: State, negligible: BoolArray) -> None:
-    mean = 0.0
-    for rate in state.flows.rate:
-        mean += rate / len(negligible)
+def _sum(values: FloatArray) -> float:
+    """A loop compiles faster than NumPy's sum."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
+@inlined
+def _mark_negligible(links: Scheduled, rows: Rows, state: State, negligible: BoolArray) -> bool:
+    """Returns whether any link is."""
+    mean, has_any = _sum(state.flows.rate) / len(negligible), False
     for i, flow in enumerate(links.flow):
         sinr = links.own_gain[i] * state.power[i] / state.interference_plus_noise[i]
         typical = min(mean, rows.needed[flow] or np.inf)
         if rows.utility.is_mean and rows.utility.weight[flow]:
             typical = min(typical, state.flows.rate[flow])
         negligible[i] = sinr < _NEGLIGIBLE * typical
+        has_any |= negligible[i]
+    return has_any
 
 
 @kernel
@@ -137,20 +147,21 @@ def _solve(
     """
     (needed, multiplier, penalty, target, _, utility), (a, b, fixed_power) = rows, form
     count, negligible = len(power), np.zeros(len(power), np.bool_)
-    state, last_distance = state_at(links, rows, power, (0.0, 0.0)), np.full(len(needed), np.inf)
-    scale = np.maximum(np.abs(needed), 1e-9)
-    # A shortfall counts in nats, or in the mean link's rate or its own need where that is less.
-    unit = np.minimum(scale, min(1.0, state.flows.rate.sum() / count))
-    unit[target + 1 :] = 1.0
+    state, table = state_at(links, rows, power, (0.0, 0.0)), np.zeros((3, len(needed)))
+    scale, unit, last_distance = table[0], table[1], table[2]
+    mean_rate = _sum(state.flows.rate) / count
+    for row in range(len(needed)):
+        scale[row], last_distance[row] = max(abs(needed[row]), 1e-9), np.inf
+        # A shortfall counts in nats, or in the mean link's rate or its own need where that is less.
+        unit[row] = min(scale[row], min(1.0, mean_rate)) if row <= target else 1.0
     worst, per_nat, per_watt, unsettled = 1.0, 0.0, 0.0, 0.0
     for done in range(_ROUNDS):
         # A fair utility may start next to 0, which would set a scale that ruins the penalties.
-        least = 0.1 ** (done + 1) * state.flows.rate.sum() if utility.is_mean else 0.0
+        least = 0.1 ** (done + 1) * _sum(state.flows.rate) if utility.is_mean else 0.0
         before, per_nat = per_watt, count / max(state.utility, least) if a else 0.0
         per_watt = count / (state.amplifier_power + fixed_power) if b else 0.0
-        if before and not a:
-            multiplier *= per_watt / before
         for row in range(len(needed)):
+            multiplier[row] *= per_watt / before if before and not a else 1.0
             if needed[row]:
                 penalty[row] = max(penalty[row], 5 * (1 / unit[row] + multiplier[row]) / unit[row])
         start, state = state.value, state_at(links, rows, state.power, (per_nat, per_watt))
@@ -161,7 +172,7 @@ def _solve(
                 sharpen(utility, state.flows.rate, state.flows.slope, state.utility)
             else:
                 unsettled = 0.0
-        worst, estimate = min(unsettled, 0.01), state.multiplier_estimate
+        worst, estimate, is_hopeless = min(unsettled, 0.01), state.multiplier_estimate, False
         for row in range(len(needed)):
             distance = abs(estimate[row] - multiplier[row]) / penalty[row] / scale[row]
             # While the utility moves, a row that lags behind it is no sign of a weak penalty.
@@ -169,14 +180,12 @@ def _solve(
                 penalty[row] *= 4
             multiplier[row], last_distance[row] = estimate[row], distance
             worst = max(worst, distance)
-        if worst < 0.05:
-            _mark_negligible(links, rows, state, negligible)
-        converged = abs(state.value - start) < 1e-5 * count
-        if (
-            negligible.any()
-            or (worst <= _MARGIN and converged)
-            or not (penalty * unit**2).max() < _PENALTY_MAX
-        ):
+            is_hopeless |= not penalty[row] * unit[row] ** 2 < _PENALTY_MAX
+        has_negligible = worst < 0.05 and _mark_negligible(links, rows, state, negligible)
+        converged = worst <= _MARGIN and abs(state.value - start) < 1e-5 * count
+        if has_negligible or converged or is_hopeless:
             break
-    is_feasible = bool((state.shortfall <= _MARGIN * scale).all())
+    is_feasible = True
+    for row in range(len(needed)):
+        is_feasible &= state.shortfall[row] <= _MARGIN * scale[row]
     return state.power, is_feasible, negligible, state.flows.value

@@ -8,7 +8,7 @@ identity).
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.compiling import inlined, spliced
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, State, state_at
 
@@ -18,16 +18,20 @@ _LONGEST_STEP = 3.0
 _ROUNDING = 1e-10
 
 
-@subroutine
-def minimise(links: Scheduled, rows: Rows, state: State, enough: float) -> State:
-    """Descend from `state` until a step's predicted decrease is below `enough`."""
+@spliced
+def minimise(links: Scheduled, rows: Rows, start: State, enough: float) -> State:
+    """Descend from `start` until a step's predicted decrease is below `enough`."""
+    state = start
     for _ in range(12):
         step, decrease = _direction(links, rows, state)
         length = 1.0
         for change in step:
             length = min(length, _LONGEST_STEP / abs(change))
         for _ in range(20):
-            trial = state_at(links, rows, state.power * np.exp(length * step), state.linear)
+            power = np.zeros(len(step))
+            for i in range(len(step)):
+                power[i] = state.power[i] * np.exp(length * step[i])
+            trial = state_at(links, rows, power, state.linear)
             if trial.value <= state.value - 0.01 * length * decrease + _ROUNDING:
                 state = trial
                 break
@@ -37,7 +41,7 @@ def minimise(links: Scheduled, rows: Rows, state: State, enough: float) -> State
     return state
 
 
-@subroutine
+@spliced
 def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, float]:
     """Newton's step in the logarithms, and the decrease that its slope predicts."""
     count, widest = links.cross_gain.shape

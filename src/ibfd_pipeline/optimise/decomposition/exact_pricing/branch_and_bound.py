@@ -7,10 +7,14 @@ first instead: it finishes one box and all its parts before it takes the next.
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inlined, kernel
+from ibfd_pipeline.compiling import in_place_kernel, inlined
 from ibfd_pipeline.optimise.decomposition.exact_pricing import open_boxes as queues
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER, decide, whole_box
-from ibfd_pipeline.optimise.decomposition.exact_pricing.node import bound_node, new_workspace
+from ibfd_pipeline.optimise.decomposition.exact_pricing.node import (
+    Workspace,
+    bound_node,
+    new_workspace,
+)
 from ibfd_pipeline.optimise.decomposition.exact_pricing.open_boxes import BOUND, OpenBoxes
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem
 
@@ -31,6 +35,7 @@ class PricingSearch:
         self.best_box = whole_box(problem)
         capacity = min(steps, _BYTES_FOR_BOXES / self.best_box.nbytes) + _DEPTH
         self._queue = queues.open_boxes(self.best_box, int(capacity))
+        self._workspace = new_workspace(problem)
         self.boxes, self.bound, self.has_ended = 0, np.inf, False
 
     def advance(self, steps: int) -> None:
@@ -38,6 +43,7 @@ class PricingSearch:
         known, examined = _advance(
             self.problem,
             self._queue,
+            self._workspace,
             self.known,
             self.tolerance,
             not self.boxes,
@@ -61,10 +67,11 @@ def _copy(source: FloatArray, target: FloatArray) -> None:
             target[i, j] = source[i, j]
 
 
-@kernel
+@in_place_kernel
 def _advance(
     problem: PricingProblem,
     queue: OpenBoxes,
+    workspace: Workspace,
     known: float,
     tolerance: float,
     is_first: bool,
@@ -72,7 +79,7 @@ def _advance(
     best_box: FloatArray,
 ) -> tuple[float, int]:
     """The best value, and how many boxes were examined."""
-    (boxes, record, order, size), workspace = queue, new_workspace(problem)
+    boxes, record, order, size = queue
     examined, new, depth = 0, int(is_first), 0.0
     while True:
         # The `new` boxes stand in the first free places.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem
@@ -33,7 +33,6 @@ class Corner(NamedTuple):
     power: FloatArray
 
 
-@subroutine
 def empty_corner(links: int) -> Corner:
     ints, square = np.zeros((4, links), np.int64), np.zeros((2, links, links))
     each = np.zeros((2, links))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.compiling import inlined, spliced
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import TwoWay
 from ibfd_pipeline.optimise.decomposition.exact_pricing import corners, shared_budgets, tangents
@@ -23,8 +23,8 @@ from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking
 #: The most tangents tried on a box, and the sweeps that move each.
 _TANGENTS, _SWEEPS = 2, 5
 #: An undecided link is split at this share of its top rate: a weak link disturbs others little.
-#: The share is lower where the user may be served both ways, since that lowers its SINRs.
-_FIRST_SPLIT, _TWO_WAY_SPLIT = 0.35, 0.22
+#: The share is higher for a one-way link among so many users a cell, whose best have high SINRs.
+_FIRST_SPLIT, _CROWDED_SPLIT, _CROWD = 0.22, 0.35, 3
 #: A cell with few choices left goes first: its rise is divided by their number to this power.
 _FEW_CHOICES = 0.2
 
@@ -58,7 +58,6 @@ class NodeBound(NamedTuple):
     sinr: float
 
 
-@subroutine
 def new_workspace(problem: PricingProblem) -> Workspace:
     links, users = problem.own_gain.shape
     rises, each = np.zeros((2, links, users)), np.zeros((2, links))
@@ -69,7 +68,7 @@ def new_workspace(problem: PricingProblem) -> Workspace:
     )  # fmt: skip
 
 
-@inlined
+@spliced
 def bound_node(
     problem: PricingProblem, box: FloatArray, workspace: Workspace, cutoff: float
 ) -> NodeBound:
@@ -110,9 +109,10 @@ def bound_node(
     _strike_out(problem, box, workspace, bound - cutoff)
     link, user = _branching_link(workspace, decided, shared < bound)
     low, high = box[link, FLOOR], box[link, user]
-    is_two_way = workspace.weaker_link_rewards[link, user] >= 0.1 * rises[link, user]
-    is_two_way &= problem.two_way != TwoWay.NOBODY
-    share = 0.5 if low > 0 else _TWO_WAY_SPLIT if is_two_way else _FIRST_SPLIT
+    is_one_way = workspace.weaker_link_rewards[link, user] < 0.1 * rises[link, user]
+    is_one_way |= problem.two_way == TwoWay.NOBODY
+    is_crowded = rises.shape[1] >= _CROWD * (len(box) // 2)
+    share = 0.5 if low > 0 else _CROWDED_SPLIT if is_one_way and is_crowded else _FIRST_SPLIT
     sinr = rates.sinr_for((1 - share) * rates.nats(low) + share * rates.nats(high))
     return NodeBound(min(bound, shared), False, value - linking, link, user, sinr)
 

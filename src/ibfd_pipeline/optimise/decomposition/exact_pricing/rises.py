@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import TwoWay, endpoints
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, USER
@@ -34,7 +34,6 @@ class Raising(NamedTuple):
     induced: FloatArray
 
 
-@subroutine
 def empty_raising(links: int, users: int) -> Raising:
     nodes = links // 2 + users
     each, pairs, sent = np.zeros((2, links)), np.zeros((3, links, users)), np.zeros((2, nodes))
@@ -145,20 +144,18 @@ def _watts_for(rise: float, signal: float, feedback: float) -> float:
     return max(rise, 0.0) / (signal - feedback * rise) if signal > feedback * rise else np.inf
 
 
-@subroutine
 def weaker_link_rewards(problem: PricingProblem) -> FloatArray:
     """[link, user]: the most that a link earns as the weaker of one user's two.
 
     Whatever the powers, the two SINRs multiply to less than the own gains over the two Δ.
     """
-    own, cross, rewards = problem.own_gain, problem.cross_gain, np.zeros(problem.own_gain.shape)
+    own, residual = problem.own_gain, np.diagonal(problem.cross_gain)
     cells = len(own) // 2
-    for link in range(2 * cells):
-        for n in range(own.shape[1]):
-            cell, node = link % cells, cells + n
-            ratio = own[cell, n] * own[cells + cell, n] / (cross[cell, cell] * cross[node, node])
-            rewards[link, n] = reward(problem, link, n, np.sqrt(ratio if ratio < 1e300 else 1e300))
-    return rewards
+    with np.errstate(all="ignore"):
+        ratio = own[:cells] * own[cells:] / np.outer(residual[:cells], residual[cells:])
+    sinr = np.tile(np.sqrt(np.where(ratio < 1e300, ratio, 1e300)), (2, 1))
+    rate = rates.nats(np.minimum(sinr, problem.sinr_max))
+    return problem.rate_weight * rate + problem.min_rate_dual * np.minimum(rate, problem.rate_min)
 
 
 @inlined

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import BUDGET_DUAL, USER
@@ -32,7 +32,6 @@ class Rivals(NamedTuple):
     cost: FloatArray
 
 
-@subroutine
 def empty_rivals(links: int, users: int) -> Rivals:
     ints = np.zeros((3, links), np.int64)
     return Rivals(ints[0], ints[1], ints[2], np.zeros(links // 2 + users))

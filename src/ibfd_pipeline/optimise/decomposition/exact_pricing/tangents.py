@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import FLOOR, POWER, SLOPE
 from ibfd_pipeline.optimise.decomposition.exact_pricing.corners import Corner
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, reward
@@ -27,7 +27,6 @@ class Chords(NamedTuple):
     excess: FloatArray
 
 
-@subroutine
 def empty_chords(links: int) -> Chords:
     ends, each = np.zeros((3, links, 3)), np.zeros((2, links))
     return Chords(ends[0], ends[1], ends[2], each[0], each[1])

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.compiling import inlined, spliced
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import TwoWay, endpoints
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing import powers
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, reward
 
-_TRIAL_SWEEPS, FINAL_SWEEPS = 4, 10
+_TRIAL_SWEEPS, _FINAL_SWEEPS = 4, 10
 _PASSES = 4
 #: A user gets a trial if its estimated gain is this share of that of the block's present user.
 _RIVAL = 0.5
@@ -33,31 +33,35 @@ class LocalSearch(NamedTuple):
     initial_power: FloatArray
 
 
-@subroutine
 def empty_local_search(links: int, users: int) -> LocalSearch:
     user, power = np.zeros((2, links), np.int64), np.zeros((2, links))
     on, each = powers.empty_active_links(links), np.zeros((2, 2, users))
     return LocalSearch(user[0], power[0], user[1], power[1], on, each[0], each[1])
 
 
-@inlined
-def improve(problem: PricingProblem, search: LocalSearch, first: int, width: int) -> float:
+@spliced
+def improve(
+    problem: PricingProblem, search: LocalSearch, first: int, width: int, is_stored: bool
+) -> float:
     """Improve the column cell by cell, from `first`, until no cell gains. Returns its value.
 
-    In each cell and direction, the `width` users of the highest estimated gain get a trial.
+    In each cell and direction, the `width` users of the highest estimated gain get a trial; at 0,
+    only the powers move. A column that `is_stored` first adapts its powers to the present duals.
     """
-    cells, unchanged = len(search.user) // 2, 0
-    value = powers.water_fill(problem, search.user, search.power, search.on, -1, 0)
+    cells, unchanged, sweeps = len(search.user) // 2, 0, _FINAL_SWEEPS * is_stored
+    value = powers.water_fill(problem, search.user, search.power, search.on, -1, sweeps)
+    if not width:
+        return value
     for visit in range(_PASSES * cells):
         before = value
         value = _improve_cell(problem, search, (first + visit) % cells, width, value)
         unchanged = 1 if value > before + 1e-3 * abs(before) else unchanged + 1
         if unchanged >= cells:
             break
-    return powers.water_fill(problem, search.user, search.power, search.on, -1, FINAL_SWEEPS)
+    return powers.water_fill(problem, search.user, search.power, search.on, -1, _FINAL_SWEEPS)
 
 
-@inlined
+@spliced
 def _improve_cell(
     problem: PricingProblem, search: LocalSearch, cell: int, width: int, value: float
 ) -> float:

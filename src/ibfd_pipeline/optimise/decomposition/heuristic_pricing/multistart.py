@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.compiling import inlined, kernel
+from ibfd_pipeline.compiling import in_place_kernel, inlined
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.optimise.decomposition.heuristic_pricing import moves, powers
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, on_subchannel
@@ -58,7 +58,6 @@ def _keep(value: float, search: moves.LocalSearch, first: int, found: tuple) -> 
             found_power[place, link] = power[link] if user[link] >= 0 else 0.0
 
 
-@kernel
 def find_columns(
     problems: PricingProblem,
     is_fixed: BoolArray,
@@ -73,32 +72,55 @@ def find_columns(
     On a subchannel that `is_fixed`, only the powers of the first start move.
     """
     subchannels, links, users = problems.own_gain.shape
-    search, stored = moves.empty_local_search(links, users), start_user.shape[1]
-    found_user, user, power = np.full((subchannels * _KEPT, links), -1), search.user, search.power
-    found_power, values = np.zeros(found_user.shape), np.zeros(len(found_user))
+    size = subchannels * _KEPT
+    user, power = np.full((size, links), -1), np.zeros((size, links))
+    found = (values := np.zeros(size)), user, power
+    search, choices = moves.empty_local_search(links, users), np.zeros(links * users, np.int64)
+    starts = start_user, start_power
+    _search_subchannels(problems, is_fixed, starts, effort, turn, search, choices, found)
+    kept = np.flatnonzero(values > 0)
+    return kept // _KEPT, user[kept], power[kept]
+
+
+@in_place_kernel
+def _search_subchannels(
+    problems: PricingProblem,
+    is_fixed: BoolArray,
+    starts: tuple[IntArray, FloatArray],
+    effort: Effort,
+    turn: int,
+    search: moves.LocalSearch,
+    choices: IntArray,
+    found: tuple[FloatArray, IntArray, FloatArray],
+) -> None:
+    """Fill `found` with values, users and powers. `search` and `choices` are scratch space."""
+    (subchannels, links, users), (start_user, start_power) = problems.own_gain.shape, starts
+    user, power, stored = search.user, search.power, start_user.shape[1]
     for k in range(subchannels):
-        problem = on_subchannel(problems, k)
-        choices = np.flatnonzero(problem.own_gain)
-        fresh = min(effort.fresh_starts, len(choices))
+        problem, usable = on_subchannel(problems, k), 0
+        for link in range(links if effort.fresh_starts else 0):
+            for n in range(users):
+                choices[usable] = link * users + n
+                usable += problem.own_gain[link, n] > 0
+        fresh = min(effort.fresh_starts, usable)
         for start in range(1 if is_fixed[k] else stored + fresh):
             first = (turn + start) % (links // 2)
             if start < stored:
+                is_empty = True
                 for link in range(links):
                     user[link] = start_user[k, start, link]
                     power[link] = start_power[k, start, link]
-                if start and user.max() < 0:
+                    is_empty &= user[link] < 0
+                if start and is_empty:
                     continue
-                value = powers.water_fill(problem, user, power, search.on, -1, moves.FINAL_SWEEPS)
             else:
                 # A stride that is prime visits every link, and not cell by cell.
-                choice = choices[(turn * fresh + start + k) * 7919 % len(choices)]
-                if not _start_alone(problem, choice // users, choice % users, user, power):
+                link, n = divmod(choices[(turn * fresh + start + k) * 7919 % usable], users)
+                if not _start_alone(problem, link, n, user, power):
                     continue
                 # At its own best power, a link may leave no room for others to join it.
-                first = choice // users + 1
-                power /= 30 if (turn + start) % 2 else 1
-            if not is_fixed[k]:
-                value = moves.improve(problem, search, first, effort.width)
-            _keep(value, search, k * _KEPT, (values, found_user, found_power))
-    kept = np.flatnonzero(values > 0)
-    return kept // _KEPT, found_user[kept], found_power[kept]
+                first = link + 1
+                power[link] /= 30 if (turn + start) % 2 else 1
+            width = 0 if is_fixed[k] else effort.width
+            value = moves.improve(problem, search, first, width, start < stored)
+            _keep(value, search, k * _KEPT, found)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import inlined, subroutine
+from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, linking_cost, reward
@@ -33,7 +33,6 @@ class ActiveLinks(NamedTuple):
     interference_price: FloatArray
 
 
-@subroutine
 def empty_active_links(links: int) -> ActiveLinks:
     ints, floats = np.zeros((3, links), np.int64), np.zeros((4, links))
     cross = np.zeros((links, links))
