@@ -1,4 +1,4 @@
-"""python -m benchmarks [PART ...]: times are CPU times, in direct iterations of the same run."""
+"""python -m benchmarks [PART ...]: times are CPU times, and direct iterations of the same run."""
 
 import argparse
 import os
@@ -6,7 +6,18 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from benchmarks import algorithms, direct, gaps, objectives, regimes, size, studies, two_way_start  # noqa: E402
+from benchmarks import (
+    algorithms,
+    direct,
+    gaps,
+    memory,
+    objectives,
+    proofs,
+    regimes,
+    size,
+    studies,
+    two_way_start,
+)
 from ibfd_pipeline.running.scripts import compile_kernels  # noqa: E402
 
 PARTS = {
@@ -15,7 +26,10 @@ PARTS = {
     "gaps": gaps.measure,
     "regimes": regimes.measure,
     "objectives": objectives.measure,
+    "proofs": proofs.measure,
+    "threads": proofs.threads,
     "size": size.measure,
+    "memory": memory.measure,
     "studies": studies.measure,
     "two_way_start": two_way_start.measure,
 }

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from benchmarks.measuring import heading, row, solved
+from benchmarks.measuring import heading, row, solved, timed
 
 REAL = {
     **{"sinr_gap_db": 3, "rate_cap": 7.4, "bs_noise_figure_db": 5, "user_noise_figure_db": 9},
@@ -26,7 +26,7 @@ def side_by_side(unit: float, seeds=range(10)) -> None:
         share = mm / colgen
         peak = share.peak_energy_efficiency
         shares = (f"{x:.3f}" for x in (peak.mean(), peak.min(), share.rate_max.mean()))
-        row(name, *shares, *(f"{r.cpu_seconds.mean() / unit:.2f}" for r in (mm, colgen)))
+        row(name, *shares, *(timed(r.cpu_seconds.mean(), unit) for r in (mm, colgen)))
 
 
 def orderings(_: float, seeds=range(50)) -> None:

@@ -1,6 +1,6 @@
 """The certified gaps of both algorithms, and what they cost."""
 
-from benchmarks.measuring import heading, row, solved
+from benchmarks.measuring import heading, row, solved, timed
 
 _NAMES = (
     "peak_energy_efficiency", "energy_efficiency_bound", "rate_max", "rate_max_bound",
@@ -23,7 +23,7 @@ def measure(unit: float, seeds=range(20)) -> None:
                 1 - (r.power_bound - r.circuit_power) / (r.power_consumed - r.circuit_power),
             )
             cells = (f"{gap.median():.2%} ({gap.max():.2%})" for gap in gaps)
-            row(si_db, algorithm, *cells, f"{r.cpu_seconds.mean() / unit:.1f}")
+            row(si_db, algorithm, *cells, timed(r.cpu_seconds.mean(), unit))
         peak, front = (
             solved(seeds[:8], ["cpu_seconds"], algorithm="colgen", si_db=si_db, **more)
             for more in ({"certify": True, "deltas": []}, {})

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from benchmarks.measuring import heading, row, solved
+from benchmarks.measuring import heading, row, solved, timed
 
 _WEIGHTS = np.random.default_rng(1).uniform(0.2, 2, (2, 12))
 OBJECTIVES = {
@@ -25,7 +25,7 @@ def measure(unit: float, seeds=range(100, 109)) -> None:
         bounds = _in_each_mode(seeds, _BOUNDS, certify=True, **objective)
         gaps = [1 - found[a] / bounds[b] for a, b in zip(_FOUND, _BOUNDS, strict=True)]
         cells = (f"{gap.median():.2%} ({gap.max():.2%})" for gap in gaps)
-        row(name, *cells, f"{found.cpu_seconds.mean() / unit:.1f}")
+        row(name, *cells, timed(found.cpu_seconds.mean(), unit))
 
 
 def _in_each_mode(seeds, names, **settings) -> xr.Dataset:

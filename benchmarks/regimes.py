@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 import ibfd_pipeline as ibfd
-from benchmarks.measuring import heading, row
+from benchmarks.measuring import heading, row, timed
 
 REGIMES = {
     "Table I": {},
@@ -33,7 +33,7 @@ def measure(unit: float, seeds=range(100, 106)) -> None:
             gaps = [1 - found[a] / bounds[b] for a, b in zip(_FOUND, _BOUNDS, strict=True)]
             solved = f"{np.isfinite(found.rate_max).sum():d} of {len(seeds)}"
             cells = (f"{gap.median():.2%} ({gap.max():.2%})" for gap in gaps)
-            row(name, f"`{algorithm}`", solved, *cells, f"{found.cpu_seconds.mean() / unit:.1f}")
+            row(name, f"`{algorithm}`", solved, *cells, timed(found.cpu_seconds.mean(), unit))
 
 
 def _solved(networks, names, **settings) -> xr.Dataset:

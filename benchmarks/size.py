@@ -6,24 +6,24 @@ import time
 from pathlib import Path
 
 import ibfd_pipeline as ibfd
-from benchmarks.measuring import heading, in_new_process, row, solved
+from benchmarks.measuring import heading, in_new_process, row, solved, timed
 
 _LARGE = (("colgen", 7, 42, 64), ("colgen", 19, 114, 128), ("mm", 7, 42, 64))
 
 
 def measure(unit: float) -> None:
     few, many = (
-        solved(range(3), ["cpu_seconds"], algorithm="colgen", subchannels=k).cpu_seconds.sum()
+        solved(range(3), ["cpu_seconds"], algorithm="colgen", deltas=[], subchannels=k).cpu_seconds
         for k in (32, 320)
     )
-    print(f"A colgen front on 320 subchannels takes {many / few:.1f} times that on 32.\n")
+    print(f"colgen on 320 subchannels takes {many.sum() / few.sum():.1f} times that on 32.\n")
     heading("Algorithm", "B, N, K", "Status", "Time", "Memory (GB)", "Below the master LP")
     for algorithm, *sizes in _LARGE:
         root = Path(__file__).parents[1]
         _, memory, output = in_new_process("-m", "benchmarks.size", algorithm, *sizes, cwd=root)
         status, seconds, gap = json.loads(output)
         below = "" if gap is None else f"{gap:.2%}"
-        row(algorithm, str(sizes)[1:-1], status, f"{seconds / unit:.1f}", f"{memory:.2f}", below)
+        row(algorithm, str(sizes)[1:-1], status, timed(seconds, unit), f"{memory:.2f}", below)
 
 
 def _solve_one(algorithm: str, cells: int, users: int, subchannels: int) -> tuple:

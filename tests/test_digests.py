@@ -99,7 +99,7 @@ def add_statement(file, decorator=None):
         node
         for node in tree.body
         if isinstance(node, ast.FunctionDef)
-        and (not decorator or decorator in map(ast.unparse, node.decorator_list))
+        and (not decorator or any(decorator in ast.unparse(d) for d in node.decorator_list))
     )
     function.body += ast.parse("edited = 1").body
     file.write_text(ast.unparse(tree), "utf-8")

@@ -7,6 +7,8 @@ from reference import MODES, tiny_network, user_rates
 from scipy.optimize import brentq, minimize_scalar
 
 import ibfd_pipeline as ibfd
+from ibfd_pipeline.algorithms.registry import BUILT_IN
+from ibfd_pipeline.model.allocation import ALLOCATION
 from ibfd_pipeline.model.network import Network
 
 SERVED = [("colgen", mode) for mode in MODES] + [("mm", m) for m in MODES if m != "three_node"]
@@ -141,3 +143,15 @@ def test_a_faint_link_is_used_although_the_stronger_direction_has_no_budget(algo
     watts = np.geomspace(1e-12, 0.2, 5000)
     uplink = np.log2(1 + 100 * watts) / (watts / 0.2 + circuit_w)
     assert result.peak_energy_efficiency >= 0.99 * uplink.max()
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_no_built_in_algorithm_edits_the_gains_that_it_shares_with_the_scorer(name):
+    channels = ibfd.draw_channels(3, cells=2, users=4, subchannels=8)
+    before, settings = channels.copy(deep=True), {"duplex": BUILT_IN[name].duplex_modes[0]}
+    settings |= {"rate_min_dl": 0, "rate_min_ul": 0} if name == "wmmse" else {}
+    result = ibfd.solve(channels, algorithm=name, deltas=[0.5], **settings)
+    assert channels.identical(before)
+    point = {part: result[f"peak_{part}"] for part in ALLOCATION}
+    again = ibfd.evaluate(before, point, **settings)
+    assert again.feasible and again.energy_efficiency == result.peak_energy_efficiency

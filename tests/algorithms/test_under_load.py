@@ -6,6 +6,11 @@ import xarray as xr
 from reference import MODES, block_choices, user_rates, watts
 
 import ibfd_pipeline as ibfd
+from benchmarks.direct import network_of
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.objective import MinPower
+from ibfd_pipeline.optimise.decomposition.extra_blocks import with_extra_blocks
+from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 GAINS = ["gain_dl", "gain_ul", "gain_user_user", "gain_bs_bs"]
 
@@ -95,3 +100,13 @@ def test_where_nothing_is_found_the_users_who_fell_short_are_named(algorithm):
     assert result.peak_status == "not_found"
     assert any(f"user {n}" in result.message.item() for n in (0, 1))
     assert "user 2" not in result.message.item()
+
+
+def test_a_flow_gets_one_more_block_where_that_saves_power():
+    # On equal subchannels, n blocks carry R at n·(2^(R/n) - 1)/gain watts: 2 and 2 beat 1 and 3.
+    gain = xr.DataArray(np.full((1, 2, 4), 1e-10), dims=("bs", "user", "subchannel"))
+    network = network_of(xr.Dataset({"gain_dl": gain}), duplex="downlink", rate_min_dl=16)
+    objective, user = MinPower(network), np.array([[0, -1], [1, -1], [1, -1], [1, -1]])
+    start = best_powers(objective, Allocation.at_equal_powers(network, user))
+    better = with_extra_blocks(objective, start, turns=3)
+    assert better.power.sum() == pytest.approx(4 * (2**8 - 1) / 1e5, rel=1e-4)

@@ -1,4 +1,4 @@
-"""A local search under load: give the flows with the costliest minimum rates one more block.
+"""A local search under load: give the flows whose rates cost most one more block.
 
 A flow's power falls exponentially with its number of blocks. The annealing holds powers fixed, and
 underrates that. Here each move is judged after power control.
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ibfd_pipeline import deadline
+from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.links import TwoWay
 from ibfd_pipeline.model.network import Network
@@ -26,7 +27,7 @@ def with_extra_blocks(objective: Objective, best: LocalOptimum, turns: int) -> L
     network = objective.network
     has_tried = np.zeros(len(network.rate_min), dtype=bool)
     for _ in range(turns):
-        cost = best.rate_duals[:-1] * network.rate_min * ~has_tried
+        cost = _cost_of_rates(objective, best) * ~has_tried
         if cost.max() <= 0 or deadline.has_passed():
             break
         flow, value = int(cost.argmax()), objective.value(objective.scored(best))
@@ -36,6 +37,17 @@ def with_extra_blocks(objective: Objective, best: LocalOptimum, turns: int) -> L
             best, has_tried[:] = point, False
         has_tried[flow] = True
     return best
+
+
+def _cost_of_rates(objective: Objective, point: LocalOptimum) -> FloatArray:
+    """[flow]: the rate that is asked of it, times its multiplier. A fair utility asks too."""
+    network, scored = objective.network, objective.scored(point)
+    cost = point.rate_duals[:-1] * network.rate_min
+    if not network.utility.is_fair:
+        return cost
+    per_bit = objective.linearised(scored.utility, scored.amplifier_power).per_bit
+    weight = point.rate_duals[:-1] + (per_bit + point.rate_duals[-1]) * point.slope
+    return weight * np.r_[scored.rate_dl, scored.rate_ul]
 
 
 def _trials(network: Network, point: Allocation, flow: int) -> Iterator[Allocation]:

@@ -28,8 +28,6 @@ _FULL_EFFORT = 8
 _WIDE = 0.025
 #: The annealings of a restart, at three times that gap or more. Their results scatter widely there.
 _RESTART_ANNEALINGS = 36
-#: The turns of the search for extra blocks, before the restarts and after.
-_EXTRA_BLOCK_TURNS = 20
 #: The solves of the master that finding an association may take, on average.
 _NODES = 8
 #: Barring a user from a cell is expected to cost this share, times the user's share in that cell.
@@ -63,8 +61,7 @@ class Improvement:
 
     def _restart(self, recombination: Recombination, limits: SearchLimits) -> None:
         """While the gap stays wide, start again from the best of many annealings."""
-        if limits.restarts:
-            self._add_blocks()
+        self._add_blocks(limits.extra_blocks)
         before = self.best
         for _ in range(limits.restarts):
             if self._gap(self.root) < _WIDE or deadline.has_passed():
@@ -74,11 +71,11 @@ class Improvement:
                 self._keep(recombination.around(start, limits.neighbourhoods // 4))
         if self.best is not before and (start := self._with_multipliers()):
             self._keep(recombination.around(start, limits.neighbourhoods // 2))
-            self._add_blocks()
+            self._add_blocks(limits.extra_blocks)
 
-    def _add_blocks(self) -> None:
-        if self._gap(self.root) >= _WIDE and (start := self._with_multipliers()):
-            self._keep(with_extra_blocks(self.objective, start, _EXTRA_BLOCK_TURNS))
+    def _add_blocks(self, turns: int) -> None:
+        if turns and self._gap(self.root) >= _WIDE and (start := self._with_multipliers()):
+            self._keep(with_extra_blocks(self.objective, start, turns))
 
     def _with_multipliers(self) -> LocalOptimum | None:
         return best_powers(self.objective, self.best) if self.best else None

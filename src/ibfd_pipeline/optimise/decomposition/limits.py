@@ -38,6 +38,8 @@ class SearchLimits:
     neighbourhoods: int = 0
     #: Where the gap stays wide even then: how often that search starts again from a new annealing.
     restarts: int = 0
+    #: And the turns in which a flow tries one more block, before those restarts and after.
+    extra_blocks: int = 0
 
     def on(self, network: Network) -> "SearchLimits":
         """These limits, or wider ones on a network so small that it can afford them."""
@@ -54,15 +56,23 @@ class SearchLimits:
             associations=max(self.associations, 4),
             annealings=max(self.annealings, 2),
             neighbourhoods=max(self.neighbourhoods, 8),
+            extra_blocks=8,
         )
 
 
 #: For a search that only prepares a certificate's master.
 FOR_DUALS = SearchLimits(within_db=4, rounds=10, dive_margin=8)
 FRONT = replace(FOR_DUALS, associations=1, annealings=2, neighbourhoods=24)
-PEAK = SearchLimits(
-    4, 60, deep_root=True, widen=True, associations=6, annealings=3, neighbourhoods=320, restarts=6
+MAX_RATE = SearchLimits(
+    within_db=4,
+    rounds=20,
+    dive_margin=8,
+    deep_root=True,
+    widen=True,
+    associations=6,
+    annealings=3,
+    neighbourhoods=320,
 )
-MAX_RATE = replace(PEAK, rounds=20, dive_margin=8, restarts=0)
+PEAK = replace(MAX_RATE, rounds=60, dive_margin=2, restarts=6, extra_blocks=20)
 #: For the dives on a certificate's master, which holds the columns of exact pricing too.
 CERTIFIED = SearchLimits(within_db=inf, rounds=60)

@@ -1,0 +1,47 @@
+"""What `certify_gap` costs on larger networks, and what a second thread saves."""
+
+import time
+
+import numpy as np
+
+import ibfd_pipeline as ibfd
+from benchmarks.measuring import heading, row, timed
+
+#: The cells, each with four users on average; Δ; and the gap to prove.
+_NETWORKS = ((4, -110, 0.005), (5, -70, 0.005), (5, -110, 0.005), (7, -70, 0.01), (7, -110, 0.01))
+_LIMIT_S = 400
+
+
+def measure(unit: float) -> None:
+    print(f"The peak of seed 0, with a limit of {_LIMIT_S} s.\n")
+    heading("Cells", "Δ (dB)", "Gap asked for", "Gap proven", "Time")
+    for cells, si_db, gap in _NETWORKS:
+        r = _prove(cells, si_db, gap)
+        proven = r.energy_efficiency_bound / r.peak_energy_efficiency - 1
+        row(cells, si_db, f"{gap:.1%}", f"{proven:.2%}", timed(r.cpu_seconds, unit))
+
+    gaps, seconds = [], []
+    for gain in np.random.default_rng(0).exponential(size=(10, 20, 20)):
+        channels, own = ibfd.interference_channel(gain)
+        r = ibfd.solve(channels, algorithm="colgen", deltas=[1], certify_gap=0.01, **own)
+        gaps.append(r.rate_max_bound / r.rate_max - 1)
+        seconds.append(r.cpu_seconds)
+    mean, longest = timed(np.mean(seconds), unit), timed(max(seconds), unit)
+    print(f"\nTen times 20 links at 0 dB: within {max(gaps):.2%}, in {mean}; at most {longest}.")
+
+
+def threads(_: float) -> None:
+    """In wall time, so it needs two idle cores."""
+    seconds = []
+    for count in (1, 2):
+        start = time.perf_counter()
+        _prove(5, -110, 0.005, threads=count)
+        seconds.append(time.perf_counter() - start)
+    one, two = seconds
+    print(f"Five cells at -110 dB: {one:.0f} s on one thread, {two:.0f} s on two: {one / two:.2f}.")
+
+
+def _prove(cells: int, si_db: float, gap: float, threads: int = 1):
+    channels = ibfd.draw_channels(0, cells=cells, users=4 * cells)
+    limits = {"certify_gap": gap, "time_limit_s": _LIMIT_S, "threads": threads}
+    return ibfd.solve(channels, algorithm="colgen", deltas=[], si_db=si_db, **limits)
