@@ -174,3 +174,19 @@ def test_every_module_that_a_job_loads_counts_in_its_name(algorithm, certify, fo
 def test_a_module_that_does_not_exist_has_no_digest():
     with pytest.raises(ModuleNotFoundError, match=r"ibfd_pipeline\.solvng"):
         digests.code_digest("ibfd_pipeline.solvng")
+
+
+def test_what_planning_has_parsed_hides_no_later_edit(copy):
+    script = """
+from pathlib import Path
+from ibfd_pipeline import digests
+
+digests.recall_outlines(Path({!r}))
+answer = digests.code_digest("ibfd_pipeline.study.jobs.batch")
+"""
+    answer_of(PLAN, copy)
+    recalling, afresh = (script.format(path) for path in ("results/plans/code.outlines", "none"))
+    before = answer_of(recalling, copy)
+    add_statement(copy / "model/rates.py")
+    assert Path("results/plans/code.outlines").stat().st_size > 1000
+    assert before != answer_of(recalling, copy) == answer_of(afresh, copy)

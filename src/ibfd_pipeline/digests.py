@@ -2,11 +2,15 @@
 
 import ast
 import hashlib
+import json
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 _SOURCE = Path(__file__).parents[1]
+#: What `_parse` found, by the digest of a module's text together with this one's.
+_outlines: dict[str, tuple[str, list[str]]] = {}
 
 
 @cache
@@ -31,6 +35,17 @@ def dependencies(*modules: str) -> set[str]:
             # Importing a module runs its package's `__init__` too.
             waiting += [name.rpartition(".")[0], *_parse(name)[1]]
     return found
+
+
+def outlines_text() -> str:
+    """What this process has parsed, for `recall_outlines` in another."""
+    return json.dumps(_outlines, sort_keys=True)
+
+
+def recall_outlines(path: Path) -> None:
+    """Save the half second of parsing every module again. One whose text differs is parsed."""
+    with suppress(OSError, ValueError, TypeError):
+        _outlines.update(json.loads(path.read_bytes()))
 
 
 def file_digest(path: str | Path) -> str:
@@ -58,6 +73,19 @@ def _source_file(module: str) -> Path | None:
 @cache
 def _parse(module: str) -> tuple[str, list[str]]:
     """The digest of a module's syntax tree, and the names of what it may import."""
+    source = Path(str(_source_file(module))).read_bytes()
+    key = hashlib.sha256(source + _own_text()).hexdigest()[:20]
+    if key not in _outlines:
+        _outlines[key] = _outline(module, source)
+    return _outlines[key]
+
+
+@cache
+def _own_text() -> bytes:
+    return Path(__file__).read_bytes()
+
+
+def _outline(module: str, source: bytes) -> tuple[str, list[str]]:
     imports: list[str] = []
 
     # Unlike `ast.dump`, this leaves out empty fields, of which each Python version adds some.
@@ -80,4 +108,4 @@ def _parse(module: str) -> tuple[str, list[str]]:
         fields = (k + t for k, v in ast.iter_fields(node) if v is not None and (t := flatten(v)))
         return f"{type(node).__name__}({''.join(fields)})"
 
-    return text_digest(flatten(ast.parse(Path(str(_source_file(module))).read_bytes()))), imports
+    return text_digest(flatten(ast.parse(source))), imports

@@ -14,7 +14,9 @@ from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.running import STATE_FOLDER, shipped
 
 #: A conda environment holds only the libraries. A job must run the code that it is named by.
-_HEADER = f"import sys\nsys.path.append({str(Path(__file__).parents[2])!r})\n"
+_FIND_PACKAGE = f"import sys\nsys.path.append({str(Path(__file__).parents[2])!r})\n"
+#: The garbage collector would scan the libraries' objects often as they load, and at the exit.
+_COLLECT_LESS = "import atexit, gc\ngc.set_threshold(50_000)\natexit.register(gc.freeze)\n"
 #: 1 January 1990. Some file systems store nothing before 1980.
 _LONG_AGO = 631_152_000
 
@@ -32,4 +34,5 @@ def undated(script: str) -> str:
 
 @cache
 def _text(script: str) -> str:
-    return _HEADER + (shipped("workflow") / "scripts" / script).read_text(encoding="utf-8")
+    body = (shipped("workflow") / "scripts" / script).read_text(encoding="utf-8")
+    return _FIND_PACKAGE + _COLLECT_LESS + body

@@ -6,11 +6,11 @@ from functools import cache
 from itertools import groupby
 from pathlib import Path
 
-from ibfd_pipeline.digests import code_digest, file_digest
+from ibfd_pipeline.digests import code_digest, file_digest, outlines_text
 from ibfd_pipeline.io.files import write_if_changed
 from ibfd_pipeline.settings import encode_settings
 from ibfd_pipeline.study.config.parsing import Config, Study
-from ibfd_pipeline.study.jobs.tasks import TASK_FILE, THREADS_FILE, Task, batch_name
+from ibfd_pipeline.study.jobs.tasks import OUTLINES_FILE, TASK_FILE, THREADS_FILE, Task, batch_name
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,8 @@ def write_plans(config: Config) -> dict[str, Plan]:
             for certify, batches in split if point.certify else whole:
                 settings = point.model_copy(update={"certify": certify})
                 task = Task.of(settings, study.depends_on, digest, study.save_channels)
-                tasks[task.key], threads[task.key] = (
-                    task,
-                    max(point.threads, threads.get(task.key, 1)),
-                )
+                tasks[task.key] = task
+                threads[task.key] = max(point.threads, threads.get(task.key, 1))
                 jobs[-1] += [f"jobs/{task.key}/{batch}.nc" for batch in batches]
         files = dict.fromkeys(str(config.output_dir / job) for own in jobs for job in own)
         plans[study.name] = Plan(_text(study, jobs), list(files), plan_file(config, study.name))
@@ -55,6 +53,7 @@ def write_plans(config: Config) -> dict[str, Plan]:
         write_if_changed(config.output_dir / "jobs" / key / THREADS_FILE, str(threads[key]))
     for plan in plans.values():
         write_if_changed(plan.file, plan.text)
+    write_if_changed(config.output_dir / OUTLINES_FILE, outlines_text())
     return plans
 
 

@@ -20,6 +20,8 @@ from ibfd_pipeline.settings import Settings
 TASK_FILE = "task.json"
 #: Beside it, the setting `threads`, which is no part of a task's name.
 THREADS_FILE = "threads.txt"
+#: In the output folder: the modules that planning has parsed.
+OUTLINES_FILE = "plans/code.outlines"
 #: The settings that may name a function of the user's.
 FUNCTION_SETTINGS = ("algorithm", "channel_model")
 
