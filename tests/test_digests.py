@@ -187,6 +187,6 @@ answer = digests.code_digest("ibfd_pipeline.study.jobs.batch")
     answer_of(PLAN, copy)
     recalling, afresh = (script.format(path) for path in ("results/plans/code.outlines", "none"))
     before = answer_of(recalling, copy)
-    add_statement(copy / "model/rates.py")
+    add_statement(copy / "model/scoring.py")
     assert Path("results/plans/code.outlines").stat().st_size > 1000
     assert before != answer_of(recalling, copy) == answer_of(afresh, copy)

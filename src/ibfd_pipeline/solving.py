@@ -151,6 +151,8 @@ def _note_outcome(problem: Problem, candidates: Candidates) -> None:
     candidates.notes += problem.notes
     if short := named_users(candidates.short_users):
         candidates.notes.append(f"Not all could be served: {short} fell short of a minimum rate.")
+    elif candidates.stopped_by == "time_limit_s":
+        return
     elif not candidates.points and (short := named_users(problem.short_users)):
         need = "a minimum rate" + ", or got no rate at all" * problem.network.utility.is_fair
         candidates.notes.append(f"Nothing feasible was found: {short} fell short of {need}.")

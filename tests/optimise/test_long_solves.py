@@ -2,6 +2,8 @@
 
 import itertools
 import signal
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from helpers import SMALL, job_times, run_in_process
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline import deadline
+from ibfd_pipeline.algorithms import colgen
 from ibfd_pipeline.running import jobs
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 
@@ -48,7 +51,38 @@ def test_a_gap_below_that_of_the_relaxation_ends_the_search():
     # Two users need the one good subchannel. The master lets them share it.
     channels = ibfd.draw_channels(9, cells=2, users=4, subchannels=6)
     own = {"algorithm": "colgen", "rate_min_dl": 10, "rate_min_ul": 5, "deltas": []}
-    assert ibfd.solve(channels, certify_gap=1e-4, **own).stopped_by == "duality_gap"
+    assert ibfd.solve(channels, certify_gap=2e-3, **own).stopped_by == "duality_gap"
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-5])
+def test_a_single_link_is_proven_to_the_finest_gap(gap):
+    link, own = ibfd.interference_channel([[3]])
+    result = ibfd.solve(link, algorithm="colgen", deltas=[1], certify_gap=gap, **own)
+    assert result.stopped_by == ""
+    assert 2 <= result.rate_max_bound <= 2 * (1 + gap)
+
+
+def test_a_gap_that_is_given_to_both_calls_gives_no_warning():
+    own = SMALL | {"algorithm": "colgen", "certify_gap": 0.05, "deltas": []}
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert ibfd.solve(ibfd.draw_channels(0, **own), **own).energy_efficiency_bound > 0
+
+
+def test_a_higher_rate_that_comes_too_late_leaves_the_front_on_its_targets(monkeypatch):
+    def weak_then_late(problem, starts=()):
+        if starts:
+            deadline.current().has_cut = True
+            return real(problem, starts)
+        half = replace(problem.network, power_max=problem.network.power_max / 2)
+        problem.network = half
+        return real(problem)
+
+    real = colgen.propose
+    monkeypatch.setattr(colgen, "propose", weak_then_late)
+    own = {"algorithm": "colgen", "deltas": [0.4, 0.6], "certify": True}
+    result = ibfd.solve(ibfd.draw_channels(0, **SMALL), **own)
+    assert result.stopped_by == "time_limit_s"
+    np.testing.assert_allclose(result.sum_rate, result.rate_target, rtol=1e-4)
 
 
 def test_threads_change_no_number():

@@ -24,10 +24,14 @@ def warn_of_dropped_settings(
     others: str, given: Mapping[str, Any], settings: Settings, scoring_only: bool
 ) -> None:
     """Warn of those `other_settings` of `draw_channels` that could matter, but are not `given`."""
+    recorded = decode_settings(others)
+    # One setting may imply another, as `certify_gap` does `certify`.
+    effective = decode_settings(encode_settings(settings, recorded))
     dropped = [
         f"{name}={value!r}"
-        for name, value in decode_settings(others).items()
+        for name, value in recorded.items()
         if name not in given
+        and effective.get(name) != value
         and not (scoring_only and name in SEARCH_SETTINGS)
         and name not in idle_settings(settings)
     ]

@@ -43,6 +43,8 @@ _BELOW_PEAK = 0.7
 _STEPS, _PAPER_SIZE = 20_000, 32 * 6 * 12
 #: While a gap is closed: the growth of the steps from round to round, and the sets of duals to try.
 _GROWTH, _TRIES = 5, 4
+#: Below this gap the master is solved more finely. Its Lagrangian must leave this share of the gap.
+_FINE_GAP, _LEAST_ROOM = 2e-3, 0.02
 _log = logging.getLogger(__name__)
 
 
@@ -93,7 +95,8 @@ class Certifier:
         cuts = self._cuts_at(least)
         if isinstance(objective, MaxEfficiency):
             return max(highest_efficiency(cuts, least, self.network.circuit_power), known)
-        return max(min(limit / bit for bit, watt, limit in cuts if bit and not watt), known)
+        rate_limits = [limit / bit for bit, watt, limit in cuts if bit and not watt]
+        return max(min(rate_limits, default=np.inf), known)
 
     def close(self, objective: Objective, start: Allocation | None, gap: float) -> str:
         """Search on until `bound` is within `gap` of the best point. Returns what stopped it."""
@@ -115,7 +118,8 @@ class Certifier:
 
     def _close_once(self, relaxation: Relaxation, least: float, known: float, gap: float) -> str:
         """Add the cut that would prove the gap, at one set of duals. Returns what stopped it."""
-        objective, root = relaxation.objective, relaxation.solve(_ROUNDS, True, 0.5)
+        objective = relaxation.objective
+        root = relaxation.solve(_ROUNDS, True, 0.5 * min(gap / _FINE_GAP, 1))
         # A point whose value is above the aim would lie above this line.
         aim, per_bit = known * (1 + 0.999 * gap), relaxation.linear.per_bit
         is_peak = isinstance(objective, MaxEfficiency)
@@ -124,26 +128,27 @@ class Certifier:
         relaxation.price_deeply()
         bound = self._lagrangian(relaxation, linear, least)
         room = 0.9 * (limit - bound.reached)
-        tolerance, steps = max(room, relaxation.tolerance(root)), self._steps
+        has_room = room > _LEAST_ROOM * gap * per_bit * root.utility
+        tolerance, steps = room if has_room else relaxation.tolerance(root), self._steps
         while not (bound.is_closed.all() or bound.value <= limit):
             bound.tighten(tolerance, steps, self._threads)
             self._keep(relaxation, linear, least, bound)
-            proven = self.bound(objective, None)
-            text = "%s: bound %.6g, gap %.3f%%; %d subchannels open after %d boxes each"
-            _log.info(
-                text,
-                objective,
-                proven,
-                100 * (proven / (known or np.nan) - 1),
-                (~bound.is_closed).sum(),
-                steps,
-            )
+            self._report(objective, known, bound, steps)
             if deadline.has_passed():
                 return "time_limit_s"
             if steps >= self._most_steps and not bound.is_closed.all():
                 return "certify_steps"
             steps = min(steps * _GROWTH, self._most_steps)
-        return "duality_gap" if room < tolerance else ""
+        return "" if has_room else "duality_gap"
+
+    def _report(
+        self, objective: Objective, known: float, last: LagrangianBound, steps: int
+    ) -> None:
+        proven, still_open = self.bound(objective, None), (~last.is_closed).sum()
+        text = "%s: bound %.6g, gap %.3f%%; %d subchannels open after %d boxes each"
+        _log.info(
+            text, objective, proven, 100 * (proven / (known or np.nan) - 1), still_open, steps
+        )
 
     def _known(
         self, objective: Objective, start: Allocation | None
@@ -199,15 +204,20 @@ class Certifier:
         relaxation = self._relaxation(objective, start, least)
         for share, factor in passes:
             for _ in range(_REPEATS):
-                is_done = self._bound_once(relaxation, least, int(share * self._steps), factor)
+                steps = int(share * self._steps)
+                is_done, bound = self._bound_once(relaxation, least, steps, factor)
+                if not isinstance(objective, MinPower):
+                    self._report(objective, self._known(objective, start)[1], bound, steps)
                 if deadline.has_passed():
                     return relaxation
                 if is_done:
                     break
         return relaxation
 
-    def _bound_once(self, relaxation: Relaxation, least: float, steps: int, factor: float) -> bool:
-        """Add one cut. Returns False if better duals would gain more than more steps."""
+    def _bound_once(
+        self, relaxation: Relaxation, least: float, steps: int, factor: float
+    ) -> tuple[bool, LagrangianBound]:
+        """Add one cut. Returns whether the duals are good enough for it, and its bound."""
         objective, root = relaxation.objective, relaxation.solve(_ROUNDS, True, min(factor, 1) / 2)
         tolerance = factor * relaxation.tolerance(root) + 0.1 * relaxation.slack_cost(root)
         bound = self._lagrangian(relaxation, relaxation.linear, least)
@@ -217,7 +227,7 @@ class Certifier:
         reached = relaxation.lagrangian(relaxation.centre)
         text = "%s: Lagrangian %.6g to %.6g, master %.6g"
         _log.debug(text, objective, reached, proven, root.value)
-        return reached - root.value < max(5 * tolerance, (proven - reached) / 2)
+        return reached - root.value < max(5 * tolerance, (proven - reached) / 2), bound
 
     def _lagrangian(
         self, relaxation: Relaxation, linear: LinearObjective, least: float

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.problem import Problem, rate_targets
 from ibfd_pipeline.model.allocation import Allocation
@@ -28,13 +29,23 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     _log.info("Searching for the bounds")
     steps = None if settings.certify_steps == "auto" else settings.certify_steps
     certifier = import_module(registry.BOUNDS_MODULE).Certifier(network, steps, settings.threads)
+    # The peak's bound comes first, in case the time runs out; unless nothing may be feasible.
+    is_feasible = bool(candidates.points) and not len(candidates.short_users)
+    if is_feasible:
+        certifier.efficiency(_start(candidates.peak()))
     if not candidates.is_infeasible:
         rate_max = certifier.rate_max(_start(candidates.highest()))
         candidates.is_infeasible = rate_max == -np.inf
     if candidates.is_infeasible:
         power = np.nan if candidates.points else np.inf
         return Bounds(np.nan, np.nan, np.full(len(settings.deltas), power))
-    certifier.efficiency(_start(candidates.peak()))
+    if not is_feasible:
+        certifier.efficiency(_start(candidates.peak()))
+    elif settings.certify_gap and settings.time_limit_s:
+        # Closing the gap may take all the time that is left. These cuts stay valid.
+        for target in rate_targets(settings, candidates.utility_max):
+            if start := _start(candidates.cheapest(target)):
+                certifier.power(target, start)
     goals: dict[Objective, Callable[[], Point | None]] = {MaxEfficiency(network): candidates.peak}
     goals[MaxRate(network)] = candidates.highest
     asked = list(goals)[: 1 + (1 in settings.deltas)] if settings.certify_gap else []
@@ -43,8 +54,7 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     may_restart = entry and entry.accepts_starts and candidates.schedule is None
     if may_restart and any(map(candidates.is_beaten_by, certifier.found)):
         problem.network = network
-        restart: Any = registry.load_algorithm(settings)
-        candidates.extend(restart(problem, certifier.found))
+        _restart(problem, settings, candidates, certifier.found)
     if len(candidates.short_users):
         # The bounds say nothing of points that miss a minimum rate.
         return Bounds(np.nan, np.nan, np.full(len(settings.deltas), np.nan))
@@ -66,6 +76,18 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
             candidates.stopped_by = candidates.stopped_by or stop or "algorithm"
     efficiency, rate_max = bounds.values()
     return Bounds(efficiency, rate_max, powers)
+
+
+def _restart(
+    problem: Problem, settings: Settings, candidates: Candidates, starts: list[Allocation]
+) -> None:
+    """Run the algorithm again, from the better points that the search has met."""
+    algorithm: Any = registry.load_algorithm(settings)
+    before = candidates.utility_max if not len(candidates.short_users) else np.nan
+    candidates.extend(algorithm(problem, starts))
+    if deadline.current().has_cut and settings.reference_rate == "rate_max" and settings.deltas:
+        # A higher R_max would raise all targets just above their points, with no time for new ones.
+        candidates.points = [p for p in candidates.points if not p.score.utility > before]
 
 
 def _start(point: Point | None) -> Allocation | None:

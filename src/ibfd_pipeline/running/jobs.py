@@ -44,7 +44,7 @@ def memory_mb(wildcards: Mapping[str, str], attempt: int) -> int:
     stored = resource_blocks * (len(s["deltas"]) + 1) * seeds
     needed = 40 * gains * seeds * task.save_channels / 1e6
     needed += 1000 + (80 * gains + 1000 * resource_blocks * s["users"] + 100 * stored) / 1e6
-    return math.ceil(needed + 300 * s["certify"]) * 2 ** (attempt - 1)
+    return math.ceil(needed + (250 + 50 * threads(wildcards)) * s["certify"]) * 2 ** (attempt - 1)
 
 
 def threads(wildcards: Mapping[str, str]) -> int:

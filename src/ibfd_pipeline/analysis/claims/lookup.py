@@ -12,7 +12,8 @@ from ibfd_pipeline.settings import Settings, parse_settings
 #: These change what is reported or which solver runs, and not the problem that is solved.
 #: Any other setting off its default, such as an objective or a CSI error, is another problem.
 _INCIDENTAL = frozenset(
-    {"deltas", "certify", "certify_steps", "certify_gap", "solver", "subchannel_bandwidth_hz"}
+    {"deltas", "certify", "certify_steps", "certify_gap", "threads"}
+    | {"solver", "subchannel_bandwidth_hz"}
 )
 
 

@@ -125,8 +125,7 @@ class Relaxation:
         With `deep`, it counts as solved only once pricing from many starts agrees. `ceiling` is a
         value that it is known not to exceed.
         """
-        solution, smoothing = self._solve_master(), _SMOOTHING
-        check = _DEEP if self.network.cells <= MANY_CELLS else _DEEP_AGAIN
+        solution, smoothing, check = self._solve_master(), _SMOOTHING, self._deep_effort
         for done in range(rounds + (_SLACK_ROUNDS // 4 if self._root else _SLACK_ROUNDS)):
             is_short = solution.slack > _NO_SLACK
             tolerance = tolerance_factor * self.tolerance(solution)
@@ -218,7 +217,12 @@ class Relaxation:
     def price_deeply(self) -> None:
         """Rounds from many starts at the centre, before a search that is costly to repeat."""
         for _ in range(_DEEP_ROUNDS):
-            self.price(self.centre, _DEEP)
+            if not deadline.has_passed():
+                self.price(self.centre, self._deep_effort)
+
+    @property
+    def _deep_effort(self) -> Effort:
+        return _DEEP if self.network.cells <= MANY_CELLS else _DEEP_AGAIN
 
     @property
     def centre_for_all_cells(self) -> Duals:

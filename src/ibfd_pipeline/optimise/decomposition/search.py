@@ -72,7 +72,7 @@ def search(
     found = objective.value(objective.scored(best))
     master = objective.at(root.utility, root.amplifier_power)
     gap = max(master - found, 0) / (abs(found) or 1)
-    text = "%s: best %.6g, master %.6g, gap %.2f%%, after %d rounds of pricing"
+    text = "%s: best %.6g, master %.6g (%.2f%% apart, no proof), after %d rounds of pricing"
     _log.info(text, objective, abs(found), abs(master), 100 * gap, relaxation.rounds)
     return SearchResult(best, gap, np.empty(0, np.int64))
 

@@ -1,4 +1,4 @@
-"""The lowest corner of a box: the least powers that reach its floors .
+"""The lowest corner of a box: the least powers that reach its floors.
 
 That is lemma 2 of docs/certificates.md.
 """

@@ -7,8 +7,8 @@ import numpy as np
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import inlined
 
-#: The entries of `OpenBoxes.record`: the priority, the bound, and where to split.
-PRIORITY, BOUND, LINK, SPLIT_USER, SINR = range(5)
+#: The first entries of `OpenBoxes.record`. The link, user and SINR at which to split follow.
+PRIORITY, BOUND = 0, 1
 
 
 class OpenBoxes(NamedTuple):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.compiling import in_place_kernel, inlined
 from ibfd_pipeline.model.links import endpoints
@@ -12,6 +13,8 @@ from ibfd_pipeline.optimise.decomposition.pricing import PricingProblem, on_subc
 
 #: The columns that a subchannel may give in one round.
 _KEPT = 3
+#: A round looks at the clock, and for Ctrl-C, after so many starts · links² · users.
+_WORK_BETWEEN_LOOKS = 20_000_000
 
 
 class Effort(NamedTuple):
@@ -77,7 +80,13 @@ def find_columns(
     found = (values := np.zeros(size)), user, power
     search, choices = moves.empty_local_search(links, users), np.zeros(links * users, np.int64)
     starts = start_user, start_power
-    _search_subchannels(problems, is_fixed, starts, effort, turn, search, choices, found)
+    work = links**2 * users * (effort.stored_starts + effort.fresh_starts)
+    width = max(_WORK_BETWEEN_LOOKS // work, 1)
+    for low in range(0, subchannels, width):
+        if low and deadline.has_passed():
+            break
+        span = low, min(low + width, subchannels)
+        _search_subchannels(problems, span, is_fixed, starts, effort, turn, search, choices, found)
     kept = np.flatnonzero(values > 0)
     return kept // _KEPT, user[kept], power[kept]
 
@@ -85,6 +94,7 @@ def find_columns(
 @in_place_kernel
 def _search_subchannels(
     problems: PricingProblem,
+    span: tuple[int, int],
     is_fixed: BoolArray,
     starts: tuple[IntArray, FloatArray],
     effort: Effort,
@@ -94,9 +104,9 @@ def _search_subchannels(
     found: tuple[FloatArray, IntArray, FloatArray],
 ) -> None:
     """Fill `found` with values, users and powers. `search` and `choices` are scratch space."""
-    (subchannels, links, users), (start_user, start_power) = problems.own_gain.shape, starts
+    (_, links, users), (start_user, start_power) = problems.own_gain.shape, starts
     user, power, stored = search.user, search.power, start_user.shape[1]
-    for k in range(subchannels):
+    for k in range(span[0], span[1]):
         problem, usable = on_subchannel(problems, k), 0
         for link in range(links if effort.fresh_starts else 0):
             for n in range(users):
