@@ -13,6 +13,7 @@ import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.optimise.decomposition import association
 from ibfd_pipeline.optimise.decomposition.extra_blocks import with_extra_blocks
 from ibfd_pipeline.optimise.decomposition.limits import SearchLimits
 from ibfd_pipeline.optimise.decomposition.master import MasterSolution
@@ -28,6 +29,8 @@ _FULL_EFFORT = 8
 _WIDE = 0.025
 #: The annealings of a restart, at three times that gap or more. Their results scatter widely there.
 _RESTART_ANNEALINGS = 36
+#: The restarts that the strongest association gets, if the best allocation has another.
+_RIVAL_RESTARTS = 2
 #: The solves of the master that finding an association may take, on average.
 _NODES = 8
 #: Barring a user from a cell is expected to cost this share, times the user's share in that cell.
@@ -62,16 +65,31 @@ class Improvement:
     def _restart(self, recombination: Recombination, limits: SearchLimits) -> None:
         """While the gap stays wide, start again from the best of many annealings."""
         self._add_blocks(limits.extra_blocks)
-        before = self.best
-        for _ in range(limits.restarts):
+        if not limits.restarts or self._gap(self.root) < _WIDE:
+            return
+        before, whole = self.best, self.relaxation.root_branch
+        # A master that is this loose may have chosen the wrong cells, even where it splits no user.
+        strongest = association.plausible(self.network, -1)
+        is_other = (strongest != self.relaxation.branch.may_serve).any()
+        if is_other and (strongest <= whole.may_serve).all():
+            self.relaxation.restrict(replace(whole, may_serve=strongest))
+            if self._is_promising(self.relaxation.solve(20)):
+                self._start_again(recombination, limits, _RIVAL_RESTARTS)
+        if self.best:
+            self._restrict_to(self.best)
+        self.relaxation.solve(20)
+        self._start_again(recombination, limits, limits.restarts)
+        if self.best is not before and (start := self._with_multipliers()):
+            self._keep(recombination.around(start, limits.neighbourhoods // 2))
+            self._add_blocks(limits.extra_blocks)
+
+    def _start_again(self, recombination: Recombination, limits: SearchLimits, times: int) -> None:
+        for _ in range(times):
             if self._gap(self.root) < _WIDE or deadline.has_passed():
                 break
             tries = math.ceil(_RESTART_ANNEALINGS * min(self._gap(self.root) / (3 * _WIDE), 1) ** 2)
             if start := self.objective.best(*(recombination.afresh() for _ in range(tries))):
                 self._keep(recombination.around(start, limits.neighbourhoods // 4))
-        if self.best is not before and (start := self._with_multipliers()):
-            self._keep(recombination.around(start, limits.neighbourhoods // 2))
-            self._add_blocks(limits.extra_blocks)
 
     def _add_blocks(self, turns: int) -> None:
         if turns and self._gap(self.root) >= _WIDE and (start := self._with_multipliers()):
