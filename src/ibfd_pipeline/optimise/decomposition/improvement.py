@@ -89,7 +89,15 @@ class Improvement:
                 break
             tries = math.ceil(_RESTART_ANNEALINGS * min(self._gap(self.root) / (3 * _WIDE), 1) ** 2)
             if start := self.objective.best(*(recombination.afresh() for _ in range(tries))):
-                self._keep(recombination.around(start, limits.neighbourhoods // 4))
+                point = recombination.around(start, limits.neighbourhoods // 4)
+                self._keep(point)
+                # Extra blocks gain a percent or two, which may put a near miss ahead.
+                behind = self._value(self.best) - self._value(point)
+                if behind <= _WIDE * abs(self._value(point)) and self._gap(self.root) >= _WIDE:
+                    self._keep(with_extra_blocks(self.objective, point, limits.extra_blocks // 2))
+
+    def _value(self, point: Allocation | None) -> float:
+        return self.objective.value(self.objective.scored(point)) if point else -np.inf
 
     def _add_blocks(self, turns: int) -> None:
         if turns and self._gap(self.root) >= _WIDE and (start := self._with_multipliers()):
@@ -114,7 +122,7 @@ class Improvement:
         """The share by which a master is above the best allocation."""
         if self.best is None:
             return np.inf
-        found = self.objective.value(self.objective.scored(self.best))
+        found = self._value(self.best)
         return (self._master_value(solution) - found) / (abs(found) or 1)
 
     def _is_promising(self, solution: MasterSolution) -> bool:
