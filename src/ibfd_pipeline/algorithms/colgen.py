@@ -9,7 +9,6 @@ from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.algorithms.registry import DOUBT
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower
-from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.decomposition.limits import FRONT, MANY_CELLS, MAX_RATE, PEAK
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.search import search
@@ -39,7 +38,7 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
     peak = efficiency.best(peak, best_powers(efficiency, highest)) or peak
     yield from (peak, highest)
 
-    rate_max, at_peak = score(network, highest).utility, score(network, peak)
+    rate_max, at_peak = efficiency.scored(highest).utility, efficiency.scored(peak)
     floor, above, rate_above = network.utility(network.rate_min), highest, rate_max
     targets = np.unique(np.maximum(problem.rate_targets(rate_max), floor))
     # Under a cap, many allocations reach R_max, so the one of least power has to be searched for.

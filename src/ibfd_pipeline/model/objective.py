@@ -62,6 +62,10 @@ class Objective:
         is_feasible = scored.feasible and scored.reaches(self.target)
         return self.at(scored.utility, scored.amplifier_power) if is_feasible else -np.inf
 
+    def value_of(self, allocation: Allocation | None) -> float:
+        """The `value` of an allocation; -inf without one."""
+        return -np.inf if allocation is None else self.value(self.scored(allocation))
+
     def scored(self, allocation: Allocation) -> Score:
         """The allocation's score, worked out once. A search never edits an allocation."""
         if allocation not in self._scores:
@@ -74,8 +78,8 @@ class Objective:
 
     def best(self, *allocations: AnyAllocation | None) -> AnyAllocation | None:
         """The best of those that meet every constraint."""
-        values = {a: self.value(self.scored(a)) for a in allocations if a is not None}
-        return max((a for a in values if values[a] > -np.inf), key=values.__getitem__, default=None)
+        best = max(allocations, key=self.value_of, default=None)
+        return best if self.value_of(best) > -np.inf else None
 
     def __str__(self) -> str:
         return self.name + f" at a rate of {self.target:.6g}" * bool(self.target)

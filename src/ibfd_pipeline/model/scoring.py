@@ -195,8 +195,9 @@ def _jains_index(rate: FloatArray) -> float:
 
 def _forbidden_blocks(network: Network, allocation: Allocation) -> np.ndarray:
     """[cell]: the resource blocks that break C5, as the duplex mode reads it."""
-    down, up = np.split(allocation.user, 2, axis=1)
-    sends_down, sends_up = np.split(allocation.power > 0, 2, axis=1)
+    cells, sends = network.cells, allocation.power > 0
+    down, up = allocation.user[:, :cells], allocation.user[:, cells:]
+    sends_down, sends_up = sends[:, :cells], sends[:, cells:]
     wrong_pair = (down == up) if network.two_way == TwoWay.TWO_USERS else (down != up)
     forbidden = (down >= 0) & (up >= 0) & wrong_pair
     forbidden |= (sends_down & ~network.is_open[:, :1]) | (sends_up & ~network.is_open[:, 1:])

@@ -139,6 +139,8 @@ class Certifier:
             if steps >= self._most_steps and not bound.is_closed.all():
                 return "certify_steps"
             steps = min(steps * _GROWTH, self._most_steps)
+        if bound.has_given_up and bound.value > limit:
+            return "numerical_range"
         return "" if has_room else "duality_gap"
 
     def _report(
@@ -155,7 +157,7 @@ class Certifier:
     ) -> tuple[Allocation | None, float]:
         """The best feasible allocation that has been met, and its value."""
         best = objective.best(start, *self.found)
-        return best, objective.value(score(self.network, best)) if best else 0.0
+        return best, objective.value_of(best) if best else 0.0
 
     def power(self, target: float, start: Allocation | None) -> float:
         """A lower bound on the consumed power at a utility of `target` or more."""

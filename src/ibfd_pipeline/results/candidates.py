@@ -19,6 +19,7 @@ STOPS = {
     "time_limit_s": "time_limit_s ended the solve, with the best that it had found.",
     "certify_steps": "certify_steps ran out before certify_gap was proven.",
     "duality_gap": "certify_gap is below the duality_gap of this problem, which no search closes.",
+    "numerical_range": "certify_gap was not proven: the SINRs exceed the search's numerical_range.",
     "algorithm": "certify_gap cannot be proven of this algorithm: better allocations were found.",
 }
 #: An allocation beats the known ones if it is better by this share.

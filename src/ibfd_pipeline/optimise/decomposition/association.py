@@ -19,14 +19,18 @@ def can_try_all(network: Network) -> bool:
     return bool(network.may_serve.sum() - network.users <= _FEW_PAIRS)
 
 
+def strongest(network: Network) -> BoolArray:
+    """[cell, user]: each user's strongest cell, among those with a subchannel left for it."""
+    max_load = network.subchannels if network.rate_min.any() else network.users
+    return np.arange(network.cells)[:, None] == strongest_cells(strength_db(network), max_load)
+
+
 def plausible(network: Network, within_db: float, *known: Allocation) -> BoolArray:
     """[cell, user]: each user's cells in the `known` allocations, and those nearly as strong."""
     strength, serving = strength_db(network), np.zeros_like(network.may_serve)
     for allocation in known:
         serving |= allocation.association(network.users)
-    max_load = network.subchannels if network.rate_min.any() else network.users
-    unserved = ~serving.any(axis=0)
-    serving[strongest_cells(strength, max_load)[unserved], unserved] = True
+    serving |= strongest(network) & ~serving.any(axis=0)
     deficit_db = strength.max(axis=0) - strength
     return _with_choices(network, serving, np.where(deficit_db <= within_db, deficit_db, np.inf))
 

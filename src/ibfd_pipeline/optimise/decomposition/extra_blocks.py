@@ -30,10 +30,10 @@ def with_extra_blocks(objective: Objective, best: LocalOptimum, turns: int) -> L
         cost = _cost_of_rates(objective, best) * ~has_tried
         if cost.max() <= 0 or deadline.has_passed():
             break
-        flow, value = int(cost.argmax()), objective.value(objective.scored(best))
+        flow, value = int(cost.argmax()), objective.value_of(best)
         trials = (best_powers(objective, trial) for trial in _trials(network, best, flow))
         point = objective.best(*trials)
-        if point and objective.value(objective.scored(point)) > value + _LEAST_GAIN * abs(value):
+        if point and objective.value_of(point) > value + _LEAST_GAIN * abs(value):
             best, has_tried[:] = point, False
         has_tried[flow] = True
     return best

@@ -69,7 +69,7 @@ class Improvement:
             return
         before, whole = self.best, self.relaxation.root_branch
         # A master that is this loose may have chosen the wrong cells, even where it splits no user.
-        strongest = association.plausible(self.network, -1)
+        strongest = association.strongest(self.network)
         is_other = (strongest != self.relaxation.branch.may_serve).any()
         if is_other and (strongest <= whole.may_serve).all():
             self.relaxation.restrict(replace(whole, may_serve=strongest))
@@ -92,12 +92,10 @@ class Improvement:
                 point = recombination.around(start, limits.neighbourhoods // 4)
                 self._keep(point)
                 # Extra blocks gain a percent or two, which may put a near miss ahead.
-                behind = self._value(self.best) - self._value(point)
-                if behind <= _WIDE * abs(self._value(point)) and self._gap(self.root) >= _WIDE:
+                value = self.objective.value_of(point)
+                behind = self.objective.value_of(self.best) - value
+                if behind <= _WIDE * abs(value) and self._gap(self.root) >= _WIDE:
                     self._keep(with_extra_blocks(self.objective, point, limits.extra_blocks // 2))
-
-    def _value(self, point: Allocation | None) -> float:
-        return self.objective.value(self.objective.scored(point)) if point else -np.inf
 
     def _add_blocks(self, turns: int) -> None:
         if turns and self._gap(self.root) >= _WIDE and (start := self._with_multipliers()):
@@ -122,7 +120,7 @@ class Improvement:
         """The share by which a master is above the best allocation."""
         if self.best is None:
             return np.inf
-        found = self._value(self.best)
+        found = self.objective.value_of(self.best)
         return (self._master_value(solution) - found) / (abs(found) or 1)
 
     def _is_promising(self, solution: MasterSolution) -> bool:

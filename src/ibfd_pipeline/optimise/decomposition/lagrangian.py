@@ -43,6 +43,8 @@ class LagrangianBound:
         #: [subchannel]: the best value, the bound, and whether that is within its tolerance.
         self._known, self._bounds = known.astype(float), np.full(len(known), np.inf)
         self.is_closed = np.zeros(len(known), dtype=bool)
+        #: Whether some subchannel's search could not reach its tolerance with any budget.
+        self.has_given_up = False
         #: By subchannel, the users and powers of a column that beats the known ones.
         self._better: dict[int, FloatArray] = {}
         self._links = 2 * network.cells
@@ -85,6 +87,8 @@ class LagrangianBound:
             if tree.known > self._known[k]:
                 self._known[k], self._better[k] = tree.known, tree.best_box[:, [USER, POWER]]
             self._bounds[k], self.is_closed[k] = min(self._bounds[k], tree.bound), tree.has_ended
+            if tree.has_given_up:
+                self.has_given_up = True
 
         with ThreadPoolExecutor(threads) as pool:
             try:

@@ -4,6 +4,7 @@ The annealing works on a model that holds the powers fixed. So every choice is j
 score, after power control, and pricing at its multipliers adds the columns that it lacked.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,10 @@ from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum, best_
 
 #: The columns that each subchannel offers, and the steps of a minimum rate that tell two apart.
 _CHOICES, _STEPS = 48, 16
-#: [sweep, (temperature, stiffness)], for all subchannels and for a neighbourhood. In the master's
-#: units, a subchannel is worth about 1.
+#: [sweep, (temperature, stiffness)]: for all subchannels, the same in haste, and for a
+#: neighbourhood. In the master's units, a subchannel is worth about 1.
 _WHOLE = np.geomspace([0.03, 0.02], [0.01, 0.15], 1000)
+_HASTY = _WHOLE[::4].copy()
 _PART = np.geomspace([0.03, 0.1], [0.01, 0.1], 200)
 #: A flow's marginal cost grows by about this share of itself over its whole minimum rate. That
 #: is the least; it is raised, up to the most, while power control cannot close the shortfalls.
@@ -68,32 +70,37 @@ class Recombination:
         self._rng = np.random.default_rng(0)
         self._noise = self._rng.gumbel(size=2**14 + _CHOICES * relaxation.network.subchannels)
         self._hash_weights = self._rng.integers(2**50, size=2 * relaxation.network.cells)
+        self._everywhere = np.ones(relaxation.network.subchannels, bool)
         self._seen: set[bytes] = set()
         self._curvature: float = _CURVATURE[0]
 
     def afresh(self) -> LocalOptimum | None:
         """Choose all subchannels' columns at the master's duals."""
-        relaxation = self.relaxation
-        menu = self._menu(self._model(relaxation.centre, relaxation.utility))
-        point = self._attempt(menu, np.ones(relaxation.network.subchannels, bool), _WHOLE)
-        if point is not None:
+        if point := self._attempt(self._at_the_centre(), self._everywhere, _WHOLE):
             self._adopt(point)
         return point
 
+    def hasty_attempts(self) -> Iterator[LocalOptimum | None]:
+        """Like `afresh`, with fewer sweeps. Pricing waits until another attempt is asked for."""
+        while True:
+            yield (point := self._attempt(self._at_the_centre(), self._everywhere, _HASTY))
+            if point:
+                self._adopt(point)
+
     def around(self, best: LocalOptimum, attempts: int) -> LocalOptimum:
         """Large neighbourhood search: choose again on some subchannels, and keep what gains."""
-        menu, value = self._menu(*self._adopt(best)), self._value(best)
+        menu, value = self._menu(*self._adopt(best)), self.objective.value_of(best)
         for _ in range(attempts):
             if deadline.has_passed():
                 break
             freed = self._rng.integers(*_FREED, endpoint=True)
             point = self._attempt(menu, self._rng.permutation(len(best.user)) < freed, _PART)
-            if point is not None and (found := self._value(point)) > value:
+            if point is not None and (found := self.objective.value_of(point)) > value:
                 best, value, menu = point, found, self._menu(*self._adopt(point))
         return best
 
-    def _value(self, point: Allocation) -> float:
-        return self.objective.value(self.objective.scored(point))
+    def _at_the_centre(self) -> _Menu:
+        return self._menu(self._model(self.relaxation.centre, self.relaxation.utility))
 
     def _adopt(self, point: LocalOptimum) -> tuple[_Model, IntArray]:
         """Add a point's columns, and price at its multipliers. Returns its model and columns."""

@@ -34,7 +34,7 @@ _SHORTLIST = 12
 #: The master is solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
 _TOLERANCE, _POWER_FACTOR = 2e-4, 20
 #: The share of the way from the centre to the master's duals.
-_SMOOTHING = 0.5
+_SMOOTHING = 0.65
 #: The price of slack starts at K, which keeps early duals small, and may rise by this factor.
 _SLACK_RANGE = 1e5
 _SLACK_ROUNDS = 40

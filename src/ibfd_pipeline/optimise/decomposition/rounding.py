@@ -5,6 +5,7 @@ the master, simulated annealing chooses among the known columns.
 """
 
 from dataclasses import replace
+from itertools import islice
 
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.optimise.decomposition.diving import WHOLE, linear_value, rounded
@@ -38,9 +39,8 @@ def round_master(
         start = rounded(relaxation.pool.columns, solution, relaxation.network.subchannels)
         best = objective.best(best, best_powers(objective, start))
     if is_promising():
-        recombination = Recombination(relaxation)
-        for _ in range(limits.first_annealings):
-            best = objective.best(best, recombination.afresh())
+        for point in islice(Recombination(relaxation).hasty_attempts(), limits.first_annealings):
+            best = objective.best(best, point)
             if not is_promising():
                 break
     relaxation.restrict(whole)

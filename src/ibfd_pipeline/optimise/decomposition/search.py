@@ -69,7 +69,7 @@ def search(
         nearest = score(network, rounded(pool.columns, root, network.subchannels))
         short = root.short_users if len(root.short_users) else nearest.short_users
         return SearchResult(None, np.nan, short)
-    found = objective.value(objective.scored(best))
+    found = objective.value_of(best)
     master = objective.at(root.utility, root.amplifier_power)
     gap = max(master - found, 0) / (abs(found) or 1)
     text = "%s: best %.6g, master %.6g (%.2f%% apart, no proof), after %d rounds of pricing"
@@ -83,4 +83,4 @@ def _least_utility(objective: Objective, best: Allocation | None) -> float | Non
     is_scarce = network.cells * network.subchannels <= _FEW_BLOCKS * utility.counts.sum()
     if best is None or utility.kind != UtilityKind.MAX_MIN or not is_scarce:
         return None
-    return objective.utility_to_beat(objective.value(objective.scored(best))) or None
+    return objective.utility_to_beat(objective.value_of(best)) or None

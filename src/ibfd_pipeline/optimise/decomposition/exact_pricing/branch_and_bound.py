@@ -38,6 +38,11 @@ class PricingSearch:
         self._workspace = new_workspace(problem)
         self.boxes, self.bound, self.has_ended = 0, np.inf, False
 
+    @property
+    def has_given_up(self) -> bool:
+        """Whether it ended short of its tolerance, on an overflow or on too deep a split."""
+        return self.has_ended and self.bound > self.known + self.tolerance
+
     def advance(self, steps: int) -> None:
         """Examine about this many more boxes, unless the bound comes within the tolerance."""
         known, examined = _advance(
