@@ -127,3 +127,16 @@ def test_only_an_algorithm_that_accepts_starts_gains_from_the_certificates_searc
     result = ibfd.solve(channels, algorithm="colgen", deltas=[], certify=True, **own)
     assert result.peak_status == ("solved" if accepts_starts else "not_found")
     assert (result.peak_energy_efficiency > 0.999 * best) == accepts_starts
+
+
+def test_colgen_takes_the_cheaper_points_that_bounding_the_front_has_met(monkeypatch):
+    channels, own = ibfd.draw_channels(0, cells=2, users=4, subchannels=8), {"algorithm": "colgen"}
+    highest = ibfd.solve(channels, deltas=[1], certify=True, **own).sel(delta=1)
+    # It has no front of its own, so without bounds δ = 0.5 gets the point of the highest rate.
+    monkeypatch.setattr(colgen_module, "propose", lambda problem, starts=(): iter([highest]))
+    result = ibfd.solve(channels, deltas=[0.5], certify=True, **own).sel(delta=0.5)
+    assert result.sum_rate == pytest.approx(0.5 * highest.sum_rate, rel=1e-5)
+    sent, least = (
+        result[name] - result.circuit_power for name in ("power_consumed", "power_bound")
+    )
+    assert least <= sent < 1.1 * least

@@ -23,9 +23,15 @@ from ibfd_pipeline.optimise.cuts import Cut, highest_efficiency, least_power
 from ibfd_pipeline.optimise.decomposition import association
 from ibfd_pipeline.optimise.decomposition.diving import dive
 from ibfd_pipeline.optimise.decomposition.lagrangian import LagrangianBound
-from ibfd_pipeline.optimise.decomposition.limits import CERTIFIED, FOR_DUALS
+from ibfd_pipeline.optimise.decomposition.limits import (
+    CERTIFIED,
+    CERTIFIED_FRONT,
+    FOR_DUALS,
+    SearchLimits,
+)
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
+from ibfd_pipeline.optimise.decomposition.rounding import round_master
 from ibfd_pipeline.optimise.decomposition.search import search
 
 #: Exact pricing may meet columns that the heuristic missed, which move the duals for the next pass.
@@ -57,7 +63,7 @@ class Certifier:
         size = max(network.own_gain.size / _PAPER_SIZE, 1)
         self._steps = max(int((steps or _STEPS) / size), 1)
         self._most_steps = self._steps if steps else 2**60
-        #: The best allocations that were met while bounding the highest rate and the peak.
+        #: The best allocations that were met while bounding.
         self.found: list[Allocation] = []
         #: Each cut, after the utility from which on it holds. That is above 0 only under max-min.
         self._cuts: list[tuple[float, Cut]] = []
@@ -159,11 +165,16 @@ class Certifier:
         best = objective.best(start, *self.found)
         return best, objective.value_of(best) if best else 0.0
 
-    def power(self, target: float, start: Allocation | None) -> float:
-        """A lower bound on the consumed power at a utility of `target` or more."""
+    def power(self, target: float, start: Allocation | None, improve: bool = False) -> float:
+        """A lower bound on the consumed power at a utility of `target` or more.
+
+        With `improve`, a start that lies well above the bound is searched on from, into `found`.
+        """
         utility = max(target / (1 + TOLERANCE), self._least_utility)
         if not deadline.has_passed():
-            self._cut_front(target, start, utility)
+            relaxation, start = self._cut_front(target, start, utility)
+            if improve:
+                self._dive(relaxation, start, CERTIFIED_FRONT)
         least = least_power(self._cuts_at(utility), utility)
         _log.info("At a rate of %.6g, the amplifiers draw at least %.6g W", target, least)
         return self.network.circuit_power + least
@@ -172,10 +183,13 @@ class Certifier:
         """The cuts that hold for all allocations of this utility or more."""
         return [cut for least, cut in self._cuts if least <= utility]
 
-    def _cut_front(self, target: float, start: Allocation | None, least: float) -> None:
+    def _cut_front(
+        self, target: float, start: Allocation | None, least: float
+    ) -> tuple[Relaxation, Allocation | None]:
+        """Bound the power at a target. Returns the master, and the best allocation so far."""
         objective = MinPower(self.network, target)
         start = search(self.pool, objective, FOR_DUALS, start).allocation
-        self._cut(objective, start, least, _FRONT_PASSES)
+        return self._cut(objective, start, least, _FRONT_PASSES), start
 
     def _cut_and_dive(
         self, objective: Objective, start: Allocation | None, least: float
@@ -183,8 +197,11 @@ class Certifier:
         """Bound the peak or R_max, then dive on the columns that exact pricing has added."""
         return self._dive(self._cut(objective, start, least, _PASSES), start)
 
-    def _dive(self, relaxation: Relaxation, start: Allocation | None) -> Allocation | None:
-        best = dive(relaxation, relaxation.solve(20), start, CERTIFIED)
+    def _dive(
+        self, relaxation: Relaxation, start: Allocation | None, limits: SearchLimits = CERTIFIED
+    ) -> Allocation | None:
+        root = relaxation.solve(20)
+        best = dive(relaxation, root, round_master(relaxation, root, start, limits), limits)
         self.found += filter(None, [best])
         return best
 

@@ -13,7 +13,7 @@ from ibfd_pipeline.algorithms.problem import Problem, rate_targets
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, Objective
-from ibfd_pipeline.model.scoring import TOLERANCE
+from ibfd_pipeline.model.scoring import TOLERANCE, score
 from ibfd_pipeline.results.candidates import Candidates, Point
 from ibfd_pipeline.results.dataset import Bounds
 from ibfd_pipeline.settings import Settings
@@ -51,7 +51,7 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     asked = list(goals)[: 1 + (1 in settings.deltas)] if settings.certify_gap else []
     stops = [certifier.close(goal, _start(goals[goal]()), settings.certify_gap) for goal in asked]
     entry = registry.built_in(settings.algorithm)
-    may_restart = entry and entry.accepts_starts and candidates.schedule is None
+    may_restart = bool(entry and entry.accepts_starts and candidates.schedule is None)
     if may_restart and any(map(candidates.is_beaten_by, certifier.found)):
         problem.network = network
         _restart(problem, settings, candidates, certifier.found)
@@ -65,7 +65,13 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
             return np.inf
         if np.isnan(target):
             return np.nan
-        return certifier.power(target, _start(candidates.cheapest(target)))
+        met = len(certifier.found)
+        bound = certifier.power(target, _start(candidates.cheapest(target)), improve=may_restart)
+        for allocation in certifier.found[met:]:
+            # One that raised the highest utility would move all targets.
+            if score(network, allocation).utility <= candidates.utility_max:
+                candidates.add_hint(allocation)
+        return bound
 
     targets = rate_targets(settings, candidates.utility_max)
     powers = np.array([least_power(target) for target in targets])

@@ -76,3 +76,4 @@ MAX_RATE = SearchLimits(
 PEAK = replace(MAX_RATE, rounds=60, dive_margin=2, restarts=6, extra_blocks=20)
 #: For the dives on a certificate's master, which holds the columns of exact pricing too.
 CERTIFIED = SearchLimits(within_db=inf, rounds=60)
+CERTIFIED_FRONT = replace(CERTIFIED, rounds=30, dive_margin=15)
