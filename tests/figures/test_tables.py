@@ -60,6 +60,27 @@ def test_the_duplex_gain_is_over_the_matching_half_duplex_point_on_paired_seeds(
     assert rows.gain[9] == pytest.approx(1.3 / 2 - 1)
 
 
+def test_the_duplex_gain_can_be_over_another_mode_without_any_half_duplex(tmp_path):
+    def values(s):
+        peak = {"full": 15, "three_node": 11, "flexible": 10}[s.duplex] + np.zeros(3)
+        return {
+            "peak_energy_efficiency": (("seed",), peak + (s.users == 9)),
+            "energy_efficiency_bound": (("seed",), peak + 2),
+            "peak_status": (("seed",), ["solved"] * 3),
+            "peak_two_way_share": (("seed",), np.zeros(3)),
+        }
+
+    sweep = {"users": [6, 9], "duplex": ["full", "three_node", "flexible"]}
+    study = study_of(seeds=3, settings={"algorithm": "colgen"}, sweep=sweep)
+    figure = {"name": "duplex_gain", "gain_over": {"duplex": "flexible"}}
+    render_figure(figure, write_made_up(tmp_path / "a.nc", study, values), tmp_path / "a")
+    rows = pd.read_csv(tmp_path / "a.csv").set_index(["duplex", "users"])
+    ratios = [15 / 10, 16 / 11, 11 / 10, 12 / 11]
+    assert list(1 + rows.gain) == pytest.approx(ratios)
+    assert rows.certified_gain_least["full", 6] == pytest.approx(15 / 12 - 1)
+    assert "gain over flexible direction" in (tmp_path / "a.caption.txt").read_text()
+
+
 @pytest.mark.parametrize(("deltas", "scale"), [([], 1), ([0.5], 10), ([0.5, 1], 1)])
 def test_convergence_is_the_mean_over_solved_seeds_that_keep_their_last_value(
     deltas, scale, tmp_path

@@ -1,6 +1,7 @@
-"""`duplex_gain`: what each duplex mode gains over half duplex, and how often it is two-way."""
+"""`duplex_gain`: what each duplex mode gains over another, and how often it is two-way."""
 
 import textwrap
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from ibfd_pipeline.analysis.figures.axis import HorizontalAxis
 from ibfd_pipeline.analysis.figures.curves import Style, group_curves
 from ibfd_pipeline.analysis.figures.efficiency import Efficiency
 from ibfd_pipeline.analysis.figures.page import PANEL_HEIGHT, TWO_COLUMNS, Page
+from ibfd_pipeline.analysis.figures.quantity import compared_slices
 from ibfd_pipeline.analysis.figures.selection import Selection
 from ibfd_pipeline.analysis.figures.table import Row
 from ibfd_pipeline.analysis.figures.theme import ink
@@ -25,22 +27,31 @@ _TWO_WAY = "Two-way resource blocks"
 
 
 def duplex_gain(shown: Selection) -> Page:
-    """The gain and the two-way share, side by side, against the first key other than `duplex`."""
-    halves = [point for point in shown.points if point.settings.duplex == "half"]
-    others = [point for point in shown.points if point.settings.duplex != "half"]
-    efficiency, curves = Efficiency.of(shown.points), group_curves(shown, others, shown.along)
+    """The gain and the two-way share, side by side, against the first key other than `duplex`.
+
+    The gain is over half duplex, or over the labels of `gain_over`.
+    """
+    over, efficiency = shown.spec.gain_over, Efficiency.of(shown.points)
+    references: dict[tuple[int, ...], SweepPoint]
+    if over:
+        references = {point.index: shown.reference(point) for point in compared_slices(shown)}
+    else:
+        halves = [point for point in shown.points if point.settings.duplex == "half"]
+        others = [point for point in shown.points if point.settings.duplex != "half"]
+        references = {point.index: _counterpart(point, halves) for point in others}
+    compared = [point for point in shown.points if point.index in references]
+    curves = group_curves(shown, compared, shown.along)
     axis = HorizontalAxis(shown, curves)
     titles = list(dict.fromkeys(curve.panel for curve in curves))
     page = Page(shown, TWO_COLUMNS, PANEL_HEIGHT * len(titles))
     grid = page.figure.subplots(len(titles), 2, sharey="col", squeeze=False)
     page.panels, page.side_panels = list(grid[:, 0]), list(grid[:, 1])
-    label = (
-        f"{'Efficiency' if efficiency.is_sum_rate else 'Utility efficiency'} gain over half duplex"
-    )
+    gain = f"{'Efficiency' if efficiency.is_sum_rate else 'Utility efficiency'} gain"
+    label = f"{gain} over {shown.baseline}"
 
     for curve in curves:
         left, right = grid[titles.index(curve.panel)]
-        row_of = partial(_row, efficiency, shown.wording, halves)
+        row_of = partial(_row, efficiency, shown.wording, references)
         rows = draw_along_key(page, left, axis, curve, row_of, "gain")
         axis.draw(page, right, curve, rows, "two_way_share", curve.style)
         _certified_range(page, left, axis.x(curve), rows)
@@ -51,7 +62,7 @@ def duplex_gain(shown: Selection) -> Page:
         )
     for title, pair in zip(titles, grid, strict=True):
         for ax, y_label in zip(pair, (label, _TWO_WAY), strict=True):
-            ax.set(title=textwrap.fill(title, 50), ylabel=y_label)
+            ax.set(title=textwrap.fill(title, 50), ylabel=textwrap.fill(y_label, 36))
             ax.yaxis.set_major_formatter(percent_tick)
             axis.apply(page, ax)
             marks.say_if_empty(ax, "No seed is solved in both modes")
@@ -74,15 +85,18 @@ def _counterpart(point: SweepPoint, halves: list[SweepPoint]) -> SweepPoint:
 
 
 def _row(
-    efficiency: Efficiency, wording: Wording, halves: list[SweepPoint], point: SweepPoint
+    efficiency: Efficiency,
+    wording: Wording,
+    references: Mapping[tuple[int, ...], SweepPoint],
+    point: SweepPoint,
 ) -> Row:
-    sides = point, half = point, _counterpart(point, halves)
+    sides = point, reference = point, references[point.index]
     ours, theirs = (side[f"peak_{efficiency.name}"] for side in sides)
     gain = statistics.gain(ours, theirs)
     status = table.joint_status([side["peak_status"] for side in sides])
     two_way = np.where(status == "solved", point["peak_two_way_share"], np.nan)
     row = (
-        {"against": wording.point_name(half.labels)}
+        {"against": wording.point_name(reference.labels)}
         | table.interval("gain", gain)
         | table.interval("two_way_share", statistics.mean(two_way))
         | table.seed_columns(status, gain.seeds)

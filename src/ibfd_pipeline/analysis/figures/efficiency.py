@@ -47,7 +47,11 @@ class Efficiency:
 
     def caption(self, shown: Selection) -> str:
         """The first sentences of the named figure's caption."""
-        words = {"efficiency": self.words.capitalize(), "rate": self.rate}
+        words = {
+            "efficiency": self.words.capitalize(),
+            "rate": self.rate,
+            "baseline": shown.baseline,
+        }
         caption = FIGURES[str(shown.spec.kind)].caption.format(**words, reference=reference(shown))
         if self.is_sum_rate:
             return caption

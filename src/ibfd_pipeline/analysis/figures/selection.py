@@ -68,6 +68,11 @@ class Selection:
         #: The key along which each curve runs, if any.
         self.along = horizontal_key(spec, free)
 
+    @property
+    def baseline(self) -> str:
+        """In words, what a gain is over. For `duplex_gain`, that is half duplex by default."""
+        return self.wording.full_name(self.spec.gain_over) or "half duplex"
+
     def all_labels(self, key: str) -> list[Any]:
         """The labels of a key in the whole study, whether selected or not."""
         return list(self._whole.dataset[key].values.tolist())

@@ -62,18 +62,20 @@ def _check_traces(sweep: SweepLabels, points: Sequence[Settings]) -> str | None:
     return check_curves(len(points))
 
 
-def _check_modes(sweep: SweepLabels, points: Sequence[Settings]) -> str | None:
+def lacks_half_duplex(points: Sequence[Settings]) -> str | None:
+    """Why these points have no gain over half duplex; None if they have."""
     modes = {point.duplex for point in points}
     if "half" not in modes or len(modes) == 1:
-        return "needs half duplex and another mode. Sweep duplex: [full, half]."
+        return "needs half duplex and another mode. Sweep duplex: [full, half], or give gain_over."
     if set(map(utility_of, points)) != {utility_of(p) for p in points if p.duplex == "half"}:
         return "needs half duplex with the objective, weights and flows of each other mode."
-    return _check_axis(sweep, points)
+    return None
 
 
 _WITHOUT_X = (*_NOT_FOR_NAMED, "x")
 
-#: In a caption, {efficiency} and {rate} stand for the words that fit the study's objective.
+#: In a caption, {efficiency} and {rate} stand for the words that fit the study's objective, and
+#: {baseline} for what a gain is over.
 FIGURES = {
     "ee_vs_delta": NamedFigure(
         "fronts:ee_vs_delta",
@@ -109,9 +111,10 @@ FIGURES = {
     ),
     "duplex_gain": NamedFigure(
         "duplex_gain:duplex_gain",
-        "{efficiency} at the peak, as a gain over half duplex, and the share of resource blocks "
+        "{efficiency} at the peak, as a gain over {baseline}, and the share of resource blocks "
         "that carry both directions.",
-        _check_modes,
+        _check_axis,
+        ("reduce",),
     ),
 }
 

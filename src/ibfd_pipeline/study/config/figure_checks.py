@@ -11,7 +11,12 @@ from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_flag, to_number
 from ibfd_pipeline.io.variable_names import VARIABLES
 from ibfd_pipeline.settings import SIZES, Settings
-from ibfd_pipeline.study.config.figure_catalog import FIGURES, SweepLabels, check_curves
+from ibfd_pipeline.study.config.figure_catalog import (
+    FIGURES,
+    SweepLabels,
+    check_curves,
+    lacks_half_duplex,
+)
 from ibfd_pipeline.study.config.figure_spec import FigureSpec
 from ibfd_pipeline.study.config.figure_variables import (
     QUANTITIES,
@@ -101,7 +106,8 @@ def check_figure(spec: FigureSpec, study: Outline) -> FigureSpec:
         raise InputError("gain_over: leaves nothing to compare. Sweep or select other labels too.")
     for own, point in shown.items() if gain_over else ():
         other = (dict(zip(study.sweep, own, strict=True)) | gain_over).values()
-        check_comparable("gain_over", spec.y or str(spec.cdf), point, settings[tuple(other)])
+        variable = spec.y or spec.cdf or "peak_utility_efficiency"
+        check_comparable("gain_over", variable, point, settings[tuple(other)])
     return spec
 
 
@@ -191,7 +197,8 @@ def _check_named(spec: FigureSpec, keys: SweepLabels, points: list[Settings]) ->
     entry = FIGURES[str(spec.kind)]
     if spec.x:
         keys = {spec.x: _labels_of("x", spec.x, keys), **keys}
-    if reason := entry.unsupported(keys, points):
+    needs_half = spec.kind == "duplex_gain" and not spec.gain_over
+    if reason := (needs_half and lacks_half_duplex(points)) or entry.unsupported(keys, points):
         raise ValueError(f"{spec.kind} {reason}")
     return entry.dimensions
 
