@@ -135,7 +135,7 @@ def test_colgen_takes_the_cheaper_points_that_bounding_the_front_has_met(monkeyp
     # It has no front of its own, so without bounds δ = 0.5 gets the point of the highest rate.
     monkeypatch.setattr(colgen_module, "propose", lambda problem, starts=(): iter([highest]))
     result = ibfd.solve(channels, deltas=[0.5], certify=True, **own).sel(delta=0.5)
-    assert result.sum_rate == pytest.approx(0.5 * highest.sum_rate, rel=1e-5)
+    assert (result.sum_rate / highest.sum_rate).item() == pytest.approx(0.5, rel=1e-5)
     sent, least = (
         result[name] - result.circuit_power for name in ("power_consumed", "power_bound")
     )
