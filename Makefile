@@ -23,7 +23,7 @@ test-slurm: .venv/requirements-dev.installed
 	.ci/install-slurm
 	$(BIN)/python -m pytest -m slurm tests/workflow $(ARGS)
 
-# Build the wheel, install it afresh, and run a study with it in an empty folder.
+# Build the wheel, install it afresh, and follow the tutorials with it in empty folders.
 test-wheel: .venv/requirements-dev.installed
 	.ci/try-wheel
 
@@ -60,7 +60,7 @@ lint: .venv/requirements-dev.installed
 
 # Write the schema and the tables of the docs again, from the code and from results/paper.
 docs: .venv/requirements.installed
-	$(BIN)/python docs/refresh.py
+	$(BIN)/python docs/scripts/refresh.py
 
 # Pin the dependencies of pyproject.toml again. ARGS=--upgrade moves them to their newest versions.
 pin: .venv/requirements-dev.installed

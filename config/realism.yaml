@@ -3,7 +3,7 @@
 # make run CONFIG=config/realism.yaml
 
 seeds: 30
-batch_size: 10
+batch_size: 30
 output_dir: results/realism
 settings: {algorithm: colgen, deltas: []} # the most efficient allocation alone
 

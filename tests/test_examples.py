@@ -65,9 +65,3 @@ def test_wmmse_stays_below_an_optimum_that_is_proven(folder):
     assert (study.rate_max <= best.rate_max_bound).all()
     assert (best.rate_max_bound < 1.001 * best.rate_max).all()
     assert pd.read_csv("results/gap.csv").gain.min() < -0.01
-
-
-@pytest.mark.parametrize("file", ["fairness/config.yaml", "wmmse/wmmse_gap.py"])
-def test_a_tutorial_shows_its_example_as_it_is(file):
-    page = ROOT / "docs/tutorials" / f"{file.split('/')[0]}.md"
-    assert (ROOT / "examples" / file).read_text("utf-8") in page.read_text("utf-8")

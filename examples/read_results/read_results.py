@@ -8,6 +8,11 @@ import ibfd_pipeline as ibfd
 
 study = xr.load_dataset("results/cancellation.nc")
 
+# The mean front of one point of the sweep, and the share of seeds that this mean leaves out.
+point = study.sel(si_db=-110, scheme="full duplex")
+print(point.energy_efficiency.mean("seed").to_series())
+print((point.peak_status != "solved").mean().item())
+
 # A gain is a ratio of means over the seeds that both sides solved.
 peak = study.peak_energy_efficiency
 full, half = peak.sel(scheme="full duplex"), peak.sel(scheme="half duplex")
@@ -16,7 +21,7 @@ gain = full.where(both).mean("seed") / half.where(both).mean("seed") - 1
 print(gain.to_series())
 
 # One allocation, scored again under weaker cancellation.
-point = study.sel(si_db=-110, scheme="full duplex", seed=0)
-channels = ibfd.draw_channels(0, **json.loads(point.settings.item()))
-scores = ibfd.evaluate(channels, point, peak=True, si_db=-100)
-print(f"{point.peak_energy_efficiency:.1f} falls to {scores.energy_efficiency:.1f} bit/J/Hz")
+first = point.sel(seed=0)
+channels = ibfd.draw_channels(0, **json.loads(first.settings.item()))
+scores = ibfd.evaluate(channels, first, peak=True, si_db=-100)
+print(f"{first.peak_energy_efficiency:.1f} falls to {scores.energy_efficiency:.1f} bit/J/Hz")

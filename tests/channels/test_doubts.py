@@ -109,7 +109,7 @@ def test_a_study_warns_once_of_a_file_whose_later_seeds_are_impossible():
 
 
 def test_the_tutorials_recipe_gives_the_rates_of_a_code_whose_noise_is_one():
-    (recipe,) = re.findall(
+    *_, recipe = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/tutorials/channels.md").read_text("utf-8"), re.S
     )
     over_noise = ibfd.draw_channels(1, cells=1, users=1, subchannels=1)[list(GAINS)].drop_attrs()

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import subprocess
 import sys
 from contextlib import nullcontext
@@ -229,6 +230,11 @@ def test_the_schema_takes_and_refuses_what_the_check_does(text, is_valid):
 def test_checking_a_config_loads_no_numerical_library():
     code = "import sys, ibfd_pipeline.running.start; print({'numpy', 'xarray'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_reference_lists_each_setting_once():
+    listed = re.findall(r"^\| `(\w+)`", settings_table(), re.MULTILINE)
+    assert sorted(listed) == sorted(Settings.model_fields)
 
 
 def test_the_stored_schema_and_reference_are_current():

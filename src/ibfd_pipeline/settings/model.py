@@ -205,11 +205,11 @@ class Settings(BaseModel):
     )
     deltas: Annotated[tuple[float, ...], reads(fields.deltas, _Numbers)] = setting(
         tuple(step / 10 for step in range(1, 11)),
-        "The δ of the front, from 0 to 1; [] asks for rate_max and the peak alone",
+        "The front's targets δ, as shares of the highest rate; [] asks for that and the peak alone",
     )
     reference_rate: Annotated[
         float | Literal["rate_max"], reads(fields.reference_rate, _Number)
-    ] = setting("rate_max", "The utility that δ is a share of", "bit/s/Hz")
+    ] = setting("rate_max", "The rate, or utility, that δ is a share of", "bit/s/Hz")
     certify: Annotated[bool, fields.flag] = setting(False, "Add bounds on the global optimum")
     certify_gap: Annotated[float | None, reads(optional(number(1e-5, 1, "%")), _Number | None)] = (
         setting(None, "Search on until the bounds are within this share; it implies certify")
@@ -223,7 +223,9 @@ class Settings(BaseModel):
     time_limit_s: Annotated[
         float | None, reads(optional(number(0, 1e8, "s", above=True)), _Number | None)
     ] = setting(None, "Stop a solve after this long, with the best so far and valid bounds", "s")
-    penalty: Annotated[float, reads(number(0, 1e15), _Number)] = setting(1e6, "mm: λ")
+    penalty: Annotated[float, reads(number(0, 1e15), _Number)] = setting(
+        1e6, "mm: λ, the weight of the penalty on shared resource blocks"
+    )
     initial_power: Annotated[str, choice("equal", "max", "zero")] = setting(
         "equal", "mm: a link starts at its budget over K, at its whole budget, or at zero"
     )

@@ -10,6 +10,38 @@ from ibfd_pipeline.study.config.shape import ConfigFile
 
 _BUILT_IN_CHOICES = {"algorithm": list(BUILT_IN), "channel_model": list(CHANNEL_MODELS)}
 
+#: The headings of the reference, each with the page that explains its settings, and their names.
+_GROUPS = {
+    "The paper's network": ("model.md", (
+        "cells", "users", "subchannels", "cell_radius_m", "path_loss_1km_db", "path_loss_exponent",
+        "noise_dbm", "bs_power_max_dbm", "user_power_max_dbm", "rate_min_dl", "rate_min_ul",
+        "bs_circuit_power_w", "user_circuit_power_w", "bs_amplifier_efficiency",
+        "user_amplifier_efficiency", "si_db", "duplex",
+    )),
+    "What to solve, and by which algorithm": ("terms.md#what-is-optimised", (
+        "deltas", "reference_rate", "association", "algorithm", "options",
+    )),
+    "The paper's algorithm": ("mm.md", (
+        "penalty", "initial_power", "max_iterations", "convergence_tolerance", "starts", "solver",
+    )),
+    "Proofs and long solves": ("certificates.md", (
+        "certify", "certify_gap", "certify_steps", "threads", "time_limit_s",
+    )),
+    "Other layouts and channels": ("channels.md", (
+        "user_layout", "min_distance_m", "reciprocal", "coherence_subchannels", "channel_model",
+        "carrier_ghz", "channel_file", "positions_file",
+    )),
+    "Real radios": ("radios.md#radios", (
+        "si_bs_db", "si_user_db", "sinr_gap_db", "rate_cap", "bs_noise_figure_db",
+        "user_noise_figure_db", "bs_cancellation_power_w", "user_cancellation_power_w",
+        "subchannel_bandwidth_hz",
+    )),
+    "Imperfect knowledge and outage": ("radios.md#imperfect-knowledge", (
+        "csi_error", "cross_link_csi_error", "assumed", "allow_outage",
+    )),
+    "Weights and fairness": ("objectives.md", ("objective", "weight_dl", "weight_ul")),
+}  # fmt: skip
+
 
 def schema_text() -> str:
     """The content of config/schema.json: the models' own schema, and what types cannot say."""
@@ -51,15 +83,20 @@ def default_settings() -> dict[str, Any]:
 
 
 def settings_table() -> str:
-    """The reference of settings, in Markdown."""
-    defaults = default_settings()
-    rows = ["| Setting | Default | Unit | Meaning |", "| --- | --- | --- | --- |"]
-    for name, entry in Settings.model_json_schema()["properties"].items():
-        default = defaults[name]
-        shown = "none" if default in (None, {}) else f"`{json.dumps(default).strip(chr(34))}`"
-        named = _BUILT_IN_CHOICES.get(name, entry.get("enum", ()))
-        choices = ", ".join(f"`{choice}`" for choice in named)
-        meaning = entry["description"] + f": {choices}" * bool(choices)
-        meaning += "; one value, or one for each" * (name in PER_NODE)
-        rows.append(f"| `{name}` | {shown} | {entry.get('unit', '')} | {meaning} |")
-    return "\n".join(rows)
+    """The reference of settings, in Markdown: a table for each group."""
+    defaults, entries = default_settings(), Settings.model_json_schema()["properties"]
+    lines = []
+    for heading, (page, names) in _GROUPS.items():
+        lines += ["", f"## [{heading}]({page})", ""]
+        lines += ["| Setting | Default | Unit | Meaning |", "| --- | --- | --- | --- |"]
+        lines += [_row(name, defaults[name], entries[name]) for name in names]
+    return "\n".join(lines)
+
+
+def _row(name: str, default: Any, entry: dict[str, Any]) -> str:
+    shown = "none" if default in (None, {}) else f"`{json.dumps(default).strip(chr(34))}`"
+    named = _BUILT_IN_CHOICES.get(name, entry.get("enum", ()))
+    choices = ", ".join(f"`{choice}`" for choice in named)
+    meaning = entry["description"] + f": {choices}" * bool(choices)
+    meaning += "; one value, or one for each" * (name in PER_NODE)
+    return f"| `{name}` | {shown} | {entry.get('unit', '')} | {meaning} |"

@@ -1,0 +1,83 @@
+"""The docs' links lead somewhere, and their code runs as it is written."""
+
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+DOCS, TUTORIALS = ROOT / "docs", sorted(ROOT.glob("docs/tutorials/*.md"))
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(DOCS.rglob("*.md"))]
+#: A block of code, with the file's name if the sentence before it ends in "as `name`:".
+BLOCK = re.compile(r"(?:as\s+`([^`\s]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+#: The folder of `examples/` that holds each tutorial's files.
+EXAMPLES = {
+    "algorithm": "own_algorithm",
+    "channels": "own_channels",
+    "layout": "own_layout",
+    "reading": "read_results",
+    "fairness": "fairness",
+    "ray_tracing": "ray_tracing",
+    "wmmse": "wmmse",
+}
+
+
+def blocks(page):
+    return BLOCK.findall(page.read_text("utf-8"))
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.MULTILINE | re.DOTALL)
+
+
+def anchors(page):
+    """As GitHub makes them of the headings."""
+    headings = re.findall(r"^#+ (.*)", re.sub(r"\]\(.*?\)", "", prose(page)), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_link_leads_to_a_file_and_to_a_heading_there(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+@pytest.mark.parametrize(("tutorial", "example"), EXAMPLES.items())
+def test_a_tutorial_shows_the_files_of_its_example(tutorial, example):
+    shown = {name: code for name, _, code in blocks(DOCS / f"tutorials/{tutorial}.md") if name}
+    files = [file for file in (ROOT / "examples" / example).iterdir() if file.name in shown]
+    assert files and all(file.read_text("utf-8") == shown[file.name] for file in files)
+
+
+def succeeds(*command):
+    return subprocess.run(command, stdin=subprocess.DEVNULL, timeout=1200).returncode == 0
+
+
+@pytest.mark.as_written
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_a_tutorial_runs_in_an_empty_folder(page, folder):
+    if page.stem == "ray_tracing" and not succeeds("python", "-c", "import sionna.rt"):
+        pytest.skip("Sionna RT is not installed")
+    # Bash would go on after a command that fails before an &&.
+    script = [
+        f"printf %s {shlex.quote(code)} > {name}" if name else code.replace(" && ", "\n")
+        for name, language, code in blocks(page)
+        if name or language == "sh"
+    ]
+    assert succeeds("bash", "-euc", "\n".join(script))
+    assert list(folder.rglob("results/**/*.png"))
+    for promised in re.findall(r"`(results/\S+\.png)`", prose(page)):
+        assert Path(promised).exists()
+
+
+@pytest.mark.as_written
+@pytest.mark.parametrize(
+    "page", ["../README", "terms", "settings", "radios", "objectives", "channels", "results"]
+)
+def test_the_python_of_a_page_runs(page, folder):
+    code = [code for _, language, code in blocks(DOCS / f"{page}.md") if language == "python"]
+    assert code and succeeds("python", "-c", "\n".join(code))
