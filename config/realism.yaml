@@ -11,7 +11,7 @@ studies:
   # From the paper's model to a real one. Each step keeps all before it: that is what `<<` says.
   steps:
     settings: {si_db: -110}
-    certify_seeds: 5
+    certify_seeds: 5 # bounds cost more than peaks, so they come from the first seeds alone
     sweep:
       model:
         Paper: &paper {certify: true}
@@ -32,11 +32,17 @@ studies:
           cross_link_csi_error: 0.1
           certify: false
         + proportional fairness: &fairness {<<: *knowledge, objective: proportional_fair}
-        + UMi channels: &everything {<<: *fairness, channel_model: umi, allow_outage: true}
+        + UMi channels: &everything
+          <<: *fairness
+          channel_model: umi
+          allow_outage: true # shadowing may leave a user without coverage
       duplex: [full, three_node, flexible, half]
     figures:
       - {name: over_half, kind: duplex_gain}
-      - {name: over_flexible, kind: duplex_gain, gain_over: {duplex: flexible}, select: &two_way {duplex: [full, three_node]}}
+      - name: over_flexible
+        kind: duplex_gain
+        gain_over: {duplex: flexible}
+        select: &two_way {duplex: [full, three_node]}
 
   # How good and how cheap cancellation must be, with reciprocal fading and real radios.
   map:

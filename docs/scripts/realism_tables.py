@@ -27,7 +27,7 @@ def tables(run: Path) -> dict[str, str]:
 
 def _gain(point: xr.Dataset, mode: str, over: str, variable: str = OPTIMISED) -> str:
     gain = statistics.gain(*(point[variable].sel(duplex=side).values for side in (mode, over)))
-    return f"{100 * gain.value:+.0f} ± {100 * (gain.high - gain.value):.0f}"
+    return f"{100 * gain.value:+z.1f} ± {100 * (gain.high - gain.value):.1f}"
 
 
 def _steps(study: xr.Dataset) -> str:
@@ -51,7 +51,7 @@ def _break_even(study: xr.Dataset) -> str:
             energy = (mean.sel(duplex=over) / mean.sel(duplex=mode)).values
             end_mw = np.interp(1, energy, cost_mw, right=np.inf)
             end = f"{end_mw:.0f} mW" if end_mw < np.inf else f"beyond {cost_mw[-1]:.0f} mW"
-            rows[-1].append(f"{1 / energy[0] - 1:+.0%}; {end}")
+            rows[-1].append(f"{100 / energy[0] - 100:+z.0f}; {end}")
     return table(["Δ (dB)", *HEADS], rows)
 
 

@@ -14,9 +14,12 @@ ROOT, FIGURES = DOCS.parent, DOCS / "figures"
 PAPER, READINGS, REALISM = (ROOT / "results" / run for run in ("paper", "readings", "realism"))
 
 
-def copy_figures(run: Path) -> None:
+def copy_figures(run: Path, page: str) -> None:
+    """Copy those that the page shows."""
+    text = (DOCS / page).read_text(encoding="utf-8")
     for figure in run.glob("figures/*/*.png"):
-        shutil.copyfile(figure, FIGURES / f"{figure.parent.name}_{figure.name}")
+        if (name := f"{figure.parent.name}_{figure.name}") in text:
+            shutil.copyfile(figure, FIGURES / name)
 
 
 (ROOT / "config/schema.json").write_text(schema_text(), encoding="utf-8")
@@ -25,10 +28,10 @@ terms_pictures.draw_network(FIGURES / "terms_network.png")
 terms_pictures.draw_front(run_example("terms.md")["result"], FIGURES / "terms_front.png")
 if (PAPER / "report.html").exists():
     fill("reproduction.md", "claims", claims_table(PAPER / "claims.csv"))
-    copy_figures(PAPER)
+    copy_figures(PAPER, "reproduction.md")
 if (READINGS / "report.html").exists():
     fill("reproduction.md", "readings", readings_table(READINGS / "readings.nc"))
 if (REALISM / "report.html").exists():
     for name, text in realism_tables.tables(REALISM).items():
         fill("realism.md", name, text)
-    copy_figures(REALISM)
+    copy_figures(REALISM, "realism.md")

@@ -117,7 +117,8 @@ class HorizontalAxis:
         if gaps.size and gaps.min() < gaps.sum() / (_MAX_TICKS + 2):
             whole = self.logarithmic or all(isinstance(label, int) for label in self.positions)
             low, high = self._span
-            even = MaxNLocator(_MAX_TICKS - 2, integer=whole).tick_values(low, high)
+            locator = MaxNLocator(_MAX_TICKS - 2, integer=whole, steps=[1, 2, 5, 10])
+            even = locator.tick_values(low, high)
             labels = {x: 10.0**x if self.logarithmic else x for x in even if low <= x <= high}
             labels |= {self.positions[label]: label for label in self.off_scale}
         powers = self.logarithmic and self._span[1] - self._span[0] >= 2

@@ -62,7 +62,7 @@ def duplex_gain(shown: Selection) -> Page:
         )
     for title, pair in zip(titles, grid, strict=True):
         for ax, y_label in zip(pair, (label, _TWO_WAY), strict=True):
-            ax.set(title=textwrap.fill(title, 50), ylabel=textwrap.fill(y_label, 36))
+            ax.set(title=textwrap.fill(title, 50), ylabel=y_label)
             ax.yaxis.set_major_formatter(percent_tick)
             axis.apply(page, ax)
             marks.say_if_empty(ax, "No seed is solved in both modes")
