@@ -58,7 +58,7 @@ lint: .venv/requirements-dev.installed
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
-# Write the schema and the tables of the docs again, from the code and from results/paper.
+# Write the schema and the docs' tables and figures again, from the code and the runs in results/.
 docs: .venv/requirements.installed
 	$(BIN)/python docs/scripts/refresh.py
 

@@ -69,7 +69,7 @@ studies:
   everything:
     settings: *everything
     sweep:
-      si_db: [-130, -110, -90, -70]
+      si_db: [-130, -110, -100, -90, -70]
       duplex: [full, three_node, flexible, half]
     figures: [duplex_gain]
 

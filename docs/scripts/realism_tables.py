@@ -10,6 +10,8 @@ from ibfd_pipeline.analysis import statistics
 
 #: What each solve maximises. Under the sum rate, it is the energy efficiency.
 OPTIMISED = "peak_utility_efficiency"
+#: The bits that the same allocation delivers for each joule.
+DELIVERED = "peak_energy_efficiency"
 PAIRS = [(mode, over) for mode in ("full", "three_node") for over in ("half", "flexible")]
 HEADS = [f"`{mode}` over `{over}`" for mode, over in PAIRS]
 
@@ -36,9 +38,10 @@ def _steps(study: xr.Dataset) -> str:
         point = study.sel(model=model)
         half = point.peak_bits_per_joule.sel(duplex="half").mean() / 1e6
         outage = point.peak_user_outage_share.sel(duplex=["full", "half"]).mean("seed").values
-        gains = [_gain(point, *pair) for pair in PAIRS]
+        gains = [*(_gain(point, *pair) for pair in PAIRS), _gain(point, "full", "half", DELIVERED)]
         rows.append([str(model), *gains, f"{half:.1f}", ", ".join(f"{x:.0%}" for x in outage)])
-    return table(["Step", *HEADS, "`half`, Mbit/J", "Outage of `full`, `half`"], rows)
+    rest = [f"{HEADS[0]}, in bit/J", "`half`, Mbit/J", "Outage of `full`, `half`"]
+    return table(["Step", *HEADS, *rest], rows)
 
 
 def _break_even(study: xr.Dataset) -> str:
@@ -49,7 +52,7 @@ def _break_even(study: xr.Dataset) -> str:
         for mode, over in PAIRS:
             # Joules for each bit grow linearly with the cost, so those are interpolated.
             energy = (mean.sel(duplex=over) / mean.sel(duplex=mode)).values
-            end_mw = np.interp(1, energy, cost_mw, right=np.inf)
+            end_mw = np.interp(1, energy, cost_mw, right=np.inf).round(-1)
             end = f"{end_mw:.0f} mW" if end_mw < np.inf else f"beyond {cost_mw[-1]:.0f} mW"
             rows[-1].append(f"{100 / energy[0] - 100:+z.0f}; {end}")
     return table(["Δ (dB)", *HEADS], rows)
@@ -59,7 +62,7 @@ def _everything(study: xr.Dataset) -> str:
     rows = []
     for si_db in study.si_db.values:
         point = study.sel(si_db=si_db)
-        bits = [_gain(point, m, "half", "peak_energy_efficiency") for m in ("full", "three_node")]
+        bits = [_gain(point, mode, "half", DELIVERED) for mode in ("full", "three_node")]
         rows.append([f"{si_db:.0f}", *(_gain(point, *pair) for pair in PAIRS), *bits])
     return table(["Δ (dB)", *HEADS, *(f"{head}, in bit/J" for head in HEADS[::2])], rows)
 

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -10,6 +11,12 @@ from helpers import ROOT
 
 DOCS, TUTORIALS = ROOT / "docs", sorted(ROOT.glob("docs/tutorials/*.md"))
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(DOCS.rglob("*.md"))]
+#: The Python of studies.md belongs in a Snakefile.
+PAGES_WITH_PYTHON = [
+    page
+    for page in PAGES
+    if page not in [*TUTORIALS, DOCS / "studies.md"] and "```python" in page.read_text("utf-8")
+]
 #: A block of code, with the file's name if the sentence before it ends in "as `name`:".
 BLOCK = re.compile(r"(?:as\s+`([^`\s]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 #: The folder of `examples/` that holds each tutorial's files.
@@ -49,8 +56,9 @@ def test_every_link_leads_to_a_file_and_to_a_heading_there(page):
 @pytest.mark.parametrize(("tutorial", "example"), EXAMPLES.items())
 def test_a_tutorial_shows_the_files_of_its_example(tutorial, example):
     shown = {name: code for name, _, code in blocks(DOCS / f"tutorials/{tutorial}.md") if name}
-    files = [file for file in (ROOT / "examples" / example).iterdir() if file.name in shown]
-    assert files and all(file.read_text("utf-8") == shown[file.name] for file in files)
+    assert shown
+    for name, code in shown.items():
+        assert (ROOT / "examples" / example / name).read_text("utf-8") == code
 
 
 def succeeds(*command):
@@ -62,6 +70,8 @@ def succeeds(*command):
 def test_a_tutorial_runs_in_an_empty_folder(page, folder):
     if page.stem == "ray_tracing" and not succeeds("python", "-c", "import sionna.rt"):
         pytest.skip("Sionna RT is not installed")
+    if page.stem == "paper" and not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
     # Bash would go on after a command that fails before an &&.
     script = [
         f"printf %s {shlex.quote(code)} > {name}" if name else code.replace(" && ", "\n")
@@ -75,9 +85,7 @@ def test_a_tutorial_runs_in_an_empty_folder(page, folder):
 
 
 @pytest.mark.as_written
-@pytest.mark.parametrize(
-    "page", ["../README", "terms", "settings", "radios", "objectives", "channels", "results"]
-)
+@pytest.mark.parametrize("page", PAGES_WITH_PYTHON, ids=lambda page: page.stem)
 def test_the_python_of_a_page_runs(page, folder):
-    code = [code for _, language, code in blocks(DOCS / f"{page}.md") if language == "python"]
-    assert code and succeeds("python", "-c", "\n".join(code))
+    code = [code for _, language, code in blocks(page) if language == "python"]
+    assert succeeds("python", "-c", "\n".join(code))

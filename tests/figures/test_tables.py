@@ -80,6 +80,12 @@ def test_the_duplex_gain_can_be_over_another_mode_without_any_half_duplex(tmp_pa
     assert rows.certified_gain_least["full", 6] == pytest.approx(15 / 12 - 1)
     assert "gain over flexible direction" in (tmp_path / "a.caption.txt").read_text()
 
+    figure["gain_over"] = {"users": 6}
+    render_figure(figure, tmp_path / "a.nc", tmp_path / "b")
+    rows = pd.read_csv(tmp_path / "b.csv").set_index(["users", "duplex"])
+    assert (rows.gain[6] == 0).all() and rows.range_most[6].isna().all()
+    assert rows.certified_gain_most[9, "full"] == pytest.approx(17 / 15 - 1)
+
 
 @pytest.mark.parametrize(("deltas", "scale"), [([], 1), ([0.5], 10), ([0.5, 1], 1)])
 def test_convergence_is_the_mean_over_solved_seeds_that_keep_their_last_value(

@@ -140,3 +140,12 @@ def test_colgen_takes_the_cheaper_points_that_bounding_the_front_has_met(monkeyp
         result[name] - result.circuit_power for name in ("power_consumed", "power_bound")
     )
     assert least <= sent < 1.1 * least
+
+
+def test_colgen_takes_a_point_above_its_highest_rate_if_the_targets_are_fixed(monkeypatch):
+    channels, own = ibfd.draw_channels(0, cells=2, users=4, subchannels=8), {"algorithm": "colgen"}
+    slow = ibfd.solve(channels, deltas=[0.3], **own).sel(delta=0.3)
+    monkeypatch.setattr(colgen_module, "propose", lambda problem, starts=(): iter([slow]))
+    target = 2 * slow.sum_rate.item()
+    result = ibfd.solve(channels, deltas=[1], reference_rate=target, certify=True, **own)
+    assert result.sum_rate.item() == pytest.approx(target, rel=1e-5)

@@ -12,6 +12,7 @@ from helpers import SMALL, job_times, run_in_process
 import ibfd_pipeline as ibfd
 from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms import colgen
+from ibfd_pipeline.optimise.decomposition.exact_pricing import branch_and_bound
 from ibfd_pipeline.running import jobs
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 
@@ -45,6 +46,13 @@ def test_a_gap_that_stays_open_names_what_stopped_the_search(settings, stop):
     assert result.stopped_by == stop
     assert stop in result.message.item()
     assert result.rate_max_bound >= best_of_all_on_off_powers()
+
+
+def test_a_search_that_overflows_proves_nothing_and_says_so(monkeypatch):
+    monkeypatch.setattr(branch_and_bound, "_advance", lambda *_: (np.nan, 1))
+    result = ibfd.solve(LINKS, algorithm="colgen", deltas=[], certify_gap=0.01, **LINK_SETTINGS)
+    assert result.stopped_by == "numerical_range"
+    assert result.rate_max_bound == result.energy_efficiency_bound == np.inf
 
 
 def test_a_gap_below_that_of_the_relaxation_ends_the_search():

@@ -20,8 +20,8 @@ def run(
 ) -> None:
     """Check a config, then solve and draw its studies: ibfd run [CONFIG] [Snakemake's options].
 
-    CONFIG is config/config.yaml by default. Useful options: --cores 4; -n for a dry run;
-    --config seeds=50; --profile profiles/slurm for a cluster.
+    CONFIG is config/config.yaml by default, or else config.yaml. Useful options: --cores 4;
+    -n for a dry run; --config seeds=50; --profile profiles/slurm for a cluster.
     """
     from snakemake.cli import args_to_api, parse_args, parse_config
     from snakemake.exceptions import print_exception

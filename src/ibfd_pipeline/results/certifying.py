@@ -67,9 +67,10 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
             return np.nan
         met = len(certifier.found)
         bound = certifier.power(target, _start(candidates.cheapest(target)), improve=may_restart)
+        # Where δ is a share of the highest utility, a point that raised it would move all targets.
+        ceiling = candidates.utility_max if settings.reference_rate == "rate_max" else np.inf
         for allocation in certifier.found[met:]:
-            # One that raised the highest utility would move all targets.
-            if score(network, allocation).utility <= candidates.utility_max:
+            if score(network, allocation).utility <= ceiling:
                 candidates.add_hint(allocation)
         return bound
 

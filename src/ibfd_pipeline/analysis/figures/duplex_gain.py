@@ -105,7 +105,7 @@ def _row(
         row[column] = statistics.mean(side[f"peak_{table.USER_OUTAGE}"][status == "solved"]).value
     bounds = (side[f"{efficiency.name}_bound"] for side in sides)
     ours, theirs, our_bound, their_bound = statistics.paired(ours, theirs, *bounds)
-    if ours.size:
+    if ours.size and reference.index != point.index:  # Over itself, a point gains exactly 0.
         # Each optimum lies between what was found and its bound.
         found = statistics.gain(ours, theirs).value
         least = statistics.gain(ours, their_bound).value
