@@ -4,12 +4,15 @@ import xarray as xr
 from reference import block_rates, tiny_network
 from scipy.optimize import brentq, minimize_scalar
 
+import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower
 from ibfd_pipeline.optimise.bounds import Certifier
+from ibfd_pipeline.optimise.decomposition.diving import dive
 from ibfd_pipeline.optimise.decomposition.duals import Duals
-from ibfd_pipeline.optimise.decomposition.limits import PEAK
+from ibfd_pipeline.optimise.decomposition.limits import PEAK, SearchLimits
 from ibfd_pipeline.optimise.decomposition.pool import Pool, best_columns
+from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
 from ibfd_pipeline.optimise.decomposition.search import search
 
 
@@ -60,3 +63,21 @@ def test_weighted_flows_are_solved_and_proven_as_weighted_water_filling_has_it()
     assert 1 <= certifier.efficiency(None) / (utility(peak) / consumed(peak)) < 1.002
     # A bound on the front stops within 1.2% of the amplifiers' power, which is a quarter of this.
     assert 1 <= consumed(part) / certifier.power(utility(part), None) < 1.004
+
+
+def test_the_limit_ends_a_search_whose_branches_need_no_pricing(monkeypatch):
+    network = network_of(ibfd.draw_channels(0), rate_min_dl=16, rate_min_ul=8)
+    pool, objective = Pool(network), MaxEfficiency(network)
+    start = search(pool, objective, SearchLimits(within_db=4, rounds=1)).allocation
+    relaxation = Relaxation(pool, objective, network.may_serve, start)
+    root, restrict, entered = relaxation.solve(100), relaxation.restrict, []
+
+    def counting(branch):
+        entered.append(branch)
+        assert len(entered) < 100
+        restrict(branch)
+
+    monkeypatch.setattr(relaxation, "restrict", counting)
+    monkeypatch.setattr(relaxation, "price", lambda duals, effort: None)
+    dive(relaxation, root, start, SearchLimits(within_db=4, rounds=5, dive_margin=0))
+    assert len(entered) >= 15

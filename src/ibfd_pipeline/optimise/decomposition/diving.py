@@ -25,6 +25,8 @@ from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 WHOLE = 0.99
 #: The rounds beyond the limit, while no feasible allocation is known.
 _EXTRA_ROUNDS = 200
+#: A branch may need no pricing, and still costs an LP. So many use up one round of the limit.
+_BRANCHES_PER_ROUND = 3
 
 
 def dive(
@@ -32,12 +34,14 @@ def dive(
 ) -> Allocation | None:
     """The best allocation found, or `best`."""
     network, objective = relaxation.network, relaxation.objective
-    end, order = relaxation.rounds + limits.rounds, count()
+    rounds_before, branches, order = relaxation.rounds, 0, count()
     margin = limits.dive_margin * limits.tolerance_factor * relaxation.tolerance(root)
     open_branches: list[tuple[float, int, float, Branch]] = []
     solution, discrepancy = root, 0.0
 
     def enter(branch: Branch, rounds: int, parent: float) -> MasterSolution:
+        nonlocal branches
+        branches += 1
         relaxation.restrict(branch)
         return relaxation.solve(rounds, limits.deep_branches, 3 * limits.tolerance_factor, parent)
 
@@ -56,7 +60,8 @@ def dive(
             solution = enter(children[0][1], limits.branch_rounds, solution.value)
         while open_branches and open_branches[0][2] <= cutoff:
             heapq.heappop(open_branches)
-        if not open_branches or relaxation.rounds >= end + (_EXTRA_ROUNDS if best is None else 0):
+        spent = max(relaxation.rounds - rounds_before, branches // _BRANCHES_PER_ROUND)
+        if not open_branches or spent >= limits.rounds + (_EXTRA_ROUNDS if best is None else 0):
             return best
         if deadline.has_passed():
             return best
