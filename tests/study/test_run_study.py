@@ -96,8 +96,11 @@ def test_bad_arguments_are_refused_by_their_names(arguments, message):
 
 def test_ctrl_c_stops_it_at_once_and_leaves_no_process():
     script = f"""
-import os, time
+import os, signal, time
 import ibfd_pipeline as ibfd
+
+# A shell starts its background jobs with Ctrl-C ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def slow(problem):
     os.mkdir(str(os.getpid()))

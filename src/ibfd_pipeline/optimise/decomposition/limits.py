@@ -72,6 +72,7 @@ MAX_RATE = SearchLimits(
     associations=6,
     annealings=3,
     neighbourhoods=320,
+    restarts=2,
 )
 PEAK = replace(MAX_RATE, rounds=60, dive_margin=2, restarts=6, extra_blocks=20)
 #: For the dives on a certificate's master, which holds the columns of exact pricing too.
