@@ -27,11 +27,18 @@ def gain_matrices(network: Network) -> tuple[FloatArray, sparse.csr_array]:
     return network.own_gain.ravel(), sparse.block_diag(blocks, format="csr")
 
 
+def all_powers(at: Iterate) -> FloatArray:
+    """p and q [subchannel, direction, cell, user], in W."""
+    power = np.zeros(at.working.shape)
+    power[at.working] = at.sent
+    return power
+
+
 def direct_step(
     at: Iterate, target: float, penalty: float, counted: BoolArray | None = None
 ) -> FloatArray:
     """The powers that solve (37) at a binary iterate. Only links that are `counted` have a rate."""
-    network, shape, before = at.network, at.power.shape, at.power.ravel()
+    network, shape, before = at.network, at.working.shape, all_powers(at).ravel()
     own, cross = gain_matrices(network)
     noise = 1 + cross @ before
     total = noise + own * before

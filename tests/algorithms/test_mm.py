@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ibfd_pipeline as ibfd
-from benchmarks.direct import direct_step, gain_matrices, network_of
+from benchmarks.direct import all_powers, direct_step, gain_matrices, network_of
 from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, descent, solvers
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.step import Step, StepWeights
@@ -44,15 +44,15 @@ def test_the_surrogate_is_tight_and_below_the_true_rate(peak):
     step, rng = Step(peak, 1, LEAST_POWER), np.random.default_rng(0)
     assert surrogate_rate(step, peak.sent, 1) == pytest.approx(peak.rate, rel=1e-6)
     for spread in (0.01, 0.3, 3):
-        power = peak.power * np.exp(rng.normal(0, spread, peak.power.shape))
-        near = Iterate(peak.network, peak.share, power, peak.working)
+        factor = np.exp(rng.normal(0, spread, peak.working.shape))[peak.working]
+        near = peak.with_powers(peak.share, peak.sent * factor)
         gap = near.rate - surrogate_rate(step, near.sent, 1)
         assert 0 <= gap < (1e-3 if spread == 0.01 else np.inf)
 
 
 def test_relaxed_rates_follow_the_papers_interference_on_all_variables(peak):
-    power = np.random.default_rng(0).uniform(0, 1e-2, peak.power.shape)
-    everything = Iterate(peak.network, peak.share, power, power > 0)
+    power = np.random.default_rng(0).uniform(0, 1e-2, peak.working.shape)
+    everything = Iterate(peak.network, peak.share, power > 0, power.ravel())
     own, cross = gain_matrices(peak.network)
     expected = np.log2(1 + own * power.ravel() / (1 + cross @ power.ravel()))
     np.testing.assert_allclose(everything.link_rate, expected, atol=1e-12)
@@ -60,10 +60,10 @@ def test_relaxed_rates_follow_the_papers_interference_on_all_variables(peak):
 
 def test_a_step_on_the_working_set_equals_one_on_all_variables(peak):
     step = Step(peak, 0.9 * peak.rate, LEAST_POWER)
-    ours = np.zeros(peak.power.shape)
+    ours = np.zeros(peak.working.shape)
     ours[peak.links.index] = step.read(*clarabel_direct.solve(step.program))[0]
     plain = direct_step(peak, 0.9 * peak.rate, penalty=1e6, counted=peak.working)
-    assert np.abs(ours - peak.power).max() > 0.1 * peak.power.max()
+    assert np.abs(ours - all_powers(peak)).max() > 0.1 * peak.sent.max()
     np.testing.assert_allclose(ours, plain, atol=5e-3 * ours.max())
 
 
@@ -72,14 +72,14 @@ def test_a_converged_point_is_a_fixed_point_of_the_full_problem():
     result = ibfd.solve(CHANNELS, deltas=[0.7], **SETTINGS, **tight).isel(delta=0)
     at = iterate_at(result)
     after = direct_step(at, result.rate_target.item(), penalty=1e6)
-    np.testing.assert_allclose(after, at.power, atol=5e-3 * at.power.max())
+    np.testing.assert_allclose(after, all_powers(at), atol=5e-3 * at.sent.max())
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "ecos"])
 def test_the_cvxpy_model_agrees_with_the_direct_call(peak, solver):
     pytest.importorskip(solver)
     # With every link in the working set and a small λ, the shares are variables too.
-    shared = Iterate(peak.network, peak.share, peak.power, np.ones_like(peak.working))
+    shared = peak.with_working_set(np.ones_like(peak.working))
     for at, penalty in ((peak, 1e6), (shared, 0.01)):
         program = Step(at, 0.9 * peak.rate, StepWeights(0, 1, penalty)).program
         direct, modelled = clarabel_direct.solve(program), cvxpy_model.solve(program, solver)
@@ -90,10 +90,10 @@ def test_the_cvxpy_model_agrees_with_the_direct_call(peak, solver):
 @pytest.mark.parametrize("penalty", [1, 1e6])
 def test_each_step_lowers_the_penalised_power(peak, penalty):
     """Steps taken by hand, without the run's guard that drops one which would not."""
-    at, target = Iterate(peak.network, peak.share, peak.power, np.ones_like(peak.working)), 12
+    at, target = peak.with_working_set(np.ones_like(peak.working)), 12
     losses = []
     for _ in range(5):
-        cost = at.power[:, 0].sum() / 0.38 + at.power[:, 1].sum() / 0.2
+        cost = all_powers(at)[:, 0].sum() / 0.38 + all_powers(at)[:, 1].sum() / 0.2
         losses.append(cost + penalty * (at.share - at.share**2).sum())
         step = Step(at, target, StepWeights(0, 1, penalty))
         at = moved(at, step.read(*clarabel_direct.solve(step.program))[0], target)
@@ -153,10 +153,10 @@ def test_a_solver_failure_costs_its_point_alone(monkeypatch):
 
 def test_a_step_on_a_reused_setup_equals_one_on_a_new_setup(peak):
     workspace, used = clarabel_direct.Workspace(), []
-    everything = Iterate(peak.network, peak.share, peak.power, np.ones_like(peak.working))
+    everything = peak.with_working_set(np.ones_like(peak.working))
     for at, share in (
         (peak, 0.9),
-        (peak.with_powers(peak.share, peak.power / 2), 0.7),
+        (peak.with_powers(peak.share, peak.sent / 2), 0.7),
         (everything, 0.9),
     ):
         program = Step(at, share * peak.rate, StepWeights(0, 1, 0.01)).program

@@ -33,8 +33,8 @@ def _front(runner: Runner, problem: Problem) -> Iterator[Candidate]:
     bests = [max(runs, key=lambda run: run.value(efficiency)) for runs in (plain, searched) if runs]
     peak = max(bests, key=lambda run: run.value(efficiency))
     if not (at_peak := peak.score):
-        if nearest := min(plain + searched, key=lambda run: run.shortfall).last:
-            problem.note_shortfall(score(network, nearest.rounded()).short_users)
+        if nearest := min(plain + searched, key=lambda run: run.shortfall).stuck:
+            problem.note_shortfall(score(network, nearest.rounded).short_users)
         yield from (run.candidate for run in plain + searched)
         return
     # The start with the better peak need not have the higher rate.

@@ -71,9 +71,10 @@ def _from_searched_starts(
         runs = [runner.run(objective, start.user)]
         if not runs[0].score:
             runs.append(runner.run(objective, start.user, start))
-        if failed := runs[-1].last:
+        if stuck := runs[-1].stuck:
             seen.add(start.user.tobytes())
-            runs += _with_repairs(runner, objective, repaired(start.user, failed), seen)
+            user = repaired(network, start.user, stuck.flow_rate)
+            runs += _with_repairs(runner, objective, user, seen)
         yield runs
         if min(run.shortfall for run in runs) > _HOPELESS and number + 1 >= runner.settings.starts:
             return
@@ -92,6 +93,6 @@ def _with_repairs(
             return
         seen.add(user.tobytes())
         yield (run := runner.run(objective, user, loss_to_beat=loss_to_beat))
-        if run.last is None:
+        if run.stuck is None:
             return
-        user = repaired(user, run.last)
+        user = repaired(runner.network, user, run.stuck.flow_rate)

@@ -79,10 +79,10 @@ class Iterate:
     network: Network
     #: a [subchannel, cell, user].
     share: FloatArray
-    #: p and q [subchannel, direction, cell, user], in W.
-    power: FloatArray
-    #: The working set, like `power`: the variables that the next step may move.
+    #: [subchannel, direction, cell, user]: the working set, the p and q that a step may move.
     working: BoolArray
+    #: [link]: those p and q, in W. All others are 0.
+    sent: FloatArray
 
     @classmethod
     def at(cls, network: Network, allocation: Allocation) -> Self:
@@ -90,13 +90,25 @@ class Iterate:
         shape = (network.subchannels, 2, network.cells, 1)
         working = allocation.user.reshape(shape) == np.arange(network.users)
         share = working.any(axis=1).astype(float)
-        return cls(network, share, working * allocation.power.reshape(shape), working)
+        return cls(network, share, working, allocation.power[allocation.user >= 0])
 
-    def with_powers(self, share: FloatArray, power: FloatArray) -> "Iterate":
+    def with_powers(self, share: FloatArray, sent: FloatArray) -> "Iterate":
         """Another point on the same working set, whose links and coupling it takes over."""
-        other = Iterate(self.network, share, power, self.working)
+        other = Iterate(self.network, share, self.working, sent)
         vars(other).update(links=self.links, coupling=self.coupling, own_gain=self.own_gain)
         return other
+
+    def with_links(self, kept: BoolArray) -> "Iterate":
+        """The same shares, with only the links that are `kept` [link] in the working set."""
+        working = np.zeros_like(self.working)
+        working[self.links.index] = kept
+        return Iterate(self.network, self.share, working, self.sent[kept])
+
+    def with_working_set(self, working: BoolArray) -> "Iterate":
+        """The same point on a larger working set."""
+        sent = np.zeros(np.count_nonzero(working))
+        sent[self.working[working]] = self.sent
+        return Iterate(self.network, self.share, working, sent)
 
     @cached_property
     def links(self) -> Links:
@@ -116,11 +128,6 @@ class Iterate:
         """Whether the working set holds a link of a user who does not own its resource block."""
         links = self.links
         return bool((self.share[links.subchannel, links.cell, links.user] <= 0.5).any())
-
-    @cached_property
-    def sent(self) -> FloatArray:
-        """[link], in W."""
-        return self.power[self.links.index]
 
     @cached_property
     def signal(self) -> FloatArray:
@@ -182,9 +189,11 @@ class Iterate:
 
     def rounded(self) -> Allocation:
         """Give each user the cell of its largest shares (C7), and each block one user (C5)."""
-        network = self.network
+        network, (k, direction, cell, who) = self.network, self.links.index
         home = np.arange(network.cells)[:, None] == self.share.sum(axis=0).argmax(axis=0)
-        owner = (self.share * home).argmax(axis=2)[:, None, :, None]
-        power = np.take_along_axis(self.power * home, owner, axis=3)
-        user = np.where(power > 0, owner, -1)
-        return Allocation(*(part.reshape(network.subchannels, -1) for part in (user, power)))
+        owner = (self.share * home).argmax(axis=2)
+        stays = home[cell, who] & (owner[k, cell] == who)
+        power = np.zeros(self.working.shape[:3])
+        power[k[stays], direction[stays], cell[stays]] = self.sent[stays]
+        user = np.where(power > 0, owner[:, None], -1)
+        return Allocation(user.reshape(len(user), -1), power.reshape(len(user), -1))

@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from ibfd_pipeline.algorithms.mm.relaxed import Iterate
-from ibfd_pipeline.arrays import BoolArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import TOLERANCE
 from ibfd_pipeline.optimise.estimates import strength_db
 
 
-def repaired(user: IntArray, stuck: Iterate) -> IntArray:
+def repaired(network: Network, user: IntArray, flow_rate: FloatArray) -> IntArray:
     """For each flow that is short, silence its worst interferer; or else give it one more block."""
-    network, user = stuck.network, user.copy()
-    short = np.flatnonzero(stuck.flow_rate < network.rate_min * (1 - TOLERANCE))
+    user = user.copy()
+    short = np.flatnonzero(flow_rate < network.rate_min * (1 - TOLERANCE))
     is_short = np.isin(np.arange(len(network.rate_min)), short)
     for flow in short.tolist():
         if not _silence_interferer(network, user, flow, is_short):

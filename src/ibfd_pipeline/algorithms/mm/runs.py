@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,20 @@ from ibfd_pipeline.algorithms.mm.solvers import Solvers
 from ibfd_pipeline.algorithms.mm.start import with_initial_power
 from ibfd_pipeline.algorithms.mm.warm_start import lowered_to
 from ibfd_pipeline.algorithms.problem import Candidate, Problem
-from ibfd_pipeline.arrays import IntArray
+from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.scoring import Score, score
 from ibfd_pipeline.optimise.trimming import trimmed
 
 FAILURE = "no solver solved a step of (37)."
 _log = logging.getLogger(__name__)
+
+
+class Stuck(NamedTuple):
+    """Of a run's last, infeasible iterate, what shows who fell short. The whole is too large."""
+
+    flow_rate: FloatArray
+    rounded: Allocation
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +40,8 @@ class RunResult:
     #: Of its last iterate: the loss, and the shortfall on C1 to C4.
     loss: float
     shortfall: float
-    #: Without a score, that iterate, which shows who fell short. It is too large to keep otherwise.
-    last: Iterate | None
+    #: Only without a score.
+    stuck: Stuck | None
     #: Of a run to the peak: the % of its efficiency that 1% more of every minimum rate would cost.
     min_rate_elasticity: float
 
@@ -69,7 +77,7 @@ class Runner:
         first = Iterate.at(network, start)
         if is_warm:
             # The tangent at a silent link's receiver would hold its interferers where they are.
-            first = replace(first, working=first.power > 0)
+            first = first.with_links(first.sent > 0)
         last = relaxed = descent.run(first)
         if not relaxed.shortfall(objective.target) and relaxed.binarity_gap > 0:
             last = self._after_rounding(objective, relaxed, start)
@@ -89,8 +97,9 @@ class Runner:
             error=FAILURE if has_failed else None,
         )
         elasticity = float((descent.min_rate_dual * network.rate_min).sum()) / (relaxed.rate or 1)
-        loss, kept = objective.loss(last, self.settings.penalty), None if scored else last
-        run = RunResult(candidate, scored, user, loss, last.shortfall(0), kept, elasticity)
+        loss = objective.loss(last, self.settings.penalty)
+        stuck = None if scored else Stuck(last.flow_rate, last.rounded())
+        run = RunResult(candidate, scored, user, loss, last.shortfall(0), stuck, elasticity)
         found = f"{abs(run.value(objective)):.6g}" if run.score else "no feasible point"
         _log.info("%s: %s, after %d iterations", objective, found, descent.iterations)
         return run

@@ -6,6 +6,8 @@ Call a user whose share of a resource block is above ½ its *owner*, and any oth
 they displace, need a variable.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
@@ -13,12 +15,30 @@ from ibfd_pipeline.algorithms.mm.sparse import Entries, Inequalities
 from ibfd_pipeline.arrays import FloatArray
 
 
+class SharePrices(NamedTuple):
+    """What a larger share would cost, after a step from the shares `share`."""
+
+    share: FloatArray
+    per_gap: float
+    #: The duals of C5 [subchannel, cell, 1] and of C7 [subchannel, 1, user].
+    block: FloatArray
+    user: FloatArray
+
+    def on(self, part: slice) -> FloatArray:
+        """[subchannel, cell, user], on the subchannels `part`; nothing for an owner."""
+        share, block, user = self.share[part], self.block[part], self.user[part]
+        owner, price = share > 0.5, _penalty_slope(share, self.per_gap)
+        # What an owner asks for giving way, beyond what the rows already charge.
+        yielding = owner * np.maximum(price - block - user, 0)
+        crowded = yielding.sum(axis=2, keepdims=True) + yielding.sum(axis=1, keepdims=True)
+        return np.where(owner, 0, price + block + user + crowded)
+
+
 class Sharing:
     """The variables d of one step. Without a weight `per_gap`, there are none."""
 
     def __init__(self, at: Iterate, power_unit: FloatArray, per_gap: float | None) -> None:
-        self.at, self._owner = at, at.share > 0.5
-        self._price = (per_gap or 0) * np.abs(1 - 2 * at.share)
+        self.at, self._owner, self._per_gap = at, at.share > 0.5, per_gap or 0
         self.count, self.cost = 0, np.empty(0)
         if at.has_guests and per_gap is not None:
             links = at.links
@@ -28,23 +48,25 @@ class Sharing:
             unit = np.zeros(at.share.shape)
             guests = tuple(index[is_guest] for index in self._place)
             np.maximum.at(unit, guests, self._budget_share[is_guest])
-            crowding = np.maximum(unit.max(axis=2, keepdims=True), unit.max(axis=1, keepdims=True))
-            #: [subchannel, cell, user]: the distance that d = 1 stands for; 0 without a variable.
-            self._unit = np.where(self._owner, crowding, unit)
-            self._free = np.nonzero(self._unit)
-            self.count, self.cost = len(self._free[0]), (self._price * self._unit)[self._free]
+            k, cell, user = np.nonzero(self._owner)
+            unit[k, cell, user] = np.maximum(unit.max(axis=2)[k, cell], unit.max(axis=1)[k, user])
+            #: [variable]: its place among the shares, and the distance that d = 1 stands for.
+            self._free = np.nonzero(unit)
+            self._unit = unit[self._free]
+            self.count = len(self._unit)
+            self.cost = _penalty_slope(at.share[self._free], per_gap) * self._unit
 
     def add_rows(self, rows: Inequalities, first: int) -> None:
         """Add the constraints, with the variables d from column `first` on."""
         if not self.count:
             return
-        (k, cell, user), (_, cells, users) = self._free, self._unit.shape
+        (k, cell, user), (_, cells, users) = self._free, self._owner.shape
         d = first + np.arange(self.count)
         # a = base + slope · d
         base = self._owner[self._free].astype(float)
-        slope = (1 - 2 * base) * self._unit[self._free]
+        slope = (1 - 2 * base) * self._unit
 
-        variable = np.full(self._unit.shape, -1)
+        variable = np.full(self._owner.shape, -1)
         variable[self._free] = np.arange(self.count)
         x = np.flatnonzero(variable[self._place] >= 0)
         own, each = variable[self._place][x], np.arange(len(x))
@@ -62,24 +84,28 @@ class Sharing:
 
         self._c5, self._c7 = at_most_one(k * cells + cell, 2), at_most_one(k * users + user, 1)
 
-    def prices(self, dual: FloatArray) -> FloatArray:
-        """[subchannel, cell, user]: what more share would cost; nothing for an owner."""
+    def prices(self, dual: FloatArray) -> SharePrices:
+        """The prices of the shares, from the duals of all rows."""
         subchannels, cells, users = self._owner.shape
         block, user = np.zeros((subchannels, cells, 1)), np.zeros((subchannels, 1, users))
         if self.count:
             block, user = dual[self._c5].reshape(block.shape), dual[self._c7].reshape(user.shape)
-        # What an owner asks for giving way, beyond what the rows already charge.
-        yielding = self._owner * np.maximum(self._price - block - user, 0)
-        crowded = yielding.sum(axis=2, keepdims=True) + yielding.sum(axis=1, keepdims=True)
-        return np.where(self._owner, 0, self._price + block + user + crowded)
+        return SharePrices(self.at.share, self._per_gap, block, user)
 
 
-def best_shares(before: Iterate, power: FloatArray) -> FloatArray:
+def best_shares(before: Iterate, sent: FloatArray) -> FloatArray:
     """The shares that the step's penalty prefers for these powers, free of the solver's error."""
-    network, owner = before.network, before.share > 0.5
-    if not before.has_guests:
-        return owner.astype(float)
-    budget = network.power_max[network.transmitter].reshape(power.shape[1:])
-    guest = np.where(owner, 0, (power / budget).max(axis=1))
-    taken = np.maximum(guest.sum(axis=2, keepdims=True), guest.sum(axis=1, keepdims=True))
-    return np.where(owner, 1 - taken, guest).clip(0, 1)
+    if not before.has_guests and not before.binarity_gap:
+        return before.share
+    links, share = before.links, np.zeros(before.share.shape)
+    budget_share = sent / before.network.power_max[links.sender]
+    np.maximum.at(share, (links.subchannel, links.cell, links.user), budget_share)
+    # Each owner gets what the guests leave.
+    k, cell, user = owners = np.nonzero(before.share > 0.5)
+    share[owners] = 0
+    share[owners] = 1 - np.maximum(share.sum(axis=2)[k, cell], share.sum(axis=1)[k, user])
+    return share.clip(0, 1, out=share)
+
+
+def _penalty_slope(share: FloatArray, per_gap: float) -> FloatArray:
+    return per_gap * np.abs(1 - 2 * share)

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
-from ibfd_pipeline.algorithms.mm.sharing import Sharing
+from ibfd_pipeline.algorithms.mm.sharing import SharePrices, Sharing
 from ibfd_pipeline.algorithms.mm.sparse import Entries, Inequalities
-from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.scoring import totals
 
@@ -48,14 +48,15 @@ class Program:
 class Multipliers(NamedTuple):
     """The duals at a step's solution, in the units of its objective."""
 
-    #: [flow]: of a bit/s/Hz. [node]: of a watt sent. [subchannel, cell, user]: of a larger share.
+    #: [flow]: of a bit/s/Hz. [node]: of a watt sent.
     per_bit: FloatArray
     per_watt: FloatArray
-    per_share: FloatArray
+    per_share: SharePrices
     #: [flow]: the part of `per_bit` that C3 and C4 add.
     min_rate_dual: FloatArray
-    #: [subchannel, direction, cell, user]: the part of `per_bit` that a link's cap takes away.
+    #: [link]: the part of `per_bit` that its cap takes away, for the step's set `working`.
     cap_dual: FloatArray
+    working: BoolArray
 
 
 class Step:
@@ -122,15 +123,16 @@ class Step:
         """Each link's power in W, and the duals, from a solution of `program`."""
         network, dual = self.at.network, self._rows.unscaled(multipliers) * self._cost_unit
         on_rates = dual[self._rate_rows] * rates.NATS_PER_BIT
-        cap_dual = np.zeros(self.at.power.shape)
+        cap_dual = np.zeros(len(self.unit))
         if self._cap_rows is not None:
-            cap_dual[self.at.links.index] = dual[self._cap_rows] * rates.NATS_PER_BIT
+            cap_dual = dual[self._cap_rows] * rates.NATS_PER_BIT
         return np.maximum(values[: len(self.unit)], 0) * self.unit, Multipliers(
             per_bit=self.weights.per_bit + on_rates[:-1] + on_rates[-1],
             per_watt=self.weights.per_watt * network.power_cost + dual[self._budget_rows],
             per_share=self.sharing.prices(dual),
             min_rate_dual=on_rates[:-1],
             cap_dual=cap_dual,
+            working=self.at.working,
         )
 
 

@@ -1,5 +1,7 @@
 """The working set after a step: links that fell silent leave it, and links that would pay enter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate, Links, coupling
@@ -21,13 +23,9 @@ def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
     network, links = before.network, before.links
 
     def with_links(kept: BoolArray) -> Iterate:
-        power, working = np.zeros(before.power.shape), np.zeros_like(before.working)
-        power[links.index], working[links.index] = sent * kept, kept
-        return Iterate(network, best_shares(before, power), power, working)
+        return replace(with_all.with_links(kept), share=best_shares(before, sent * kept))
 
-    power = np.zeros(before.power.shape)
-    power[links.index] = sent
-    with_all = before.with_powers(best_shares(before, power), power)
+    with_all = before.with_powers(best_shares(before, sent), sent)
     rate, needed = with_all.link_rate, network.rate_min[links.flow]
     mean_rate = with_all.rate / len(rate)
     silent = rate <= _SILENT * np.minimum(mean_rate, np.where(needed > 0, needed, np.inf))
@@ -59,14 +57,14 @@ def widened(at: Iterate, duals: Multipliers, *, guests: bool) -> Iterate:
     working = at.working | may_enter
     if network.two_way == TwoWay.NOBODY:
         working[:, 1] &= ~working[:, 0].any(axis=2, keepdims=True)
-    return Iterate(network, at.share, at.power, working)
+    return at.with_working_set(working)
 
 
 def _pays(at: Iterate, duals: Multipliers, part: slice, may_enter: BoolArray) -> BoolArray:
     """The links that `may_enter` on the subchannels `part`, and have a negative reduced cost."""
     network = at.network
     # A share that a user holds for one direction has room for the other.
-    per_share = np.where(at.working[part].any(axis=1), 0, duals.per_share[part])[:, None]
+    per_share = np.where(at.working[part].any(axis=1), 0, duals.per_share.on(part))[:, None]
     sender = network.transmitter.reshape(may_enter.shape[1:])
     price = per_share / network.power_max[sender] + duals.per_watt[sender]
     per_nat, own = (
@@ -80,7 +78,8 @@ def _pays(at: Iterate, duals: Multipliers, part: slice, may_enter: BoolArray) ->
     idle = in_part._replace(subchannel=in_part.subchannel + part.start)
 
     i_plus_n = coupling(network, idle, at.links).interference_plus_noise(at.sent, len(idle.user))
-    link_value = per_nat[at.links.flow] - duals.cap_dual[at.links.index] / rates.NATS_PER_BIT
+    cap_dual = duals.cap_dual[at.working[duals.working]]
+    link_value = per_nat[at.links.flow] - cap_dual / rates.NATS_PER_BIT
     charge = rates.interference_price(link_value.clip(0), at.signal, at.interference_plus_noise)
     victim, source, gain = coupling(network, at.links, idle)
     marginal_cost = price[in_part.index] + totals(source, gain * charge[victim], len(idle.user))
