@@ -194,3 +194,18 @@ def test_abandoning_starts_saves_steps_and_keeps_the_peak(monkeypatch):
         channels, deltas=[], si_db=-110
     ).peak_energy_efficiency.item() == pytest.approx(early)
     assert early_steps < len(steps) - early_steps
+
+
+def test_links_keep_their_powers_when_others_enter_and_leave(peak):
+    working = np.random.default_rng(0).random(peak.working.shape) < 0.5
+    assert (working > peak.working).any() and (working < peak.working).any()
+    after = peak.with_working_set(working)
+    np.testing.assert_array_equal(all_powers(after), all_powers(peak) * working)
+
+
+@pytest.mark.parametrize("duplex", ["half", "flexible", "downlink", "uplink"])
+def test_a_two_way_start_is_a_hint_where_blocks_carry_one_direction(duplex):
+    channels = ibfd.draw_channels(0, cells=2, users=4, subchannels=8)
+    start = ibfd.solve(channels, si_db=-110, deltas=[0.9]).sel(delta=0.9)
+    result = ibfd.solve(channels, duplex=duplex, penalty=0.05, deltas=[], start=start)
+    assert ibfd.evaluate(channels, result, peak=True, duplex=duplex).feasible

@@ -105,9 +105,9 @@ class Iterate:
         return Iterate(self.network, self.share, working, self.sent[kept])
 
     def with_working_set(self, working: BoolArray) -> "Iterate":
-        """The same point on a larger working set."""
+        """On another working set: links that enter it send 0, and those that leave fall silent."""
         sent = np.zeros(np.count_nonzero(working))
-        sent[self.working[working]] = self.sent
+        sent[self.working[working]] = self.sent[working[self.working]]
         return Iterate(self.network, self.share, working, sent)
 
     @cached_property

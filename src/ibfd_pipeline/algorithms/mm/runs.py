@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 class Stuck(NamedTuple):
-    """Of a run's last, infeasible iterate, what shows who fell short. The whole is too large."""
+    """What a repair and a message need of an infeasible iterate, which is too large to keep."""
 
     flow_rate: FloatArray
     rounded: Allocation

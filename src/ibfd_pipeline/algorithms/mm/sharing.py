@@ -48,6 +48,7 @@ class Sharing:
             unit = np.zeros(at.share.shape)
             guests = tuple(index[is_guest] for index in self._place)
             np.maximum.at(unit, guests, self._budget_share[is_guest])
+            # So far only guests have a unit. An owner takes the largest of those who crowd it.
             k, cell, user = np.nonzero(self._owner)
             unit[k, cell, user] = np.maximum(unit.max(axis=2)[k, cell], unit.max(axis=1)[k, user])
             #: [variable]: its place among the shares, and the distance that d = 1 stands for.
@@ -100,7 +101,7 @@ def best_shares(before: Iterate, sent: FloatArray) -> FloatArray:
     links, share = before.links, np.zeros(before.share.shape)
     budget_share = sent / before.network.power_max[links.sender]
     np.maximum.at(share, (links.subchannel, links.cell, links.user), budget_share)
-    # Each owner gets what the guests leave.
+    # Each owner gets what the guests leave, so the sums must count guests alone.
     k, cell, user = owners = np.nonzero(before.share > 0.5)
     share[owners] = 0
     share[owners] = 1 - np.maximum(share.sum(axis=2)[k, cell], share.sum(axis=1)[k, user])

@@ -54,8 +54,9 @@ class Multipliers(NamedTuple):
     per_share: SharePrices
     #: [flow]: the part of `per_bit` that C3 and C4 add.
     min_rate_dual: FloatArray
-    #: [link]: the part of `per_bit` that its cap takes away, for the step's set `working`.
+    #: [link]: the part of `per_bit` that its cap takes away.
     cap_dual: FloatArray
+    #: The step's working set, which says what those links are.
     working: BoolArray
 
 

@@ -22,9 +22,6 @@ def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
     """The iterate with the powers `sent` on its working set, less the links that fell silent."""
     network, links = before.network, before.links
 
-    def with_links(kept: BoolArray) -> Iterate:
-        return replace(with_all.with_links(kept), share=best_shares(before, sent * kept))
-
     with_all = before.with_powers(best_shares(before, sent), sent)
     rate, needed = with_all.link_rate, network.rate_min[links.flow]
     mean_rate = with_all.rate / len(rate)
@@ -32,12 +29,15 @@ def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
     if not silent.any():
         return with_all
 
+    def keeping(kept: BoolArray) -> Iterate:
+        return replace(with_all.with_links(kept), share=best_shares(before, sent * kept))
+
     def breach(point: Iterate) -> tuple[float, bool]:
         return point.shortfall(target), point.rate < target
 
-    after = with_links(~silent)
+    after = keeping(~silent)
     if any(breach(after)):
-        return min(after, with_links(sent > 0), key=breach)
+        return min(after, keeping(sent > 0), key=breach)
     return after
 
 
@@ -78,6 +78,7 @@ def _pays(at: Iterate, duals: Multipliers, part: slice, may_enter: BoolArray) ->
     idle = in_part._replace(subchannel=in_part.subchannel + part.start)
 
     i_plus_n = coupling(network, idle, at.links).interference_plus_noise(at.sent, len(idle.user))
+    # Of the step's links, those that are still in the working set.
     cap_dual = duals.cap_dual[at.working[duals.working]]
     link_value = per_nat[at.links.flow] - cap_dual / rates.NATS_PER_BIT
     charge = rates.interference_price(link_value.clip(0), at.signal, at.interference_plus_noise)
