@@ -7,7 +7,8 @@ import ibfd_pipeline as ibfd
 from benchmarks.measuring import heading, in_new_process, row
 
 _SIZE = {"cells": 61, "users": 1000, "subchannels": 177}
-_SECONDS = 120
+#: Long enough for several steps of `mm`, whose first ones hold less than the later ones.
+_SECONDS = 360
 
 
 def measure(_: float) -> None:
