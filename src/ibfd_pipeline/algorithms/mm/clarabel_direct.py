@@ -53,7 +53,7 @@ class Workspace:
         ):
             self._solver.update(q=cost, A=np.bincount(self._nonzero, value).tolist(), b=b.tolist())
             return self._solver
-        # The last setup goes first, so that the two never take memory together.
+        # Free the last setup first, so that the two never take memory together.
         self._solver, self._sizes, self._place = None, sizes, place
         distinct, self._nonzero = np.unique(place, return_inverse=True)
         a = _CscMatrix(

@@ -50,8 +50,9 @@ def widened(at: Iterate, duals: Multipliers, *, guests: bool) -> Iterate:
     may_enter = ~at.working & (guests or (at.share > 0.5)[:, None])
     if network.two_way == TwoWay.NOBODY:
         may_enter &= _direction_is_free(at)
+    charge = _interference_prices(at, duals)
     for part in network.subchannel_groups:
-        may_enter[part] = _pays(at, duals, part, may_enter[part])
+        may_enter[part] = _pays(at, duals, charge, part, may_enter[part])
     if not may_enter.any():
         return at
     working = at.working | may_enter
@@ -60,7 +61,17 @@ def widened(at: Iterate, duals: Multipliers, *, guests: bool) -> Iterate:
     return at.with_working_set(working)
 
 
-def _pays(at: Iterate, duals: Multipliers, part: slice, may_enter: BoolArray) -> BoolArray:
+def _interference_prices(at: Iterate, duals: Multipliers) -> FloatArray:
+    """[link]: what more interference at its receiver costs."""
+    # Of the step's links, those that are still in the working set.
+    cap_dual = duals.cap_dual[at.working[duals.working]]
+    link_value = duals.per_bit[at.links.flow] / rates.NATS_PER_BIT - cap_dual / rates.NATS_PER_BIT
+    return rates.interference_price(link_value.clip(0), at.signal, at.interference_plus_noise)
+
+
+def _pays(
+    at: Iterate, duals: Multipliers, charge: FloatArray, part: slice, may_enter: BoolArray
+) -> BoolArray:
     """The links that `may_enter` on the subchannels `part`, and have a negative reduced cost."""
     network = at.network
     # A share that a user holds for one direction has room for the other.
@@ -78,10 +89,6 @@ def _pays(at: Iterate, duals: Multipliers, part: slice, may_enter: BoolArray) ->
     idle = in_part._replace(subchannel=in_part.subchannel + part.start)
 
     i_plus_n = coupling(network, idle, at.links).interference_plus_noise(at.sent, len(idle.user))
-    # Of the step's links, those that are still in the working set.
-    cap_dual = duals.cap_dual[at.working[duals.working]]
-    link_value = per_nat[at.links.flow] - cap_dual / rates.NATS_PER_BIT
-    charge = rates.interference_price(link_value.clip(0), at.signal, at.interference_plus_noise)
     victim, source, gain = coupling(network, at.links, idle)
     marginal_cost = price[in_part.index] + totals(source, gain * charge[victim], len(idle.user))
     pays[in_part.index] = earning[in_part.index] / i_plus_n > _PAYS * marginal_cost
