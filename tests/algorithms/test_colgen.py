@@ -1,7 +1,9 @@
 from functools import partial
 
 import pytest
-from reference import LEVELS, MODES, GridSearch, affordable_levels, many_cell_network, tiny_network
+from grid_search import LEVELS, GridSearch, affordable_levels
+from random_networks import many_cell_network, tiny_network
+from reference import MODES
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.optimise.decomposition import limits

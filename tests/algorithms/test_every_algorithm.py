@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from reference import MODES, tiny_network, user_rates
+from random_networks import tiny_network
+from reference import MODES, user_rates
 from scipy.optimize import brentq, minimize_scalar
 
 import ibfd_pipeline as ibfd

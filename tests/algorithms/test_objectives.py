@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
+from grid_search import GridSearch
 from helpers import SMALL, ibfd_command, run_in_process, study_of
 from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
-from reference import MODES, GridSearch, real_radios, tiny_network, user_rates, utility
+from random_networks import real_radios, tiny_network
+from reference import MODES, user_rates, utility
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.model.utility import Utility, UtilityKind

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import MODES, block_choices, circuit_power, real_radios, user_rates
+from random_networks import real_radios
+from reference import MODES, block_choices, circuit_power, user_rates
 
 import ibfd_pipeline as ibfd
 

@@ -3,16 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
+from grid_search import GridSearch, affordable_levels
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from reference import (
-    MODES,
-    GridSearch,
-    affordable_levels,
-    many_cell_network,
-    real_radios,
-    tiny_network,
-)
+from random_networks import many_cell_network, real_radios, tiny_network
+from reference import MODES
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.algorithms import colgen as colgen_module

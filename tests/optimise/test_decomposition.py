@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 import xarray as xr
-from reference import block_rates, tiny_network
+from random_networks import tiny_network
+from reference import block_rates
 from scipy.optimize import brentq, minimize_scalar
 
 import ibfd_pipeline as ibfd

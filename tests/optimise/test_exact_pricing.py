@@ -5,7 +5,8 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numba import njit
-from reference import MODES, block_choices, block_rates, real_radios, tiny_network
+from random_networks import real_radios, tiny_network
+from reference import MODES, block_choices, block_rates
 
 import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
