@@ -125,7 +125,10 @@ def test_gains_in_two_groups_are_refused_and_an_association_in_another_is_pointe
 
 
 @pytest.mark.parametrize(
-    "start", [b"Octave-1-L\0", b"# Created by Octave 9", gzip.compress(b"#"), b" 1e-9 2e-9\n"]
+    "start",
+    [b"Octave-1-L\0", b"# Created by Octave 9", gzip.compress(b"#"), b" 1e-9 2e-9\n"],
+    # Named, since gzip's header holds the time, and all workers must collect the same names.
+    ids=["binary", "text", "zip", "ascii"],
 )
 def test_octaves_formats_get_the_hint_to_save_with_v7(start):
     Path("a.mat").write_bytes(start * 30)
