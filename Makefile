@@ -15,8 +15,12 @@ PIN := $(BIN)/python -m uv pip compile pyproject.toml --quiet --universal --pyth
 run: .venv/requirements.installed
 	@$(BIN)/ibfd run "$(CONFIG)" --cores $(CORES) $(ARGS)
 
+# The bytecode serves the many processes that tests start, also under PYTHONDONTWRITEBYTECODE.
+# With worksteal, the workers begin far apart, and so do not all compile the same solver at once.
 test: .venv/requirements-dev.installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/python -m compileall -q src
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+		-n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # A study through a private one-node Slurm, which the tests start and stop.
 test-slurm: .venv/requirements-dev.installed
