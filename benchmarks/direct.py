@@ -10,7 +10,8 @@ from scipy import sparse
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.arrays import BoolArray, FloatArray
-from ibfd_pipeline.channels.gains import settings_for, standard_channels
+from ibfd_pipeline.channels.gains import standard_channels
+from ibfd_pipeline.channels.inheritance import settings_for
 from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
 from ibfd_pipeline.model.network import Network
 

@@ -17,7 +17,8 @@ from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.admission import with_admission_control
 from ibfd_pipeline.algorithms.knowledge import Knowledge
 from ibfd_pipeline.algorithms.problem import Algorithm, Problem
-from ibfd_pipeline.channels.gains import POSITIONS, checksum, settings_for, standard_channels
+from ibfd_pipeline.channels.gains import POSITIONS, checksum, standard_channels
+from ibfd_pipeline.channels.inheritance import settings_for
 from ibfd_pipeline.compiling import interruptible
 from ibfd_pipeline.errors import InputError, named_users, warn
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION

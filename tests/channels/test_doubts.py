@@ -10,7 +10,8 @@ from helpers import ROOT, study_of
 from scipy.io import savemat
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.channels.gains import GAINS, settings_for, standard_channels
+from ibfd_pipeline.channels.gains import GAINS, standard_channels
+from ibfd_pipeline.channels.inheritance import settings_for
 from ibfd_pipeline.channels.sources import showing_sizes
 from ibfd_pipeline.cli import main
 from ibfd_pipeline.errors import InputWarning

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.channels import sources
-from ibfd_pipeline.channels.doubts import other_settings
 from ibfd_pipeline.channels.gains import GAINS
+from ibfd_pipeline.channels.inheritance import other_settings
 from ibfd_pipeline.channels.models.layout import draw_users, hexagonal_sites
 from ibfd_pipeline.channels.models.propagation import draw_gains
 from ibfd_pipeline.channels.plausibility import STRONG_GAIN

@@ -1,13 +1,13 @@
 """The variables of a dataset of channels: their checks, their standard form and a checksum."""
 
 import hashlib
-from collections.abc import Container, Mapping
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.doubts import near_misses, warn_of_dropped_settings
+from ibfd_pipeline.channels.doubts import near_misses
 from ibfd_pipeline.channels.fading_checks import check_coherent, check_reciprocal
 from ibfd_pipeline.channels.nodes import (
     POSITIONS,
@@ -22,9 +22,6 @@ from ibfd_pipeline.settings import (
     SIZES,
     Settings,
     check_network_size,
-    decode_settings,
-    encode_settings,
-    parse_settings,
 )
 
 #: The gains and their dimensions. Their order keys the fading's random streams: do not change it.
@@ -157,37 +154,16 @@ def check_needed_gains(settings: Settings, present: Container[str]) -> None:
             )
 
 
-def settings_for(
-    channels: xr.Dataset, given: Mapping[str, Any], *, scoring_only: bool = False
-) -> Settings:
-    """`given`, completed by the sizes of standard `channels` and the settings that drew them.
-
-    Warns of impossible gains, and of settings that only `draw_channels` was given; under
-    `scoring_only`, of those that can change a score. It removes their record from `channels`, so
-    that an algorithm may pass its `problem.channels` to `solve` with settings of its own.
-    """
-    recorded = decode_settings(channels.attrs.get("channel_settings", "{}"))
-    recorded |= {size: channels.sizes[dim] for size, dim in SIZES.items()}
-    settings = parse_settings(recorded | dict(given))
-    # Compared as they are recorded, which for a function is by its name.
-    effective = decode_settings(encode_settings(settings, recorded))
-    for name, value in recorded.items():
-        if effective[name] != value:
-            raise InputError(
-                f"{name}: {effective[name]} contradicts the channels, which have {value}. Leave it "
-                "out, or pass it to draw_channels too."
-            )
-    if settings.reciprocal and "reciprocal" not in recorded:
+def check_channels(channels: xr.Dataset, settings: Settings, shaping: Container[str]) -> None:
+    """Refuse standard `channels` that do not suit `settings`. Those in `shaping` drew them."""
+    if settings.reciprocal and "reciprocal" not in shaping:
         check_reciprocal(channels)
-    if settings.coherence_subchannels > 1 and "coherence_subchannels" not in recorded:
+    if settings.coherence_subchannels > 1 and "coherence_subchannels" not in shaping:
         check_coherent(channels, settings.coherence_subchannels)
     check_needed_gains(settings, set(map(str, channels)))
-    others = channels.attrs.pop("other_settings", "{}")
-    warn_of_dropped_settings(others, given, settings, scoring_only)
     used = needed_gains(settings.duplex, settings.cells, settings.users)
     gains = {name: channels[name].values for name in used}
     warn_of_excess(find_excess(gains, channels.attrs.get("highest_drawn_gain", 0)), used, settings)
-    return settings
 
 
 def checksum(channels: xr.Dataset) -> str:

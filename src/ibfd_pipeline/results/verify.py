@@ -10,7 +10,8 @@ import xarray as xr
 
 from ibfd_pipeline.algorithms.knowledge import Knowledge
 from ibfd_pipeline.channels.draw import draw_channels
-from ibfd_pipeline.channels.gains import checksum, settings_for, standard_channels
+from ibfd_pipeline.channels.gains import checksum, standard_channels
+from ibfd_pipeline.channels.inheritance import settings_for
 from ibfd_pipeline.channels.sources import realisation
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError

@@ -14,7 +14,8 @@ import xarray as xr
 
 from ibfd_pipeline.algorithms.registry import built_in, joined_solvers
 from ibfd_pipeline.channels.draw import draw_channels
-from ibfd_pipeline.channels.gains import settings_for, standard_channels
+from ibfd_pipeline.channels.gains import standard_channels
+from ibfd_pipeline.channels.inheritance import settings_for
 from ibfd_pipeline.channels.user_code import own_traceback
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.digests import recall_outlines
