@@ -99,6 +99,8 @@ def solve(
         warn(candidates.message())
     solver = registry.joined_solvers([entry.solver, *problem.solvers_used] if entry else [])
     variables = result_variables(candidates, knowledge.true, effective, bounds)
+    if effective.algorithm == "mm":
+        variables["start_was_searched"] = ((), float(problem.start_was_searched))
     result = _result(channels, effective, variables, solver, time.process_time() - began)
     for name in (
         ("peak_energy_efficiency", "rate_max")
@@ -213,7 +215,8 @@ def _result(
     solver: str,
     cpu_seconds: float,
 ) -> xr.Dataset:
-    variables = variables | {"cpu_seconds": ((), cpu_seconds)}
+    variables = {"start_was_searched": ((), np.nan)} | variables
+    variables["cpu_seconds"] = ((), cpu_seconds)
     for name, dim in POSITIONS.items():
         if name in channels:
             variables[name] = ((dim,), channels[name].values)

@@ -35,7 +35,8 @@ class Problem:
         options: the setting `options`, as a dict.
         rng: a NumPy generator, seeded from the channels' seed, or else from their gains.
         start, schedule: those that `solve` was given, as datasets; or None.
-        network, starts, solvers_used, notes, short_users: for the built-in algorithms. Not public.
+
+    The other attributes serve the built-in algorithms, and are not public.
 
     Example:
         >>> import ibfd_pipeline as ibfd
@@ -69,6 +70,7 @@ class Problem:
             abs(int(seed)) if is_seeded else int(checksum(channels), 16)
         )
         self.solvers_used: set[str] = set()
+        self.start_was_searched = False
         self.notes: list[str] = []
         self.short_users: list[int] = []
         self.network = self._whole_network = network = _shared or problem_network(

@@ -49,7 +49,7 @@ BUILT_IN = {
     "mm": BuiltIn(
         "mm.front",
         "Algorithm 1 (MM)",
-        own_settings=(*_MM_LIMITS, "penalty", "initial_power", "solver"),
+        own_settings=(*_MM_LIMITS, "penalty", "initial_power", "searched_start", "solver"),
         compiled=False,
         traced=True,
     ),

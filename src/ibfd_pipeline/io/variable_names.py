@@ -90,6 +90,7 @@ VARIABLES |= {
     "utility_efficiency_bound": (EFFICIENCY, "Upper bound on the utility over consumed power"),
     "utility_max_bound": (RATE, "Upper bound on the utility"),
     "stopped_by": ("1", "What ended the solve before it had done all that was asked"),
+    "start_was_searched": ("1", "Whether a local search improved the starts of mm"),
     "attempts": ("1", "Times that the seed was tried"),
 }
 

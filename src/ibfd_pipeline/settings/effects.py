@@ -6,6 +6,7 @@ from ibfd_pipeline.settings.model import Settings, unused_channel_settings
 SEARCH_SETTINGS = {
     *("algorithm", "options", "deltas", "reference_rate", "certify", "certify_steps", "solver"),
     *("penalty", "initial_power", "max_iterations", "convergence_tolerance", "starts"),
+    "searched_start",
     *("csi_error", "cross_link_csi_error", "assumed", "certify_gap", "threads", "time_limit_s"),
 }
 

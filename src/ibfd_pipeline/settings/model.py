@@ -238,6 +238,9 @@ class Settings(BaseModel):
     starts: Annotated[int, reads(count(100), int)] = setting(
         3, "mm: the starting assignments to try"
     )
+    searched_start: Annotated[bool, fields.flag] = setting(
+        True, "mm: where minimum rates bind, our local search improves the starting assignments"
+    )
     solver: Annotated[str, reads(fields.solver, str)] = setting(
         "auto", "mm: mosek, clarabel, ecos, …; auto is MOSEK where licensed, otherwise Clarabel"
     )

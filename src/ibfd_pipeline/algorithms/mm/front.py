@@ -29,6 +29,7 @@ def propose(problem: Problem) -> Iterator[Candidate]:
 def _front(runner: Runner, problem: Problem) -> Iterator[Candidate]:
     """The peak of the best start; then R_max, and from that start each target."""
     network, (plain, searched) = runner.network, peak_runs(runner)
+    problem.start_was_searched |= bool(searched)
     efficiency, rate = penalised.Efficiency(network), penalised.Rate(network)
     bests = [max(runs, key=lambda run: run.value(efficiency)) for runs in (plain, searched) if runs]
     peak = max(bests, key=lambda run: run.value(efficiency))

@@ -33,7 +33,8 @@ def peak_runs(runner: Runner) -> tuple[list[RunResult], list[RunResult]]:
     plain += [runner.run(objective, given.user, given) for given in runner.starts]
     best = max(plain, key=lambda run: run.value(objective))
     is_binding = not best.score or best.min_rate_elasticity > _BINDING
-    if not (is_binding and runner.network.rate_min.any()) or deadline.has_passed():
+    is_binding = is_binding and runner.network.rate_min.any()
+    if not (runner.settings.searched_start and is_binding) or deadline.has_passed():
         return plain, []
     spare = 0 if best.score else _SPARE_STARTS
     starts = 1 if best.score and best.min_rate_elasticity <= _MILD else starts

@@ -30,6 +30,7 @@ _OF_POINTS: Dimensions = {
 _OF_SOLVES = (
     *("peak_delta", "circuit_power", "cpu_seconds", "attempts", "distinct_points"),
     *("refused_candidates", "solver_failures", "n_cells", "n_users", "n_subchannels"),
+    "start_was_searched",
     *(name for name in VARIABLES if name.endswith(("_max", "_bound"))),
 )
 #: Every variable that holds a quantity, and not text or a user's number.

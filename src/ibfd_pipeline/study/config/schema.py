@@ -22,7 +22,8 @@ _GROUPS = {
         "deltas", "reference_rate", "association", "algorithm", "options",
     )),
     "The paper's algorithm": ("mm.md", (
-        "penalty", "initial_power", "max_iterations", "convergence_tolerance", "starts", "solver",
+        "penalty", "initial_power", "max_iterations", "convergence_tolerance", "starts",
+        "searched_start", "solver",
     )),
     "Proofs and long solves": ("certificates.md", (
         "certify", "certify_gap", "certify_steps", "threads", "time_limit_s",
