@@ -6,14 +6,14 @@ import ibfd_pipeline as ibfd
 from benchmarks.measuring import heading, row, solved
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.runs import Runner
-from ibfd_pipeline.algorithms.mm.start import assignment, associations
+from ibfd_pipeline.algorithms.mm.start import plain_starts
 from ibfd_pipeline.analysis import statistics
 
 
 def from_both_directions(problem: ibfd.Problem):
     """One run of `mm` from its first assignment, with each block's user sending both ways."""
     network = problem.network
-    user = assignment(network, next(associations(network)), 0)
+    user = next(plain_starts(network))
     both = np.tile(user.reshape(-1, 2, network.cells).max(axis=1), 2)
     yield Runner(problem).run(penalised.Efficiency(network), both).candidate
 

@@ -93,6 +93,7 @@ def solve(
         bounds = certify(problem, effective, candidates) if effective.certify else None
     if clock.has_cut:
         candidates.stopped_by = "time_limit_s"
+        candidates.notes.append("time_limit_s ended the solve, with the best that it had found.")
     if entry:
         _note_outcome(problem, candidates)
     elif candidates.refusals:
@@ -152,12 +153,14 @@ def _note_coverage(candidates: Candidates, is_known: bool) -> None:
 def _note_outcome(problem: Problem, candidates: Candidates) -> None:
     """Pass on what a built-in algorithm has said of its search."""
     candidates.notes += problem.notes
-    if short := named_users(candidates.short_users):
-        candidates.notes.append(f"Not all could be served: {short} fell short of a minimum rate.")
-    elif candidates.stopped_by == "time_limit_s":
-        return
-    elif not candidates.points and (short := named_users(problem.short_users)):
-        need = "a minimum rate" + ", or got no rate at all" * problem.network.utility.is_fair
+    network, peak = candidates.network, candidates.peak()
+    need = "a minimum rate"
+    if network.utility.is_fair:
+        need += ", or got no rate at all"
+    if peak and (short := named_users(set(peak.score.users_in_outage) - {*network.freed_users})):
+        candidates.notes.append(f"Not all could be served: {short} fell short of {need}.")
+    elif not (peak or candidates.is_infeasible or candidates.stopped_by or candidates.errors):
+        short = named_users(problem.short_users) or "some user"
         candidates.notes.append(f"Nothing feasible was found: {short} fell short of {need}.")
 
 

@@ -75,7 +75,7 @@ VARIABLES = {
 _RESERVED = frozenset((*VARIABLES, "method", "tolerance", "drop", "indexers"))
 VARIABLES |= {
     "bits_per_joule": ("bit/J", "Energy efficiency"),
-    "user_outage_share": ("1", "Share of users who miss a minimum rate"),
+    "user_outage_share": ("1", "Share of users in outage"),
     "sinr_dl_db": ("dB", "Downlink SINR"),
     "sinr_ul_db": ("dB", "Uplink SINR"),
     "planned_energy_efficiency": (EFFICIENCY, "Energy efficiency as planned"),

@@ -63,6 +63,8 @@ class Score:
     breaches: tuple[str, ...]
     #: The users who miss a minimum rate by more than that.
     short_users: IntArray
+    #: Those, the freed users, and those with a flow to which a fair utility gives no rate.
+    users_in_outage: IntArray
 
     @property
     def energy_efficiency(self) -> float:
@@ -87,8 +89,7 @@ class Score:
 
     @property
     def user_outage_share(self) -> float:
-        """The share of the users who miss a minimum rate, or were freed of it."""
-        return (len(self.short_users) + len(self.network.freed_users)) / self.network.users
+        return len(self.users_in_outage) / self.network.users
 
     @property
     def sinr_dl_db(self) -> FloatArray:
@@ -170,6 +171,10 @@ def score(network: Network, allocation: Allocation) -> Score:
         if (broken := ~(amount <= TOLERANCE * limit)).any():
             node = broken.argmax()
             breaches.append(f"{name.upper()}: {CONSTRAINTS[name][1].format(node, amount[node])}")
+    is_short = shortfall > TOLERANCE * network.rate_min
+    is_starved = network.utility.is_fair & network.utility.counts & (rate == 0)
+    in_outage = (is_short | is_starved).reshape(2, users).any(axis=0)
+    in_outage[list(network.freed_users)] = True
     return Score(
         network=network,
         sinr=np.where(power > 0, sinr, np.nan),
@@ -183,7 +188,8 @@ def score(network: Network, allocation: Allocation) -> Score:
         two_way_share=float(two_way.mean()),
         violations=violations,
         breaches=tuple(breaches),
-        short_users=np.unique(np.flatnonzero(shortfall > TOLERANCE * network.rate_min) % users),
+        short_users=np.flatnonzero(is_short.reshape(2, users).any(axis=0)),
+        users_in_outage=np.flatnonzero(in_outage),
     )
 
 

@@ -67,6 +67,8 @@ class Certifier:
         self.found: list[Allocation] = []
         #: Each cut, after the utility from which on it holds. That is above 0 only under max-min.
         self._cuts: list[tuple[float, Cut]] = []
+        #: For each kind of objective, what ended the last search for its cut.
+        self.stopped_by: dict[type[Objective], str] = {}
         self._least_utility = network.utility(network.rate_min) * (1 - TOLERANCE)
 
     def rate_max(self, start: Allocation | None) -> float:
@@ -231,6 +233,8 @@ class Certifier:
                     return relaxation
                 if is_done:
                     break
+        cause = "duality_gap" if bound.is_closed.all() else "certify_steps"
+        self.stopped_by[type(objective)] = "numerical_range" if bound.has_given_up else cause
         return relaxation
 
     def _bound_once(

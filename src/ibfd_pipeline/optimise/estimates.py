@@ -23,16 +23,22 @@ def strength_db(network: Network) -> FloatArray:
     return np.where(network.may_serve, strength + lacking * _NO_SIGNAL_DB, _FORBIDDEN_DB)
 
 
-def strongest_cells(strength: FloatArray, max_load: int) -> IntArray:
-    """[user]: the strongest association with at most `max_load` users a cell, or an even load."""
+def strongest_cells(strength: FloatArray, max_load: int, min_load: int = 0) -> IntArray:
+    """[user]: the strongest association with at most `max_load` users a cell, or an even load.
+
+    Each cell gets `min_load` users, as far as there are any that it can reach.
+    """
     cells, users = strength.shape
     max_load = max(max_load, -(-users // cells))
     strongest = strength.argmax(axis=0)
-    if np.bincount(strongest).max() <= max_load:
+    load = np.bincount(strongest, minlength=cells)
+    if min_load <= load.min() and load.max() <= max_load:
         return strongest
     from scipy.optimize import linear_sum_assignment  # Slow to load, and seldom needed.
 
-    user, place = linear_sum_assignment(strength.repeat(max_load, axis=0).T, maximize=True)
+    is_required = np.tile(np.arange(max_load) < min_load, cells)
+    value = strength.repeat(max_load, axis=0).T - is_required * _NO_SIGNAL_DB / 2
+    user, place = linear_sum_assignment(value, maximize=True)
     return np.where(strength[place // max_load, user] > _FORBIDDEN_DB, place // max_load, strongest)
 
 

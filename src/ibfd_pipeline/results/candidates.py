@@ -14,14 +14,6 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
 
 TRACES = {"energy_efficiency": float, "objective": float, "feasible": bool}
-#: What can end a solve before it has done all that was asked, and how `message` says it.
-STOPS = {
-    "time_limit_s": "time_limit_s ended the solve, with the best that it had found.",
-    "certify_steps": "certify_steps ran out before certify_gap was proven.",
-    "duality_gap": "certify_gap is below the duality_gap of this problem, which no search closes.",
-    "numerical_range": "certify_gap was not proven: the SINRs exceed the search's numerical_range.",
-    "algorithm": "certify_gap cannot be proven of this algorithm: better allocations were found.",
-}
 #: An allocation beats the known ones if it is better by this share.
 _BETTER = 1e-5
 
@@ -50,7 +42,7 @@ class Candidates:
     """The candidates of one problem."""
 
     network: Network
-    #: Whether a candidate may miss minimum rates. Only those with the fewest users short are kept.
+    #: Whether a candidate may miss minimum rates. Those with the least outage are kept.
     allow_outage: bool = False
     #: [subchannel, link]: the users that every candidate must keep, if any.
     schedule: IntArray | None = None
@@ -63,7 +55,7 @@ class Candidates:
     notes: list[str] = field(default_factory=list)
     #: Whether it is proven that no allocation meets the minimum rates.
     is_infeasible: bool = False
-    #: A key of `STOPS`, if the solve ended early.
+    #: What ended the solve early, or left its bounds wide; see docs/certificates.md.
     stopped_by: str = ""
 
     def extend(self, proposals: Iterable[Any]) -> None:
@@ -113,10 +105,13 @@ class Candidates:
         ):
             self.refusals.append("; ".join(breaches))
             return
-        if len(scored.short_users) < len(self.short_users):
+        if self.points and self._outage(scored) < self._outage(self.points[0].score):
             self.points.clear()
-        if not self.points or len(scored.short_users) == len(self.short_users):
+        if not self.points or self._outage(scored) == self._outage(self.points[0].score):
             self.points.append(Point(allocation.without_idle_links(), scored, run))
+
+    def _outage(self, scored: Score) -> tuple[int, ...]:
+        return (len(scored.users_in_outage), len(scored.short_users)) if self.allow_outage else ()
 
     @property
     def short_users(self) -> IntArray:
@@ -154,7 +149,7 @@ class Candidates:
         if self.refusals:
             refused, total = len(self.refusals), len(self.refusals) + len(self.points)
             parts.append(f"Refused {refused} of {total} candidates. The first: {self.refusals[0]}.")
-        return " ".join([*parts, *self.notes, *filter(None, [STOPS.get(self.stopped_by)])])
+        return " ".join(parts + self.notes)
 
 
 def _read_trace(trace: Any) -> dict[str, np.ndarray]:

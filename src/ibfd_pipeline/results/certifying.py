@@ -18,6 +18,16 @@ from ibfd_pipeline.results.candidates import Candidates, Point
 from ibfd_pipeline.results.dataset import Bounds
 from ibfd_pipeline.settings import Settings
 
+#: Without `certify_gap`, a result says why its gap is wider than this.
+_WIDE_GAP = 0.05
+#: The values of `stopped_by` that explain a wide gap, and how `message` says them.
+_CAUSES = {
+    "certify_steps": "certify_steps ran out. Under certify_gap alone, the search goes on",
+    "duality_gap": "this problem has a duality_gap, which no certify_gap closes",
+    "numerical_range": "the SINRs exceed the numerical_range of the search for a certify_gap",
+    "algorithm": "better allocations than this algorithm's were found, so no certify_gap helps",
+}
+
 _log = logging.getLogger(__name__)
 
 
@@ -48,8 +58,13 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
                 certifier.power(target, start)
     goals: dict[Objective, Callable[[], Point | None]] = {MaxEfficiency(network): candidates.peak}
     goals[MaxRate(network)] = candidates.highest
-    asked = list(goals)[: 1 + (1 in settings.deltas)] if settings.certify_gap else []
-    stops = [certifier.close(goal, _start(goals[goal]()), settings.certify_gap) for goal in asked]
+    asked, gap = list(goals)[: 1 + (1 in settings.deltas)], settings.certify_gap
+    stops = {
+        goal: certifier.close(goal, _start(goals[goal]()), gap)
+        if gap
+        else certifier.stopped_by.get(type(goal))
+        for goal in asked
+    }
     entry = registry.built_in(settings.algorithm)
     may_restart = bool(entry and entry.accepts_starts and candidates.schedule is None)
     if may_restart and any(map(candidates.is_beaten_by, certifier.found)):
@@ -77,10 +92,16 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     targets = rate_targets(settings, candidates.utility_max)
     powers = np.array([least_power(target) for target in targets])
     bounds = {goal: certifier.bound(goal, _start(best())) for goal, best in goals.items()}
-    for goal, stop in zip(asked, stops, strict=True):
+    for goal, stop in stops.items():
         found = goal.value(point.score) if (point := goals[goal]()) else 0.0
-        if bounds[goal] > found * (1 + (settings.certify_gap or 0)):
-            candidates.stopped_by = candidates.stopped_by or stop or "algorithm"
+        met, within = goal.value_of(goal.best(*certifier.found)), 1 + (gap or _WIDE_GAP)
+        if point and bounds[goal] > found * within and not deadline.current().has_cut:
+            cause = stop if stop and bounds[goal] > met * within else "algorithm"
+            above = f"{bounds[goal] / found - 1:.1%}" if found else "far"
+            candidates.stopped_by = candidates.stopped_by or cause
+            candidates.notes.append(
+                f"The bound on the {goal.name} is {above} above the result: {_CAUSES[cause]}."
+            )
     efficiency, rate_max = bounds.values()
     return Bounds(efficiency, rate_max, powers)
 

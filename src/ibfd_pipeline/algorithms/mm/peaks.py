@@ -10,7 +10,7 @@ from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.local_search.sweeps import improved
 from ibfd_pipeline.algorithms.mm.repair import repaired
 from ibfd_pipeline.algorithms.mm.runs import Runner, RunResult
-from ibfd_pipeline.algorithms.mm.start import assignment, associations, varied_associations
+from ibfd_pipeline.algorithms.mm.start import assignment, plain_starts, varied_associations
 from ibfd_pipeline.arrays import IntArray
 
 _REPAIRS = 8
@@ -33,8 +33,8 @@ def peak_runs(runner: Runner) -> tuple[list[RunResult], list[RunResult]]:
     plain += [runner.run(objective, given.user, given) for given in runner.starts]
     best = max(plain, key=lambda run: run.value(objective))
     is_binding = not best.score or best.min_rate_elasticity > _BINDING
-    is_binding = is_binding and runner.network.rate_min.any()
-    if not (runner.settings.searched_start and is_binding) or deadline.has_passed():
+    may_search = runner.settings.searched_start and runner.network.rate_min.any()
+    if not (may_search and is_binding) or deadline.has_passed():
         return plain, []
     spare = 0 if best.score else _SPARE_STARTS
     starts = 1 if best.score and best.min_rate_elasticity <= _MILD else starts
@@ -56,8 +56,7 @@ def _from_plain_starts(
 ) -> Iterator[list[RunResult]]:
     seen: set[bytes] = set()
     least_loss = np.inf
-    for number, serving in enumerate(associations(runner.network)):
-        user = assignment(runner.network, serving, number)
+    for user in plain_starts(runner.network):
         runs = list(_with_repairs(runner, objective, user, seen, least_loss))
         least_loss = min([least_loss, *(run.loss for run in runs if run.score)])
         yield runs

@@ -31,32 +31,41 @@ _IMPOSSIBLE = -1e9
 _EDGE_DB = 1.5
 
 
-def associations(network: Network) -> Iterator[IntArray]:
-    """Each user's cell, without end: the strongest, under varied limits on a cell's load."""
+def plain_starts(network: Network) -> Iterator[IntArray]:
+    """Assignments without end, on the strongest association under varied limits on a cell's load.
+
+    Those that leave no cell idle leave no resource block idle either. At nominal powers a link may
+    seem to do harm that power control would undo, and at a large λ no step can add it later.
+    """
     strength = estimates.strength_db(network)
-    return (estimates.strongest_cells(strength, load) for load in cycle(_max_loads(network)))
+    for number, (most, fewest) in enumerate(cycle(_loads(network))):
+        serving = estimates.strongest_cells(strength, most, fewest)
+        yield assignment(network, serving, number, uses_all_blocks=fewest > 0)
 
 
 def varied_associations(network: Network) -> Iterator[IntArray]:
-    """Like `associations`; but after the first, users near a cell's edge may change sides."""
+    """Each user's cell, without end. After the first, users near a cell's edge may change sides."""
     strength, rng = estimates.strength_db(network), np.random.default_rng(0)
-    for number, load in enumerate(cycle(_max_loads(network)[1:])):
+    for number, load in enumerate(cycle(_loads(network)[1:])):
         noise = rng.normal(0, _EDGE_DB * bool(number), strength.shape)
-        yield estimates.strongest_cells(strength + noise, load)
+        yield estimates.strongest_cells(strength + noise, *load)
 
 
-def _max_loads(network: Network) -> list[int]:
-    """Limits on the users of a cell; 0 asks for an even load."""
-    max_load = network.subchannels // 2 if network.rate_min.any() else network.users
-    return [max_load, max_load, min(max_load, -(-network.users // network.cells) + 1), 0]
+def _loads(network: Network) -> list[tuple[int, int]]:
+    """The most and the fewest users of a cell; at most 0 asks for an even load."""
+    most = network.subchannels // 2 if network.rate_min.any() else network.users
+    nearly_even = min(most, -(-network.users // network.cells) + 1)
+    return [(most, 0), (most, 0), (nearly_even, 1), (0, 1)]
 
 
-def assignment(network: Network, serving: IntArray, seed: int) -> IntArray:
+def assignment(
+    network: Network, serving: IntArray, seed: int, *, uses_all_blocks: bool = False
+) -> IntArray:
     """[subchannel, link]: the users, in their cells `serving`. `seed` orders the cells."""
     schedule = _CellByCell(network, serving)
     order = np.random.default_rng(seed).permutation(network.cells)
     for cell in np.tile(order, _SWEEPS if network.cells > 1 else 1):
-        schedule.fill(cell)
+        schedule.fill(cell, _IMPOSSIBLE if uses_all_blocks else 0)
     return schedule.user.reshape(network.subchannels, -1)
 
 
@@ -84,8 +93,8 @@ class _CellByCell:
         #: What `_demands` gave for a cell and its sharing users. No sweep changes that.
         self._known_demands: dict[tuple[int, bytes], tuple[IntArray, FloatArray]] = {}
 
-    def fill(self, cell: int) -> None:
-        """Assign the cell's blocks anew, given those of the others."""
+    def fill(self, cell: int, least_value: float) -> None:
+        """Assign the cell's blocks anew. One that adds no more than `least_value` stays idle."""
         members = np.flatnonzero(self.serving == cell)
         self.user[:, :, cell], self.sent[:, :, cell], self.required[:, :, cell] = -1, 0, 0
         if not len(members):
@@ -93,7 +102,7 @@ class _CellByCell:
         added_value, rate = self._options(cell, members)
         flat = added_value.reshape(len(added_value), -1)
         best, (member, pattern) = flat.max(axis=1), np.divmod(flat.argmax(axis=1), len(_PATTERNS))
-        used = best > 0
+        used = best > least_value
 
         # One two-way block may meet both minimum rates of a user. Match with and without such.
         needed = self.network.rate_min.reshape(2, -1).T[members]

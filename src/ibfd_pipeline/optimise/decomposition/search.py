@@ -67,7 +67,7 @@ def search(
     if best is None:
         _log.info("%s: no feasible point, after %d rounds of pricing", objective, relaxation.rounds)
         nearest = score(network, rounded(pool.columns, root, network.subchannels))
-        short = root.short_users if len(root.short_users) else nearest.short_users
+        short = root.short_users if len(root.short_users) else nearest.users_in_outage
         return SearchResult(None, np.nan, short)
     found = objective.value_of(best)
     master = objective.at(root.utility, root.amplifier_power)
