@@ -2,7 +2,10 @@
 
 import gzip
 import io
+import os
 import struct
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -15,12 +18,9 @@ from scipy.io import savemat
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
-from ibfd_pipeline.errors import InputWarning
+from ibfd_pipeline.channels.sources import realisation
 
-pytestmark = [
-    pytest.mark.usefixtures("folder"),
-    pytest.mark.filterwarnings("error::ibfd_pipeline.errors.InputWarning"),
-]
+pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("error::UserWarning")]
 DRAWN = ibfd.draw_channels(4, cells=2, users=3, subchannels=5)[list(GAINS)].drop_attrs()
 ARRAYS = {name: DRAWN[name].values for name in GAINS}
 TURNED = {name: np.moveaxis(gain, 2, 0) for name, gain in ARRAYS.items()}
@@ -115,12 +115,12 @@ def test_dims_as_a_matlab_string_is_not_passed_over():
         read("a.mat")
 
 
-def test_gains_in_two_groups_are_refused_and_an_association_in_another_is_pointed_out():
+def test_gains_in_two_groups_are_refused_and_so_is_an_association_in_another():
     save_hdf5("a.h5", {"one/gain_dl": ARRAYS["gain_dl"], "two/gain_dl": ARRAYS["gain_dl"]})
     with pytest.raises(ibfd.InputError, match="several groups: one, two"):
         read("a.h5")
     save_hdf5("b.h5", ARRAYS | {"nodes/serving_bs": [0, 1, 1]})
-    with pytest.warns(InputWarning, match="nodes/serving_bs: is ignored"):
+    with pytest.raises(ibfd.InputError, match=r"nodes/serving_bs: .* would be ignored"):
         read("b.h5")
 
 
@@ -145,10 +145,123 @@ def test_a_longer_axis_that_is_none_of_ours_gets_advice_that_fits(axis, advice):
         read("a.nc")
 
 
-def test_an_uplink_that_would_fit_both_ways_is_pointed_out():
+def test_an_uplink_alone_is_sent_by_the_users():
     np.savez("a.npz", gain_ul=np.array([[1, 2], [3, 4]]) * 1e-9, dims="tx rx")
-    with pytest.warns(InputWarning, match="tx is read as the users"):
-        assert read("a.npz").gain_ul.sel(bs=1, user=0, subchannel=0) == 2e-9
+    assert read("a.npz").gain_ul.sel(bs=1, user=0, subchannel=0) == 2e-9
+
+
+H = np.sqrt(ARRAYS["gain_dl"]) * np.exp(1j * np.arange(5))
+PARTS = np.stack([H.real, H.imag], -1)
+SQUARE = ARRAYS["gain_dl"][:, :2]
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"h_dl": PARTS, "h_bs_bs": PARTS[:, :2]}, "h_dl_re and h_dl_im.* dims"),
+        ({"h_dl": PARTS[:, :, 0]}, "h_dl_re and h_dl_im.* dims"),
+        ({"h_dl": np.stack([H.real, H.imag])[:, 0]}, "h_dl_re and h_dl_im.* dims"),
+        ({"gain_dl": SQUARE, "gain_ul": SQUARE, "dims": "tx rx subchannel"}, "axes bs and user"),
+        ({"gain_dl": ARRAYS["gain_dl"][0]}, "cells by users, or users by subchannels"),
+        ({"gain_dl": 0 * SQUARE}, "no link has a signal"),
+        ({"gain_dl": SQUARE, "servingBS": [1, 2]}, "servingBS"),
+        ({"gain_dl": SQUARE, "bs_x_m": [11.5, 11.503]}, "degrees or km"),
+    ],
+)
+def test_an_ambiguous_file_is_refused_but_still_gives_gains_to_verify_against(arrays, message):
+    savemat("a.mat", arrays)
+    with pytest.raises(ibfd.InputError, match=message):
+        read("a.mat")
+    assert "gain_dl" in realisation("a.mat", 0, strict=False)
+
+
+@pytest.mark.parametrize("dims", [{}, {"dims": "bs user subchannel part"}])
+def test_parts_on_an_axis_that_fits_no_order_get_the_same_advice(dims):
+    np.savez("a.npz", h_dl=PARTS, **dims)
+    with pytest.raises(ibfd.InputError, match="h_dl_re and h_dl_im"):
+        read("a.npz")
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"h_dl_re": H.real, "h_dl_im": H.imag},
+        {"h_dl": abs(H)},
+        {"h_dl": np.stack([abs(H), H.real], -1), "dims": "bs user subchannel seed"},
+    ],
+)
+def test_real_coefficients_that_are_not_ambiguous_are_read(arrays):
+    np.savez("a.npz", **arrays)
+    np.testing.assert_allclose(read("a.npz").gain_dl, ARRAYS["gain_dl"])
+
+
+def save_packed(path, name, stored, attrs):
+    with h5py.File(path, "w") as file:
+        file[name] = stored.reshape(1, 1, -1)
+        file[name].attrs.update(attrs)
+
+
+@pytest.mark.parametrize(
+    ("name", "stored", "attrs"),
+    [
+        ("gain_dl_db", np.int16([-8000, -10000]), {"scale_factor": 0.01, "_FillValue": -1}),
+        ("gain_dl_db", np.uint8([20, 0]), {"add_offset": np.int8([-100])}),
+        (
+            "gain_dl_db",
+            np.int8([-56, 0]),
+            {"_Unsigned": "true", "scale_factor": 0.1, "add_offset": -100},
+        ),
+        ("gain_dl", np.float32([100, 1]), {"scale_factor": [1e-10], "scale": "linear"}),
+        (
+            "h_dl",
+            np.array([(60, 80), (0, -10)], [("re", "i1"), ("im", "i1")]),
+            {"scale_factor": 1e-6},
+        ),
+    ],
+)
+def test_packed_values_are_unpacked(name, stored, attrs):
+    save_packed("a.h5", name, stored, attrs)
+    np.testing.assert_allclose(read("a.h5").gain_dl.values.ravel(), [1e-8, 1e-10])
+
+
+@pytest.mark.parametrize(
+    ("attrs", "message"),
+    [
+        ({"_FillValue": -128}, "missing at bs 0, user 0, subchannel 1.* -inf"),
+        ({"missing_value": [0, -128], "scale_factor": 0.9}, "missing at .* subchannel 1"),
+        ({"valid_range": [-127, 0]}, "missing at .* subchannel 1"),
+        ({"valid_max": -100}, "missing at .* subchannel 0"),
+        ({"ScaleFactor": 0.5}, "ScaleFactor would be ignored"),
+        ({"offset": -20}, "offset would be ignored"),
+    ],
+)
+def test_missing_values_and_other_ways_of_packing_are_refused(attrs, message):
+    save_packed("a.h5", "gain_dl_db", np.int8([-90, -128]), attrs)
+    with pytest.raises(ibfd.InputError, match=f"gain_dl_db: .*{message}"):
+        read("a.h5")
+
+
+def test_a_file_that_the_program_has_open_is_read_or_said_to_be_open():
+    """In a process of its own, since HDF5 locks files only if it is loaded before this package."""
+    save_hdf5("a.h5", ARRAYS)
+    save_mat_73_with_a_cell("a.mat")
+    DRAWN.assign_coords(bs=["roof", "mast"]).to_netcdf("a.nc")
+    code = """from h5py import File
+from netCDF4 import Dataset
+import ibfd_pipeline as ibfd
+holders = [(File, name, mode) for name in ("a.h5", "a.mat") for mode in ("r", "r+")]
+holders += [(File, "a.nc", "r"), (Dataset, "a.nc", "r"), (Dataset, "a.nc", "a")]
+for opener, name, mode in holders:
+    with opener(name, mode):
+        try:
+            print(ibfd.draw_channels(channel_file=name).gain_dl.values.max())
+        except ibfd.InputError as error:
+            print(error)"""
+    env = {key: value for key, value in os.environ.items() if not key.startswith("HDF5")}
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    *gains, written = done.stdout.splitlines()
+    assert gains == [str(ARRAYS["gain_dl"].max())] * 6
+    assert written == gains[0] or "open for writing" in written
 
 
 def test_named_axes_without_a_subchannel_are_flat_over_the_setting():
@@ -217,10 +330,11 @@ def test_the_association_follows_the_labels_unless_its_name_says_how_it_counts(
         assert found.serving_bs.values.tolist() == [1, 0, 1]
 
 
-def test_an_association_that_fits_labels_and_indices_takes_the_labels_and_says_so():
+def test_an_association_that_fits_labels_and_indices_is_refused():
     np.savez("a.npz", **ARRAYS, bs=[1, 2], serving_bs=[1, 1, 1])
-    with pytest.warns(InputWarning, match="serving_bs: is read as the labels"):
-        assert read("a.npz").serving_bs.values.tolist() == [0, 0, 0]
+    with pytest.raises(ibfd.InputError, match="serving_bs: may hold the labels"):
+        read("a.npz")
+    assert realisation("a.npz", 0, strict=False).serving_bs.values.tolist() == [0, 0, 0]
 
 
 def with_sites(x, y, x_units="", y_units=""):
@@ -233,26 +347,37 @@ def test_positions_are_converted_from_their_units():
     assert with_sites([0, 0.25], [0, 0], "km", "km").bs_x_m.values.tolist() == [0, 250]
     on_the_equator = with_sites([5, 5.001], [0, 0], "degrees_east", "degrees_north")
     assert np.ptp(on_the_equator.bs_x_m.values) == pytest.approx(111.3195, abs=1e-3)
-    with pytest.warns(InputWarning, match="in degrees, or in km"):
-        with_sites([5, 5.001], [0, 0])
+    assert with_sites([0, 0.25], [0, 0], "m", "m").bs_x_m.values.tolist() == [0, 0.25]
 
 
-def test_complex_positions_are_x_plus_iy_or_are_left_out():
-    with pytest.warns(InputWarning, match=r"bs_x_m: .* x \+ iy"):
-        channels = with_sites([1 + 2j, 30 + 40j], [0, 0])
+def test_complex_positions_are_x_plus_iy():
+    channels = with_sites([1 + 2j, 30 + 40j], [0, 0])
     assert (list(channels.bs_x_m), list(channels.bs_y_m)) == ([1, 30], [2, 40])
-    with pytest.warns(InputWarning, match="bs_x_m: .* left out"):
-        assert "bs_x_m" not in with_sites([1 + 2j, 30 + 40j], [7, 8])
 
 
-def test_complex_values_that_were_never_written_are_noticed():
+@pytest.mark.parametrize(
+    ("sites", "message"),
+    [
+        (([5, 5.001], [0, 0]), "within 1 m"),
+        (([1 + 2j, 30 + 40j], [7, 8]), "bs_x_m: is complex"),
+        (([0, 90], [0, 0], "yard"), "bs_x_m: has the units yard"),
+        (([5, 5.001], [0, 90], "degrees"), "bs_y_m: not in degrees"),
+        (([5, 5.001], [0, 0], "degrees_east", "degrees_east"), "a longitude and a latitude"),
+    ],
+)
+def test_positions_that_would_give_a_wrong_map_are_refused(sites, message):
+    with pytest.raises(ibfd.InputError, match=message):
+        with_sites(*sites)
+
+
+def test_complex_values_that_were_never_written_are_refused():
     with netCDF4.Dataset("a.nc", "w", auto_complex=True) as file:
         for dim, size in (sizes := {"seed": 3, "bs": 2, "user": 3, "subchannel": 5}).items():
             file.createDimension(dim, size)
         h = file.createVariable("h_dl", np.complex128, tuple(sizes))
         h[0, :, :2] = h[1, :, :, :4] = 1e-5j
     assert not read("a.nc").gain_dl.sel(user=2).any()  # a user without a path is ordinary
-    with pytest.warns(InputWarning, match="h_dl: is 0 throughout a base station or a subchannel"):
+    with pytest.raises(ibfd.InputError, match="h_dl: is 0 throughout a base station or a sub"):
         read("a.nc", 1)
-    with pytest.raises(ibfd.InputError, match="seed 2: h_dl: is 0 throughout"):
+    with pytest.raises(ibfd.InputError, match="seed 2: h_dl: no link has a signal"):
         read("a.nc", 2)

@@ -1,3 +1,4 @@
+import gzip
 import pickle
 from pathlib import Path
 
@@ -47,6 +48,7 @@ WRITERS = {
     "complex.mat": lambda path: savemat(path, COMPLEX),
     "hdf5.mat": lambda path: save_mat_73(path, ARRAYS),
     "a.csv": lambda path: Path(path).write_text(as_csv()),
+    "a.csv.gz": lambda path: Path(path).write_bytes(gzip.compress(as_csv().encode())),
     "spreadsheet.csv": lambda path: Path(path).write_bytes(SPREADSHEET.encode()),
 }
 
@@ -89,7 +91,9 @@ def test_a_seed_picks_a_realisation_and_one_beyond_them_is_refused():
     ("arrays", "message"),
     [
         ({"gain_dl": -ARRAYS["gain_dl"]}, "at bs 0, user 0, subchannel 0"),
-        ({"gain_dl": np.nan * ARRAYS["gain_dl"]}, "is nan"),
+        ({"gain_dl": np.nan * ARRAYS["gain_dl"]}, "gain_dl: is NaN .* write 0"),
+        ({"gain_dl_db": np.nan * ARRAYS["gain_dl"]}, "gain_dl_db: is NaN .* write -inf"),
+        ({"gain_dl_db": np.inf * ARRAYS["gain_dl"]}, "gain_dl_db: gives a gain above 300 dB"),
         ({"gain_dl_db": -IN_DB["gain_dl_db"]}, "like a path loss"),
         ({"gain_dl": np.ones((2, 3, 4, 5))}, "first axis or the last"),
         ({"gain_dl": ARRAYS["gain_dl"]}, "needs gain_ul"),
@@ -99,6 +103,23 @@ def test_doubtful_gains_are_refused_with_the_cause(arrays, message):
     np.savez("bad.npz", **arrays)
     with pytest.raises(ibfd.InputError, match=message):
         ibfd.solve(ibfd.draw_channels(channel_file="bad.npz"))
+
+
+@pytest.mark.parametrize("cell", ["NaN", ""])
+def test_a_missing_value_in_a_column_of_db_gets_advice_in_db(cell):
+    rows = "link,tx,rx,subchannel,gain_db\ndl,0,0,0,-90\ndl,0,0,1,"
+    Path("a.csv").write_text(rows + cell)
+    with pytest.raises(ibfd.InputError, match=r"gain_db: .* line 3.* write -inf"):
+        ibfd.draw_channels(channel_file="a.csv")
+    Path("a.csv").write_text(rows + "-inf")
+    assert ibfd.draw_channels(channel_file="a.csv").gain_dl.values.tolist() == [[[1e-9, 0]]]
+
+
+@pytest.mark.parametrize(("name", "message"), [("a.xlsx", "is a .xlsx"), ("a.nc.gz", "Unpack")])
+def test_a_channel_file_of_another_format_is_named_as_such(name, message):
+    Path(name).touch()
+    with pytest.raises(ibfd.InputError, match=message):
+        ibfd.draw_channels(channel_file=name)
 
 
 def test_no_pickle_is_loaded(monkeypatch):

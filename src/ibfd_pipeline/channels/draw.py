@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.channels import sources
+from ibfd_pipeline.channels.checks import STRONG_GAIN
 from ibfd_pipeline.channels.gains import GAINS
 from ibfd_pipeline.channels.inheritance import other_settings
 from ibfd_pipeline.channels.models.layout import draw_users, hexagonal_sites
 from ibfd_pipeline.channels.models.propagation import draw_gains
-from ibfd_pipeline.channels.plausibility import STRONG_GAIN
 from ibfd_pipeline.channels.user_model import call_user_model
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION

@@ -1,28 +1,21 @@
-"""The variables of a dataset of channels: their checks, their standard form and a checksum."""
+"""The variables of a dataset of channels: their names, their standard form and a checksum."""
 
 import hashlib
-from collections.abc import Container
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.doubts import near_misses
-from ibfd_pipeline.channels.fading_checks import check_coherent, check_reciprocal
 from ibfd_pipeline.channels.nodes import (
     POSITIONS,
     SERVING,
+    check_association,
     positions_in_metres,
     serving_indices,
 )
-from ibfd_pipeline.channels.plausibility import find_excess, warn_of_excess
-from ibfd_pipeline.errors import InputError, warn
+from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import labelled
-from ibfd_pipeline.settings import (
-    SIZES,
-    Settings,
-    check_network_size,
-)
+from ibfd_pipeline.settings import SIZES, check_network_size
 
 #: The gains and their dimensions. Their order keys the fading's random streams: do not change it.
 GAINS: dict[str, tuple[str, ...]] = {
@@ -44,12 +37,6 @@ GAIN_NAMES = {
         f"{h}_im": "im",
     }.items()
 }
-#: Each name that a file may use, and the variable that it gives.
-SPELLINGS = (
-    {name: gain for name, (gain, _) in GAIN_NAMES.items()}
-    | dict.fromkeys(SERVING, "serving_bs")
-    | {name: name for name in POSITIONS}
-)
 #: Far above any real gain, and far below where the model's products would overflow.
 MAX_GAIN = 1e30
 
@@ -59,6 +46,19 @@ def standard_channels(channels: xr.Dataset) -> xr.Dataset:
 
     A gain that is all that already is not copied, so do not edit the result's values.
     """
+    variables = _solved_variables(channels)
+    check_association(channels)
+    for name, metres in positions_in_metres(channels).items():
+        variables[name] = ((POSITIONS[name],), metres)
+    return labelled(variables, channels.attrs)
+
+
+def standard_gains(channels: xr.Dataset) -> xr.Dataset:
+    """The part of `standard_channels` that the `checksum` covers, without `check_association`."""
+    return labelled(_solved_variables(channels), channels.attrs)
+
+
+def _solved_variables(channels: xr.Dataset) -> dict[str, Any]:
     if not isinstance(channels, xr.Dataset):
         raise InputError(
             f"channels: needs an xarray.Dataset, such as draw_channels gives, not "
@@ -71,17 +71,12 @@ def standard_channels(channels: xr.Dataset) -> xr.Dataset:
         _check_dimensions(channels[name], GAINS[name])
     check_network_size(*(channels.sizes[dim] for dim in SIZES.values()))
     variables: dict[str, Any] = {name: (GAINS[name], _gain(channels[name])) for name in present}
-    if serving := next((name for name in SERVING if name in channels), None):
-        _check_dimensions(channels[serving], ("user",))
-        labels = channels["bs"].values.tolist() if "bs" in channels.coords else None
-        indices = serving_indices(channels[serving], channels.sizes["bs"], labels)
-        variables["serving_bs"] = (("user",), indices)
-    for name, metres in positions_in_metres(channels).items():
-        variables[name] = ((POSITIONS[name],), metres)
-    ignored = [str(name) for name in channels.variables if name not in (*variables, *POSITIONS)]
-    for name, meant in near_misses(ignored, SPELLINGS, variables).items():
-        warn(f"{name}: is ignored. Did you mean {meant}?")
-    return labelled(variables, channels.attrs)
+    serving = [name for name in SERVING if name in channels]
+    for name in serving:
+        _check_dimensions(channels[name], ("user",))
+    if serving:
+        variables["serving_bs"] = (("user",), serving_indices(channels, serving[0]))
+    return variables
 
 
 def _check_dimensions(variable: xr.DataArray, dims: tuple[str, ...]) -> None:
@@ -125,45 +120,24 @@ def _gain(variable: xr.DataArray) -> np.ndarray:
         bad = ~((gain >= 0) & (gain <= MAX_GAIN))
         index = np.unravel_index(bad.argmax(), bad.shape)
         place = ", ".join(f"{dim} {i}" for dim, i in zip(dims, index, strict=True))
-        hint = f" In a file, name values in dB {variable.name}_db." if gain[index] < 0 else ""
         raise InputError(
-            f"{variable.name}: is {gain[index]:g} at {place}, but a linear power gain lies from 0 "
-            f"to {MAX_GAIN:g}.{hint}"
+            out_of_range(variable.attrs.get("stored_as", variable.name), gain[index], f"at {place}")
         )
     return gain
 
 
-def needed_gains(duplex: str, cells: int, users: int) -> list[str]:
-    """The gains that can enter an SINR under this duplex mode."""
-    needed = {"downlink": ["gain_dl"], "uplink": ["gain_ul"]}.get(duplex, ["gain_dl", "gain_ul"])
-    if duplex in ("full", "flexible", "three_node"):
-        if users > 1 and (cells > 1 or duplex == "three_node"):
-            needed.append("gain_user_user")
-        if cells > 1:
-            needed.append("gain_bs_bs")
-    return needed
-
-
-def check_needed_gains(settings: Settings, present: Container[str]) -> None:
-    """Refuse channels that lack a gain which the duplex mode depends on."""
-    for name in needed_gains(settings.duplex, settings.cells, settings.users):
-        if name not in present:
-            raise InputError(
-                f"duplex: {settings.duplex} needs {name}, which the channels lack. Add it (zeros, "
-                "if those links do not interfere), or choose another mode."
-            )
-
-
-def check_channels(channels: xr.Dataset, settings: Settings, shaping: Container[str]) -> None:
-    """Refuse standard `channels` that do not suit `settings`. Those in `shaping` drew them."""
-    if settings.reciprocal and "reciprocal" not in shaping:
-        check_reciprocal(channels)
-    if settings.coherence_subchannels > 1 and "coherence_subchannels" not in shaping:
-        check_coherent(channels, settings.coherence_subchannels)
-    check_needed_gains(settings, set(map(str, channels)))
-    used = needed_gains(settings.duplex, settings.cells, settings.users)
-    gains = {name: channels[name].values for name in used}
-    warn_of_excess(find_excess(gains, channels.attrs.get("highest_drawn_gain", 0)), used, settings)
+def out_of_range(name: str, gain: float, place: str) -> str:
+    """Why the linear `gain` is refused, in the terms of the array or column that it came from."""
+    is_db = name.lower().endswith("_db")
+    if np.isnan(gain):
+        none = "-inf" if is_db else "0"
+        return f"{name}: is NaN or missing {place}. For a link without a signal, write {none}."
+    if gain < 0:
+        return (
+            f"{name}: is {gain:g} {place}, but a linear power gain is not negative. In a file, "
+            f"name values in dB {name}_db."
+        )
+    return f"{name}: gives a gain above {10 * np.log10(MAX_GAIN):g} dB {place}, which no link has."
 
 
 def checksum(channels: xr.Dataset) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from ibfd_pipeline.channels.gains import check_channels
+from ibfd_pipeline.channels.checks import check_channels
 from ibfd_pipeline.errors import InputError, warn
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings, encode_settings, parse_settings
 from ibfd_pipeline.settings.effects import SEARCH_SETTINGS, idle_settings

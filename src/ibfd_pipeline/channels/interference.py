@@ -69,14 +69,16 @@ def interference_channel(
         "gain_dl": (GAINS["gain_dl"], matrix.T[..., None]),
         "serving_bs": (("user",), np.arange(links)),
     }
-    return standard_channels(xr.Dataset(variables)).copy(deep=True), settings
+    # The noise was stated with the gains, so no SNR is a mistake of units, however high it is.
+    channels = xr.Dataset(variables, attrs={"highest_drawn_gain": float(matrix.max())})
+    return standard_channels(channels).copy(deep=True), settings
 
 
 def _real(name: str, values: Any) -> FloatArray:
     try:
         return np.asarray(values).astype(float, casting="same_kind")
     except (TypeError, ValueError):
-        hint = " For complex coefficients h, give abs(h)**2." * (name == "gain")
+        hint = " For complex coefficients h, give abs(h)**2." if name == "gain" else ""
         raise InputError(f"{name}: needs real numbers.{hint}") from None
 
 

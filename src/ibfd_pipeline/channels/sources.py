@@ -9,15 +9,15 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ibfd_pipeline.errors import InputError, suggest, warn
+from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.settings import SIZES, Settings, parse_settings
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ibfd_pipeline.channels.checks import StrongGain
     from ibfd_pipeline.channels.files.channel_file import ChannelFile
     from ibfd_pipeline.channels.files.positions import Layout
-    from ibfd_pipeline.channels.plausibility import Excess
 
 _log = logging.getLogger(__name__)
 
@@ -26,14 +26,13 @@ FileVersion = tuple[Path, int, int]
 
 
 def check_source(settings: Settings, seeds: Iterable[int]) -> Settings:
-    """Refuse a bad file, or a seed that it lacks, and warn of impossible gains.
+    """Refuse a bad file, a seed that it lacks, and gains that do not suit the settings.
 
     Returns `settings` with the file's sizes.
     """
     settings = with_file_sizes(settings)
     if settings.channel_file:
-        from ibfd_pipeline.channels.gains import check_needed_gains, needed_gains
-        from ibfd_pipeline.channels.plausibility import find_excess, warn_of_excess
+        from ibfd_pipeline.channels.checks import check_needed_gains, check_plausible, strong_gains
 
         with _using_file("channel_file", settings.channel_file) as version:
             file, checked, seeds = _channel_file(version), _checked_seeds(version), list(seeds)
@@ -43,10 +42,15 @@ def check_source(settings: Settings, seeds: Iterable[int]) -> Settings:
             for seed in unchecked:
                 file.index_of(seed)
             for seed in unchecked:
-                channels = file.realisation(seed, flat_subchannels=1)
-                checked[seed] = find_excess({name: channels[name].values for name in file.gains})
-        used = needed_gains(settings.duplex, settings.cells, settings.users)
-        warn_of_excess((excess for seed in seeds for excess in checked[seed]), used, settings)
+                checked[seed] = strong_gains(file.realisation(seed, flat_subchannels=1))
+            for seed in seeds:
+                with file.naming(seed):
+                    check_plausible(checked[seed], settings)
+    elif settings.has_own_channel_model:
+        from ibfd_pipeline.channels.checks import check_self_interference
+
+        # A job is given every setting, so only here can it be seen that Δ was left out.
+        check_self_interference(settings)
     return settings
 
 
@@ -96,17 +100,15 @@ def _channel_file_sizes(name: str) -> dict[str, int]:
     counts = file.sizes | ({"realisations": len(file.seeds)} if len(file.seeds) > 1 else {})
     flat = "" if "subchannels" in counts else ", flat over the subchannels"
     _log.info("Read %s: %s%s", name, _counted(counts), flat)
-    for doubt in file.doubts:
-        warn(f"channel_file: {name}: {doubt}")
     return file.sizes
 
 
 def _positions_file_sizes(name: str, settings: Settings) -> dict[str, int]:
     layout = positions(name)
+    with _using_file("positions_file", name):
+        layout.check_distances(settings.min_distance_m)
     sizes = {"cells": len(layout.sites)} | ({"users": n} if (n := len(layout.users)) else {})
     _log.info("Read %s: %s", name, _counted(sizes))
-    for doubt in layout.doubts(settings.min_distance_m):
-        warn(f"positions_file: {name}: {doubt}")
     if "users" not in sizes:
         settings.model_copy(update=sizes).check_users_per_cell()
     return sizes
@@ -121,18 +123,20 @@ def realisation(
     seed: int | None,
     *,
     any_if_single: bool = False,
+    strict: bool = True,
     subchannels: int = Settings.model_fields["subchannels"].default,
 ) -> "xr.Dataset":
     """The channels of one seed in a channel file; for None, of its first seed.
 
     With `any_if_single`, a file with one realisation gives that one for every seed. A file
-    without an axis of subchannels is flat over `subchannels`.
+    without an axis of subchannels is flat over `subchannels`. Without `strict`, an ambiguous file
+    is not refused, and positions are not read: that is for gains which a checksum will identify.
     """
     with _using_file("channel_file", name) as version:
         file = _channel_file(version)
         if seed is None or (any_if_single and len(file.seeds) == 1):
             seed = file.seeds[0]
-        return file.realisation(seed, subchannels)
+        return file.realisation(seed, subchannels, strict)
 
 
 def positions(name: str) -> "Layout":
@@ -175,6 +179,6 @@ def _channel_file(version: FileVersion) -> "ChannelFile":
 
 
 @lru_cache(maxsize=64)
-def _checked_seeds(version: FileVersion) -> "dict[int, list[Excess]]":
+def _checked_seeds(version: FileVersion) -> "dict[int, list[StrongGain]]":
     """What the check of each seed found, so that a sweep reads each of them once."""
     return {}

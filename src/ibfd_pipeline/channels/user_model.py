@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from pydantic import PrivateAttr
 
-from ibfd_pipeline.channels.fading_checks import check_coherent, check_reciprocal
-from ibfd_pipeline.channels.gains import GAINS, check_needed_gains, standard_channels
+from ibfd_pipeline.channels.checks import check_coherent, check_needed_gains, check_reciprocal
+from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.channels.user_code import load_channel_model
 from ibfd_pipeline.errors import InputError, warn
 from ibfd_pipeline.io.variables import labelled

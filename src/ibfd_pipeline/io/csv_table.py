@@ -16,6 +16,11 @@ MAX_BYTES = 200_000_000
 #: The header must stand within this many lines.
 _TITLE_LINES = 100
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+#: How the other formats of text begin that hold tables or places.
+_OTHER_FORMATS = {
+    "JSON or GeoJSON": re.compile(r'\s*(\{\s*"|\[\s*[\[{])'),
+    "XML, such as KML or GPX": re.compile(r"\s*<[?!\w]"),
+}
 #: Such as 1,234, whose mark is a decimal or a thousands separator depending on the locale.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 #: The pattern of a number for each decimal mark. The other mark, or a space, groups thousands.
@@ -44,9 +49,8 @@ class IncompleteHeaderError(MissingHeaderError):
 class CsvTable:
     """The rows below the first line that names all `required` columns.
 
-    `names` maps each spelling of a known column to its standard name. Other columns are ignored.
+    `names` maps each spelling of a known column to its standard name. Others are plain text.
     `units` maps each column of real numbers to the unit that may stand beside them.
-    `notes` are further columns, which a row may leave out.
     """
 
     def __init__(
@@ -55,19 +59,20 @@ class CsvTable:
         required: Sequence[str],
         names: Mapping[str, str],
         units: Mapping[str, str],
-        notes: Sequence[str] = (),
     ) -> None:
         self._text, self._units = read_text(path, MAX_BYTES), units
         self._header_line, self._separator, header = self._find_header(required, names)
         self._width = max(i for i, word in enumerate(header) if word) + 1
+        self._cells = len(header)
         #: Each known column that the file has, and its index.
         self.columns: dict[str, int] = {}
         for index, word in enumerate(header):
             if word in names and self.columns.setdefault(names[word], index) != index:
                 raise InputError(f"line {self._header_line}: has the column {names[word]} twice.")
-        self._notes = {word: index for index, word in enumerate(header) if word in notes}
-        #: The names of the other columns.
-        self.ignored = tuple(word for word in header if word and word not in names)
+        #: The other columns, which a row may leave out. One without a name has its number.
+        self.ignored = {
+            word or str(index + 1): index for index, word in enumerate(header) if word not in names
+        }
         # Without quotes, no cell of a comma-separated file can hold a comma.
         self._no_decimal_commas = self._separator == "," and '"' not in self._text
 
@@ -86,6 +91,9 @@ class CsvTable:
                 if not missing:
                     return number, separator, header
                 closest = min(closest, (len(missing), number, missing))
+        for name, start in _OTHER_FORMATS.items():
+            if start.match(self._text):
+                raise InputError(f"is {name}, and not CSV. Export it as a CSV file.")
         _, number, missing = closest
         if number:
             raise IncompleteHeaderError(
@@ -99,15 +107,8 @@ class CsvTable:
         for count, (line, cells) in enumerate(self._records()):
             row = {name: cells[index].strip() for name, index in self.columns.items()}
             if count or not self._is_unit_row(row):
-                notes = {
-                    name: cells[i].strip() for name, i in self._notes.items() if i < len(cells)
-                }
-                yield line, row | notes
-
-    def find(self, pattern: re.Pattern[str]) -> tuple[int, str] | None:
-        """The line and text of the first cell, in any column, that matches in snake case."""
-        cells = ((line, cell) for line, cells in self._records() for cell in cells)
-        return next((found for found in cells if pattern.fullmatch(snake_case(found[1]))), None)
+                cells += [""] * (self._cells - len(cells))
+                yield line, {name: cells[i].strip() for name, i in self.ignored.items()} | row
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         lines = islice(self._lines(), self._header_line, None)
@@ -177,7 +178,7 @@ class CsvTable:
 
 
 def _is_comment(content: str) -> bool:
-    return content.startswith(("# ", "```")) or content == "#"
+    return content.startswith("# ") or content == "#"
 
 
 def _decimal_marks(cell: str) -> str:

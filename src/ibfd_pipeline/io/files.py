@@ -1,11 +1,17 @@
-"""Atomic writes, and text files in the common encodings."""
+"""Atomic writes, and text files as people save them."""
 
-import codecs
+import bz2
+import gzip
+import lzma
+import math
 import os
 import uuid
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, Any
+from zipfile import BadZipFile, ZipFile
 
 from ibfd_pipeline.errors import InputError
 
@@ -42,20 +48,51 @@ def check_folder(folder: Path) -> None:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The text of a file in UTF-8, in UTF-16 with a byte order mark, or else in Windows-1252."""
-    if (size := path.stat().st_size) > max_bytes:
-        raise InputError(f"has {size:,} bytes, above the limit of {max_bytes:,}.")
-    data = path.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("is a spreadsheet or an archive. Save it as plain text or CSV.")
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    """The text of a file, which may be compressed."""
+    from charset_normalizer import from_bytes
+
+    data = _read_unpacked(path, max_bytes + 1)
+    if len(data) > max_bytes:
+        raise InputError(f"holds more than the limit of {max_bytes:,} bytes.")
+    # Among all encodings, a short file's degree signs would be taken for Japanese.
+    encodings = ["utf_8", "utf_16", "cp1252", "latin_1"]
+    found = from_bytes(data, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False)
+    # The library's own ranking takes a minus sign in valid UTF-8 for three letters of cp1252.
+    text = str(min(found, key=lambda match: match.encoding != "utf_8"))
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"line {line}: holds a NUL byte, so it is damaged or is not text.")
+        raise InputError(
+            f"line {line}: holds a NUL byte, so it is damaged, or a binary {path.suffix} file such "
+            "as a spreadsheet. Save it as plain text or CSV."
+        )
     if not text or text.isspace():
         raise InputError("is empty.")
     return text.lstrip("\ufeff")
+
+
+def _read_unpacked(path: Path, size: int) -> bytes:
+    openers: dict[bytes, Callable[..., Any]] = {
+        b"\x1f\x8b": gzip.open,
+        b"BZh": bz2.open,
+        b"\xfd7zXZ": lzma.open,
+        b"PK\x03\x04": _only_member,
+    }
+    with path.open("rb") as stream:
+        opener = next((o for start, o in openers.items() if stream.peek().startswith(start)), None)
+        if opener is None:
+            return stream.read(size)
+        try:
+            return opener(stream).read(size)
+        except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile) as cause:
+            raise InputError(f"is compressed, but cannot be unpacked ({cause}).") from None
+
+
+def _only_member(stream: IO[bytes]) -> IO[bytes]:
+    archive = ZipFile(stream)
+    names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
+    if len(names) != 1:
+        raise InputError(
+            "is a spreadsheet, such as xlsx or ods, or an archive of several files. Save it as "
+            "plain text or CSV."
+        )
+    return archive.open(names[0])

@@ -6,7 +6,7 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from ibfd_pipeline.channels.files.axis_names import UNUSED, standard_dim, unknown_axis
+from ibfd_pipeline.channels.files.axis_names import BOTH_PARTS, UNUSED, standard_dim, unknown_axis
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, Contents, axis_words
 from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS
 from ibfd_pipeline.errors import InputError
@@ -44,10 +44,14 @@ def gain_axes(contents: Contents, names: list[str]) -> Axes:
     fitting = [axes for axes in candidates if axes and sizes_of(axes, shapes)]
     if len(fitting) == 1:
         return fitting[0]
+    may_hold_parts = any(
+        GAIN_NAMES[n.lower()][1] == "coefficient" and 2 in shapes[n] for n in names
+    )
+    parts = f" {BOTH_PARTS}" if may_hold_parts else ""
     if fitting:
         raise InputError(
             f"{listed}: the realisations may lie along the first axis or the last. Add the text "
-            "variable dims, as 'seed bs user subchannel' or 'bs user subchannel seed'."
+            f"variable dims, as 'seed bs user subchannel' or 'bs user subchannel seed'.{parts}"
         )
     expected = " or ".join(f"({', '.join(order)})" for order in orders)
     example = "'subchannel bs user'"
@@ -58,7 +62,7 @@ def gain_axes(contents: Contents, names: list[str]) -> Axes:
     raise InputError(
         f"{listed}: that does not fit {expected}, which gain_dl and gain_ul both follow, with "
         "user by user and bs by bs for the other two. For another order, add the text variable "
-        f"dims, such as {example}."
+        f"dims, such as {example}.{parts}"
     )
 
 
@@ -123,12 +127,9 @@ def node_labels(contents: Contents, axes: Axes, sizes: Mapping[str, int]) -> dic
     return labels
 
 
-def has_ambiguous_uplink(contents: Contents, name: str, sizes: Mapping[str, int]) -> bool:
-    """Whether an uplink's axes are called tx and rx, and would fit the other way round too."""
-    words = contents.dims.get(name) or (
-        _stated_order(contents) if "dims" in contents.shapes else ()
-    )
-    return sizes["cells"] == sizes["users"] > 1 and {"tx", "rx"} <= set(map(standard_dim, words))
+def stated_axes(contents: Contents, name: str) -> tuple[str, ...]:
+    """The file's own words for the axes of a gain, if it has any."""
+    return contents.dims.get(name) or (_stated_order(contents) if "dims" in contents.shapes else ())
 
 
 def _stated_order(contents: Contents) -> tuple[str, ...]:

@@ -7,6 +7,10 @@ from ibfd_pipeline.io.csv_table import snake_case
 
 #: An axis of length 1 that is none of ours, such as that of a single antenna.
 UNUSED = "unused"
+BOTH_PARTS = (
+    "If an axis holds the real and the imaginary part, save those as two arrays, such as h_dl_re "
+    "and h_dl_im."
+)
 _WORDS = {
     "bs": "bs basestation cell site ap gnb enb",
     "user": "user ue ut ms terminal",
@@ -45,4 +49,6 @@ def unknown_axis(name: str, word: str, length: int, needed: tuple[str, ...]) -> 
         advice = "Turn the impulse response into a frequency response first."
     else:
         advice = f"Name it as one of {', '.join(needed)} and seed, or pick one entry."
+        if length == 2:
+            advice += f" {BOTH_PARTS}"
     return InputError(f"{name}: has {length} entries along {word}. {advice}")

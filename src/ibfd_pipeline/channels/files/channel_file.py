@@ -2,24 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.doubts import near_misses
-from ibfd_pipeline.channels.files.axes import (
-    gain_axes,
-    has_ambiguous_uplink,
-    node_axes,
-    node_labels,
-    sizes_of,
-)
+from ibfd_pipeline.channels.files.ambiguities import check_axes, check_parts, check_zeros
+from ibfd_pipeline.channels.files.axes import gain_axes, node_axes, node_labels, sizes_of
 from ibfd_pipeline.channels.files.axis_names import UNUSED
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, check_not_a_loss
 from ibfd_pipeline.channels.files.formats import open_contents
-from ibfd_pipeline.channels.files.zeros import check_zeros
-from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, SPELLINGS, standard_channels
+from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, standard_channels, standard_gains
+from ibfd_pipeline.channels.nodes import SERVING, check_unread
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import SIZES, check_network_size
 from ibfd_pipeline.settings.model import MAX_GAINS
@@ -31,13 +26,12 @@ class ChannelFile:
     """A file whose names, shapes and sizes have been checked."""
 
     def __init__(self, path: Path) -> None:
-        self._name = path.name
         self._contents = contents = open_contents(path)
         #: For each gain in the file, {form of the values: name of the array}; see `GAIN_NAMES`.
         self.gains = self._find_gains()
         gain_arrays = [name for forms in self.gains.values() for name in forms.values()]
         self._axes = gain_axes(contents, gain_arrays)
-        sizes = sizes_of(self._axes, contents.shapes)
+        self._lengths = sizes = sizes_of(self._axes, contents.shapes)
         #: The network's sizes. Gains that are flat leave out `subchannels`.
         self.sizes = {size: sizes[dim] for size, dim in SIZES.items() if dim in sizes}
         check_network_size(*(self.sizes.get(size, 1) for size in SIZES))
@@ -51,22 +45,6 @@ class ChannelFile:
         self._node_arrays = [name for name in contents.shapes if name.lower() in NODE_NAMES]
         self._axes |= {name: node_axes(contents, name, sizes) for name in self._node_arrays}
         self.seeds = self._read_seeds(sizes.get("seed"))
-        #: The texts of warnings that hold for every realisation.
-        self.doubts = list(self._doubts())
-
-    def _doubts(self) -> Iterator[str]:
-        contents, present = self._contents, [SPELLINGS[name.lower()] for name in self._axes]
-        ignored = [name for name in contents.shapes if name not in self._axes]
-        for name, meant in near_misses(ignored, SPELLINGS, present).items():
-            yield f"{name}: is ignored. Did you mean {meant}?"
-        for name, meant in near_misses(contents.elsewhere, SPELLINGS, present).items():
-            yield f"{name}: is ignored. {meant} is read only as an array beside the gains."
-        for name in self.gains.get("gain_ul", {}).values():
-            if has_ambiguous_uplink(contents, name, self.sizes):
-                yield (
-                    f"{name}: tx is read as the users, and rx as the base stations. There are "
-                    "equally many, so name the axes bs and user to be sure."
-                )
 
     def _find_gains(self) -> dict[str, dict[str, str]]:
         gains: dict[str, dict[str, str]] = {}
@@ -85,7 +63,7 @@ class ChannelFile:
                 raise InputError(f"{next(iter(forms.values()))}: needs both parts, _re and _im.")
         if "gain_dl" not in gains and "gain_ul" not in gains:
             found = ", ".join([*self._contents.shapes, *self._contents.elsewhere][:8]) or "nothing"
-            hint = " For a struct s, save(file, '-struct', 's')." * self._contents.matlab
+            hint = " For a struct s, save(file, '-struct', 's')." if self._contents.matlab else ""
             raise InputError(f"holds neither gain_dl nor gain_ul, but {found}.{hint}")
         return gains
 
@@ -111,11 +89,52 @@ class ChannelFile:
         elif max(seeds) - min(seeds) + 1 == len(seeds):
             held = f"{len(seeds):,} realisations, the seeds {min(seeds)} to {max(seeds)}"
         else:
-            held = f"the seeds {', '.join(map(str, seeds[:8]))}{', …' * (len(seeds) > 8)}"
+            held = f"the seeds {', '.join(map(str, seeds[:8]))}{', …' if len(seeds) > 8 else ''}"
         raise InputError(f"has no seed {seed}: it holds {held}.")
 
-    def realisation(self, seed: int, flat_subchannels: int) -> xr.Dataset:
-        """The standard channels of one seed. A file that is flat gives `flat_subchannels`."""
+    @contextmanager
+    def naming(self, seed: int) -> Iterator[None]:
+        """Prefix each error with the seed, if the file has several."""
+        try:
+            yield
+        except InputError as error:
+            if len(self.seeds) == 1:
+                raise
+            raise InputError(f"seed {seed}: {error}") from None
+
+    def realisation(self, seed: int, flat_subchannels: int, strict: bool = True) -> xr.Dataset:
+        """The standard channels of one seed. A file that is flat gives `flat_subchannels`.
+
+        Without `strict` they are the `standard_gains`, and a file that is ambiguous is read too.
+        """
+        arrays = self._read(seed)
+        if strict:
+            check_axes(self._contents, self._axes, self._lengths)
+            check_parts(self._contents, arrays, len(self.seeds))
+            self._check_unread_association()
+        lengths = {"bs": 1, "subchannel": self.sizes.get("subchannels", flat_subchannels)}
+        with self.naming(seed):
+            variables = {}
+            for gain, forms in self.gains.items():
+                power = _power_gain(arrays, forms)
+                sizes = lengths | {str(dim): size for dim, size in power.sizes.items()}
+                variables[gain] = power.set_dims({dim: sizes[dim] for dim in GAINS[gain]})
+                variables[gain].attrs = {"stored_as": ", ".join(forms.values())}
+            for name in self._node_arrays:
+                self._check_base(name, arrays[name])
+                variables[name.lower()] = arrays[name]
+            standardise = standard_channels if strict else standard_gains
+            # A copy, since the file's contents are kept for the next seed.
+            channels = standardise(xr.Dataset(variables, self._labels)).copy(deep=True)
+            if strict:
+                check_zeros(self._contents, arrays, channels)
+            for gain, forms in self.gains.items():
+                if "db" in forms and gain in ("gain_dl", "gain_ul"):
+                    check_not_a_loss(forms["db"], channels[gain].values)
+        return channels
+
+    def _read(self, seed: int) -> dict[str, xr.Variable]:
+        """The part of each array that belongs to one seed."""
         chosen = {"seed": self.index_of(seed), UNUSED: 0}
         shapes = self._contents.shapes
         request = {
@@ -131,27 +150,13 @@ class ChannelFile:
             dropped = (1,) * (len(dims) - values.ndim)
             units = {"units": self._contents.units.get(name, "")}
             arrays[name] = xr.Variable(dims, values.reshape(values.shape + dropped), units)
-        lengths = {"bs": 1, "subchannel": self.sizes.get("subchannels", flat_subchannels)}
-        try:
-            variables = {}
-            for gain, forms in self.gains.items():
-                power = _power_gain(arrays, forms)
-                sizes = lengths | {str(dim): size for dim, size in power.sizes.items()}
-                variables[gain] = power.set_dims({dim: sizes[dim] for dim in GAINS[gain]})
-            for name in self._node_arrays:
-                self._check_base(name, arrays[name])
-                variables[name.lower()] = arrays[name]
-            # A copy, since the file's contents are kept for the next seed.
-            channels = standard_channels(xr.Dataset(variables, self._labels)).copy(deep=True)
-            stored = {gain: next(iter(forms.values())) for gain, forms in self.gains.items()}
-            unsure = [n for n in arrays if arrays[n].dtype.kind == "c"]
-            check_zeros(self._name, channels, stored, unsure * self._contents.unwritten_is_zero)
-            for gain, forms in self.gains.items():
-                if "db" in forms and gain in ("gain_dl", "gain_ul"):
-                    check_not_a_loss(forms["db"], channels[gain].values)
-        except InputError as error:
-            raise InputError(f"seed {seed}: " * (len(self.seeds) > 1) + str(error)) from None
-        return channels
+        return arrays
+
+    def _check_unread_association(self) -> None:
+        if not any(name.lower() in SERVING for name in self._node_arrays):
+            shapes, users = self._contents.shapes, self.sizes["users"]
+            by_user = [name for name, shape in shapes.items() if users in shape]
+            check_unread([*by_user, *self._contents.elsewhere], self.sizes["cells"])
 
     def _check_base(self, name: str, values: xr.Variable) -> None:
         if name.lower() == "serving_bs" and self._contents.matlab and values.min() > 0:

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,19 @@ def reading(kind: str) -> Iterator[None]:
         raise
     except Exception as cause:
         reason = str(getattr(cause, "strerror", None) or cause).partition("\n")[0][:120]
-        hint = f" {OCTAVE_HINT}" * (kind == "MATLAB")
+        hint = f" {OCTAVE_HINT}" if kind == "MATLAB" else ""
         raise InputError(f"is cut off, damaged, or no {kind} file ({reason}).{hint}") from None
+
+
+def h5py_file(path: Path) -> Any:
+    """An HDF5 file for reading. It ignores the locks of other programs."""
+    import h5py
+
+    # HDF5 shares a file that this process has open only if both ask for the same locking.
+    for locking in (False, None):
+        with suppress(OSError):
+            return h5py.File(path, "r", locking=locking)
+    return h5py.File(path, "r", locking=True)
 
 
 def from_whole_arrays(

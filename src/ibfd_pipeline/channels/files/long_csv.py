@@ -8,7 +8,7 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.channels.files.contents import Contents, check_not_a_loss
-from ibfd_pipeline.channels.gains import GAINS, MAX_GAIN
+from ibfd_pipeline.channels.gains import GAINS, MAX_GAIN, out_of_range
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.csv_table import CsvTable, snake_case
 from ibfd_pipeline.io.values import DASHES, describe
@@ -63,7 +63,7 @@ def open_csv(path: Path) -> Contents:
         {name: values.shape for name, values in arrays.items()},
         lambda request: {name: arrays[name][index] for name, index in request.items()},
         {name: ("seed", *GAINS.get(name, ())) for name in arrays},
-        elsewhere=table.ignored,
+        elsewhere=tuple(table.ignored),
     )
 
 
@@ -116,17 +116,13 @@ def _gain(table: CsvTable, line: int, column: str, row: dict[str, str]) -> float
         real, imaginary = (table.number(line, name, row[name]) for name in ("h_re", "h_im"))
         gain = real * real + imaginary * imaginary
     elif column == "gain_db":
-        gain = 10 ** (min(table.number(line, column, text), 3000) / 10)
+        gain = 10 ** (min(table.number(line, column, text or "nan"), 3000) / 10)
     elif text.endswith(("j", "i", "j)")):
         raise InputError(f"line {line}: gain is complex. For coefficients, name the column h.")
     else:
         gain = table.number(line, column, text)
     if not 0 <= gain <= MAX_GAIN:
-        hint = " For values in dB, name the column gain_db." if gain < 0 else ""
-        raise InputError(
-            f"line {line}: {column} is {describe(text)}, but a linear power gain lies from 0 to "
-            f"{MAX_GAIN:g}.{hint}"
-        )
+        raise InputError(out_of_range(column, gain, f"in line {line}"))
     return gain
 
 
@@ -159,7 +155,8 @@ def _fill(
         )
         raise InputError(
             f"has no row for {name(gap)}; {wanted - found:,} of that link's {wanted:,} rows are "
-            f"missing, counting from {base}. Is the file cut off? For no signal, give a gain of 0."
+            f"missing, counting from {base}. Is the file cut off? For no signal, give a gain of 0, "
+            "or -inf in dB."
         )
     grid = np.zeros(shape)
     grid.flat[places] = gains

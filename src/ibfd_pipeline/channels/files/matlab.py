@@ -11,6 +11,7 @@ from ibfd_pipeline.channels.files.contents import (
     Contents,
     Request,
     from_whole_arrays,
+    h5py_file,
     reading,
 )
 from ibfd_pipeline.errors import InputError
@@ -68,7 +69,7 @@ def _open_version_73(path: Path) -> Contents:
     """Version 7.3 is HDF5, with each array's dimensions in reverse."""
     import h5py
 
-    with h5py.File(path, "r", locking=False) as file:
+    with h5py_file(path) as file:
         names = [name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
         shapes = {name: tuple(getattr(file[name], "shape", (1, 1)))[::-1] for name in names}
         shapes |= {name: (0, 0) for name in names if file[name].attrs.get("MATLAB_empty")}
@@ -87,7 +88,7 @@ def _open_version_73(path: Path) -> Contents:
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
     def read(request: Request) -> dict[str, np.ndarray]:
-        with reading("MATLAB"), h5py.File(path, "r", locking=False) as file:
+        with reading("MATLAB"), h5py_file(path) as file:
             return {name: part(file[name], index) for name, index in request.items()}
 
     return Contents(shapes, read, matlab=True)

@@ -1,8 +1,8 @@
 """`positions_file`: a CSV file with a row for each node, in metres, in km or in degrees."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +29,12 @@ _SAME_MAST_M = 10
 #: For each unit, the columns of the two coordinates. A file that has several is read in the first.
 _COLUMNS = {"m": ("x_m", "y_m"), "km": ("x_km", "y_km"), "deg": ("longitude", "latitude")}
 _KINDS = {"bs": "bs", "base_station": "bs", "user": "user", "ue": "user"}
-_USER = re.compile(r"(user|ue)_?\d*")
-_SUMMARY = re.compile(r"(grand_|sub_?)?total|sum|mean|average")
+#: The cells, and the names, of a column that does the job of `kind`.
+_USER = re.compile(r"(user|ue|ut|ms|mobile|terminal|user_equipment)s?_?\d*")
+_SITE = re.compile(r"(bs|bts|base_?station|site|cell|ap|gnb|enb)s?_?\d*")
+_KIND_COLUMN = re.compile(r"(.*_)?(kind|type|role|class|category|node|device|name|label|id)")
+_FLAG_COLUMN = re.compile(rf"is_?({_USER.pattern}|{_SITE.pattern})")
+_SUMMARY = re.compile(r"total|sum|mean|average|avg|gesamt|mittel", re.IGNORECASE)
 _LIMITS = {"bs": MAX_CELLS, "user": MAX_USERS}
 
 #: The line of each distinct position.
@@ -43,48 +47,50 @@ class Layout:
 
     sites: FloatArray
     users: FloatArray
-    #: The file's unit, and the line of each site if it is a site list.
+    #: The file's unit, and the line of each site if no column `kind` calls it a base station.
     unit: str
     site_lines: tuple[int, ...]
 
-    def doubts(self, min_distance_m: float) -> Iterator[str]:
-        """The texts of warnings. Within `min_distance_m`, every link has the same path loss."""
+    def check_distances(self, min_distance_m: float) -> None:
+        """Refuse nodes too close to be meant. Within `min_distance_m`, the path loss is equal."""
         extent = np.hypot(*np.ptp(np.vstack([self.sites, self.users]), axis=0))
-        metres = np.linalg.norm(self.sites[:, None] - self.sites, axis=2)
         if self.unit != "deg" and 0 < extent < min(min_distance_m, _SAME_MAST_M):
-            yield (
+            raise InputError(
                 f"all positions lie within {extent:.2g} m. If they are degrees, name the columns "
-                "longitude and latitude; if they are km, x_km and y_km."
+                "longitude and latitude; if they are km, x_km and y_km. If they really are so "
+                "close, lower min_distance_m."
             )
-        elif self.site_lines and len(close := np.argwhere(np.triu(metres < _SAME_MAST_M, 1))):
-            i, j = close[0]
-            yield (
-                f"lines {self.site_lines[i]} and {self.site_lines[j]} are {metres[i, j]:.2g} m "
-                "apart, and count as two cells. If they are sectors of one site, keep one."
+        metres = np.linalg.norm(self.sites[:, None] - self.sites, axis=2)
+        if self.site_lines and len(close := np.argwhere(np.triu(metres < _SAME_MAST_M, 1))):
+            pairs = ", ".join(
+                f"{self.site_lines[i]} and {self.site_lines[j]}" for i, j in close[:8]
+            )
+            raise InputError(
+                f"lines {pairs}: lie within {_SAME_MAST_M} m of each other. If they are sectors of "
+                "one site, keep one. If they are cells too, add a column kind that says bs."
             )
 
 
 def read_positions(path: Path) -> Layout:
     """Read the whole file and check every row, so that an error can name its line."""
     table, unit = _open(path)
-    if "kind" not in table.columns:
+    has_kinds = "kind" in table.columns
+    if not has_kinds:
         _check_all_are_sites(table)
     # A site list has a row for each sector and each radio of a site.
-    is_site_list = unit == "deg" or "kind" not in table.columns
-    lines = _read_rows(table, unit, is_site_list)
+    lines = _read_rows(table, unit, is_site_list=unit == "deg" or not has_kinds)
     sites, users = (np.array(list(lines[kind])).reshape(-1, 2) for kind in ("bs", "user"))
     if unit == "deg":
         sites, users = (_projected(lines[kind], sites) for kind in ("bs", "user"))
-    return Layout(sites, users, unit, tuple(lines["bs"].values()) if is_site_list else ())
+    return Layout(sites, users, unit, () if has_kinds else tuple(lines["bs"].values()))
 
 
 def _open(path: Path) -> tuple[CsvTable, str]:
     incomplete = None
     for unit, axes in _COLUMNS.items():
         names = degrees.COLUMN_NAMES if unit == "deg" else {axis: axis for axis in axes}
-        names = names | {"kind": "kind"}
         try:
-            return CsvTable(path, axes, names, dict.fromkeys(axes, unit), ("unit", "units")), unit
+            return CsvTable(path, axes, names | {"kind": "kind"}, dict.fromkeys(axes, unit)), unit
         except IncompleteHeaderError as error:
             incomplete = incomplete or error
         except MissingHeaderError:
@@ -95,17 +101,37 @@ def _open(path: Path) -> tuple[CsvTable, str]:
 
 
 def _check_all_are_sites(table: CsvTable) -> None:
-    fixes = {_USER: "Name the column of bs and user kind.", _SUMMARY: "Remove this row."}
-    for pattern, fix in fixes.items():
-        if found := table.find(pattern):
-            raise InputError(
-                f"line {found[0]}: holds {describe(found[1])}, but without the column kind every "
-                f"row is a base station. {fix}"
-            )
+    """Refuse another column than `kind` that tells the users from the base stations."""
+    rows = dict(table.rows())
+    for column in table.ignored:
+        words = {line: snake_case(row[column]) for line, row in rows.items()}
+        users = [line for line, word in words.items() if _USER.fullmatch(word)]
+        names_kinds = _KIND_COLUMN.fullmatch(column) or any(map(_SITE.fullmatch, words.values()))
+        if users and names_kinds:
+            found = f"line {users[0]}: holds {describe(rows[users[0]][column])}"
+        elif _FLAG_COLUMN.fullmatch(column):
+            found = f"has the column {column}"
+        else:
+            continue
+        raise InputError(
+            f"{found}, but without the column kind every row is a base station. Add kind, with bs "
+            "or user in each row."
+        )
+
+
+def _is_summary(row: dict[str, str], position: tuple[float, ...], above: list[tuple]) -> bool:
+    """Whether a row is labelled as the sum or the mean of those `above`, and is that, rounded."""
+    if len(above) < 2 or not any(map(_SUMMARY.search, row.values())):
+        return False
+    places = [max(0, -int(Decimal(str(x)).normalize().as_tuple().exponent)) for x in position]
+    rounding = 0.51 * 10.0 ** -np.minimum(places, 8)
+    summaries = np.sum(above, axis=0), np.mean(above, axis=0)
+    return any((abs(summary - position) <= rounding).all() for summary in summaries)
 
 
 def _read_rows(table: CsvTable, unit: str, is_site_list: bool) -> dict[str, _Lines]:
     lines: dict[str, _Lines] = {"bs": {}, "user": {}}
+    above: list[tuple[float, ...]] = []
     for index, (line, row) in enumerate(table.rows()):
         if unit == "deg" and index == 0 and degrees.is_unit_row(row):
             continue
@@ -115,6 +141,12 @@ def _read_rows(table: CsvTable, unit: str, is_site_list: bool) -> dict[str, _Lin
             position = degrees.position(line, row)
         else:
             position = tuple(_metres(table, line, axis, row, unit) for axis in _COLUMNS[unit])
+        if "kind" not in row and _is_summary(row, position, above):
+            raise InputError(
+                f"line {line}: is the sum or the mean of the rows above it. Remove it, or if it is "
+                "a site, add a column kind that says bs."
+            )
+        above.append(position)
         earlier = lines[kind].setdefault(position, line)
         if earlier != line and not (is_site_list and kind == "bs"):
             raise InputError(

@@ -1,0 +1,165 @@
+"""Whether standard channels suit the settings, and whether a radio link can have their gains.
+
+A gain is refused only if its SNR at full power is absurd too. So gains of order 1 are fine beside
+a noise of order 1 W, if Δ is given on that scale as well.
+"""
+
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings.effects import idle_settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: A loss of 30 dB, which is less than that of one metre of free space at 1 GHz.
+STRONG_GAIN = 1e-3
+MAX_SNR_DB = 100
+#: The thermal noise of a whole GHz, under a noise figure of 34 dB.
+MAX_NOISE_DBM = -50
+#: The range of the losses, in dB, that people store.
+_LOSSES_DB = (20, 400)
+#: Leaves room for gains that were computed in single precision.
+_TOLERANCE = 1e-5
+_OVER_NOISE = (
+    "already divided by the noise: multiply them by it again, as docs/tutorials/channels.md shows "
+    "for them and for si_db."
+)
+
+
+def check_channels(channels: "xr.Dataset", settings: Settings, shaping: Container[str]) -> None:
+    """Refuse standard `channels` that cannot be solved. The settings in `shaping` drew them."""
+    if settings.reciprocal and "reciprocal" not in shaping:
+        check_reciprocal(channels)
+    if settings.coherence_subchannels > 1 and "coherence_subchannels" not in shaping:
+        check_coherent(channels, settings.coherence_subchannels)
+    check_needed_gains(settings, set(map(str, channels)))
+    check_plausible(strong_gains(channels), settings)
+
+
+def needed_gains(settings: Settings) -> list[str]:
+    """The gains that can enter an SINR under the duplex mode."""
+    duplex = settings.duplex
+    needed = {"downlink": ["gain_dl"], "uplink": ["gain_ul"]}.get(duplex, ["gain_dl", "gain_ul"])
+    if duplex in ("full", "flexible", "three_node"):
+        if settings.users > 1 and (settings.cells > 1 or duplex == "three_node"):
+            needed.append("gain_user_user")
+        if settings.cells > 1:
+            needed.append("gain_bs_bs")
+    return needed
+
+
+def check_needed_gains(settings: Settings, present: Container[str]) -> None:
+    """Refuse channels that lack a gain which the duplex mode depends on."""
+    for name in needed_gains(settings):
+        if name not in present:
+            raise InputError(
+                f"duplex: {settings.duplex} needs {name}, which the channels lack. Add it under "
+                "that name (zeros, if those links do not interfere), or choose another mode."
+            )
+
+
+def check_reciprocal(channels: "xr.Dataset") -> None:
+    """Refuse standard `channels` in which a link's two directions differ."""
+    pairs = {}
+    if "gain_dl" in channels and "gain_ul" in channels:
+        pairs["gain_dl and gain_ul"] = channels["gain_dl"].values, channels["gain_ul"].values
+    for name in ("gain_user_user", "gain_bs_bs"):
+        if name in channels:
+            gain = channels[name].values
+            pairs[f"the two directions of {name}"] = gain, gain.swapaxes(0, 1)
+    for what, (forward, backward) in pairs.items():
+        if not _same(forward, backward):
+            raise InputError(
+                f"reciprocal: is true, but {what} differ. Make them equal, or leave it out."
+            )
+
+
+def check_coherent(channels: "xr.Dataset", width: int) -> None:
+    """Refuse standard `channels` whose gains vary within a block of `width` subchannels."""
+    first = np.arange(channels.sizes["subchannel"]) // width * width
+    for name, gain in channels.items():
+        if "subchannel" in gain.dims and not _same(gain.values, gain.values[..., first]):
+            raise InputError(
+                f"coherence_subchannels: is {width}, but {name} varies within such a block of "
+                "subchannels. Make it constant there, or leave the setting out."
+            )
+
+
+def _same(first: FloatArray, second: FloatArray) -> bool:
+    return np.allclose(first, second, rtol=_TOLERANCE, atol=0)
+
+
+@dataclass(frozen=True)
+class StrongGain:
+    """A variable whose median gain is above `STRONG_GAIN`, or else whose highest is above 1."""
+
+    name: str
+    gain: float
+    #: What the values probably are.
+    cause: str
+
+
+def strong_gains(channels: "xr.Dataset") -> list[StrongGain]:
+    """The variables that are too strong for a passive channel, unless this package made them."""
+    found, accepted = [], max(STRONG_GAIN, channels.attrs.get("highest_drawn_gain", 0))
+    for name in map(str, channels):
+        if not name.startswith("gain_") or (gain := channels[name].values).max() <= accepted:
+            continue
+        signal = gain[gain > 0]
+        median, highest = float(np.median(signal)), float(signal.max())
+        if median > STRONG_GAIN or highest > 1:
+            cause = _cause(float(signal.min()), median, highest)
+            found.append(StrongGain(name, median if median > STRONG_GAIN else highest, cause))
+    return found
+
+
+def _cause(lowest: float, median: float, highest: float) -> str:
+    low, high = _LOSSES_DB
+    if low <= lowest and highest <= high:
+        guess = "losses in dB stored as gains: negate them, and end the name in _db"
+    elif low**2 <= lowest and highest <= high**2:
+        guess = "dB stored as coefficients h: name values in dB as in gain_dl_db"
+    elif lowest > 1 and median > 1e6:
+        guess = "losses stored as gains: a loss of 90 dB is the gain 1e-9, or -90 in dB"
+    else:
+        return f"They are probably {_OVER_NOISE}"
+    return f"They may be {guess}. Or they are {_OVER_NOISE}"
+
+
+def check_plausible(strong: Iterable[StrongGain], settings: Settings) -> None:
+    """Refuse `strong` gains that are in use, unless the noise and Δ are on their scale."""
+    used = [one for one in strong if one.name in needed_gains(settings)]
+    if absurd := [one for one in used if _snr_db(one, settings) > MAX_SNR_DB]:
+        raise InputError(
+            f"{', '.join(one.name for one in absurd)}: these gains are too high for radio links, "
+            f"with an SNR above {MAX_SNR_DB} dB at full power. {absurd[0].cause}"
+        )
+    if used:
+        check_self_interference(settings)
+
+
+def _snr_db(strong: StrongGain, settings: Settings) -> float:
+    sender = "bs" if strong.name in ("gain_dl", "gain_bs_bs") else "user"
+    power_dbm = max(settings.by_node(f"{sender}_power_max_dbm"))
+    return 10 * np.log10(strong.gain) + power_dbm - settings.noise_dbm
+
+
+def check_self_interference(settings: Settings) -> None:
+    """Refuse the default Δ, which is a physical gain, beside a noise that is normalised."""
+    if settings.noise_dbm <= MAX_NOISE_DBM or "si_db" in settings.model_fields_set:
+        return
+    # Under a user's channel model no setting counts as idle, since the function may read any.
+    if "si_db" not in idle_settings(settings.model_copy(update={"channel_model": "paper"})):
+        raise InputError(
+            f"si_db: is left at {settings.si_db:g} dB, which suits physical gains, but a noise of "
+            f"{settings.noise_dbm:g} dBm means that yours are normalised. Give si_db on their "
+            "scale, as Δ / σ² for gains over the noise σ². If that is above 0 dB, multiply the "
+            "gains by σ² again, as docs/tutorials/channels.md shows."
+        )
