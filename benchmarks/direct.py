@@ -10,8 +10,7 @@ from scipy import sparse
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.arrays import BoolArray, FloatArray
-from ibfd_pipeline.channels.gains import standard_channels
-from ibfd_pipeline.channels.inheritance import settings_for
+from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
 from ibfd_pipeline.model.network import Network
 
@@ -76,8 +75,7 @@ def direct_step(
 
 
 def network_of(channels, **settings) -> Network:
-    channels = standard_channels(channels)
-    return Network.build(channels, settings_for(channels, settings))
+    return Network.build(*with_settings(channels, settings))
 
 
 def direct_seconds() -> float:

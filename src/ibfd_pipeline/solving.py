@@ -17,8 +17,8 @@ from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.admission import with_admission_control
 from ibfd_pipeline.algorithms.knowledge import Knowledge
 from ibfd_pipeline.algorithms.problem import Algorithm, Problem
-from ibfd_pipeline.channels.gains import POSITIONS, checksum, standard_channels
-from ibfd_pipeline.channels.inheritance import settings_for
+from ibfd_pipeline.channels.gains import POSITIONS, checksum
+from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.compiling import interruptible
 from ibfd_pipeline.errors import InputError, named_users, warn
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
@@ -29,7 +29,7 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.results.candidates import Candidates
 from ibfd_pipeline.results.certifying import certify
 from ibfd_pipeline.results.dataset import Variables, result_variables
-from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, decode_settings, encode_settings
+from ibfd_pipeline.settings import SIZES, Settings, encode_settings, parse_settings
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "xarray")
 _log = logging.getLogger(__name__)
@@ -57,6 +57,7 @@ def solve(
         schedule: `user_dl` and `user_ul` of an allocation. Only the powers are then optimised, and
             some links may stay silent. Bounds still concern the free problem.
         **settings: any of docs/settings.md, such as `algorithm`, `si_db`, `deltas` and `certify`.
+            The others come from a result in `start` or `schedule`, or else from the channels.
 
     Returns:
         The variables of docs/results.md: the front along `delta`, the peak under the prefix
@@ -74,8 +75,7 @@ def solve(
         >>> round(float(result.sum_rate.sel(delta=0.5) / result.rate_max), 3)
         0.5
     """
-    channels = standard_channels(channels)
-    effective = settings_for(channels, settings)
+    channels, effective = with_settings(channels, settings, start=start, schedule=schedule)
     algorithm, entry = registry.load_algorithm(effective), registry.built_in(effective.algorithm)
     began = time.process_time()
     knowledge = Knowledge.of(channels, effective)
@@ -174,7 +174,8 @@ def evaluate(
         allocation: a dict or dataset of `user_dl` and `user_ul` (-1 for none) and `power_dl` and
             `power_ul` (W), each over `bs, subchannel`. A result of `solve` is one.
         peak: score the variables under the prefix `peak_` instead.
-        **settings: any of docs/settings.md. They override those that a result has stored.
+        **settings: any of docs/settings.md. The others come from a result in `allocation`, or
+            else from the channels.
 
     Returns:
         The scores of equations (8) to (12), with `sinr_dl_db` and `sinr_ul_db`; `violation_c1` to
@@ -195,17 +196,16 @@ def evaluate(
         >>> round(scores.sum_rate.item(), 6), round(scores.violation_c3.item(), 6)
         (2.0, 1.0)
     """
-    channels = standard_channels(channels)
-    effective = settings_for(channels, _stored_settings(allocation) | settings, scoring_only=True)
+    _check_one_network(channels, allocation)
+    channels, effective = with_settings(channels, settings, allocation=allocation)
     registry.check_name(effective.algorithm)
     scores = evaluate_on(Knowledge.of(channels, effective).true, allocation, peak=peak)
     return scores.assign_attrs(settings=encode_settings(effective))
 
 
 def failed_result(channels: xr.Dataset, error: str, **settings: Any) -> xr.Dataset:
-    """The result that stands for a call of `solve` that raised: every point is `failed`."""
-    channels = standard_channels(channels)
-    effective = settings_for(channels, settings)
+    """What stands for a `solve` of standard `channels` that raised: every point is `failed`."""
+    effective = parse_settings(settings | {s: channels.sizes[dim] for s, dim in SIZES.items()})
     network = Network.build(channels, effective)
     variables = result_variables(Candidates(network, errors=[error]), network, effective, None)
     return _result(channels, effective, variables, "", np.nan)
@@ -235,21 +235,22 @@ def _result(
     return labelled(variables, attrs)
 
 
-def _stored_settings(source: Any) -> dict[str, Any]:
-    """The settings of a result, or of a study's slice, less those that channels bring."""
-    if not isinstance(source, xr.Dataset):
-        return {}
-    if "settings" in source.variables:
-        texts = set(source["settings"].values.ravel())
-        if len(texts) != 1:
-            raise InputError(
-                "allocation: spans several settings of a study. Select one point along "
-                f"{', '.join(map(str, source['settings'].dims))} first."
-            )
-        text = str(texts.pop())
-    else:
-        text = source.attrs.get("settings", "{}")
-    return {k: v for k, v in decode_settings(text).items() if k not in CHANNEL_SETTINGS}
+def _check_one_network(channels: Any, allocation: Any) -> None:
+    """Refuse a result that was solved on other networks than `channels`."""
+    if not isinstance(allocation, xr.Dataset) or not isinstance(channels, xr.Dataset):
+        return
+    own, seeds = (np.ravel(x.get("seed", x.attrs.get("seed", []))) for x in (channels, allocation))
+    checksums = allocation.get("channels_checksum", xr.DataArray())
+    if len(seeds) > 1 or len(set(checksums.values.flat)) > 1:
+        raise InputError(
+            "allocation: spans several networks of a study, but the channels are one. Select its "
+            "seed, and one label of each swept key that changes the channels."
+        )
+    if len(own) == len(seeds) == 1 and own != seeds:
+        raise InputError(
+            f"allocation: was solved on seed {seeds[0]}, but the channels are those of seed "
+            f"{own[0]}. To score it there on purpose, give a dict of its four arrays."
+        )
 
 
 @cache

@@ -14,6 +14,7 @@ from ibfd_pipeline.algorithms.admission import with_admission_control
 from ibfd_pipeline.algorithms.knowledge import problem_network
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.channels.gains import checksum
+from ibfd_pipeline.channels.inheritance import record_told
 from ibfd_pipeline.errors import InputError, named_users
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.coverage import flows_without_signal
@@ -31,6 +32,7 @@ class Problem:
 
     Attributes:
         channels: the gains, with the dimensions of docs/tutorials/channels.md, in that order.
+            They pass the problem's settings on to `solve` and `evaluate`.
         settings: the effective settings, as attributes.
         options: the setting `options`, as a dict.
         rng: a NumPy generator, seeded from the channels' seed, or else from their gains.
@@ -62,6 +64,7 @@ class Problem:
     ) -> None:
         # A built-in algorithm edits nothing, so it shares a network and the gains.
         self.channels = channels.copy(deep=_shared is None)
+        record_told(self.channels, settings)
         self.options = deepcopy(settings.options)
         self.settings = settings.model_copy(update={"options": deepcopy(settings.options)})
         seed: Any = channels.attrs.get("seed")

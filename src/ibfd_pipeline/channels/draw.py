@@ -1,5 +1,6 @@
 """The channels of one seed."""
 
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from ibfd_pipeline.channels import sources
 from ibfd_pipeline.channels.checks import STRONG_GAIN
 from ibfd_pipeline.channels.gains import GAINS
-from ibfd_pipeline.channels.inheritance import other_settings
+from ibfd_pipeline.channels.inheritance import record_given
 from ibfd_pipeline.channels.models.layout import draw_users, hexagonal_sites
 from ibfd_pipeline.channels.models.propagation import draw_gains
 from ibfd_pipeline.channels.user_model import call_user_model
@@ -17,6 +18,7 @@ from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.values import to_integer
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, encode_settings, parse_settings
+from ibfd_pipeline.settings.effects import idle_channel_settings, refuse_idle
 from ibfd_pipeline.settings.fields import MAX_SEED
 
 
@@ -35,9 +37,8 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
         **settings: Any of those in docs/settings.md. The channels depend on `cells`, `users`,
             `subchannels`, `cell_radius_m`, `min_distance_m`, `user_layout`, `channel_model` and
             its parameters, `reciprocal`, `coherence_subchannels`, `channel_file` and
-            `positions_file`, and on those that your own function reads. The others are accepted,
-            so that the same keywords can go to `solve`. They are not passed on: `solve` and
-            `evaluate` warn of one that they are not given too.
+            `positions_file`, and on those that your own function reads. The channels pass all on to
+            `solve` and `evaluate`, the others too.
 
     Returns:
         A dataset of linear power gains: `gain_dl` and `gain_ul` over (bs, user, subchannel),
@@ -47,9 +48,9 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
         file come only the variables that it holds. The attributes record the seed and the settings.
 
     Raises:
-        InputError: The seed or a setting is invalid, or a file cannot be read, contradicts a
-            setting or lacks the seed; or your function's gains are invalid. Its own exception is
-            passed on.
+        InputError: The seed or a setting is invalid; a setting of the channels can have no effect;
+            a file cannot be read, contradicts a setting or lacks the seed; or your function's
+            gains are invalid. Its own exception is passed on.
 
     Example:
         >>> import ibfd_pipeline as ibfd
@@ -60,21 +61,33 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
         >>> wider.isel(subchannel=slice(8)).equals(channels)
         True
     """
-    seed, s = _read_seed(seed), sources.with_file_sizes(parse_settings(settings))
-    shaping = set(CHANNEL_SETTINGS)
+    return channels_of(_read_seed(seed), settings)
+
+
+def channels_of(seed: int, given: Mapping[str, Any], may_idle: Container[str] = ()) -> xr.Dataset:
+    """`draw_channels`. The settings in `may_idle` are allowed to have no effect."""
+    s, shaping = sources.with_file_sizes(parse_settings(given)), set(CHANNEL_SETTINGS)
+    refuse_idle(s, idle_parameters(s), may_idle)
     if s.channel_file:
         channels = sources.realisation(s.channel_file, seed, subchannels=s.subchannels)
     elif s.has_own_channel_model:
-        channels, s, read = call_user_model(seed, s)
+        channels, s, read = call_user_model(seed, s, may_idle)
         shaping |= read
     else:
         channels = _draw(seed, s)
-    if (others := other_settings(s, shaping)) != "{}":
-        channels.attrs["other_settings"] = others
-    return channels.assign_attrs(
-        format_version=FORMAT_VERSION,
-        seed=seed,
-        channel_settings=encode_settings(s, shaping),
+    record = encode_settings(s, shaping)
+    channels = channels.assign_attrs(
+        format_version=FORMAT_VERSION, seed=seed, channel_settings=record
+    )
+    record_given(channels, s, given.keys() - shaping)
+    return channels
+
+
+def idle_parameters(s: Settings) -> dict[str, str]:
+    """The settings of the channels that can have no effect, each with the reason."""
+    is_placed = s.positions_file and not s.channel_file and not s.has_own_channel_model
+    return idle_channel_settings(
+        s, bool(is_placed and len(sources.positions(str(s.positions_file)).users))
     )
 
 

@@ -1,66 +1,209 @@
-"""The settings that channels pass on."""
+"""Settings travel with the data. Each comes from the first of these that has it:
 
-from collections.abc import Mapping
-from typing import Any
+1. the arguments of the call;
+2. a result that was passed as `allocation`, `start` or `schedule`;
+3. the channels: what `draw_channels` was given, or the settings of a study or of a `Problem`;
+4. the default.
+
+Those that shaped the channels always come from the channels.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import xarray as xr
 
 from ibfd_pipeline.channels.checks import check_channels
-from ibfd_pipeline.errors import InputError, warn
-from ibfd_pipeline.settings import SIZES, Settings, decode_settings, encode_settings, parse_settings
-from ibfd_pipeline.settings.effects import SEARCH_SETTINGS, idle_settings
+from ibfd_pipeline.channels.gains import standard_channels
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.netcdf import FORMAT_VERSION
+from ibfd_pipeline.settings import (
+    CHANNEL_SETTINGS,
+    SIZES,
+    Settings,
+    decode_settings,
+    encode_settings,
+    parse_settings,
+)
+from ibfd_pipeline.settings.effects import (
+    KNOWLEDGE_SETTINGS,
+    SEARCH_SETTINGS,
+    changed_settings,
+    idle_settings,
+)
+
+#: Each argument, and the inherited settings that would hide it.
+_HIDDEN_BY = {
+    "si_db": ("si_bs_db", "si_user_db"),
+    "csi_error": ("cross_link_csi_error",),
+    "certify_gap": ("certify",),
+}
+#: The settings of a channel model that are checked against gains from elsewhere.
+_CHECKED = {*SIZES, "reciprocal", "coherence_subchannels"}
 
 
-def settings_for(
-    channels: xr.Dataset, given: Mapping[str, Any], *, scoring_only: bool = False
-) -> Settings:
-    """`given`, completed by the sizes of standard `channels` and the settings that drew them.
+@dataclass
+class _Source:
+    """The settings that a dataset passes on."""
 
-    Warns of impossible gains, and of settings that only `draw_channels` was given; under
-    `scoring_only`, of those that can change a score. It removes their record from `channels`, so
-    that an algorithm may pass its `problem.channels` to `solve` with settings of its own.
+    name: str
+    values: dict[str, Any] = field(default_factory=dict)
+    #: Those that differ between the points of a study that it spans.
+    ambiguous: set[str] = field(default_factory=set)
+
+    @classmethod
+    def stored_in(cls, name: str, data: Any) -> Self:
+        """The settings of a result, of a study or of a `Problem` that define the problem."""
+        if not isinstance(data, xr.Dataset):
+            return cls(name)
+        if "settings" in data.variables:
+            texts = set(data["settings"].values.flat)
+        else:
+            # Among a user's own gains, an attribute of this name may hold anything.
+            is_ours = name != "channels" or "format_version" in data.attrs
+            texts = {data.attrs["settings"]} if is_ours and "settings" in data.attrs else set()
+        first, *others = [decode_settings(text) for text in texts] or [{}]
+        values = {key: value for key, value in first.items() if key not in SEARCH_SETTINGS}
+        ambiguous = {key for key in values if any(one.get(key) != values[key] for one in others)}
+        return cls(name, values, ambiguous)
+
+    def without(self, names: Collection[str]) -> "_Source":
+        values = {key: value for key, value in self.values.items() if key not in names}
+        return _Source(self.name, values, self.ambiguous & values.keys())
+
+
+def with_settings(
+    channels: xr.Dataset, given: Mapping[str, Any], **results: Any
+) -> tuple[xr.Dataset, Settings]:
+    """The standard form of `channels`, and the settings of a call with the arguments `given`.
+
+    `results` are its other arguments that may be results, by their names.
     """
-    recorded = decode_settings(channels.attrs.get("channel_settings", "{}"))
-    recorded |= {size: channels.sizes[dim] for size, dim in SIZES.items()}
-    settings = parse_settings(recorded | dict(given))
+    stored = _Source.stored_in("channels", channels)
+    sources = [_Source.stored_in(name, data) for name, data in results.items()]
+    if not any(one.values for one in (stored, *sources)) and given.keys() <= SEARCH_SETTINGS:
+        _check_not_stripped({"channels": channels} | results)
+    original, channels = channels, standard_channels(_unpadded(channels, stored))
+    shaping = _shaping(channels, stored)
+
+    settled = {*given, *shaping, *CHANNEL_SETTINGS}
+    settled |= {hiding for name in given for hiding in _HIDDEN_BY.get(name, ())}
+    drawn_with = _Source("draw_channels", _drawn_with(original, settled)).without(settled)
+    inherited = _agreed([*(_acting(one).without(settled) for one in sources), drawn_with])
+    stored = _acting(stored).without(settled | inherited.keys())
+    settings = parse_settings(_agreed([stored]) | inherited | shaping | dict(given))
+    _check_shaping(settings, shaping)
+    check_channels(channels, settings, shaping)
+
+    channels.attrs = {k: v for k, v in channels.attrs.items() if not k.endswith("_settings")}
+    if shaping.keys() > SIZES.keys():
+        channels.attrs["channel_settings"] = encode_settings(settings, shaping)
+    if "study" in original.attrs and "seed" in original.coords:
+        channels.attrs["seed"] = original["seed"].item()
+    return channels, settings
+
+
+def record_given(channels: xr.Dataset, settings: Settings, names: Collection[str]) -> None:
+    """Have the channels of `draw_channels` pass on these settings, which did not shape them."""
+    if names:
+        channels.attrs["other_settings"] = encode_settings(settings, names)
+    if "algorithm" in names:
+        # The encoding is never stored, so no file can name code for us to run.
+        channels.encoding["algorithm"] = settings.algorithm
+
+
+def record_told(channels: xr.Dataset, told: Settings) -> None:
+    """Have a `Problem`'s channels pass on its settings. Their gains are the estimates already."""
+    names = Settings.model_fields.keys() - SEARCH_SETTINGS - KNOWLEDGE_SETTINGS
+    channels.attrs |= {"format_version": FORMAT_VERSION, "settings": encode_settings(told, names)}
+    if "channel_settings" in channels.attrs:
+        # A user's channel model may have read a true setting that the algorithm is not told.
+        channels.attrs["channel_settings"] = encode_settings(told, CHANNEL_SETTINGS)
+
+
+def _check_not_stripped(datasets: Mapping[str, Any]) -> None:
+    for name, data in datasets.items():
+        if isinstance(data, xr.Dataset) and "sweep" in data.attrs:
+            raise InputError(
+                f"{name}: is part of a study, but lacks the study's variable settings. Select "
+                "that too, or give the settings as arguments."
+            )
+
+
+def _unpadded(channels: xr.Dataset, stored: _Source) -> xr.Dataset:
+    """A study's saved channels, less the NaN that pad them to the study's largest network."""
+    sizes = {dim: stored.values.get(size) for size, dim in SIZES.items()}
+    if "sweep" not in getattr(channels, "attrs", ()) or stored.ambiguous & SIZES.keys():
+        return channels
+    sizes |= {"bs_tx": sizes["bs"], "user_tx": sizes["user"]}
+    channels = channels.isel({dim: slice(n) for dim, n in sizes.items()}, missing_dims="ignore")
+    # What only other points of the study have is all padding here.
+    absent = [n for n in channels if str(n).startswith("gain_") and channels[n].isnull().all()]
+    if "serving_bs" in channels and (channels["serving_bs"] < 0).all():
+        absent.append("serving_bs")
+    return channels.drop_vars(absent)
+
+
+def _shaping(channels: xr.Dataset, stored: _Source) -> dict[str, Any]:
+    """The settings that made standard `channels`. Of a user's own gains, only the sizes do."""
+    known = stored.without(stored.ambiguous).values
+    shaping = {name: known[name] for name in CHANNEL_SETTINGS if name in known}
+    if "channel_settings" in channels.attrs:
+        shaping = decode_settings(channels.attrs["channel_settings"])
+    return shaping | {size: channels.sizes[dim] for size, dim in SIZES.items()}
+
+
+def _drawn_with(channels: xr.Dataset, settled: Collection[str]) -> dict[str, Any]:
+    values = decode_settings(channels.attrs.get("other_settings", "{}"))
+    if ":" in str(values.get("algorithm")) and "algorithm" not in settled:
+        if "algorithm" not in channels.encoding:
+            raise InputError(
+                f"algorithm: the channels were drawn with {values['algorithm']}, but stored or "
+                "edited channels carry no code. Give algorithm here too."
+            )
+        values["algorithm"] = channels.encoding["algorithm"]
+    return values
+
+
+def _acting(source: _Source) -> _Source:
+    """Less the defaults that did nothing there. Nobody chose them, so they yield to any other."""
+    if not source.values or source.ambiguous:
+        return source
+    settings = parse_settings(source.values)
+    return source.without(idle_settings(settings) - changed_settings(settings))
+
+
+def _agreed(sources: list[_Source]) -> dict[str, Any]:
+    """The settings of all `sources`, which must not contradict each other."""
+    values: dict[str, Any] = {}
+    for source in sources:
+        for key in sorted(source.ambiguous):
+            raise InputError(
+                f"{source.name}: spans points of a study that differ in {key}. Select one with "
+                f".sel(), or give {key} as an argument."
+            )
+        for key, value in source.values.items():
+            if values.setdefault(key, value) != value:
+                first = next(one.name for one in sources if key in one.values)
+                raise InputError(
+                    f"{key}: is {values[key]} for {first}, but {value} for {source.name}. Give "
+                    "it as an argument, to say which holds."
+                )
+    return values
+
+
+def _check_shaping(settings: Settings, shaping: Mapping[str, Any]) -> None:
     # Compared as they are recorded, which for a function is by its name.
-    effective = decode_settings(encode_settings(settings, recorded))
-    for name, value in recorded.items():
+    effective = decode_settings(encode_settings(settings, shaping))
+    for name, value in shaping.items():
         if effective[name] != value:
             raise InputError(
                 f"{name}: {effective[name]} contradicts the channels, which have {value}. Leave it "
                 "out, or pass it to draw_channels too."
             )
-    check_channels(channels, settings, recorded)
-    others = channels.attrs.pop("other_settings", "{}")
-    warn_of_dropped_settings(others, given, settings, scoring_only)
-    return settings
-
-
-def other_settings(settings: Settings, shaping: set[str]) -> str:
-    """As JSON, the settings that differ from their defaults and are not `shaping` the channels."""
-    given = settings.model_fields_set - shaping
-    changed = [name for name in given if settings[name] != Settings.model_fields[name].default]
-    return encode_settings(settings, changed)
-
-
-def warn_of_dropped_settings(
-    others: str, given: Mapping[str, Any], settings: Settings, scoring_only: bool
-) -> None:
-    """Warn of those `other_settings` of `draw_channels` that could matter, but are not `given`."""
-    recorded = decode_settings(others)
-    # One setting may imply another, as `certify_gap` does `certify`.
-    effective = decode_settings(encode_settings(settings, recorded))
-    dropped = [
-        f"{name}={value!r}"
-        for name, value in recorded.items()
-        if name not in given
-        and effective.get(name) != value
-        and not (scoring_only and name in SEARCH_SETTINGS)
-        and name not in idle_settings(settings)
-    ]
-    if dropped:
-        warn(
-            f"{', '.join(dropped)}: given to draw_channels, but not here, so the default is used. "
-            "Channels carry only the settings that shape them. Pass the others again."
+    for name in sorted(changed_settings(settings) & {*CHANNEL_SETTINGS} - _CHECKED - {*shaping}):
+        raise InputError(
+            f"{name}: has no effect on gains that are given. Leave it out, or pass it to "
+            "draw_channels."
         )

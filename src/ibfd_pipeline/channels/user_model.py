@@ -1,5 +1,6 @@
 """`channel_model: module:function`, or a callable: the user's function gives the gains."""
 
+from collections.abc import Container
 from copy import deepcopy
 from typing import Any
 
@@ -10,7 +11,7 @@ from pydantic import PrivateAttr
 from ibfd_pipeline.channels.checks import check_coherent, check_needed_gains, check_reciprocal
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.channels.user_code import load_channel_model
-from ibfd_pipeline.errors import InputError, warn
+from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.settings import (
     CHANNEL_SETTINGS,
@@ -20,6 +21,7 @@ from ibfd_pipeline.settings import (
     encode_settings,
     parse_settings,
 )
+from ibfd_pipeline.settings.effects import refuse_idle
 
 #: The settings whose effect shows in the gains. Those are checked, whatever the function read.
 _CHECKED = {*SIZES, "reciprocal", "coherence_subchannels"}
@@ -49,7 +51,9 @@ class _WatchedSettings(Settings):
         return getattr(self, name)
 
 
-def call_user_model(seed: int, settings: Settings) -> tuple[xr.Dataset, Settings, set[str]]:
+def call_user_model(
+    seed: int, settings: Settings, may_idle: Container[str] = ()
+) -> tuple[xr.Dataset, Settings, set[str]]:
     """The function's checked gains, `settings` with their sizes, and the settings that it read.
 
     An exception in the function is passed on.
@@ -62,9 +66,11 @@ def call_user_model(seed: int, settings: Settings) -> tuple[xr.Dataset, Settings
         channels, settings = _checked(returned, settings, read)
     except InputError as error:
         raise InputError(f"channel_model: {name}, on seed {seed}: {error}") from None
-    changed = {key for key in CHANNEL_SETTINGS if settings[key] != Settings()[key]}
-    if "__dict__" not in read and (unread := changed - read - _CHECKED - {"channel_model"}):
-        warn(f"{', '.join(sorted(unread))}: has no effect, since {name} does not read it.")
+    if "__dict__" not in read:
+        unread = set(CHANNEL_SETTINGS) - read - _CHECKED - {"channel_model"}
+        refuse_idle(
+            settings, dict.fromkeys(unread, f"under {name}, which does not read it"), may_idle
+        )
     return channels, settings, read - {"__dict__"}
 
 
@@ -75,8 +81,8 @@ def _checked(returned: Any, settings: Settings, read: set[str]) -> tuple[xr.Data
         )
     # The function may keep its arrays, and fill them again for the next seed.
     channels = standard_channels(returned).copy(deep=True)
-    # A function that builds on `draw_channels` passes on the record of that inner call.
-    channels.attrs.pop("other_settings", None)
+    # A function may build on other channels, whose settings are not those of this call.
+    channels.attrs = {k: v for k, v in channels.attrs.items() if not k.endswith("settings")}
     sizes = {size: channels.sizes[dim] for size, dim in SIZES.items()}
     for size, number in sizes.items():
         if number != settings[size] and size in settings.model_fields_set | read:

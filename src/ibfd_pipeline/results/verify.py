@@ -9,9 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.algorithms.knowledge import Knowledge
-from ibfd_pipeline.channels.draw import draw_channels
+from ibfd_pipeline.channels.draw import channels_of
 from ibfd_pipeline.channels.gains import checksum, standard_channels
-from ibfd_pipeline.channels.inheritance import settings_for
 from ibfd_pipeline.channels.sources import realisation
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError
@@ -49,8 +48,7 @@ class Verification:
         if checksum(channels) != record.values["channels_checksum"]:
             self.other_channels.append(", ".join(labels))
             return
-        own = {key: value for key, value in settings.items() if key not in CHANNEL_SETTINGS}
-        knowledge = Knowledge.of(channels, settings_for(channels, own))
+        knowledge = Knowledge.of(channels, parse_settings(settings))
         for name, point in record.points():
             self.allocations += point["status"] == "solved"
             self.with_outage += bool(point.get("user_outage_share", 0) > 0)
@@ -75,7 +73,7 @@ def _channels(
     if seed is None:
         raise InputError("was solved on channels that no seed gives. Name them with --channels.")
     if not stored.has_own_channel_model:
-        return draw_channels(seed, **shaping)
+        return channels_of(seed, shaping, may_idle=CHANNEL_SETTINGS)
     # A file may come from anyone, so only a name that the user has typed is imported.
     named = [stored.channel_model] if stored.channel_model in functions else list(functions)
     if len(named) != 1:
@@ -84,7 +82,7 @@ def _channels(
             "run unasked. If you trust it, name it with --channel-model module:function. Or give "
             "its gains with --channels."
         )
-    return draw_channels(seed, **settings | {"channel_model": named[0]})
+    return channels_of(seed, settings | {"channel_model": named[0]}, may_idle=CHANNEL_SETTINGS)
 
 
 def _faults(knowledge: Knowledge, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:

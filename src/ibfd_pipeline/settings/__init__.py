@@ -6,6 +6,5 @@ from ibfd_pipeline.settings.model import (
     SIZES,
     Settings,
     check_network_size,
-    unused_channel_settings,
 )
 from ibfd_pipeline.settings.parsing import parse_settings

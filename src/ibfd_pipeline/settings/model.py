@@ -25,14 +25,14 @@ CHANNEL_MODELS: dict[str, tuple[str, ...]] = {
     "pico": (),
     "umi": ("carrier_ghz",),
 }
-_MODEL_PARAMETERS = dict.fromkeys(name for names in CHANNEL_MODELS.values() for name in names)
+MODEL_PARAMETERS = dict.fromkeys(name for names in CHANNEL_MODELS.values() for name in names)
 #: The settings that decide which channels a seed gives.
 CHANNEL_SETTINGS = (
     *SIZES,
     "cell_radius_m",
     "min_distance_m",
     "user_layout",
-    *_MODEL_PARAMETERS,
+    *MODEL_PARAMETERS,
     "channel_model",
     "reciprocal",
     "coherence_subchannels",
@@ -299,12 +299,6 @@ class Settings(BaseModel):
                 f"{next(iter(self.open_weights))}: no flow has a weight above 0 under duplex: "
                 f"{self.duplex}, which leaves nothing to optimise."
             )
-        for name in sorted(unused_channel_settings(self)) if self.channel_file else ():
-            if self[name] != Settings.model_fields[name].default:
-                raise ValueError(
-                    f"{name}: has no effect beside channel_file, which gives the gains. "
-                    "Remove one of them."
-                )
         # Sizes may come from a file. They are then checked once that file has been read.
         from_file = self.channel_file or self.positions_file
         known = {size for size in SIZES if not from_file or size in self.model_fields_set}
@@ -341,15 +335,6 @@ class Settings(BaseModel):
                 f"user_layout: per_cell cannot share {self.users} users equally among "
                 f"{self.cells} cells. Use a multiple of {self.cells}, or uniform."
             )
-
-
-def unused_channel_settings(settings: Settings) -> set[str]:
-    """The settings that a channel file, or the channel model, leaves without effect."""
-    if settings.channel_file:
-        return set(CHANNEL_SETTINGS) - {*SIZES, "channel_file"}
-    # A user's own function may read any setting.
-    read = CHANNEL_MODELS.get(str(settings.channel_model), _MODEL_PARAMETERS)
-    return set(_MODEL_PARAMETERS) - set(read)
 
 
 def check_network_size(cells: int, users: int, subchannels: int) -> None:

@@ -15,7 +15,7 @@ import xarray as xr
 from ibfd_pipeline.algorithms.registry import built_in, joined_solvers
 from ibfd_pipeline.channels.draw import draw_channels
 from ibfd_pipeline.channels.gains import standard_channels
-from ibfd_pipeline.channels.inheritance import settings_for
+from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.channels.user_code import own_traceback
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.digests import recall_outlines
@@ -180,7 +180,7 @@ def _own_channels(settings: dict[str, Any], seed: int) -> tuple[xr.Dataset, list
     """The gains of the user's function, and their warnings. No check before the job saw them."""
     with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         channels = draw_channels(seed, **settings)
-        settings_for(channels.copy(), settings)
+        with_settings(channels, settings)
     for warning in caught:
         logger.warning("%s: %s", warning.category.__name__, warning.message)
     return channels, [str(one.message) for one in caught if one.category is InputWarning]

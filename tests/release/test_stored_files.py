@@ -1,4 +1,4 @@
-"""The files that the first release wrote are still read, and mean what they meant."""
+"""The files that each release wrote are still read, and mean what they meant."""
 
 import gzip
 import json
@@ -14,18 +14,21 @@ import ibfd_pipeline as ibfd
 from ibfd_pipeline.analysis.figures.render import render_figure
 from ibfd_pipeline.cli import main
 from ibfd_pipeline.io.documents import read_document
-from ibfd_pipeline.settings import encode_settings
+from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.results.identity import identity
+from ibfd_pipeline.settings import parse_settings
 from ibfd_pipeline.study.config.parsing import parse_config
 
-STORED = Path(__file__).parent / "format_1"
-CONFIG = read_document(STORED / "config.yaml")
 SCORES = ("energy_efficiency", "sum_rate", "power_consumed", "rate_dl", "rate_ul")
 
 
-@pytest.fixture(autouse=True)
-def unpacked(folder):
-    for file in STORED.glob("*.gz"):
+@pytest.fixture(autouse=True, params=["format_1", "format_2"])
+def config(request, folder):
+    """The config of one format, with its other files unpacked into the working directory."""
+    stored = Path(__file__).parent / request.param
+    for file in stored.glob("*.gz"):
         Path(file.stem).write_bytes(gzip.decompress(file.read_bytes()))
+    return read_document(stored / "config.yaml")
 
 
 def exit_status(*arguments):
@@ -42,11 +45,11 @@ def check_scores(channels, stored):
         assert peak[name].values == pytest.approx(stored[f"peak_{name}"].values, rel=1e-9)
 
 
-@pytest.mark.parametrize(("file", "networks"), [("result.nc", 1), ("study.nc", 8)])
-def test_a_file_verifies_unless_a_score_is_altered(file, networks, capsys):
-    assert exit_status("verify", file) == 0
-    assert f"all {3 * networks} allocations" in capsys.readouterr().out
+@pytest.mark.parametrize("file", ["result.nc", "study.nc"])
+def test_a_file_verifies_unless_a_score_is_altered(file, capsys):
     stored = xr.load_dataset(file)
+    assert exit_status("verify", file) == 0
+    assert f"all {3 * stored.peak_status.size} allocations" in capsys.readouterr().out
     stored.assign(sum_rate=1.001 * stored.sum_rate).to_netcdf("altered.nc")
     assert exit_status("verify", "altered.nc") == 1
 
@@ -66,9 +69,9 @@ def test_a_result_has_its_scores_on_its_channel_file():
 
 
 @pytest.mark.parametrize("scheme", ["full duplex", "half duplex"])
-def test_a_point_of_a_study_has_its_scores_on_the_channels_of_its_seed(scheme):
+def test_a_point_of_a_study_has_its_scores_on_the_channels_of_its_seed(config, scheme):
     point = xr.load_dataset("study.nc").sel(si_db=-110, scheme=scheme, seed=1)
-    check_scores(ibfd.draw_channels(1, **CONFIG["settings"]), point)
+    check_scores(ibfd.draw_channels(1, **config["settings"]), point)
 
 
 def test_a_channel_file_holds_the_network_that_its_seed_still_draws():
@@ -81,28 +84,38 @@ def test_a_channel_file_holds_the_network_that_its_seed_still_draws():
 def test_a_results_settings_solve_again_to_within_its_bound():
     stored = xr.load_dataset("result.nc")
     settings = json.loads(stored.settings) | {"certify": False}
-    peak = ibfd.solve(ibfd.draw_channels(**settings), **settings).peak_energy_efficiency
-    assert 0.999 * stored.peak_energy_efficiency <= peak <= stored.energy_efficiency_bound
+    peak = ibfd.solve(ibfd.draw_channels(**settings)).peak_utility_efficiency
+    name = "utility_efficiency" if "utility" in stored else "energy_efficiency"
+    assert 0.999 * stored[f"peak_{name}"] <= peak <= stored[f"{name}_bound"]
 
 
-@pytest.mark.parametrize("figure", CONFIG["studies"]["study"]["figures"])
-def test_a_study_draws_each_figure(figure):
-    render_figure(figure, "study.nc", figure)
-    assert Path(f"{figure}.pdf").read_bytes().startswith(b"%PDF")
-    table = pd.read_csv(f"{figure}.csv")
-    assert len(table)
-    if figure == "ee_vs_setting":
-        peaks = xr.load_dataset("study.nc").peak_energy_efficiency.sel(scheme="full duplex")
-        drawn = table[table.scheme == "full duplex"].set_index("si_db").energy_efficiency
-        assert drawn.to_dict() == pytest.approx(peaks.mean("seed").to_series().to_dict())
+def test_a_study_draws_each_figure(config):
+    for i, figure in enumerate(config["studies"]["study"]["figures"]):
+        render_figure(figure, "study.nc", str(i))
+        assert Path(f"{i}.pdf").read_bytes().startswith(b"%PDF")
+        table = pd.read_csv(f"{i}.csv")
+        assert len(table)
+        if figure == "ee_vs_setting":
+            peaks = xr.load_dataset("study.nc").peak_energy_efficiency.sel(scheme="full duplex")
+            drawn = table[table.scheme == "full duplex"].set_index("si_db").energy_efficiency
+            assert drawn.to_dict() == pytest.approx(peaks.mean("seed").to_series().to_dict())
 
 
-def test_the_config_still_means_the_settings_that_its_study_records():
-    (study,) = parse_config(CONFIG, "config.yaml").studies
+def test_the_config_still_means_the_settings_that_its_study_records(config):
+    (study,) = parse_config(config, "config.yaml").studies
     stored = xr.load_dataset("study.nc")
     assert list(study.seeds) == stored.seed.values.tolist()
     for point, text in zip(study.points, stored.settings.values.ravel(), strict=True):
-        recorded, today = json.loads(text), json.loads(encode_settings(point))
+        recorded = json.loads(text)
         # Without certify_gap, auto is that budget.
-        assert (recorded.pop("certify_steps"), today["certify_steps"]) == (20_000, "auto")
-        assert recorded.items() <= today.items()
+        recorded["certify_steps"] = {20_000: "auto"}.get(n := recorded["certify_steps"], n)
+        assert identity(parse_settings(recorded)) == identity(point)
+
+
+@pytest.mark.parametrize("config", ["format_2"], indirect=True)
+def test_stored_channels_pass_on_their_settings():
+    result = ibfd.solve(xr.load_dataset("channels.nc"), deltas=[])
+    assert json.loads(result.settings)["si_db"] == -100
+    point = xr.load_dataset("study.nc").sel(si_db=-110, scheme="real", seed=4)
+    arrays = {name: point[f"peak_{name}"].values for name in ALLOCATION}
+    assert ibfd.evaluate(point, arrays).sum_rate == pytest.approx(point.peak_sum_rate.item())
