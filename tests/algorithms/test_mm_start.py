@@ -110,3 +110,23 @@ def test_an_outage_names_the_user_who_fell_short(need, status, words):
     result = ibfd.solve(channels, duplex="downlink", rate_min_dl=[1, need, 0])
     assert result.peak_status == status
     assert words in result.message.item()
+
+
+@pytest.mark.parametrize("duplex", ["downlink", "uplink"])
+def test_under_a_cap_no_cell_stays_idle_though_another_is_stronger_for_all(duplex):
+    # Each cell can give its user the cap on every subchannel, at next to no power.
+    gain = np.array([[1e-7, 2e-10], [1e-11, 1e-10]])[..., None] * np.ones(4)
+    dims = ("bs", "user", "subchannel")
+    channels = xr.Dataset({"gain_dl": (dims, gain), "gain_ul": (dims, gain)})
+    result = ibfd.solve(channels, duplex=duplex, rate_cap=2, deltas=[])
+    assert result.peak_sum_rate == pytest.approx(2 * 4 * 2, rel=1e-3)
+
+
+def test_the_local_search_can_be_left_out_and_a_result_says_whether_it_ran():
+    channels = ibfd.draw_channels(0, cells=2, users=4, subchannels=8, deltas=[])
+    loaded = {"rate_min_dl": 25, "rate_min_ul": 12}
+    searched, plain = (ibfd.solve(channels, searched_start=on, **loaded) for on in (True, False))
+    assert (searched.start_was_searched, plain.start_was_searched) == (1, 0)
+    assert not plain.peak_energy_efficiency >= searched.peak_energy_efficiency
+    assert ibfd.solve(channels, rate_min_dl=0, rate_min_ul=0).start_was_searched == 0
+    assert ibfd.solve(channels, algorithm="wmmse", allow_outage=True).start_was_searched.isnull()

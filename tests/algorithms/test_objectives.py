@@ -122,3 +122,24 @@ def test_objectives_are_swept_and_verified_beside_bundles_with_their_names(folde
     results = xr.load_dataset(files["new"])
     np.testing.assert_allclose(results.utility_, results.utility_target, rtol=1e-3)
     assert (results.peak_fairness_dl[1] > results.peak_fairness_dl[0]).all()
+
+
+@pytest.mark.parametrize("objective", ["max_min", "proportional_fair"])
+@pytest.mark.parametrize("rate_min", [0, 1])
+def test_fairness_under_outage_serves_whom_it_can_and_counts_the_others(objective, rate_min):
+    # Three resource blocks of one direction carry both flows of one user, and no more.
+    channels = ibfd.draw_channels(0, cells=1, users=3, subchannels=3, duplex="flexible")
+    rates = {"rate_min_dl": rate_min, "rate_min_ul": rate_min}
+    result = ibfd.solve(
+        channels, algorithm="colgen", objective=objective, allow_outage=True, deltas=[], **rates
+    )
+    assert ((result.peak_rate_dl > 0) & (result.peak_rate_ul > 0)).sum() == 1
+    assert result.peak_user_outage_share == pytest.approx(2 / 3)
+    assert "Not all could be served" in result.message.item()
+
+
+def test_a_fair_objective_that_finds_nothing_names_a_user():
+    channels = ibfd.draw_channels(0, cells=2, users=4, subchannels=3, rate_min_dl=0, rate_min_ul=0)
+    result = ibfd.solve(channels, algorithm="colgen", objective="max_min", duplex="half", deltas=[])
+    assert result.peak_status == "not_found"
+    assert result.message.item().startswith("Nothing feasible was found: user ")

@@ -79,7 +79,7 @@ def test_a_tiny_minimum_rate_costs_next_to_nothing():
     assert tiny >= 0.98 * none
 
 
-def test_a_result_far_below_its_master_says_so_unless_it_is_certified():
+def test_a_result_far_below_its_master_or_its_bound_says_so():
     # The weak user needs a little more than one subchannel gives. The master adds a fraction of a
     # second one, where an allocation must take all of it from the strong user.
     gain = np.array([1e-9, 1e-14])[None, :, None] * np.ones(3)
@@ -88,7 +88,10 @@ def test_a_result_far_below_its_master_says_so_unless_it_is_certified():
     result = ibfd.solve(channels, **settings)
     assert "the highest rate by up to" in result.message.item()
     assert "certify" in result.message.item()
-    assert ibfd.solve(channels, certify=True, **settings).message == ""
+    result = ibfd.solve(channels, certify=True, **settings)
+    gap = result.energy_efficiency_bound.item() / result.peak_energy_efficiency.item() - 1
+    assert result.message.item().startswith(f"The bound on the peak efficiency is {gap:.1%} above")
+    assert result.stopped_by == "duality_gap"
 
 
 @pytest.mark.parametrize("algorithm", ["colgen", "min_power", "augmented_lagrangian"])

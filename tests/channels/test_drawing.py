@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import ibfd_pipeline as ibfd
+from ibfd_pipeline.channels.draw import draw_from_model
 from ibfd_pipeline.channels.gains import GAINS, checksum, standard_channels
 from ibfd_pipeline.channels.models import pico
 from ibfd_pipeline.settings import Settings
@@ -42,7 +43,9 @@ def test_a_model_depends_on_the_parameters_of_its_entry_and_on_no_other_models(m
     # A job's name leaves out the parameters of the other models.
     default = ibfd.draw_channels(channel_model=model)
     for name in {name for names in CHANNEL_MODELS.values() for name in names}:
-        changed = ibfd.draw_channels(channel_model=model, **{name: 0.9 * Settings()[name]})
+        changed = draw_from_model(
+            0, Settings(channel_model=model, **{name: 0.9 * Settings()[name]})
+        )
         assert changed.equals(default) == (name not in CHANNEL_MODELS[model])
 
 

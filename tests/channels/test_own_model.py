@@ -56,8 +56,8 @@ def test_a_setting_that_the_function_read_stays_with_the_channels():
         ibfd.solve(channels, noise_dbm=-100)
 
 
-def test_a_channel_setting_that_the_function_does_not_read_gives_a_warning():
-    with pytest.warns(InputWarning, match=r"^carrier_ghz: has no effect, since \S+:fixed"):
+def test_a_channel_setting_that_the_function_does_not_read_is_refused():
+    with pytest.raises(ibfd.InputError, match=r"^carrier_ghz: has no effect under \S+:fixed"):
         ibfd.draw_channels(channel_model=fixed, carrier_ghz=28)
 
 

@@ -140,3 +140,13 @@ def test_a_seed_that_cannot_be_interrupted_is_killed_and_the_next_goes_on():
         return seed or signal.pause()
 
     assert list(map_isolated(hang_on_zero, [0, 7], seconds=2)) == [Crash(None), 7]
+
+
+def test_a_wide_bound_says_why_though_no_gap_was_asked_for():
+    channels = ibfd.draw_channels(0, cells=4, users=8, subchannels=4, rate_min_dl=0, rate_min_ul=0)
+    settings = {"si_db": -110, "deltas": [], "certify": True}
+    cut = ibfd.solve(channels, algorithm="colgen", certify_steps=1, **settings)
+    assert cut.energy_efficiency_bound > 1.1 * cut.peak_energy_efficiency
+    assert cut.stopped_by == "certify_steps" and "certify_gap" in cut.message.item()
+    poor = ibfd.solve(channels.isel(bs=[0], bs_tx=[0]), algorithm="wmmse", **settings)
+    assert poor.stopped_by == "algorithm"

@@ -195,3 +195,8 @@ def test_gains_that_are_given_take_no_other_source(settings):
 def test_defaults_and_what_a_mode_leaves_idle_stay_allowed():
     channels = draw(carrier_ghz=3.5, si_db=-110, duplex="half", penalty=1)
     assert solved(channels, algorithm="min_power").peak_status == "solved"
+
+
+def test_the_strongest_association_is_refused_beside_a_given_one():
+    with pytest.raises(ibfd.InputError, match="association: has no effect beside serving_bs"):
+        solved(draw().assign(serving_bs=("user", [0, 0])), association="strongest")

@@ -39,7 +39,7 @@ def check_channels(channels: "xr.Dataset", settings: Settings, shaping: Containe
         check_reciprocal(channels)
     if settings.coherence_subchannels > 1 and "coherence_subchannels" not in shaping:
         check_coherent(channels, settings.coherence_subchannels)
-    check_needed_gains(settings, set(map(str, channels)))
+    check_variables(settings, set(map(str, channels)))
     check_plausible(strong_gains(channels), settings)
 
 
@@ -55,8 +55,13 @@ def needed_gains(settings: Settings) -> list[str]:
     return needed
 
 
-def check_needed_gains(settings: Settings, present: Container[str]) -> None:
-    """Refuse channels that lack a gain which the duplex mode depends on."""
+def check_variables(settings: Settings, present: Container[str]) -> None:
+    """Refuse channels that lack a gain which the duplex mode needs, or that hide a setting."""
+    if settings.association == "strongest" and "serving_bs" in present:
+        raise InputError(
+            "association: has no effect beside serving_bs, which the channels hold. Remove one of "
+            "them."
+        )
     for name in needed_gains(settings):
         if name not in present:
             raise InputError(

@@ -18,7 +18,7 @@ from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.values import to_integer
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, encode_settings, parse_settings
-from ibfd_pipeline.settings.effects import idle_channel_settings, refuse_idle
+from ibfd_pipeline.settings.effects import refuse_idle
 from ibfd_pipeline.settings.fields import MAX_SEED
 
 
@@ -67,14 +67,14 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
 def channels_of(seed: int, given: Mapping[str, Any], may_idle: Container[str] = ()) -> xr.Dataset:
     """`draw_channels`. The settings in `may_idle` are allowed to have no effect."""
     s, shaping = sources.with_file_sizes(parse_settings(given)), set(CHANNEL_SETTINGS)
-    refuse_idle(s, idle_parameters(s), may_idle)
+    refuse_idle(s, sources.idle_parameters(s), may_idle)
     if s.channel_file:
         channels = sources.realisation(s.channel_file, seed, subchannels=s.subchannels)
     elif s.has_own_channel_model:
         channels, s, read = call_user_model(seed, s, may_idle)
         shaping |= read
     else:
-        channels = _draw(seed, s)
+        channels = draw_from_model(seed, s)
     record = encode_settings(s, shaping)
     channels = channels.assign_attrs(
         format_version=FORMAT_VERSION, seed=seed, channel_settings=record
@@ -83,15 +83,8 @@ def channels_of(seed: int, given: Mapping[str, Any], may_idle: Container[str] = 
     return channels
 
 
-def idle_parameters(s: Settings) -> dict[str, str]:
-    """The settings of the channels that can have no effect, each with the reason."""
-    is_placed = s.positions_file and not s.channel_file and not s.has_own_channel_model
-    return idle_channel_settings(
-        s, bool(is_placed and len(sources.positions(str(s.positions_file)).users))
-    )
-
-
-def _draw(seed: int, s: Settings) -> xr.Dataset:
+def draw_from_model(seed: int, s: Settings) -> xr.Dataset:
+    """The gains and positions under a built-in channel model."""
     if s.positions_file:
         layout = sources.positions(s.positions_file)
         sites, users = layout.sites, layout.users

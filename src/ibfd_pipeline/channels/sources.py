@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.settings import SIZES, Settings, parse_settings
+from ibfd_pipeline.settings.effects import idle_channel_settings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,11 +33,11 @@ def check_source(settings: Settings, seeds: Iterable[int]) -> Settings:
     """
     settings = with_file_sizes(settings)
     if settings.channel_file:
-        from ibfd_pipeline.channels.checks import check_needed_gains, check_plausible, strong_gains
+        from ibfd_pipeline.channels.checks import check_plausible, check_variables, strong_gains
 
         with _using_file("channel_file", settings.channel_file) as version:
             file, checked, seeds = _channel_file(version), _checked_seeds(version), list(seeds)
-            check_needed_gains(settings, file.gains)
+            check_variables(settings, file.variables)
             unchecked = [seed for seed in seeds if seed not in checked]
             # A missing seed is reported before any values are read.
             for seed in unchecked:
@@ -92,6 +93,12 @@ def with_file_sizes(settings: Settings) -> Settings:
                 "sizes come from the file."
             )
     return parse_settings(given | sizes)
+
+
+def idle_parameters(settings: Settings) -> dict[str, str]:
+    """The settings of the channels that can have no effect, each with the reason."""
+    name = None if settings.channel_file else settings.positions_file
+    return idle_channel_settings(settings, bool(name and len(positions(name).users)))
 
 
 def _channel_file_sizes(name: str) -> dict[str, int]:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import PrivateAttr
 
-from ibfd_pipeline.channels.checks import check_coherent, check_needed_gains, check_reciprocal
+from ibfd_pipeline.channels.checks import check_coherent, check_reciprocal, check_variables
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.channels.user_code import load_channel_model
 from ibfd_pipeline.errors import InputError
@@ -91,7 +91,7 @@ def _checked(returned: Any, settings: Settings, read: set[str]) -> tuple[xr.Data
                 f"follow settings.{size}, or set {size}: {number}."
             )
     settings = parse_settings({key: settings[key] for key in settings.model_fields_set} | sizes)
-    check_needed_gains(settings, set(map(str, channels)))
+    check_variables(settings, set(map(str, channels)))
     if settings.reciprocal:
         check_reciprocal(channels)
     check_coherent(channels, settings.coherence_subchannels)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.algorithms.knowledge import Knowledge
-from ibfd_pipeline.channels.draw import channels_of
+from ibfd_pipeline.channels.draw import channels_of, draw_from_model
 from ibfd_pipeline.channels.gains import checksum, standard_channels
 from ibfd_pipeline.channels.sources import realisation
 from ibfd_pipeline.channels.user_model import absent_channels
@@ -66,14 +66,14 @@ def _channels(
         absent = absent_channels(*(stored[size] for size in SIZES))
         if checksum(absent) == record.values["channels_checksum"]:
             return absent
-    if channel_file is not None:
-        return realisation(
-            str(channel_file), seed, any_if_single=True, subchannels=settings["subchannels"]
-        )
+    # The checksum identifies the gains, so input that a solve would refuse as doubtful is read.
+    if name := channel_file or stored.channel_file:
+        size = stored.subchannels
+        return realisation(str(name), seed, any_if_single=True, strict=False, subchannels=size)
     if seed is None:
         raise InputError("was solved on channels that no seed gives. Name them with --channels.")
     if not stored.has_own_channel_model:
-        return channels_of(seed, shaping, may_idle=CHANNEL_SETTINGS)
+        return draw_from_model(seed, stored)
     # A file may come from anyone, so only a name that the user has typed is imported.
     named = [stored.channel_model] if stored.channel_model in functions else list(functions)
     if len(named) != 1:

@@ -43,6 +43,10 @@ class ChannelFile:
             )
         self._labels = node_labels(contents, self._axes, sizes)
         self._node_arrays = [name for name in contents.shapes if name.lower() in NODE_NAMES]
+        #: The gains that it holds, and any association.
+        self.variables = set(self.gains)
+        if any(name.lower() in SERVING for name in self._node_arrays):
+            self.variables.add("serving_bs")
         self._axes |= {name: node_axes(contents, name, sizes) for name in self._node_arrays}
         self.seeds = self._read_seeds(sizes.get("seed"))
 
@@ -153,7 +157,7 @@ class ChannelFile:
         return arrays
 
     def _check_unread_association(self) -> None:
-        if not any(name.lower() in SERVING for name in self._node_arrays):
+        if "serving_bs" not in self.variables:
             shapes, users = self._contents.shapes, self.sizes["users"]
             by_user = [name for name, shape in shapes.items() if users in shape]
             check_unread([*by_user, *self._contents.elsewhere], self.sizes["cells"])
