@@ -1,6 +1,7 @@
 """The error for bad input, and spelling suggestions for its messages."""
 
 import inspect
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -58,8 +59,18 @@ def plain_warnings() -> Iterator[None]:
 
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The sentence ' Did you mean x?' for the closest choice, or nothing if none is close."""
-    close = get_close_matches(str(word).lower(), list(choices), n=1)
-    return f" Did you mean {close[0]}?" if close else ""
+    word = str(word).lower()
+    close = get_close_matches(word, list(choices), n=1)
+    return f" Did you mean {close[0]}?" if close and not _are_opposites(word, close[0]) else ""
+
+
+def _are_opposites(one: str, other: str) -> bool:
+    """Whether two names look alike but mean the reverse, as rate_max_dl and rate_min_dl do."""
+    first, second = (set(re.findall("[a-z]+", name.lower())) for name in (one, other))
+    return any(
+        pair & (first - second) and pair & (second - first)
+        for pair in ({"min", "max"}, {"dl", "ul"}, {"bs", "user"}, {"tx", "rx"}, {"low", "high"})
+    )
 
 
 def named_users(users: Iterable[int]) -> str:

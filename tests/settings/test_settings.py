@@ -26,6 +26,9 @@ def test_values_are_read_as_people_type_them(key, typed, value):
     ("given", "message"),
     [
         ({"si_bd": -70}, "Did you mean si_db"),
+        ({"rate_max_dl": 7}, "Did you mean rate_cap"),
+        ({"bs_power_min_dbm": 0}, "no such setting.$"),
+        ({"min_iterations": 1}, "no such setting.$"),
         ({"si_db": 70}, "write -70"),
         ({"noise_dbm": "-120 W"}, "noise_dbm: needs a number in dBm"),
         ({"rate_min_dl": [1, 2]}, "2 values for 12 users"),

@@ -16,6 +16,7 @@ _SYNONYMS = {
     "lambda": "penalty",
     "method": "algorithm",
     "mode": "duplex",
+    **dict.fromkeys(("rate_max", "rate_max_dl", "rate_max_ul", "max_rate"), "rate_cap"),
     "si": "si_db",
     "tolerance": "convergence_tolerance",
 }
