@@ -29,8 +29,16 @@ _UNIT_SPELLINGS = {"bps/hz": "bit/s/hz", "bits/s/hz": "bit/s/hz", "b/s/hz": "bit
 
 
 def to_builtin(value: Any) -> Any:
-    """Convert NumPy and xarray values to built-in numbers and lists."""
-    value = value if isinstance(value, Mapping) else getattr(value, "values", value)
+    """Convert NumPy, pandas and xarray values to built-in numbers, texts and lists."""
+    if isinstance(value, type):
+        return value
+    value = value.to_numpy() if hasattr(value, "to_numpy") else value
+    kind = getattr(getattr(value, "dtype", None), "kind", "")
+    if kind == "f" and value.dtype.itemsize != 8:
+        # Its shortest digits are what was typed: widened, a float32 of 0.1 is 0.10000000149.
+        value = value.astype(str).astype(float)
+    elif kind in ("S", "m", "M"):  # Times would become counts of nanoseconds.
+        value = value.astype(str)
     return value.tolist() if hasattr(value, "tolist") else value
 
 

@@ -73,7 +73,10 @@ def parse_arguments(**keys: Any) -> tuple[Config, dict[str, NamedFunction]]:
 def _plain(value: Any, read_function: Callable[[Any], Any], key: str = "") -> Any:
     """`value` in the types of a config. Where a function may stand, `read_function` is applied."""
     if isinstance(value, Mapping):
-        return {str(name): _plain(item, read_function, name) for name, item in value.items()}
+        return {
+            str(to_builtin(name)): _plain(item, read_function, str(name))
+            for name, item in value.items()
+        }
     if not callable(value) and is_list(value := to_builtin(value)):
         return [_plain(item, read_function, key) for item in value]
     return read_function(value) if key in FUNCTION_SETTINGS else value

@@ -38,13 +38,13 @@ def _name(value: Any) -> str:
 
 
 def _text(value: Any) -> str:
-    if not isinstance(value, str | int | float) or isinstance(value, bool):
+    if not isinstance(value := to_builtin(value), str | int | float) or isinstance(value, bool):
         raise ValueError(f"needs one text, not {describe(value)}.")
     return str(value).encode(errors="replace").decode()
 
 
 def _keys(value: Any) -> list[str]:
-    return list(dict.fromkeys(map(_text, value if is_list(value) else [value])))
+    return list(dict.fromkeys(map(_text, to_builtin(value) if is_list(value) else [value])))
 
 
 def _by_key(value: Any) -> dict[str, Any]:
@@ -80,6 +80,7 @@ def _size(value: Any) -> tuple[float, ...]:
 
 
 def _legend(value: Any) -> str:
+    value = to_builtin(value)
     word = "none" if value in (None, False) else "below" if value is True else value
     return fields.one_of(*_LEGEND_PLACES)(word)
 
