@@ -47,9 +47,10 @@ def _steps(study: xr.Dataset) -> str:
 def _break_even(study: xr.Dataset) -> str:
     rows, cost_mw = [], 1000 * study.canceller_w.values
     for si_db in study.si_db.values:
-        mean = study[OPTIMISED].sel(si_db=si_db).mean("seed")
+        values = study[OPTIMISED].sel(si_db=si_db)
         rows.append([f"{si_db:.0f}"])
         for mode, over in PAIRS:
+            mean = values.sel(duplex=[mode, over]).dropna("seed").mean("seed")
             # Joules for each bit grow linearly with the cost, so those are interpolated.
             energy = (mean.sel(duplex=over) / mean.sel(duplex=mode)).values
             end_mw = np.interp(1, energy, cost_mw, right=np.inf).round(-1)

@@ -8,10 +8,10 @@ import ibfd_pipeline as ibfd
 
 study = xr.load_dataset("results/cancellation.nc")
 
-# The mean front of one point of the sweep, and the share of seeds that this mean leaves out.
+# The mean front of one point of the sweep, and the share of seeds that each mean leaves out.
 point = study.sel(si_db=-110, scheme="full duplex")
 print(point.energy_efficiency.mean("seed").to_series())
-print((point.peak_status != "solved").mean().item())
+print((point.status != "solved").mean("seed").to_series())
 
 # A gain is a ratio of means over the seeds that both sides solved.
 peak = study.peak_energy_efficiency

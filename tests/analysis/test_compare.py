@@ -37,6 +37,44 @@ def test_the_outage_of_both_sides_is_over_the_paired_seeds():
     assert found.against_user_outage_share.values == pytest.approx(outage[0, :, 5:].mean(1))
 
 
+def test_solves_that_the_clock_cut_are_counted_on_each_side():
+    stops = np.full(PEAK.shape, "", dtype=object)
+    stops[0, 0, :4], stops[1, 0, :10], stops[1, 1] = "time_limit_s", "time_limit_s", "duality_gap"
+    study = STUDY.assign(stopped_by=(DIMS, stops))
+    found = ibfd.compare(study, "peak_energy_efficiency", {"algorithm": "a"}).sel(algorithm="b")
+    assert found.cut_share.values.tolist() == [0.25, 0]
+    assert found.against_cut_share.values.tolist() == [0.1, 0]
+
+
+def test_a_share_that_was_never_seen_is_not_ruled_out():
+    outage = np.zeros(PEAK.shape)
+    outage[0, :, :2] = 0.25
+    study = STUDY.assign(peak_user_outage_share=(DIMS, outage))
+    found = ibfd.compare(study, "peak_user_outage_share", {"algorithm": "a"}).sel(si_db=-70)
+    assert found.gain.values.tolist() == found.gain_low.values.tolist() == [0, -1]
+    assert found.gain_high[0] == 0 and found.gain_high[1] > 0
+
+
+def test_a_gain_along_the_front_needs_equal_targets():
+    delta = xr.DataArray([0.5, 1], {"delta": [0.5, 1]})
+    peak = STUDY.peak_energy_efficiency
+    equal = xr.Dataset({"energy_efficiency": peak * delta, "utility_target": 0 * peak + 80 * delta})
+    own = equal.assign(utility_target=peak * delta, mine=equal.energy_efficiency)
+    found = ibfd.compare(equal, "energy_efficiency", {"algorithm": "a"}).sel(algorithm="b")
+    assert found.gain.values == pytest.approx(0.02, abs=0.005)
+    assert ibfd.compare(own, "energy_efficiency", {"delta": 0.5}).gain.sel(delta=1).values == (
+        pytest.approx(1)
+    )
+    for study, variable in (
+        (own, "energy_efficiency"),
+        (own, "mine"),
+        (own.sel(delta=0.5), "energy_efficiency"),
+        (own.drop_vars("utility_target"), "energy_efficiency"),
+    ):
+        with pytest.raises(ibfd.InputError, match="reference_rate"):
+            ibfd.compare(study, variable, {"algorithm": "a"})
+
+
 @pytest.mark.parametrize(
     ("variable", "against", "message"),
     [

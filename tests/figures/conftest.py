@@ -26,6 +26,10 @@ def made_up(tmp_path):
             outage = s.csi_error * rng.uniform(size=solved.shape) * solved
             variables[f"{prefix}user_outage_share"] = dims, outage
         variables["distinct_points"] = ("seed",), np.full(SEEDS, 3)
+        highest = 100 if s.algorithm == "mm" else 125
+        reference = highest if s.reference_rate == "rate_max" else s.reference_rate
+        variables["utility_target"] = ("seed", "delta"), np.outer(lost, s.deltas) * reference
+        variables["stopped_by"] = ("seed",), np.full(SEEDS, "", dtype=object)
         variables["peak_delta"] = ("seed",), 0.8 * lost
         return variables
 
@@ -33,6 +37,7 @@ def made_up(tmp_path):
         sweep = sweep or {"si_db": [-110, -90, -70], "algorithm": ["mm", "colgen"]}
         study = study_of(seeds=SEEDS, settings={"deltas": [0.5, 1]} | settings, sweep=sweep)
         dataset = xr.load_dataset(write_made_up(tmp_path / "made_up.nc", study, values))
-        return dataset.assign_coords(user=range(USERS))
+        texts = dataset[["status", "peak_status", "stopped_by"]].astype(object)
+        return dataset.assign(texts).assign_coords(user=range(USERS))
 
     return make

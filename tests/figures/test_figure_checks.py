@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from ibfd_pipeline import InputError
 from ibfd_pipeline.io.documents import parse_document
+from ibfd_pipeline.results.layout import STORED
 from ibfd_pipeline.study.config.figure_spec import FigureSpec, read_figure
 from ibfd_pipeline.study.config.figure_variables import QUANTITIES
 from ibfd_pipeline.study.config.schema import schema_text
@@ -76,6 +77,22 @@ def test_two_figures_cannot_share_a_name_nor_a_gain_two_utilities():
         study_of(**body, figures=[{"name": "f", "cdf": "rate_max", "select": {"weight_dl": 2}}])
 
 
+def test_a_gain_at_equal_delta_is_refused_before_any_job_unless_the_targets_can_be_equal():
+    def check(key, labels, **settings):
+        figure = {"name": "f", "cdf": "energy_efficiency", "gain_over": {key: labels[0]}}
+        study_of(settings={"algorithm": "colgen"} | settings, sweep={key: labels}, figures=[figure])
+
+    for key, labels, others in (
+        ("si_db", [-110, -70], {}),
+        ("reference_rate", [50, 60], {}),
+        ("objective", ["sum_rate", "max_min"], {"reference_rate": 50}),
+    ):
+        with pytest.raises(InputError, match=r"figures\.f\.gain_over: .*reference_rate"):
+            check(key, labels, **others)
+    check("si_db", [-110, -70], reference_rate=50)
+    check("bs_circuit_power_w", [1, 2])
+
+
 def test_a_figure_passes_the_schema_and_reaches_its_job_unchanged():
     text = f"{{{OWN}, legend: upper left, ylim: [0, null], style: [ggplot, {{font.size: 9}}]}}"
     figure = parse_document(text) | {"select": {"algorithm": "mm"}, "bands": False}
@@ -113,3 +130,4 @@ def test_the_variables_known_before_a_run_are_those_that_it_stores(folder):
         if variable.dtype.kind in "fib" and not name.endswith(("user_dl", "user_ul"))
     }
     assert stored == QUANTITIES
+    assert set(study) == set(STORED)

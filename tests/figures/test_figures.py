@@ -74,6 +74,14 @@ def test_the_map_has_no_cell_discs_for_a_users_channel_model(study):
     assert not ibfd.plot(dataset, "network").axes[0].patches
 
 
+def test_no_line_joins_ceilings_and_a_cut_network_says_so(study):
+    dataset = xr.load_dataset(study).sel(scheme=AWKWARD, rate_min_dl=2)
+    dashes = [x for x in ibfd.plot(dataset, "ee_vs_se").axes[0].lines if x.get_marker() == "_"]
+    assert {line.get_linestyle() for line in dashes} == {"None"}
+    dataset.stopped_by[0] = "time_limit_s"
+    assert "Cut by the clock" in [ax.get_title() for ax in ibfd.plot(dataset, "network").axes]
+
+
 def test_a_single_point_is_no_curve(study, tmp_path):
     rows = table_of("ee_vs_se", study, tmp_path).query("scheme == 'single' and rate_min_dl == 2")
     assert rows.point.tolist() == ["peak"]

@@ -109,8 +109,8 @@ def test_a_trace_keeps_its_last_value(made_up):
 
 def test_bands_stay_within_what_is_possible_and_can_be_switched_off(made_up):
     study = made_up()
-    study["peak_two_way_share"] = study[PEAK] * 0 + study.seed % 2
-    ax = ibfd.plot(study, x="si_db", y="peak_two_way_share").axes[0]
+    study["peak_fairness_dl"] = study[PEAK] * 0 + study.seed % 2
+    ax = ibfd.plot(study, x="si_db", y="peak_fairness_dl").axes[0]
     edges = np.concatenate([band.get_paths()[0].vertices[:, 1] for band in ax.collections])
     assert (edges.min(), edges.max()) == (0, 1)
     for keys in (MEANS, {"kind": "ee_vs_delta"}):
@@ -210,7 +210,7 @@ def test_users_in_outage_stand_beside_each_mean(made_up, keys):
     expected = study.peak_user_outage_share.sel(algorithm="mm").mean("seed").values
     assert page.table.frame().user_outage_share.values == pytest.approx(expected)
     assert page.figure.axes[1].lines[0].get_ydata() == pytest.approx(expected)
-    assert f"Users in outage, who miss a minimum rate: {expected.max():.0%}" in page.caption()
+    assert f"under a fair objective: {expected.max():.0%}" in page.caption()
     assert rf"({100 * expected[0]:.3g}\%)" in page.latex.text()
 
 

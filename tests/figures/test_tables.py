@@ -48,16 +48,19 @@ def test_the_duplex_gain_is_over_the_matching_half_duplex_point_on_paired_seeds(
         "seeds": 5,
         "solved_seeds": 3,
         "outage_share": 0.2,
+        "infeasible_share": 0.2,
         "failed_share": 0.2,
         "certified_seeds": 2,
         "certified_gain": 36 / 30 - 1,
         "certified_gain_least": 36 / 33 - 1,
         "certified_gain_most": 42 / 30 - 1,
-        "range_least": 36 / 33 * 1.3 / 1.2 - 1,
-        "range_most": 42 / 30 * 1.3 / 1.2 - 1,
     }
     assert rows.loc[6, list(expected)].to_dict() == pytest.approx(expected)
     assert rows.gain[9] == pytest.approx(1.3 / 2 - 1)
+    # Nothing is proven of the third seed, and so of the gain on all three.
+    assert rows[["range_least", "range_most"]].isna().all(axis=None)
+    width = 100 * (42 / 30 - 36 / 33)
+    assert f"at most {width:.2f} percentage" in (tmp_path / "duplex_gain.caption.txt").read_text()
 
 
 def test_the_duplex_gain_can_be_over_another_mode_without_any_half_duplex(tmp_path):
@@ -77,7 +80,8 @@ def test_the_duplex_gain_can_be_over_another_mode_without_any_half_duplex(tmp_pa
     rows = pd.read_csv(tmp_path / "a.csv").set_index(["duplex", "users"])
     ratios = [15 / 10, 16 / 11, 11 / 10, 12 / 11]
     assert list(1 + rows.gain) == pytest.approx(ratios)
-    assert rows.certified_gain_least["full", 6] == pytest.approx(15 / 12 - 1)
+    ends = rows.loc[("full", 6), ["certified_gain_least", "range_least", "range_most"]]
+    assert ends.tolist() == pytest.approx([15 / 12 - 1, 15 / 12 - 1, 17 / 10 - 1])
     assert "gain over flexible direction" in (tmp_path / "a.caption.txt").read_text()
 
     figure["gain_over"] = {"users": 6}

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ibfd_pipeline.analysis.figures.render import draw_page, write_page
-from ibfd_pipeline.analysis.opening import opened
 from ibfd_pipeline.io.files import check_folder
 from ibfd_pipeline.study.config.figure_spec import SUFFIXES, figure_spec
 
@@ -23,11 +22,12 @@ def plot(
     """Draw a study: the means of a variable, its paired gains, its distribution, or a named figure.
 
     The swept keys that are not on an axis become curves or panels. A mean is over the seeds that
-    have a value, with Student's 95% interval. Users in outage are shown beside it.
+    have a value, with its 95% interval. Users in outage, seeds that are left out and solves that
+    the clock cut are shown beside it.
 
     Args:
-        study: A study from `run_study`, a part of one, or the path of its file. Variables that you
-            added to it can be drawn too.
+        study: A study from `run_study`, or the path of its file. You may have selected from it,
+            joined it with others, or added variables to it.
         kind: A named figure, in place of `y` or `cdf`: "ee_vs_delta", "ee_vs_se", "ee_vs_setting",
             "convergence", "duplex_gain" or "network".
         save: A path. Writes the figure there as .pdf and .png, its numbers as .csv, a LaTeX table
@@ -54,7 +54,8 @@ def plot(
         A Matplotlib figure, which a notebook shows and `savefig` writes. It is not one of pyplot's.
 
     Raises:
-        InputError: A key is wrong, or the study lacks a variable or a label.
+        InputError: A key is wrong; the study lacks a variable or a label; its copies of a solve
+            differ; or a gain at equal δ would compare unequal rates.
 
     Example:
         >>> import ibfd_pipeline as ibfd
@@ -68,9 +69,7 @@ def plot(
         >>> figure.axes[0].get_ylabel()
         'Sum rate at the peak (bit/s/Hz)'
     """
-    spec = figure_spec({"kind": kind} | keys)
-    with opened(study) as dataset:
-        page = draw_page(dataset, spec)
+    page = draw_page(study, figure_spec({"kind": kind} | keys))
     if save is not None:
         stem = os.fspath(save)
         stem = next((stem[: -len(s) - 1] for s in SUFFIXES if stem.endswith(f".{s}")), stem)

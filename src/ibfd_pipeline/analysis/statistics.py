@@ -1,14 +1,16 @@
 """Means and gains over seeds, with 95% intervals. NaN stands for a seed that is not solved."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.optimize import brentq
+from scipy.special import betaincinv, stdtrit
 
 from ibfd_pipeline.arrays import FloatArray
 
 CONFIDENCE = 0.95
+_ONE_SIDED = (1 + CONFIDENCE) / 2
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,32 @@ def gain(new: FloatArray, old: FloatArray) -> Estimate:
     return _estimate(ratio - 1, influence)
 
 
+def share(values: FloatArray) -> Estimate:
+    """The mean of values from 0 to 1, with an interval that allows for rare networks.
+
+    Student's is far too narrow for a share that is 0 on most seeds. One over users would be too,
+    as the users of a network fail together. So each seed is one observation of a bounded variable.
+    """
+    (solved,) = paired(values)
+    if solved.size < 2 or not _are_shares(solved):
+        return mean(solved)
+    return replace(mean(solved), low=1 - _upper_limit(1 - solved), high=_upper_limit(solved))
+
+
+def share_gain(new: FloatArray, old: FloatArray) -> Estimate:
+    """`gain` for two shares, with the interval of all ratios that `share` cannot rule out.
+
+    This is Fieller's construction. At the true ratio r, and with t = r / (1 + r), the share
+    (1 - t) new + t (1 - old) has the mean t.
+    """
+    estimate, (new, old) = gain(new, old), paired(new, old)
+    if estimate.seeds < 2 or not _are_shares(np.r_[new, old]):
+        return estimate
+    return replace(
+        estimate, low=1 / _highest_ratio(old, new) - 1, high=_highest_ratio(new, old) - 1
+    )
+
+
 def gain_difference(
     first: tuple[FloatArray, FloatArray], second: tuple[FloatArray, FloatArray]
 ) -> Estimate:
@@ -53,6 +81,34 @@ def paired(*sides: FloatArray) -> list[FloatArray]:
     return list(stacked[:, np.isfinite(stacked).all(axis=0)])
 
 
+def _are_shares(values: FloatArray) -> bool:
+    return bool(((values >= 0) & (values <= 1)).all())
+
+
+def _upper_limit(shares: FloatArray) -> float:
+    """Gaffke's limit: a quantile of the mean of the shares and a 1, under flat Dirichlet weights.
+
+    That mean is taken as the beta variable of the same range, mean and variance. This is exact
+    for equal shares, and for shares of 0 and 1, where it is the limit of Clopper and Pearson.
+    """
+    if (least := shares.min()) == 1:
+        return 1.0
+    scaled = (np.append(shares, 1) - least) / (1 - least)
+    centre, variance = scaled.mean(), scaled.var() / (scaled.size + 1)
+    size = centre * (1 - centre) / variance - 1
+    return float(least + (1 - least) * betaincinv(centre * size, (1 - centre) * size, _ONE_SIDED))
+
+
+def _highest_ratio(new: FloatArray, old: FloatArray) -> float:
+    def excess(t: float) -> float:
+        return _upper_limit((1 - t) * new + t * (1 - old)) - t
+
+    if excess(1) >= 0:
+        return math.inf
+    t = brentq(excess, new.mean() / (new.mean() + old.mean()), 1)
+    return t / (1 - t) if t < 1 else math.inf
+
+
 def _ratio(new: FloatArray, old: FloatArray) -> tuple[float, FloatArray]:
     """The ratio of the means, and its influence function at each seed (the delta method)."""
     ratio = new.mean() / old.mean()
@@ -63,6 +119,6 @@ def _estimate(value: float, influence: FloatArray) -> Estimate:
     seeds = len(influence)
     if seeds < 2:
         return Estimate(float(value), seeds=seeds)
-    quantile = stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)
+    quantile = stdtrit(seeds - 1, _ONE_SIDED)
     half_width = quantile * influence.std(ddof=1) / math.sqrt(seeds)
     return Estimate(float(value), float(value - half_width), float(value + half_width), seeds)

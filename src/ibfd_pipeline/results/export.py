@@ -16,6 +16,7 @@ from ibfd_pipeline.results.reader import Record
 _MAX_MAT_BYTES = 2**31
 _PER_NETWORK = ("rate_max", "rate_max_bound", "energy_efficiency_bound", "cpu_seconds")
 _OF_THE_UTILITY = ("utility_max", "utility_max_bound", "utility_efficiency_bound")
+_OF_THE_SEARCH = ("stopped_by", "start_was_searched")
 
 
 def score_table(records: Iterable[Record]) -> pd.DataFrame:
@@ -29,6 +30,7 @@ def score_table(records: Iterable[Record]) -> pd.DataFrame:
             row = {"point": "peak" if name == "peak" else "front", "delta": point["delta"]}
             row |= {key: value for key, value in point.items() if np.ndim(value) == 0}
             row |= {key: record.values[key] for key in per_network}
+            row |= {key: record.values[key] for key in _OF_THE_SEARCH if key in record.values}
             for key in ("rate_dl", "rate_ul"):
                 row |= {f"{key}_{user}": rate for user, rate in enumerate(point[key])}
             # A bundle may have the name of one of these columns.

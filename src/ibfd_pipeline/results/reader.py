@@ -1,10 +1,11 @@
 """The reader of stored results: one network's, a study's, or a slice of a study.
 
 `Results` gives a variable for the whole study, `SweepPoint` for one combination of the swept
-values, and `Record` holds all variables of one seed at one such combination.
+values, and `Record` holds all variables of one seed at one such combination. Every study is opened
+here, and so restored if xarray has reshaped it.
 """
 
-import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,59 +20,95 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import open_dataset
 from ibfd_pipeline.io.variable_names import VARIABLES, name_in_study
 from ibfd_pipeline.model.allocation import ALLOCATION
-from ibfd_pipeline.settings import Settings, decode_settings, parse_settings
+from ibfd_pipeline.results.layout import OF_SETTINGS, is_along_front
+from ibfd_pipeline.results.restoring import restored, swept_keys, unsqueezed
+from ibfd_pipeline.settings import SIZES, Settings, decode_settings, parse_settings
 
 _VALUES_PER_READ = 2**20
-_SCORES_OF_EVERY_FORMAT = (
-    *("energy_efficiency", "sum_rate", "spectral_efficiency", "power_consumed"),
-    *("rate_dl", "rate_ul", "two_way_share"),
+_OF_EVERY_POINT = (
+    *(*ALLOCATION, "energy_efficiency", "sum_rate", "spectral_efficiency", "power_consumed"),
+    *("rate_dl", "rate_ul", "two_way_share", "status"),
 )
+_OF_EVERY_FORMAT = (*_OF_EVERY_POINT, *(f"peak_{name}" for name in _OF_EVERY_POINT))
 
 
 def is_outage(status: np.ndarray) -> np.ndarray:
-    """Where no feasible allocation is known, be that proven or not. An error is no outage."""
+    """Where no feasible allocation is known, be that proven or not. An error does not count."""
     return np.isin(status, ("not_found", "infeasible"))
 
 
 class Results:
-    """A dataset of results, from which only the variables that are asked for are read."""
+    """A dataset in its stored layout, from which only the variables that are asked for are read."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
-        keys = json.loads(dataset.attrs.get("sweep", "[]"))
         #: The labels of each swept key. A slice at one label has just that one.
-        self.sweep = {key: np.ravel(dataset[key]).tolist() for key in keys if key in dataset.coords}
+        self.sweep = {key: np.ravel(dataset[key]).tolist() for key in swept_keys(dataset)}
         self.seeds, self.deltas = (np.ravel(dataset.get(name, [])) for name in ("seed", "delta"))
         self._loaded: dict[str, np.ndarray] = {}
 
     @cached_property
     def points(self) -> list["SweepPoint"]:
-        """Each combination of the swept values, the last key running fastest."""
-        return [SweepPoint(self, index) for index in np.ndindex(*map(len, self.sweep.values()))]
+        """Each combination of the swept values that was run, the last key running fastest."""
+        shape = tuple(map(len, self.sweep.values()))
+        was_run = np.reshape(self.dataset.get("settings", "one network") != "", shape)
+        return [SweepPoint(self, index) for index in np.ndindex(shape) if was_run[index]]
+
+    def unsqueezed(self) -> "Results":
+        """The same results, with a dimension again for each that `sel` or `squeeze` has taken."""
+        return Results(unsqueezed(self.dataset))
+
+    def has(self, name: str) -> bool:
+        """Whether the variable is stored."""
+        return name_in_study(name, self.sweep) in self.dataset
+
+    def array(self, name: str) -> xr.DataArray:
+        """A variable, not yet read. Refuses one that was dropped, renamed or reduced."""
+        if not self.has(name):
+            raise InputError(f"{name}: the study lacks it. Keep that variable, under its name.")
+        array = self.dataset[name_in_study(name, self.sweep)]
+        if "seed" in self.dataset.dims and "seed" not in array.dims and name not in OF_SETTINGS:
+            raise InputError(f"{name}: needs a value for each seed.")
+        return array
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A study's variable, over the swept keys, then `seed`, then its own dimensions."""
         if name not in self._loaded:
-            variable = self.dataset[name_in_study(name, self.sweep)].variable
-            self._loaded[name] = variable.transpose(*self.sweep, "seed", ...).values
+            self._loaded[name] = self.array(name).values
         return self._loaded[name]
+
+    def check_whole(self, *dims: str) -> None:
+        """Refuse a selection along the dimensions of a network, or of a run's iterations."""
+        counts = {dim: f"n_{size}" for size, dim in SIZES.items()}
+        for dim in dims:
+            labels = np.ravel(self.dataset.get(dim, []))
+            needed = self.dataset[counts[dim]].max() if counts.get(dim) in self.dataset else 0
+            if len(labels) < needed or (labels != np.arange(len(labels))).any():
+                raise InputError(
+                    f"{dim}: needs all its labels here, from 0 on. Do not select along it."
+                )
 
     def count_records(self) -> int:
         """How many networks were solved. Refuses a dataset that lacks part of a result."""
-        dataset, per_point = self.dataset, [*ALLOCATION, *_SCORES_OF_EVERY_FORMAT, "status"]
-        peak = [f"peak_{name}" for name in per_point]
-        for name in ("delta", *per_point, *peak, "settings", "channels_checksum"):
+        dataset = self.dataset
+        for name in ("delta", *_OF_EVERY_FORMAT, "settings", "channels_checksum"):
             if name not in dataset.variables and name not in dataset.attrs:
-                raise InputError(f"is no result of ibfd_pipeline: it lacks {name}.")
-        if "delta" not in dataset.dims:
-            raise InputError("is a slice at one δ. Select with a list, as in sel(delta=[0.5]).")
-        return dataset["peak_status"].size
+                raise InputError(f"is no whole result of ibfd_pipeline: it lacks {name}.")
+        if "settings" not in dataset and (dims := dataset["peak_status"].dims):
+            raise InputError(
+                f"holds several results along {dims[0]}, but the settings and the checksum of "
+                "just one. Keep each result in a file of its own, or use run_study."
+            )
+        for name in _OF_EVERY_FORMAT:
+            self.array(name)
+        self.check_whole(*SIZES.values())
+        return int((dataset["peak_status"] != "").sum())
 
     def records(self) -> Iterator["Record"]:
         """Every network in turn. A few seeds are read at a time, so that memory stays flat."""
         powers = self.dataset["power_dl"].size + self.dataset["peak_power_dl"].size
         step = max(1, _VALUES_PER_READ * self.count_records() // (1 + powers))
-        for point in self.points:
+        for point in self.unsqueezed().points:
             for first in range(0, self.dataset.sizes.get("seed", 1), step):
                 yield from _records(point.select(seed=slice(first, first + step)), point.labels)
 
@@ -98,17 +135,24 @@ class SweepPoint:
     def __getitem__(self, name: str) -> np.ndarray:
         """A variable over `seed` and its own dimensions.
 
-        One that this study lacks, such as a bound, is NaN for each seed. A name that no result
+        One that a study may lack, such as a bound, is NaN for each seed. A name that no result
         has raises `KeyError`.
         """
-        stored = name_in_study(name, self.study.sweep)
-        if stored not in self.study.dataset and name.removeprefix("peak_") in VARIABLES:
-            return np.full(len(self.study.seeds), np.nan)
+        if not self.study.has(name) and name not in _OF_EVERY_FORMAT:
+            if name.removeprefix("peak_") not in VARIABLES:
+                raise KeyError(name)
+            shape = [self.study.seeds, self.study.deltas][: 1 + is_along_front(name)]
+            return np.full(tuple(map(len, shape)), np.nan)
         return self.study[name][self.index]
 
     def has(self, name: str) -> bool:
         """Whether any seed has a number under `name`."""
         return bool(np.isfinite(self[name]).any())
+
+    @property
+    def was_cut(self) -> np.ndarray:
+        """[seed]: whether `time_limit_s` ended the solve, so that it depends on the machine."""
+        return self["stopped_by"] == "time_limit_s"
 
     def select(self, **positions: int | slice) -> xr.Dataset:
         """Its part of the dataset, not yet read; narrowed to `positions`, such as `seed=0`."""
@@ -129,17 +173,23 @@ class Record:
     def points(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """The name and the variables of each point of the front, and then of the peak."""
         for i, delta in enumerate(self.values["delta"]):
-            yield f"delta={delta:g}", {name: self.values[name][i] for name in self.along_delta}
+            if self.values["status"][i]:
+                yield f"delta={delta:g}", {name: self.values[name][i] for name in self.along_delta}
         peak = (name for name in self.values if name.startswith("peak_"))
         yield "peak", {name.removeprefix("peak_"): self.values[name] for name in peak}
 
 
 @contextmanager
-def open_results(path: str | Path) -> Iterator[Results]:
-    """The results in a NetCDF file. An `InputError` within the block gets the file's name."""
-    with open_dataset(path) as dataset:
+def open_results(source: object) -> Iterator[Results]:
+    """The results in a dataset or a NetCDF file. An `InputError` within gets the file's name."""
+    if isinstance(source, xr.Dataset):
+        yield Results(restored(source))
+        return
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"study: needs a dataset or a file's path, not {type(source).__name__}.")
+    with open_dataset(path := Path(source)) as dataset:
         try:
-            yield Results(dataset)
+            yield Results(restored(dataset))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except RuntimeError as error:
@@ -150,7 +200,6 @@ def open_results(path: str | Path) -> Iterator[Results]:
 
 def _records(block: xr.Dataset, labels: dict[str, Any]) -> Iterator[Record]:
     block = block.drop_dims(["iteration", "user_tx", "bs_tx"], errors="ignore").compute()
-    block = block.transpose("seed", "delta", "bs", "user", "subchannel", missing_dims="ignore")
     arrays = {str(name): array for name, array in block.variables.items()}
     for key in labels:
         if (renamed := name_in_study(key, labels)) in arrays:
@@ -161,4 +210,5 @@ def _records(block: xr.Dataset, labels: dict[str, Any]) -> Iterator[Record]:
             name: array.values[i if "seed" in array.dims else ()] for name, array in arrays.items()
         }
         seed = {"seed": int(values["seed"])} if "seed" in values else {}
-        yield Record(labels | seed, values, along_delta)
+        if values["peak_status"]:
+            yield Record(labels | seed, values, along_delta)

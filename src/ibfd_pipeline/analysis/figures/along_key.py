@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ibfd_pipeline.analysis.figures import marks
 from ibfd_pipeline.analysis.figures.axis import HorizontalAxis
-from ibfd_pipeline.analysis.figures.curves import Curve, same_problem
+from ibfd_pipeline.analysis.figures.curves import Curve
 from ibfd_pipeline.analysis.figures.page import Page
 from ibfd_pipeline.analysis.figures.table import Row
 
@@ -22,7 +22,7 @@ def draw_along_key(
     """
     x, style = axis.x(curve), curve.style
     is_swept = axis.key in page.shown.study.sweep
-    if y != "gain" and is_swept and axis.numeric and same_problem(curve.points):
+    if y != "gain" and is_swept and axis.numeric and page.shown.same_results(curve.points):
         row = page.table.add([row_of(curve.points[0])], [curve.labels])
         marks.horizontal_line(page, ax, row, y, style)
         rows, segments = row.iloc[[0] * len(x)], [[int(x.argmin()), int(x.argmax())]]
@@ -32,7 +32,7 @@ def draw_along_key(
         segments = axis.segments(curve)
     for segment in segments:
         marks.ceiling(page, ax, x[segment], rows.iloc[segment], style)
-        marks.ring_unsolved(page, ax, x[segment], rows.iloc[segment], y)
+        marks.flag_seeds(page, ax, x[segment], rows.iloc[segment], y)
         if not y.endswith("user_outage_share"):
             marks.user_outage(page, ax, x[segment], rows.iloc[segment], style)
     page.add_curve(curve, line=axis.numeric)

@@ -1,7 +1,7 @@
 """Which points of a sweep make a curve, in which panel it is drawn, and how it looks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
@@ -10,7 +10,6 @@ import matplotlib as mpl
 
 from ibfd_pipeline.analysis.figures.selection import Selection
 from ibfd_pipeline.analysis.figures.theme import ink
-from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.results.reader import SweepPoint
 from ibfd_pipeline.study.config.sweeps import is_setting
 
@@ -83,7 +82,7 @@ def group_curves(
     curves = [Curve(members, dict(labels)) for labels, members in groups.items()]
     keys = [key for key in curves[0].labels if key not in shown.wording.fixed]
     for key in () if shown.spec.gain_over else filter(is_setting, keys):
-        curves = _merge(curves, key)
+        curves = _merge(shown, curves, key)
 
     point_name, panel_keys = shown.wording.point_name, list(shown.spec.panels or ())
     for key in keys if shown.spec.panels is None else ():
@@ -111,11 +110,6 @@ def group_curves(
     return _styled(placed, panel_keys, {key: shown.all_labels(key) for key in naming_keys})
 
 
-def same_problem(points: Sequence[SweepPoint]) -> bool:
-    """Whether several points differ in no setting that matters to them."""
-    return len(points) > 1 and len({identity(point.settings) for point in points}) == 1
-
-
 def _without(labels: dict[str, Any], *keys: str | None) -> tuple[tuple[str, Any], ...]:
     return tuple((key, label) for key, label in labels.items() if key not in keys)
 
@@ -128,12 +122,13 @@ def _grouped(items: Iterable[Any], key: str | None) -> dict[tuple, list]:
     return groups
 
 
-def _merge(curves: list[Curve], key: str) -> list[Curve]:
+def _merge(shown: Selection, curves: list[Curve], key: str) -> list[Curve]:
     """Drop the setting `key` from the curves to which it makes no difference."""
     merged = {
         labels: Curve(members[0].points, dict(labels))
         for labels, members in _grouped(curves, key).items()
-        if all(map(same_problem, zip(*(curve.points for curve in members), strict=False)))
+        if len({len(curve.points) for curve in members}) == 1
+        and all(map(shown.same_results, zip(*(curve.points for curve in members), strict=True)))
     }
     return [c for c in curves if _without(c.labels, key) not in merged] + list(merged.values())
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ibfd_pipeline.analysis.figures import marks, table
+from ibfd_pipeline.analysis.figures import marks
 from ibfd_pipeline.analysis.figures.curves import group_curves
 from ibfd_pipeline.analysis.figures.page import Page
 from ibfd_pipeline.analysis.figures.quantity import Quantity, compared_slices
@@ -29,8 +29,8 @@ def distribution(shown: Selection) -> Page:
     for curve in curves:
         point: Slice = curve.points[0]  # type: ignore[assignment]
         values = _values(quantity, point)
-        seeds = quantity.seed_columns(point, np.isfinite(values).any(axis=1))
-        values = values[np.isfinite(values)]
+        seeds = quantity.seed_columns(point, ~np.isnan(values).all(axis=1))
+        values = values[~np.isnan(values)]
         steps, shares = _steps(values)
         rows = pd.DataFrame({column: steps, "cdf": shares} | seeds)
         page.table.add(rows, [curve.labels] * len(rows))
@@ -44,7 +44,7 @@ def distribution(shown: Selection) -> Page:
             look = curve.style.keywords(label="", linestyle="")
             panels[curve.panel].plot(_quantiles(values, heights), heights, **look)
         page.add_curve(curve)
-        page.curve_outages[curve.name].append(seeds.get(table.USER_OUTAGE, 0))
+        page.curve_rows[curve.name].append(seeds)
 
         cells = _quantiles(values, np.array(list(_PERCENTILES.values())))
         summary = pd.DataFrame({column: cells} | seeds)
@@ -61,16 +61,19 @@ def distribution(shown: Selection) -> Page:
         f"Distribution of the {in_sentence(quantity.description)}, over "
         f"{over}{seed_count(len(shown.study.seeds))}."
     )
-    page.notes += quantity.remarks() + _left_out(page, column)
+    if quantity.is_front:
+        page.say_targets(shown.points)
+    page.notes += _off_the_axis(page, column)
     return page
 
 
 def _values(quantity: Quantity, point: Slice) -> FloatArray:
-    values = quantity.values(point)
+    """Over a reference of 0, a gain is infinite, or 0 if nothing has changed."""
     if not quantity.shown.spec.gain_over:
-        return values
+        return quantity.values(point)
+    new, old = quantity.both_sides(point)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return values / quantity.values(quantity.shown.reference(point)) - 1
+        return np.where(new == old, 0, new / old - 1)
 
 
 def _steps(values: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -90,9 +93,11 @@ def _quantiles(values: FloatArray, shares: FloatArray) -> FloatArray:
     return np.quantile(values, shares, method="inverted_cdf")
 
 
-def _left_out(page: Page, column: str) -> list[str]:
-    rows = page.table.frame()
-    notes = ["A value whose reference is 0 has no gain, and is left out."] * (column == "gain")
+def _off_the_axis(page: Page, column: str) -> list[str]:
+    rows, notes = page.table.frame(), []
+    if np.isinf(rows[column]).any():
+        what = "Gains over 0 are infinite. They" if column == "gain" else "Infinite values"
+        notes.append(f"{what} count in the shares, but lie off the axis.")
     if page.spec.xscale == "log" and (rows[column] <= 0).any():
         notes.append("Values of 0 or less count in the shares, but lie off the logarithmic axis.")
     return notes

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Mapping
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,12 @@ from ibfd_pipeline.analysis.figures.axis import HorizontalAxis
 from ibfd_pipeline.analysis.figures.curves import Style, group_curves
 from ibfd_pipeline.analysis.figures.efficiency import Efficiency
 from ibfd_pipeline.analysis.figures.page import PANEL_HEIGHT, TWO_COLUMNS, Page
-from ibfd_pipeline.analysis.figures.quantity import compared_slices
+from ibfd_pipeline.analysis.figures.quantity import compared_slices, mean_of
 from ibfd_pipeline.analysis.figures.selection import Selection
 from ibfd_pipeline.analysis.figures.table import Row
 from ibfd_pipeline.analysis.figures.theme import ink
 from ibfd_pipeline.analysis.figures.wording import Wording, percent_tick
+from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.results.reader import SweepPoint
 from ibfd_pipeline.study.config.figure_variables import utility_of
 
@@ -38,7 +40,7 @@ def duplex_gain(shown: Selection) -> Page:
     else:
         halves = [point for point in shown.points if point.settings.duplex == "half"]
         others = [point for point in shown.points if point.settings.duplex != "half"]
-        references = {point.index: _counterpart(point, halves) for point in others}
+        references = _counterparts(others, halves)
     compared = [point for point in shown.points if point.index in references]
     curves = group_curves(shown, compared, shown.along)
     axis = HorizontalAxis(shown, curves)
@@ -73,15 +75,35 @@ def duplex_gain(shown: Selection) -> Page:
     return page
 
 
-def _counterpart(point: SweepPoint, halves: list[SweepPoint]) -> SweepPoint:
-    """The half-duplex point of its utility that shares the most labels, and then settings."""
+def _counterparts(
+    points: list[SweepPoint], halves: list[SweepPoint]
+) -> dict[tuple[int, ...], SweepPoint]:
+    """For each point, the half-duplex one of its utility with most of its labels, then settings.
 
-    def similarity(half: SweepPoint) -> tuple[int, int]:
-        labels = half.labels.items() & point.labels.items()
-        return len(labels), sum(value == point.settings[name] for name, value in half.settings)
+    It may differ only in keys that choose the duplex mode: a joined study may lack the right one.
+    """
+    changes = (_changed(point, half) for point, half in product(points, halves))
+    choosing = set().union(*(keys for keys in changes if len(keys) == 1))
 
-    alike = (half for half in halves if utility_of(half.settings) == utility_of(point.settings))
-    return max(alike, key=similarity)
+    def counterpart(point: SweepPoint) -> SweepPoint:
+        def distance(half: SweepPoint) -> tuple[int, int]:
+            settings = sum(value != point.settings[name] for name, value in half.settings)
+            return len(_changed(point, half)), settings
+
+        near = (half for half in halves if _changed(point, half) <= choosing)
+        alike = [half for half in near if utility_of(half.settings) == utility_of(point.settings)]
+        if not alike:
+            raise InputError(
+                f"duplex_gain: the study has no half duplex beside {point.labels}. Leave that "
+                "point out with select, or give gain_over."
+            )
+        return min(alike, key=distance)
+
+    return {point.index: counterpart(point) for point in points}
+
+
+def _changed(one: SweepPoint, other: SweepPoint) -> set[str]:
+    return {key for key, label in one.labels.items() if label != other.labels[key]}
 
 
 def _row(
@@ -98,8 +120,8 @@ def _row(
     row = (
         {"against": wording.point_name(reference.labels)}
         | table.interval("gain", gain)
-        | table.interval("two_way_share", statistics.mean(two_way))
-        | table.seed_columns(status, gain.seeds)
+        | table.interval("two_way_share", mean_of("two_way_share", point, two_way))
+        | table.seed_columns(status, gain.seeds, *sides)
     )
     for column, side in zip((table.USER_OUTAGE, table.AGAINST_OUTAGE), sides, strict=True):
         row[column] = statistics.mean(side[f"peak_{table.USER_OUTAGE}"][status == "solved"]).value
@@ -110,21 +132,20 @@ def _row(
         found = statistics.gain(ours, theirs).value
         least = statistics.gain(ours, their_bound).value
         most = statistics.gain(our_bound, theirs).value
-        # The range on the certified seeds, scaled to the gain on all seeds.
-        to_all_seeds = (1 + gain.value) / (1 + found)
+        is_whole = ours.size == gain.seeds
         row |= {
             "certified_seeds": ours.size,
             "certified_gain": found,
             "certified_gain_least": least,
             "certified_gain_most": most,
-            "range_least": (1 + least) * to_all_seeds - 1,
-            "range_most": (1 + most) * to_all_seeds - 1,
+            "range_least": least if is_whole else np.nan,
+            "range_most": most if is_whole else np.nan,
         }
     return row
 
 
 def _certified_range(page: Page, ax: Axes, x: np.ndarray, rows: pd.DataFrame) -> None:
-    if "range_least" in rows:
+    if "range_least" in rows and rows["range_least"].notna().any():
         ends = rows[["range_least", "range_most"]].to_numpy().T
         look = Style(ink(), "_").keywords(markersize=8, markeredgewidth=0.6, linewidth=0.6)
         ax.plot([x, x], ends, zorder=5, **look)

@@ -64,7 +64,9 @@ class Efficiency:
             _at(point, name, i) for name in (self.name, "status", table.USER_OUTAGE)
         )
         estimate = statistics.mean(values)
-        row = table.interval(self.name, estimate) | table.seed_columns(status, estimate.seeds)
+        row = table.interval(self.name, estimate) | table.seed_columns(
+            status, estimate.seeds, point
+        )
         return row | {table.USER_OUTAGE: statistics.mean(outage).value}
 
     def peak_columns(self, point: SweepPoint, *, bounds: bool) -> Row:
@@ -77,17 +79,19 @@ class Efficiency:
     def ceiling_columns(self, values: FloatArray, bound: FloatArray) -> Row:
         """The bound beside the efficiency of the same seeds, and the gap between the two.
 
-        `ceiling` is the mean over all solved seeds, raised by that gap. It is the mean bound itself
-        where every seed is certified.
+        `ceiling` bounds the mean over all solved seeds, so it is empty unless each is certified.
         """
         found, proven = statistics.paired(values, bound)
-        gap = statistics.gain(proven, found).value
+        mean_bound, is_whole = (
+            statistics.mean(proven).value,
+            len(found) == np.isfinite(values).sum(),
+        )
         return {
             "certified_seeds": len(found),
             f"certified_{self.name}": statistics.mean(found).value,
-            "bound": statistics.mean(proven).value,
-            "gap": gap,
-            "ceiling": statistics.mean(values).value * (1 + gap),
+            "bound": mean_bound,
+            "gap": statistics.gain(proven, found).value,
+            "ceiling": mean_bound if is_whole else np.nan,
         }
 
 
@@ -99,5 +103,4 @@ def reference(shown: Selection) -> str:
 
 def _at(point: SweepPoint, name: str, i: int | None) -> np.ndarray:
     """[seed]: a variable at one δ, or at the peak. One that the study lacks is NaN."""
-    values = point[f"peak_{name}" if i is None else name]
-    return values[:, i] if values.ndim > 1 else values
+    return point[f"peak_{name}"] if i is None else point[name][:, i]

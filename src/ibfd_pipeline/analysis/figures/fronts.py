@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ibfd_pipeline.analysis import statistics
-from ibfd_pipeline.analysis.figures import marks, table
+from ibfd_pipeline.analysis.figures import marks
 from ibfd_pipeline.analysis.figures.curves import Curve, group_curves
 from ibfd_pipeline.analysis.figures.efficiency import Efficiency, reference
 from ibfd_pipeline.analysis.figures.page import Page
@@ -15,6 +15,7 @@ from ibfd_pipeline.analysis.figures.wording import number
 from ibfd_pipeline.results.reader import SweepPoint
 
 _SPECTRAL_EFFICIENCY = "Spectral efficiency (bit/s/Hz)"
+_AT_ITS_RATE = "Along a front, a ceiling holds at the rate that its curve has on each seed."
 
 
 def ee_vs_delta(shown: Selection) -> Page:
@@ -32,15 +33,17 @@ def _draw(shown: Selection, x: str) -> Page:
     page, panels = Page.with_panels(shown, curves, efficiency.label())
     other_modes = not all(curve.is_half_duplex for curve in curves)
     on_rate_axis, order = x != "delta", np.argsort(shown.study.deltas)
+    with_front = []
     for curve in curves:
         (point,) = curve.points
         horizontal = other_modes and curve.is_half_duplex
         rows = [_peak_row(efficiency, point, on_rate_axis)]
-        if not _is_single(point) and (on_rate_axis or not horizontal):
+        if order.size and not _is_single(point) and (on_rate_axis or not horizontal):
+            with_front.append(point)
             rows = [_row(efficiency, point, i, on_rate_axis) for i in order] + rows
         frame = page.table.add(rows, [curve.labels] * len(rows))
         _draw_curve(page, panels[curve.panel], curve, frame, x, efficiency.name, horizontal)
-        _tabulate(page, curve, frame, x, efficiency)
+        _tabulate(page, curve, frame, efficiency)
 
     for ax in panels.values():
         rate = efficiency.rate
@@ -52,10 +55,8 @@ def _draw(shown: Selection, x: str) -> Page:
         ax.set_xlim(-0.02, 1.05 * max(1.0, page.table.frame()[x].fillna(0).max()))
     page.description = efficiency.caption(shown)
     page.notes += ["A star is the mean of the seeds' peaks."] * ("Peak" in page.marks)
-    if not on_rate_axis and reference(shown) == "highest" and len(curves) > 1:
-        page.notes.append(table.UNEQUAL_RATES)
-    if not efficiency.is_sum_rate and "Certified ceiling" in page.marks:
-        page.notes.append("A ceiling holds at its point's utility, not at its spectral efficiency.")
+    if not on_rate_axis:
+        page.say_targets(with_front)
     page.say_means()
     return page
 
@@ -70,29 +71,30 @@ def _draw_curve(
     if not front.empty:
         marks.line(page, ax, front[x], front, y, style)
         marks.ceiling(page, ax, front[x], front, style)
+        if "ceiling" in front and front["ceiling"].notna().any():
+            page.notes.append(_AT_ITS_RATE)
         marks.user_outage(page, ax, front[x], front, style)
         marks.peak(page, ax, peak[x].item(), peak, y, style)
     elif not horizontal or x != "delta":
         marks.error_bars(page, ax, peak[x], peak, y, style, markersize=5)
     marks.ceiling(page, ax, peak[x], peak, style)
     marks.user_outage(page, ax, peak[x], peak, style, **{} if front.empty else marks.star())
-    marks.ring_unsolved(page, ax, rows[x], rows, y)
+    marks.flag_seeds(page, ax, rows[x], rows, y)
     page.add_curve(curve, line=horizontal or not front.empty)
 
 
-def _tabulate(page: Page, curve: Curve, rows: pd.DataFrame, x: str, efficiency: Efficiency) -> None:
+def _tabulate(page: Page, curve: Curve, rows: pd.DataFrame, efficiency: Efficiency) -> None:
     page.latex.places = "δ"
     places = [*map(number, rows["delta"].iloc[:-1]), "Peak"]
     page.tabulate(curve, places, rows, efficiency.name, page.spec.ylabel or efficiency.label())
-    if x != "delta":
-        page.tabulate(curve, places, rows, x, _SPECTRAL_EFFICIENCY, marked=False)
-    if "ceiling" in rows:
-        page.tabulate(curve, places, rows, "ceiling", "Certified ceiling", marked=False)
+    # Also against δ: it shows which efficiencies are at equal rates.
+    page.tabulate(curve, places, rows, "spectral_efficiency", _SPECTRAL_EFFICIENCY, marked=False)
+    page.tabulate_ceiling(curve, places, rows, "Certified ceiling, at that spectral efficiency")
 
 
 def _is_single(point: SweepPoint) -> bool:
     """Whether the algorithm gives one point for each seed, which every δ would repeat."""
-    return bool(np.max(point["distinct_points"]) == 1)
+    return bool(np.nanmax(point["distinct_points"], initial=0) == 1)
 
 
 def _peak_row(efficiency: Efficiency, point: SweepPoint, bounds: bool) -> Row:
@@ -113,9 +115,11 @@ def _row(efficiency: Efficiency, point: SweepPoint, i: int, bounds: bool) -> Row
     if bounds and point.has("power_bound"):
         # A solved point reaches its target, so no allocation of its rate consumes less than this.
         least, used = point["power_bound"][:, i], point["power_consumed"][:, i]
-        peak_bound = np.nan_to_num(point[f"{efficiency.name}_bound"], nan=np.inf)
-        bound = np.minimum(values * used / least, peak_bound)
+        # It is NaN with the peak's bound, where the efficiency counts rates that no bound limits.
+        bound = np.minimum(values * used / least, point[f"{efficiency.name}_bound"])
         circuit = point["circuit_power"]
         row |= efficiency.ceiling_columns(values, bound)
+        if not point.settings.is_sum_rate:  # Nothing is proven at a given spectral efficiency.
+            row["ceiling"] = np.nan
         row["transmit_power_gap"] = statistics.gain(used - circuit, least - circuit).value
     return row

@@ -1,50 +1,23 @@
 """A figure's numbers as a booktabs table that pdfLaTeX compiles, whatever its labels hold."""
 
 import math
-import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from ibfd_pipeline.analysis.figures.latex_text import escaped
+from ibfd_pipeline.analysis.figures.table import CUTS
+
 #: With more places along the horizontal axis, they are the rows and the curves are the columns.
 _MAX_COLUMNS = 6
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-)
-_SIGNS = {"−": "-", "×": r"\times", "≥": r"\geq", "≤": r"\leq", "∞": r"\infty", "±": r"\pm"}
-_SIGNS |= {"≈": r"\approx", "≠": r"\neq", "→": r"\to", "√": r"\surd", "<": "<", ">": ">", "|": "|"}
-for _letter in _GREEK.split():
-    _case = "SMALL" if _letter.islower() else "CAPITAL"
-    _name = f"GREEK {_case} LETTER {_letter.upper().replace('LAMBDA', 'LAMDA')}"
-    _SIGNS[unicodedata.lookup(_name)] = f"\\{_letter}"
-_ESCAPES = str.maketrans(
-    {sign: f"${command}$" for sign, command in _SIGNS.items()}
-    | {sign: f"\\{sign}" for sign in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {'"': r"\texttt{\char34}", "`": r"\textasciigrave{}"}
-    # After a row's end or a rule, LaTeX would read these as the start of an argument.
-    | {"[": "{[}", "*": "{*}"}
-)
-_SCRIPTS = (("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "^"), ("₋₀₁₂₃₄₅₆₇₈₉", "_"))
-
-
-def escaped(text: str) -> str:
-    """Text that LaTeX prints as it stands, on one line."""
-    text = unicodedata.normalize("NFC", "".join(c if c.isprintable() else " " for c in text))
-    text = re.sub("-(?=-)", "-{}", text.translate(_ESCAPES))
-    for digits, sign in _SCRIPTS:
-        for run in sorted(set(re.findall(f"[{digits}]+", text)), key=len, reverse=True):
-            plain = run.translate(str.maketrans(digits, "-0123456789"))
-            text = text.replace(run, f"${sign}{{{plain}}}$")
-    return text
+#: What a cell without a value says, if this share is all of its seeds.
+_WHY_EMPTY = {"infeasible_share": "infeasible", "not_found_share": "none found"}
 
 
 def number_cell(value: float, half_width: float = math.nan) -> str:
     """A value to three digits, or to as many more as show its interval's first."""
     if not math.isfinite(value):
-        return "--"
+        return {math.inf: r"$\infty$", -math.inf: r"$-\infty$"}.get(value, "--")
     has_interval = half_width > 0
     size = max(abs(value), half_width if has_interval else 0)
     order = math.floor(math.log10(size)) if size else 0
@@ -77,14 +50,13 @@ class LatexTable:
         self._blocks[title][curve, place] = cell
 
     def cell(self, row: Mapping[Any, Any], y: str, scale: float = 1, marked: bool = True) -> str:
-        """The column `y` with its interval; if `marked`, with the row's outages too."""
-        half_width = row.get(f"{y}_high", math.nan) - row[y] if self._bands else math.nan
-        text = number_cell(scale * row[y], scale * half_width)
-        if half_width > 0:
-            self.footnotes[r"$\pm$: the 95\% interval."] = None
-        if not math.isfinite(row[y]):
-            self.footnotes["--: no seed has a value."] = None
-        elif marked:
+        """The column `y` with its interval; if `marked`, with all that its mean hides too."""
+        has_value = not math.isnan(row[y])
+        text = self._estimate(row, y, scale) if has_value else self._why_empty(row)
+        if marked and any(row.get(column, 0) > 0 for column in CUTS):
+            text += r"$^\dagger$"
+            self.footnotes[r"$^\dagger$: the clock cut some solves short."] = None
+        if marked and has_value:
             if (used := row.get("solved_seeds", 0)) < row.get("seeds", 0):
                 text += rf"$^{{[{used:.0f}]}}$"
                 self.footnotes[rf"$^{{[n]}}$: from $n$ of the {row['seeds']:.0f} seeds."] = None
@@ -94,6 +66,23 @@ class LatexTable:
                 text += f" ({' vs '.join(shares)})"
                 self.footnotes["In parentheses: the users in outage."] = None
         return text
+
+    def _estimate(self, row: Mapping[Any, Any], y: str, scale: float) -> str:
+        value, low, high = (scale * row.get(y + end, math.nan) for end in ("", "_low", "_high"))
+        if not (self._bands and high > low):
+            return number_cell(value)
+        if math.isclose(high - value, value - low, rel_tol=1e-6, abs_tol=1e-12 * abs(value)):
+            self.footnotes[r"$\pm$: the 95\% interval."] = None
+            return number_cell(value, high - value)
+        self.footnotes[r"In brackets: the 95\% interval."] = None
+        return f"{number_cell(value)} [{number_cell(low)}, {number_cell(high)}]"
+
+    def _why_empty(self, row: Mapping[Any, Any]) -> str:
+        for column, word in _WHY_EMPTY.items():
+            if row.get(column) == 1:
+                return word
+        self.footnotes["--: no seed has a value."] = None
+        return "--"
 
     def text(self) -> str:
         """A `tabular`, to go into a `table` of the user's."""

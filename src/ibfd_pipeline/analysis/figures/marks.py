@@ -11,15 +11,16 @@ from matplotlib.axes import Axes
 
 from ibfd_pipeline.analysis.figures.curves import Style
 from ibfd_pipeline.analysis.figures.page import Page
-from ibfd_pipeline.analysis.figures.table import AGAINST_OUTAGE, USER_OUTAGE
+from ibfd_pipeline.analysis.figures.table import AGAINST_OUTAGE, CUTS, UNSOLVED, USER_OUTAGE
 from ibfd_pipeline.analysis.figures.theme import ink
 from ibfd_pipeline.io.variable_names import VARIABLES
+from ibfd_pipeline.study.config.figure_variables import is_share
 
 XValues = Sequence[float] | np.ndarray
 
 _MAX_MARKERS = 20
 _RING = {"linestyle": "", "markersize": 9, "markerfacecolor": "none", "markeredgewidth": 0.6}
-_CEILING = {"linewidth": 0.5, "markersize": 9, "markeredgewidth": 0.9, "zorder": 5}
+_CEILING = {"linestyle": "", "markersize": 9, "markeredgewidth": 0.9, "zorder": 5}
 
 
 def line(page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, y: str, style: Style) -> None:
@@ -69,19 +70,26 @@ def horizontal_line(
 
 
 def ceiling(page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, style: Style) -> None:
-    """The upper bound in the column `ceiling`, if any, as a thin line with a flat marker."""
+    """The upper bound in the column `ceiling`, if any, as flat markers.
+
+    Nothing is proven between them, and a line there could pass below a result.
+    """
     if "ceiling" in rows and rows["ceiling"].notna().any():
         ax.plot(x, rows["ceiling"].to_numpy(), **Style(style.colour, "_").keywords(**_CEILING))
         page.marks["Certified ceiling"] = Style(ink(), "_").keywords(**_CEILING)
 
 
-def ring_unsolved(page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, y: str) -> None:
-    """A ring around each mean that leaves seeds out."""
-    unsolved = rows["outage_share"] + rows["failed_share"] > 0
-    partial = (unsolved & (rows["solved_seeds"] < rows["seeds"]) & rows[y].notna()).to_numpy()
-    if partial.any():
-        page.marks["Some seeds unsolved"] = ring = Style("firebrick").keywords(**_RING)
-        ax.plot(np.asarray(x)[partial], rows[y].to_numpy()[partial], zorder=6, **ring)
+def flag_seeds(page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, y: str) -> None:
+    """A ring around each mean that leaves seeds out, and a square where the clock cut a solve."""
+    is_partial = rows["solved_seeds"] < rows["seeds"]
+    flags = {
+        "Some seeds unsolved": ("o", is_partial & rows[list(UNSOLVED.values())].any(axis=1)),
+        "Some solves cut by the clock": ("s", rows.filter(CUTS).any(axis=1)),
+    }
+    for name, (marker, applies) in flags.items():
+        if (where := (applies & rows[y].notna()).to_numpy()).any():
+            page.marks[name] = look = Style("firebrick", marker).keywords(**_RING)
+            ax.plot(np.asarray(x)[where], rows[y].to_numpy()[where], zorder=6, **look)
 
 
 def user_outage(
@@ -117,5 +125,4 @@ def _possible(column: str) -> tuple[float, float]:
     is_signed = name.endswith(("_db", "_x_m", "_y_m", "trace_objective"))
     if is_signed or not {name, column} & VARIABLES.keys():
         return -math.inf, math.inf
-    is_share = name.endswith(("_share", "_feasible")) or name.startswith("fairness")
-    return 0, 1 if is_share else math.inf
+    return 0, 1 if is_share(name) or name.startswith("fairness") else math.inf

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from ibfd_pipeline.analysis import statistics
 from ibfd_pipeline.analysis.figures import marks, table
 from ibfd_pipeline.analysis.figures.along_key import draw_along_key
 from ibfd_pipeline.analysis.figures.axis import HorizontalAxis
@@ -15,6 +14,8 @@ from ibfd_pipeline.analysis.figures.selection import Selection, Slice
 from ibfd_pipeline.analysis.figures.table import Row
 from ibfd_pipeline.analysis.figures.theme import ink
 from ibfd_pipeline.analysis.figures.wording import in_sentence, percent_tick
+
+_TARGET = "Target (bit/s/Hz)"
 
 
 def means(shown: Selection) -> Page:
@@ -38,18 +39,21 @@ def means(shown: Selection) -> Page:
             row_of = partial(_row, None, y, column)
             rows = draw_along_key(page, panels[curve.panel], axis, curve, row_of, column)
             page.tabulate(curve, axis.places(curve), rows, column, heading, **how)
+            if "target" in rows:
+                page.tabulate(curve, axis.places(curve), rows, "target", _TARGET, marked=False)
         for ax in panels.values():
             axis.apply(page, ax)
     for ax in panels.values():
         marks.say_if_empty(ax, "No seed has a value")
         if spec.gain_over:
             ax.axhline(0, color=ink(), linewidth=0.6, zorder=1.9)
-        if spec.gain_over or (y.name.endswith("_share") and spec.yscale != "log"):
+        if spec.gain_over or (y.is_share and spec.yscale != "log"):
             ax.yaxis.set_major_formatter(percent_tick)
     against = x.words if x else shown.wording.key_name(str(spec.x))
     page.description = f"{y.description}, against {in_sentence(against)}."
     page.say_means(gain=bool(spec.gain_over))
-    page.notes += y.remarks()
+    if y.is_front and not x:
+        page.say_targets(shown.points)
     return page
 
 
@@ -70,7 +74,7 @@ def _against_variable(
     rows = page.table.add([_row(x, y, column, point) for point in points], labels)  # type: ignore[arg-type]
     xs = rows[x.name].to_numpy()
     marks.line(page, ax, xs, rows, column, curve.style)
-    marks.ring_unsolved(page, ax, xs, rows, column)
+    marks.flag_seeds(page, ax, xs, rows, column)
     if not any(one.name.endswith(table.USER_OUTAGE) for one in (x, y)):
         marks.user_outage(page, ax, xs, rows, curve.style)
     page.add_curve(curve, line=bool(along))
@@ -90,10 +94,10 @@ def _row(x: Quantity | None, y: Quantity, column: str, point: Slice) -> Row:
     sides += [y.values(shown.reference(point))[:, 0]] if shown.spec.gain_over else []
     xs = [x.values(point)[:, 0]] if x else []
     used = np.isfinite([*sides, *xs]).all(axis=0)
-    row = table.interval(x.name, statistics.mean(xs[0][used])) if x else {}
+    row = table.interval(x.name, x.mean(point, used)) if x else {}
     if shown.spec.gain_over:
         row["against"] = shown.wording.full_name(shown.spec.gain_over)
-        row |= table.interval(column, statistics.gain(*(side[used] for side in sides)))
+        row |= table.interval(column, y.gain(point, used))
     else:
-        row |= table.interval(column, statistics.mean(sides[0][used]))
+        row |= table.interval(column, y.mean(point, used))
     return row | y.seed_columns(point, used)

@@ -19,6 +19,7 @@ from ibfd_pipeline.analysis.figures.selection import Selection
 from ibfd_pipeline.analysis.figures.table import USER_OUTAGE
 from ibfd_pipeline.analysis.figures.theme import ink
 from ibfd_pipeline.analysis.figures.wording import percent
+from ibfd_pipeline.model.allocation import ALLOCATION
 from ibfd_pipeline.settings import SIZES, Settings
 
 _DIRECTIONS = {"dl": "downlink", "ul": "uplink"}
@@ -26,15 +27,25 @@ _POSITIONS = [f"{node}_{axis}_m" for node in ("bs", "user") for axis in "xy"]
 _COLUMNS = ["bs", "subchannel", "direction", "user", "power_w", "power_dbm"]
 _MAX_NUMBERED_USERS = 60
 _COLOURS = "crest"
+_CUT = "The clock cut this solve short."
+_UNSOLVED = {
+    "infeasible": "proven infeasible",
+    "not_found": "no allocation was found",
+    "failed": "failed",
+    "": "not run",
+}
 
 
 def network(shown: Selection) -> Page:
     """The peak of the first point of the sweep that has one, on its first solved seed."""
+    shown.study.check_whole(*SIZES.values())
     solved = (point for point in shown.points if point.has("peak_energy_efficiency"))
     point = next(solved, shown.points[0])
     index = int(np.argmax(point["peak_status"] == "solved"))
     s = point.settings
     result = point.select(seed=index, **{dim: slice(s[size]) for size, dim in SIZES.items()})
+    for name in (*ALLOCATION, "rate_dl", "rate_ul"):
+        shown.study.array(f"peak_{name}")
     links = _links(result)
     has_positions = all(name in result and result[name].notnull().all() for name in _POSITIONS)
 
@@ -49,16 +60,21 @@ def network(shown: Selection) -> Page:
     page.panels = [right]
     efficiency, seed = Efficiency.of([point]), shown.study.seeds[index]
     value, outage = (point[f"peak_{name}"][index] for name in (efficiency.name, USER_OUTAGE))
-    outcome = (
-        f"the {efficiency.words} is {value:.4g} bit/J/Hz" if np.isfinite(value) else "unsolved"
-    )
+    outcome = f"the {efficiency.words} is {value:.4g} bit/J/Hz"
+    outcome = _UNSOLVED.get(point["peak_status"][index], outcome)
     outcome += f", with {percent(outage)} of the users in outage" if outage > 0 else ""
     free = {key: x for key, x in point.labels.items() if key not in shown.wording.fixed}
     name = ", ".join(filter(None, [f"Seed {seed}", shown.wording.full_name(free)]))
     page.description = f"{efficiency.caption(shown)} {name}: {outcome}."
+    if point.was_cut[index]:
+        page.notes.insert(0, _CUT)
+        page.latex.footnotes[_CUT] = None
+        right.set_title("Cut by the clock")
+    page.solves = [(point, slice(index, index + 1))]
     _tabulate(page, result, links, s)
 
     links.insert(0, "seed", seed)
+    links["stopped_by"] = point["stopped_by"][index]
     for name in _POSITIONS if has_positions else []:
         links[name] = result[name].values[links[name.partition("_")[0]].to_numpy(int)]
     page.table.add(links, [point.labels] * len(links))

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -16,20 +17,30 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ibfd_pipeline.analysis import targets
 from ibfd_pipeline.analysis.figures import outage_panels, overlap
 from ibfd_pipeline.analysis.figures.curves import Curve
 from ibfd_pipeline.analysis.figures.latex import LatexTable
 from ibfd_pipeline.analysis.figures.legend import add_legend
+from ibfd_pipeline.analysis.figures.mm_start import start_note
 from ibfd_pipeline.analysis.figures.selection import Selection
-from ibfd_pipeline.analysis.figures.table import Table
+from ibfd_pipeline.analysis.figures.table import CUTS, USER_OUTAGE, Row, Table
 from ibfd_pipeline.analysis.figures.theme import ThemedFigure
-from ibfd_pipeline.analysis.figures.wording import number, percent, seed_count
+from ibfd_pipeline.analysis.figures.wording import number, percent, seed_count, small_percent
+from ibfd_pipeline.results.reader import SweepPoint
 
 #: Inches, as in IEEE's journals.
 COLUMN, TWO_COLUMNS = 3.5, 7.16
 PANEL_HEIGHT = 2.45
 _LETTERS_PER_INCH = 15
 _MIXED = "Different objectives or weights give different utilities, which do not compare."
+#: The words in the legend for each share that holds for a whole curve.
+_BESIDE_NAMES = {
+    USER_OUTAGE: "outage",
+    "left_out": "seeds left out",
+    CUTS[0]: "cut by the clock",
+    CUTS[1]: "reference cut by the clock",
+}
 
 #: The panels by their titles.
 Panels = dict[str, Axes]
@@ -53,12 +64,14 @@ class Page:
         self.marks: dict[str, dict[str, Any]] = {}
         #: The curves that have a number anywhere.
         self._with_values: set[str] = set()
-        #: The users in outage of the curves that have one share throughout, in each panel.
-        self.curve_outages: dict[str, list[float]] = defaultdict(list)
+        #: Of the curves that have the same seeds and outage throughout: a row for each panel.
+        self.curve_rows: dict[str, list[Row]] = defaultdict(list)
         self.outages: dict[Axes, list[outage_panels.Series]] = defaultdict(list)
         #: The caption's first sentences, and its last.
         self.description = ""
         self.notes: list[str] = []
+        #: Each point that the numbers come from, with its seeds.
+        self.solves = [(point, slice(None)) for point in shown.with_references()]
 
     @classmethod
     def with_panels(
@@ -101,6 +114,26 @@ class Page:
         for place, row in zip(places, rows.to_dict("records"), strict=True):
             self.latex.add(title, curve.name, place, self.latex.cell(row, y, **how))
 
+    def tabulate_ceiling(
+        self, curve: Curve, places: Iterable[str], rows: pd.DataFrame, title: str
+    ) -> None:
+        """Put a curve's ceilings into the LaTeX table, where they are proven."""
+        if "ceiling" in rows:
+            is_proven = rows["ceiling"].notna()
+            places = compress(places, is_proven)
+            self.tabulate(curve, places, rows[is_proven], "ceiling", title, marked=False)
+
+    def say_targets(self, points: Sequence[SweepPoint]) -> None:
+        """Add to the caption by how much these points' targets differ at equal δ, if they do."""
+        if len(points) < 2 or self.spec.gain_over:
+            return
+        name = targets.target_name(self.shown.study)
+        if excess := targets.spread(*(self.shown.values(point, name) for point in points)):
+            self.notes.append(
+                f"Equal δ is not an equal rate: on one network, the targets differ by up to "
+                f"{small_percent(excess)}."
+            )
+
     def say_means(self, gain: bool = False) -> None:
         """Add to the caption how the numbers come from the seeds."""
         what = "Ratios of means, less 1, paired" if gain else "Means"
@@ -123,6 +156,7 @@ class Page:
     def finish(self) -> Figure:
         """Apply the user's choices, and add the outages and the legend."""
         figure, spec = self.figure, self.spec
+        self.notes += start_note(self.solves)
         for ax in self.panels + self.side_panels:
             _set_axis(ax, "x", spec.xlabel, spec.xscale, spec.xlim)
         for ax in self.panels:
@@ -163,10 +197,15 @@ class Page:
         # Otherwise, a curve that is missing would seem to lie under another.
         if (curve := self.curves[name]["label"]) and curve not in self._with_values:
             return f"{name} (no values)"
-        if not any(share > 0 for share in self.curve_outages[name]):
-            return name
-        shares = ", ".join("–" if math.isnan(x) else percent(x) for x in self.curve_outages[name])
-        return f"{name} (outage {shares})" if name else f"Users in outage: {shares}"
+        rows = [r | {"left_out": 1 - r["solved_seeds"] / r["seeds"]} for r in self.curve_rows[name]]
+        remarks = []
+        for column, words in _BESIDE_NAMES.items():
+            shares = [row.get(column, 0) for row in rows]
+            if any(x > 0 for x in shares):
+                listed = ", ".join("–" if math.isnan(x) else percent(x) for x in shares)
+                remarks.append(f"{words} {listed}")
+        text = "; ".join(remarks)
+        return f"{name} ({text})" if name and text else name or text.capitalize()
 
     def _place_legend(self, width: float, height: float) -> None:
         """Without a size from the user, the page grows by what the legend takes."""

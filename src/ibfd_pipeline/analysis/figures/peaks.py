@@ -30,8 +30,7 @@ def ee_vs_setting(shown: Selection) -> Page:
         row_of = partial(_row, efficiency, relaxed)
         rows = draw_along_key(page, ax, axis, curve, row_of, efficiency.name)
         page.tabulate(curve, places, rows, efficiency.name, heading)
-        if "ceiling" in rows:
-            page.tabulate(curve, places, rows, "ceiling", "Certified ceiling", marked=False)
+        page.tabulate_ceiling(curve, places, rows, "Certified ceiling")
         if relaxed:
             dotted = replace(curve.style.dotted(), name="")
             axis.draw(page, ax, curve, rows, RELAXED, dotted)

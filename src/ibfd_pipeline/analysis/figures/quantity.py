@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ibfd_pipeline.analysis import statistics
+from ibfd_pipeline.analysis import statistics, targets
 from ibfd_pipeline.analysis.figures import table
 from ibfd_pipeline.analysis.figures.selection import Selection, Slice
 from ibfd_pipeline.analysis.figures.table import Row
 from ibfd_pipeline.analysis.figures.wording import in_sentence, variable_name, with_unit
+from ibfd_pipeline.analysis.statistics import Estimate
 from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.io.variable_names import name_in_study
+from ibfd_pipeline.results.layout import is_along_front
+from ibfd_pipeline.results.reader import SweepPoint
+from ibfd_pipeline.study.config.figure_variables import is_always_zero, is_share
 
 _PLURALS = {"user": "users", "bs": "cells", "subchannel": "subchannels"}
 _REDUCTIONS = {"mean": "mean", "sum": "sum", "min": "least", "max": "greatest"}
@@ -22,6 +27,12 @@ def compared_slices(shown: Selection) -> list[Slice]:
     if not over or shown.along in over:
         return slices
     return [one for one in slices if not over.items() <= one.labels.items()]
+
+
+def mean_of(share: str, point: SweepPoint, values: FloatArray) -> Estimate:
+    """The mean of a share. Where the settings rule it out, no rare network can raise it."""
+    is_certain = is_always_zero(share, point.settings)
+    return statistics.mean(values) if is_certain else statistics.share(values)
 
 
 class Quantity:
@@ -38,8 +49,11 @@ class Quantity:
         self.over = " and ".join(rest)
         if reduce and rest:
             self.words += f", {_REDUCTIONS[reduce]} over {self.over}"
+        self.is_front = is_along_front(name) or "delta" in shown.dimensions(name)
         # The point of a front that the variable belongs to, or else the peak.
-        self._prefix = "" if "delta" in shown.dimensions(name) else "peak_"
+        self._prefix = "" if self.is_front else "peak_"
+        is_flag = shown.study.dataset[name_in_study(name, shown.study.sweep)].dtype == bool
+        self.is_share = (is_share(name) or is_flag) and not (rest and reduce == "sum")
 
     @property
     def label(self) -> str:
@@ -66,21 +80,38 @@ class Quantity:
             reduced = getattr(np, f"nan{self._reduce}")(values, axis=1)
         return np.where(np.isnan(values).all(axis=1), np.nan, reduced)[:, None]
 
+    def mean(self, point: Slice, used: Any) -> Estimate:
+        """Its mean over the seeds that are `used`."""
+        values = self.values(point)[used, 0]
+        return mean_of(self.name, point, values) if self.is_share else statistics.mean(values)
+
+    def gain(self, point: Slice, used: Any) -> Estimate:
+        """Its gain over the point's reference, on the seeds that are `used`."""
+        reference = self.shown.reference(point)
+        sides = (side[used, 0] for side in self.both_sides(point))
+        is_uncertain = self.is_share and reference.index != point.index
+        return statistics.share_gain(*sides) if is_uncertain else statistics.gain(*sides)
+
+    def both_sides(self, point: Slice) -> list[FloatArray]:
+        """Its values at a point and at the reference. Refuses those of unequal targets."""
+        shown, sides = self.shown, (point, self.shown.reference(point))
+        values = [self.values(side) for side in sides]
+        if self.is_front:
+            paired = ~np.isnan(values[0] + values[1]).all(axis=1)
+            aims = (shown.values(s, targets.target_name(shown.study))[paired] for s in sides)
+            targets.check_equal("gain_over", self.name, *aims)
+        return values
+
     def seed_columns(self, point: Slice, used: Any) -> Row:
         """What became of the seeds, and the users in outage on those that are `used`."""
         shown = self.shown
         sides = [point, shown.reference(point)] if shown.spec.gain_over else [point]
         status = table.joint_status([shown.values(s, f"{self._prefix}status")[:, 0] for s in sides])
-        row = table.seed_columns(status, int(used.sum()))
+        row = table.seed_columns(status, int(used.sum()), *sides)
         if (outage := self._prefix + table.USER_OUTAGE) in shown.variables:
             for column, side in zip((table.USER_OUTAGE, table.AGAINST_OUTAGE), sides, strict=False):
                 row[column] = statistics.mean(shown.values(side, outage)[used, 0]).value
+        if self.is_front:
+            aims = shown.values(point, targets.target_name(shown.study))
+            row["target"] = statistics.mean(aims[used, 0]).value
         return row
-
-    def remarks(self) -> list[str]:
-        """For the caption: where curves must not be read against each other."""
-        points = self.shown.points
-        own_rates = any(point.settings.reference_rate == "rate_max" for point in points)
-        if not self._prefix and own_rates and self.shown.spec.x not in self.shown.variables:
-            return [table.UNEQUAL_RATES] * (len(points) > 1 or bool(self.shown.spec.gain_over))
-        return []

@@ -5,8 +5,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from ibfd_pipeline.analysis.figures.page import Page
 from ibfd_pipeline.analysis.figures.selection import Selection
 from ibfd_pipeline.analysis.figures.theme import theme
@@ -20,16 +18,14 @@ def render_figure(
     figure: str | Mapping[str, Any], study_file: str | Path, stem: str | Path
 ) -> None:
     """Write the files of an entry of a config's `figures`, each as `stem` plus its suffix."""
-    with open_results(study_file) as study:
-        page = draw_page(study.dataset, read_figure(figure))
-    write_page(page, stem)
+    write_page(draw_page(study_file, read_figure(figure)), stem)
 
 
-def draw_page(study: xr.Dataset, spec: FigureSpec) -> Page:
-    """The finished page of a figure."""
+def draw_page(source: object, spec: FigureSpec) -> Page:
+    """The finished page of a figure, from a study or the path of its file."""
     module, function = spec.drawn_by
-    shown = Selection(study, spec)
-    with theme(spec.style):
+    with open_results(source) as study, theme(spec.style):
+        shown = Selection(study, spec)
         page: Page = getattr(import_module(module), function)(shown)
         page.finish()
     return page

@@ -1,6 +1,6 @@
 """The part of a study that one figure shows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -14,10 +14,12 @@ from ibfd_pipeline.analysis.figures.wording import Wording
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variable_names import name_in_study
+from ibfd_pipeline.results.identity import identity
+from ibfd_pipeline.results.layout import NODE_NUMBERS, OF_SETTINGS
 from ibfd_pipeline.results.reader import Results, SweepPoint
 from ibfd_pipeline.study.config.figure_checks import Outline, check_figure, horizontal_key
 from ibfd_pipeline.study.config.figure_spec import FigureSpec
-from ibfd_pipeline.study.config.figure_variables import QUANTITIES, is_utility, utility_of
+from ibfd_pipeline.study.config.figure_variables import is_utility, utility_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,14 @@ class Slice(SweepPoint):
 class Selection:
     """A study, narrowed by a figure's `select`. Refuses a figure that the study cannot show."""
 
-    def __init__(self, dataset: xr.Dataset, spec: FigureSpec) -> None:
-        self._whole = whole = Results(_with_all_dimensions(dataset))
+    def __init__(self, study: Results, spec: FigureSpec) -> None:
+        for name in ("settings", "seed", "peak_status"):
+            if name not in study.dataset.variables:
+                raise InputError(
+                    f"study: lacks {name}. It needs to be a study, as run_study returns it or "
+                    "results/ stores it, with that name kept."
+                )
+        self._whole = whole = study.unsqueezed()
         outline = _outline(whole)
         try:
             self.spec = spec = check_figure(spec, outline)
@@ -59,6 +67,8 @@ class Selection:
         self.wording = Wording(spec.labels, units, fixed)
         self._values: dict[str, xr.Variable] = {}
 
+        if (variable := spec.y or spec.cdf) and variable not in OF_SETTINGS:
+            whole.array(variable)  # Refuses a mean over the seeds, whose spread is lost.
         dims = (dim for name in (spec.x, spec.y, spec.cdf) for dim in self.dimensions(name))
         #: The dimensions that count as keys, beside the swept ones.
         self.own_keys = [dim for dim in dict.fromkeys(dims) if dim in ("delta", spec.x)]
@@ -92,6 +102,22 @@ class Selection:
             shows_utility |= is_utility(spec.x) and spec.x not in self.keys
         return shows_utility and len({utility_of(point.settings) for point in points}) > 1
 
+    def same_results(self, points: Sequence[SweepPoint]) -> bool:
+        """Whether several points solve one problem, and agree in all that the figure shows.
+
+        They may differ after a join or a filter, or in a variable that the user has added.
+        """
+        if len(points) < 2 or len({identity(point.settings) for point in points}) > 1:
+            return False
+        spec = self.spec
+        named = ("peak_energy_efficiency", "energy_efficiency")
+        names = named if spec.kind else (spec.y or spec.cdf, spec.x)
+        for name in ("peak_status", *(n for n in names if n in self.variables.keys() - self.keys)):
+            first, *others = (pd.Series(self.values(p, str(name)).ravel()) for p in points)
+            if not all(map(first.equals, others)):
+                return False
+        return True
+
     def slices(self) -> list[Slice]:
         """Each selected point at each place along `own_keys`."""
         places = list(product(*(range(self.study.dataset.sizes[dim]) for dim in self.own_keys)))
@@ -107,19 +133,30 @@ class Selection:
         index = tuple(xs.index(labels[key]) for key, xs in self.study.sweep.items())
         return Slice(self.study, index, point.at)
 
+    def with_references(self) -> list[SweepPoint]:
+        """The selected points, and those that their gains are over."""
+        indexes = {point.index for point in self.points}
+        indexes |= {self.reference(Slice(self.study, index)).index for index in indexes}
+        return [point for point in self.study.points if point.index in indexes]
+
     def attributes(self, name: str) -> dict[Any, Any]:
         """The `units` and `long_name` of a variable, where it has them."""
         return self.study.dataset[name_in_study(name, self.study.sweep)].attrs
 
-    def values(self, point: Slice, name: str) -> np.ndarray:
+    def values(self, point: SweepPoint, name: str) -> np.ndarray:
         """[seed, rest]: a variable at a slice, with its remaining dimensions as one."""
         dataset, sweep = self.study.dataset, self.study.sweep
         if name not in self._values:
-            array = dataset[name_in_study(name, sweep)]
+            array = (
+                dataset[name_in_study(name, sweep)]
+                if name in self.variables
+                else self.study.array(name)
+            )
             variable = (self._held(name) if "iteration" in array.dims else array).variable
             sizes = {dim: dataset.sizes[dim] for dim in (*sweep, "seed")} | dict(variable.sizes)
             self._values[name] = variable.compute().set_dims(sizes)
-        at = dict(zip(sweep, point.index, strict=True)) | point.at
+        at = dict(zip(sweep, point.index, strict=True))
+        at |= point.at if isinstance(point, Slice) else {}
         part = self._values[name].isel(at, missing_dims="ignore")
         return part.values.reshape(len(self.study.seeds), -1)
 
@@ -127,10 +164,12 @@ class Selection:
         """A trace of the solved seeds, in which a run that has stopped keeps its last value."""
         # That value may be at an iteration that is not selected.
         own = {dim: labels for dim, labels in self._own.items() if dim != "iteration"}
-        dataset, prefix = self._whole.dataset.sel(own), "peak_" * name.startswith("peak_")
-        is_running = dataset["iteration"] <= dataset[f"{prefix}iterations"]
-        shown = is_running & (dataset[f"{prefix}status"] == "solved")
-        rows = dataset[name].astype(float).where(shown).transpose(..., "iteration")
+        study = Results(self._whole.dataset.sel(own))
+        study.check_whole("iteration")
+        prefix = "" if "delta" in study.dataset[name].dims or name.startswith("trace_") else "peak_"
+        is_running = study.dataset["iteration"] <= study.array(f"{prefix}iterations")
+        shown = is_running & (study.array(f"{prefix}status") == "solved")
+        rows = study.dataset[name].astype(float).where(shown).transpose(..., "iteration")
         held = hold_last(rows.values.reshape(-1, rows.shape[-1])).reshape(rows.shape)
         return rows.copy(data=held).sel(iteration=self.study.dataset["iteration"].values)
 
@@ -140,18 +179,6 @@ def hold_last(traces: FloatArray) -> FloatArray:
     return pd.DataFrame(traces).ffill(axis=1).to_numpy(float)
 
 
-def _with_all_dimensions(dataset: xr.Dataset) -> xr.Dataset:
-    """A study with the dimensions back that `sel` took from it."""
-    if "sweep" not in dataset.attrs or not {"settings", "seed"} <= set(dataset.variables):
-        raise InputError("study: needs a study, as run_study returns it or results/ stores it.")
-    if not dataset["seed"].ndim:
-        dataset = dataset.expand_dims("seed").assign(settings=dataset["settings"])
-    if "delta" in dataset.coords and not dataset["delta"].ndim:
-        front = [n for n in dataset if "delta" in QUANTITIES.get(str(n), ()) or n == "status"]
-        dataset = dataset.drop_vars("delta").assign(dataset[front].expand_dims("delta").data_vars)
-    return dataset.expand_dims([key for key in Results(dataset).sweep if key not in dataset.dims])
-
-
 def _outline(study: Results) -> Outline:
     dataset = study.dataset
     own = {str(d): dataset[d].values.tolist() for d in dataset.dims if d not in study.sweep}
@@ -159,7 +186,7 @@ def _outline(study: Results) -> Outline:
     variables = {
         names.get(str(name), str(name)): tuple(d for d in own if d in one.dims and d != "seed")
         for name, one in dataset.items()
-        if one.dtype.kind in "fiub"
-        and str(name).removeprefix("peak_") not in ("user_dl", "user_ul")
+        if one.dtype.kind in "fiub" and name not in NODE_NUMBERS
     }
-    return Outline(study.sweep, [point.settings for point in study.points], own, variables)
+    points = {tuple(point.labels.values()): point.settings for point in study.points}
+    return Outline(study.sweep, points, own, variables)

@@ -1,4 +1,4 @@
-"""The numbers of a figure, a row for each plotted point, and the notes on unsolved seeds."""
+"""The numbers of a figure, a row for each plotted point, and the notes on what its means hide."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,18 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ibfd_pipeline.analysis.figures.wording import Wording, percent, seed_count
+from ibfd_pipeline.analysis.figures.wording import Wording, percent, seed_count, small_percent
 from ibfd_pipeline.analysis.statistics import Estimate
-from ibfd_pipeline.results.reader import is_outage
+from ibfd_pipeline.results.reader import SweepPoint, is_outage
 
 USER_OUTAGE = "user_outage_share"
 #: The same, on the other side of a gain.
 AGAINST_OUTAGE = f"against_{USER_OUTAGE}"
-UNEQUAL_RATES = "Each curve has its own highest rate, so curves do not compare at equal δ."
+#: The solves that the clock cut short, and the same on the other side of a gain.
+CUTS = ("cut_share", "against_cut_share")
+#: The column of each status of a seed without an allocation.
+UNSOLVED = {
+    "infeasible": "infeasible_share",
+    "not_found": "not_found_share",
+    "failed": "failed_share",
+    "": "missing_share",
+}
 _SHARES = {
-    "outage_share": "Seeds without a feasible allocation",
+    "infeasible_share": "Seeds that are proven infeasible",
+    "not_found_share": "Seeds on which no allocation was found, though one may exist",
     "failed_share": "Seeds that failed",
-    USER_OUTAGE: "Users in outage, who miss a minimum rate",
+    "missing_share": "Seeds that were filtered out, or not run",
+    CUTS[0]: "Solves that the clock cut short, and that count with their best so far",
+    CUTS[1]: "Solves of the reference that the clock cut short",
+    USER_OUTAGE: "Users in outage, who miss a minimum rate or get no rate under a fair objective",
     AGAINST_OUTAGE: "Users in outage in the reference",
 }
 _MAX_NAMED = 4
@@ -32,14 +44,16 @@ def interval(name: str, estimate: Estimate) -> Row:
     return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
 
 
-def seed_columns(status: np.ndarray, used: int) -> Row:
-    """How many seeds the study has, how many the row uses, and what became of the others."""
-    return {
-        "seeds": len(status),
-        "solved_seeds": used,
-        "outage_share": is_outage(status).mean(),
-        "failed_share": np.mean(status == "failed"),
-    }
+def seed_columns(status: np.ndarray, used: int, *sides: SweepPoint) -> Row:
+    """How many seeds the study has, how many the row uses, and what became of the others.
+
+    `sides` are the row's point, and for a gain its reference.
+    """
+    return (
+        {"seeds": len(status), "solved_seeds": used, "outage_share": is_outage(status).mean()}
+        | {column: np.mean(status == word) for word, column in UNSOLVED.items()}
+        | {column: side.was_cut.mean() for column, side in zip(CUTS, sides, strict=False)}
+    )
 
 
 def joint_status(sides: Sequence[np.ndarray]) -> np.ndarray:
@@ -77,7 +91,7 @@ class Table:
         return pd.concat(self._frames, ignore_index=True)
 
     def notes(self) -> list[str]:
-        """What a reader must know of the means: outages, failures, and bounds from few seeds."""
+        """What a reader must know of the means: seeds, cuts, outages, and bounds on a few."""
         table, notes = self.frame(), []
         for column, what in _SHARES.items():
             if column in table and (worst := _largest_shares(table[column], self._names)):
@@ -85,17 +99,30 @@ class Table:
         if "solved_seeds" in table:
             if (table["solved_seeds"] < table["seeds"]).any():
                 notes.append("Seeds without a value are left out.")
-            solved = table["seeds"] * (1 - table["outage_share"] - table["failed_share"])
+            solved = table["seeds"] * (1 - table[list(UNSOLVED.values())].sum(axis=1))
             if (table["solved_seeds"] > solved.round()).any():
                 notes.append("Unsolved seeds that have a value count too.")
         if "certified_seeds" in table:
-            certified = table["certified_seeds"]
-            if (few := certified[certified.between(1, table["solved_seeds"] - 1)]).size:
-                notes.append(
-                    f"Bounds: the gaps certified on {'up to ' * (few.nunique() > 1)}"
-                    f"{seed_count(int(few.max()))}, applied to the mean of all."
-                )
+            few = table[table["certified_seeds"].between(1, table["solved_seeds"] - 1)]
+            notes += [_partial_bounds(few)] if len(few) else []
         return notes
+
+
+def _partial_bounds(rows: pd.DataFrame) -> str:
+    """What is proven of the rows that have bounds on only some of their seeds."""
+    counts = rows["certified_seeds"]
+    seeds = seed_count(int(counts.max()))
+    seeds = f"up to {seeds}" if counts.nunique() > 1 else seeds
+    if "gap" in rows:
+        proven = (
+            f"the mean bound is at most {small_percent(rows['gap'].max())} above the mean found"
+        )
+    else:
+        width = small_percent((rows["certified_gain_most"] - rows["certified_gain_least"]).max())
+        proven = (
+            f"they leave the gain at the optimum open by at most {width[:-1]} percentage points"
+        )
+    return f"Bounds that cover only {seeds} are not drawn. On the certified seeds, {proven}."
 
 
 def _largest_shares(column: pd.Series, names: list[str]) -> list[str]:

@@ -51,11 +51,12 @@ _NAMES = {
     "penalty": ("Penalty weight λ", "λ"),
     "max_iterations": ("Iteration limit", ""),
     "starts": ("Starting assignments", ""),
+    "searched_start": ("Local search of the start", ""),
     "delta": ("Target share δ", "δ"),
     "bs": ("Cell", ""),
 }
 #: Values that a legend shows without their setting's name.
-_CHOICES = {
+_CHOICES: dict[str, dict[Any, str]] = {
     "duplex": {
         "full": "full duplex",
         "half": "half duplex",
@@ -70,6 +71,7 @@ _CHOICES = {
         "max": "start at maximum power",
         "zero": "start at zero power",
     },
+    "searched_start": {True: "start with local search", False: "start without local search"},
     "user_layout": {"uniform": "uniform users", "per_cell": "equal users per cell"},
     "objective": {
         "sum_rate": "sum rate",
@@ -209,6 +211,11 @@ def percent(share: float) -> str:
     """A share in whole percent that never rounds to all or nothing."""
     digits = 0 if 0.01 <= share <= 0.99 or share in (0, 1) else 2
     return f"{share:.{digits}%}"
+
+
+def small_percent(share: float) -> str:
+    """An upper limit in percent, rounded up to two decimals so that it stays one."""
+    return f"{math.ceil(round(1e4 * share, 6)) / 100:g}%" if math.isfinite(share) else "∞%"
 
 
 def percent_tick(share: float, position: object = None) -> str:

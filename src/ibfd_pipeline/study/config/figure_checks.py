@@ -1,7 +1,7 @@
 """A figure against its study: before any job from the config, and again from the stored results."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -10,6 +10,8 @@ from typing import Any, Self
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_flag, to_number
 from ibfd_pipeline.io.variable_names import VARIABLES
+from ibfd_pipeline.results.identity import identity
+from ibfd_pipeline.results.layout import Dimensions, is_along_front
 from ibfd_pipeline.settings import SIZES, Settings
 from ibfd_pipeline.study.config.figure_catalog import (
     FIGURES,
@@ -21,12 +23,18 @@ from ibfd_pipeline.study.config.figure_spec import FigureSpec
 from ibfd_pipeline.study.config.figure_variables import (
     QUANTITIES,
     SAVED_GAINS,
-    Dimensions,
     is_utility,
     utility_of,
     why_absent,
 )
 from ibfd_pipeline.study.config.sweeps import unit_of
+
+#: These leave the highest rate as it is, so only the results tell whether the targets are equal.
+_OF_THE_CONSUMPTION = frozenset(
+    f"{node}_{name}"
+    for node in ("bs", "user")
+    for name in ("circuit_power_w", "amplifier_efficiency", "cancellation_power_w")
+) | {"subchannel_bandwidth_hz"}
 
 
 @dataclass(frozen=True)
@@ -34,8 +42,8 @@ class Outline:
     """What the checks need to know of a study."""
 
     sweep: SweepLabels
-    #: The settings of each combination of the swept labels, the last key running fastest.
-    points: Sequence[Settings]
+    #: The settings of each combination of the swept labels that is run.
+    points: Mapping[tuple[Any, ...], Settings]
     #: The labels of `seed`, `delta`, `user` and the other dimensions that are not swept.
     dimensions: SweepLabels
     variables: Dimensions
@@ -48,9 +56,21 @@ class Outline:
         sizes = {dim: range(max(point[size] for point in points)) for size, dim in SIZES.items()}
         iterations = range(1 + max(point.max_iterations for point in points))
         own = {"seed": seeds, "delta": points[0].deltas, "iteration": iterations}
-        return cls(
-            sweep, points, {**own, **sizes}, QUANTITIES | (SAVED_GAINS if save_channels else {})
-        )
+        variables = QUANTITIES | (SAVED_GAINS if save_channels else {})
+        by_labels = dict(zip(product(*sweep.values()), points, strict=True))
+        return cls(sweep, by_labels, {**own, **sizes}, variables)
+
+    def shown(self, spec: FigureSpec) -> dict[tuple[Any, ...], Settings]:
+        """The points that a checked figure selects."""
+        kept = ([x for x in xs if x in spec.select.get(key, xs)] for key, xs in self.sweep.items())
+        return {labels: self.points[labels] for labels in product(*kept) if labels in self.points}
+
+    def pairs(self, spec: FigureSpec) -> Iterator[tuple[Settings, Settings]]:
+        """Both sides of each gain that a checked figure's `gain_over` asks for."""
+        for own, point in self.shown(spec).items() if spec.gain_over else ():
+            other = tuple((dict(zip(self.sweep, own, strict=True)) | spec.gain_over).values())
+            if other in self.points:
+                yield point, self.points[other]
 
 
 def check_figures(place: str, specs: list[FigureSpec], study: Outline) -> dict[str, FigureSpec]:
@@ -60,7 +80,7 @@ def check_figures(place: str, specs: list[FigureSpec], study: Outline) -> dict[s
         if by_name.setdefault(spec.name.casefold(), spec) != spec:
             raise InputError(f"{place}: two figures are called {spec.name}. Rename one.")
         try:
-            check_figure(spec, study)
+            _check_planned_targets(check_figure(spec, study), study)
         except InputError as error:
             raise InputError(f"{place}.{spec.name}.{error}") from None
         except ValueError as error:
@@ -85,9 +105,9 @@ def check_figure(spec: FigureSpec, study: Outline) -> FigureSpec:
     labels = {key: _new_names(key, names, study.sweep) for key, names in spec.labels.items()}
     spec = spec.model_copy(update={"select": select, "gain_over": gain_over, "labels": labels})
 
-    settings = dict(zip(product(*study.sweep.values()), study.points, strict=True))
     kept = {key: [x for x in xs if x in select.get(key, xs)] for key, xs in everything.items()}
-    shown = {labels: settings[labels] for labels in product(*(kept[key] for key in study.sweep))}
+    if not (shown := study.shown(spec)):
+        raise InputError("select: the study has no solve at these labels.")
     keys = {key: kept[key] for key in study.sweep if len(select.get(key, ())) != 1}
     if spec.kind:
         used = _check_named(spec, keys, list(shown.values()))
@@ -104,10 +124,8 @@ def check_figure(spec: FigureSpec, study: Outline) -> FigureSpec:
     _check_scale(spec, keys)
     if gain_over and all(kept[key] == [label] for key, label in gain_over.items()):
         raise InputError("gain_over: leaves nothing to compare. Sweep or select other labels too.")
-    for own, point in shown.items() if gain_over else ():
-        other = (dict(zip(study.sweep, own, strict=True)) | gain_over).values()
-        variable = spec.y or spec.cdf or "peak_utility_efficiency"
-        check_comparable("gain_over", variable, point, settings[tuple(other)])
+    for sides in study.pairs(spec):
+        check_comparable("gain_over", spec.y or spec.cdf or "peak_utility_efficiency", *sides)
     return spec
 
 
@@ -156,12 +174,42 @@ def check_ratio(place: str, variable: str) -> None:
 
 
 def check_comparable(place: str, variable: str, one: Settings, other: Settings) -> None:
-    """Refuse the gain of one utility over another."""
-    if is_utility(variable) and utility_of(one) != utility_of(other):
+    """Refuse the gain of one utility over another, or at a target of another."""
+    if utility_of(one) == utility_of(other):
+        return
+    if is_utility(variable):
         raise InputError(
             f"{place}: {variable} means something else on each side, as their objectives, weights "
             "or flows differ. Compare the energy efficiency, the sum rate or the fairness instead."
         )
+    if is_along_front(variable):
+        raise InputError(
+            f"{place}: δ sets a target for another utility on each side, as their objectives, "
+            "weights or flows differ, and no reference_rate makes those equal. Compare the peaks."
+        )
+
+
+def unequal_targets(place: str, variable: str, cause: str) -> InputError:
+    """The refusal of a gain at equal δ."""
+    peak = f"peak_{variable}" if f"peak_{variable}" in QUANTITIES else "the peaks"
+    return InputError(
+        f"{place}: a gain in {variable} at equal δ would compare unequal rates: {cause}. Give both "
+        f"sides the same reference_rate, in bit/s/Hz, or compare {peak}."
+    )
+
+
+def _check_planned_targets(spec: FigureSpec, study: Outline) -> None:
+    """Refuse, before any job, a gain along the front between sides that set their own targets."""
+    variable = spec.y or spec.cdf or ""
+    if not is_along_front(variable) or not any(spec.select.get("delta", study.dimensions["delta"])):
+        return
+    for one, other in study.pairs(spec):
+        if one.reference_rate != other.reference_rate:
+            cause = f"δ is a share of {one.reference_rate} and of {other.reference_rate}"
+            raise unequal_targets("gain_over", variable, cause)
+        problems = {identity(side, without=_OF_THE_CONSUMPTION) for side in (one, other)}
+        if one.reference_rate == "rate_max" and len(problems) > 1:
+            raise unequal_targets("gain_over", variable, "δ is a share of each side's own highest")
 
 
 def _labels_of(place: str, key: str, labels_by_key: SweepLabels) -> Sequence[Any]:
@@ -245,7 +293,7 @@ def _what_else(place: str, name: str, study: Outline) -> str:
     if name in SAVED_GAINS:
         return "needs save_channels: true."
     if name in QUANTITIES:
-        return "is not stored in this study. Run the study again."
+        return "is not stored in this study. Keep it under that name, or run the study again."
     for twin in (f"peak_{name}", name.removeprefix("peak_")):
         if twin in study.variables:
             return f"is no variable. Did you mean {twin}?"

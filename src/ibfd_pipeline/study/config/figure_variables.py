@@ -7,43 +7,14 @@ a solved study.
 from collections.abc import Hashable, Sequence
 
 from ibfd_pipeline.algorithms.registry import built_in
-from ibfd_pipeline.io.variable_names import SUM_RATE_TWINS, VARIABLES
+from ibfd_pipeline.io.variable_names import SUM_RATE_TWINS
+from ibfd_pipeline.results.layout import NODE_NUMBERS, OF_RUNS, SAVED_CHANNELS, STORED, TEXTS
 from ibfd_pipeline.settings import Settings
 
-#: Each variable's dimensions, other than the swept keys and `seed`.
-Dimensions = dict[str, tuple[str, ...]]
-
-_BLOCKS = ("bs", "subchannel")
-_OF_RUNS: Dimensions = {
-    **dict.fromkeys(("relaxed_energy_efficiency", "binarity_gap", "iterations"), ()),
-    **{name: ("iteration",) for name in VARIABLES if name.startswith("trace_")},
-}
-_OF_POINTS: Dimensions = {
-    **dict.fromkeys(("energy_efficiency", "sum_rate", "spectral_efficiency", "bits_per_joule"), ()),
-    **dict.fromkeys(("power_consumed", "two_way_share", "user_outage_share"), ()),
-    **dict.fromkeys(("utility", "utility_efficiency", "fairness_dl", "fairness_ul"), ()),
-    **dict.fromkeys(("rate_dl", "rate_ul"), ("user",)),
-    **dict.fromkeys(("power_dl", "power_ul"), _BLOCKS),
-    **{name: () for name in VARIABLES if name.startswith("planned_")},
-    **_OF_RUNS,
-}
-_OF_SOLVES = (
-    *("peak_delta", "circuit_power", "cpu_seconds", "attempts", "distinct_points"),
-    *("refused_candidates", "solver_failures", "n_cells", "n_users", "n_subchannels"),
-    "start_was_searched",
-    *(name for name in VARIABLES if name.endswith(("_max", "_bound"))),
-)
 #: Every variable that holds a quantity, and not text or a user's number.
-QUANTITIES: Dimensions = {
-    **dict.fromkeys(_OF_SOLVES, ()),
-    **{name: ("delta",) for name in VARIABLES if name.endswith(("_target", "power_bound"))},
-    **{name: ("delta", *dims) for name, dims in _OF_POINTS.items()},
-    **{f"peak_{name}": dims for name, dims in _OF_POINTS.items()},
-    **dict.fromkeys(("peak_sinr_dl_db", "peak_sinr_ul_db"), _BLOCKS),
-    **{f"{node}_{axis}_m": (node,) for node in ("bs", "user") for axis in "xy"},
-}
+QUANTITIES = {name: dims for name, dims in STORED.items() if name not in (*TEXTS, *NODE_NUMBERS)}
 #: What `save_channels` adds that a figure can draw: the gains of the links that carry data.
-SAVED_GAINS: Dimensions = dict.fromkeys(("gain_dl", "gain_ul"), ("bs", "user", "subchannel"))
+SAVED_GAINS = {name: SAVED_CHANNELS[name] for name in ("gain_dl", "gain_ul")}
 
 
 def why_absent(name: str, points: Sequence[Settings]) -> str | None:
@@ -54,7 +25,7 @@ def why_absent(name: str, points: Sequence[Settings]) -> str | None:
     if name in twins and not any(point.is_sum_rate for point in points):
         return f"exists only where the utility is the sum rate. Did you mean {twins[name]}?"
     entries = [built_in(point.algorithm) for point in points]
-    if name.removeprefix("peak_") in _OF_RUNS and all(e and not e.traced for e in entries):
+    if name.removeprefix("peak_") in OF_RUNS and all(e and not e.traced for e in entries):
         return "needs an algorithm that records its iterations, such as mm."
     return None
 
@@ -65,6 +36,20 @@ def utility_of(settings: Settings) -> Hashable:
         return "sum_rate"
     weights = settings.open_weights.items()
     return settings.objective, *((k, tuple(w) if len(set(w)) > 1 else w[0]) for k, w in weights)
+
+
+def is_share(name: str) -> bool:
+    """Whether a variable is a share of a seed's users or blocks, or says yes or no."""
+    return name.endswith(("_share", "_feasible", "start_was_searched"))
+
+
+def is_always_zero(name: str, settings: Settings) -> bool:
+    """Whether the settings rule out what a share counts."""
+    if name.endswith("two_way_share"):
+        return settings.duplex in ("half", "flexible", "downlink", "uplink")
+    may_fall_short = settings.allow_outage or not settings.has_perfect_knowledge
+    may_starve = settings.objective != "sum_rate"
+    return name.endswith("user_outage_share") and not (may_fall_short or may_starve)
 
 
 def is_utility(name: str | None) -> bool:
