@@ -3,7 +3,6 @@ HAS_WHEELS := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
 PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	$$python -c '$(HAS_WHEELS)' 2>/dev/null && echo $$python && exit; done; echo python3)
 CONFIG ?= config/config.yaml
-CORES ?= all
 BIN := .venv/bin
 RT_VENV := .venv-ray-tracing
 PIN := $(BIN)/python -m uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
@@ -12,8 +11,9 @@ PIN := $(BIN)/python -m uv pip compile pyproject.toml --quiet --universal --pyth
 .PHONY: run test test-slurm test-wheel test-platforms test-conda bench ray-tracing lint pin docs
 
 # Solve the studies of CONFIG, and draw them. ARGS takes Snakemake's options, such as -n.
+# CORES has no default, which would cap the threads of a cluster's jobs.
 run: .venv/requirements.installed
-	@$(BIN)/ibfd run "$(CONFIG)" --cores $(CORES) $(ARGS)
+	@$(BIN)/ibfd run "$(CONFIG)" $(if $(CORES),--cores $(CORES)) $(ARGS)
 
 # The bytecode serves the many processes that tests start, also under PYTHONDONTWRITEBYTECODE.
 # With worksteal, the workers begin far apart, and so do not all compile the same solver at once.
@@ -46,7 +46,7 @@ bench: .venv/requirements.installed
 # The ray-traced city of examples/ray_tracing. Sionna RT is large, so it gets a venv of its own.
 ray-tracing: $(RT_VENV)/installed
 	cd examples/ray_tracing && ../../$(RT_VENV)/bin/python check_backend.py
-	cd examples/ray_tracing && ../../$(RT_VENV)/bin/ibfd run --cores $(CORES) $(ARGS)
+	cd examples/ray_tracing && ../../$(RT_VENV)/bin/ibfd run $(if $(CORES),--cores $(CORES)) $(ARGS)
 	cd examples/ray_tracing && ../../$(RT_VENV)/bin/python draw_map.py
 
 $(RT_VENV)/installed: pyproject.toml requirements.txt

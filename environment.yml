@@ -3,14 +3,14 @@ name: ibfd
 channels: [conda-forge, nodefaults]
 dependencies:
   - python>=3.11,<3.14
-  - cvxpy>=1.7
-  - h5py>=3.12
+  - cvxpy>=1.7.1
+  - h5py>=3.12.1
   - loky>=3.5
   - matplotlib-base>=3.9
-  - netcdf4>=1.7
-  - numba>=0.61
-  - numpy>=2.0
-  - pandas>=2.2
+  - netcdf4>=1.7.1
+  - numba>=0.64
+  - numpy>=2.4.5
+  - pandas>=2.3.3
   - scipy>=1.15
   - seaborn>=0.13.2
   - xarray>=2025.6

@@ -18,6 +18,26 @@ def doubled(x):
 
 print(doubled(21), bool(doubled.stats.cache_hits))
 """
+WARM_UP = """
+import psutil
+from ibfd_pipeline import compiling
+from ibfd_pipeline.running.scripts import compile_kernels
+
+compile_kernels("bounds")
+print([k.__name__ for k in compiling._kernels if not k.signatures], psutil.Process().num_threads())
+"""
+
+
+def test_the_warm_up_calls_every_kernel_and_starts_no_thread():
+    assert subprocess.check_output([sys.executable, "-c", WARM_UP], text=True) == "[] 1\n"
+
+
+def test_two_kinds_of_cpu_share_no_file_of_the_cache(folder):
+    Path("mine.py").write_text(KERNEL)
+    for cpu in ({}, {"NUMBA_CPU_NAME": "generic"}):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(folder)} | cpu
+        subprocess.run([sys.executable, "mine.py"], env=env, check=True)
+    assert len(list(folder.rglob("*.nbi"))) == len(list(folder.rglob("*.1.nbc"))) == 2
 
 
 def test_an_interrupt_inside_colgen_stays_an_interrupt():

@@ -5,7 +5,10 @@ and the workflow start without the numerical libraries.
 """
 
 import os
+import sys
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ibfd_pipeline.errors import InputError
@@ -36,6 +39,11 @@ __version__ = "0.1.0"
 # Files are renamed into place, so a lock protects nothing, and one that another program holds would
 # keep a result from being read. HDF5 reads this once, when it is loaded.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+# MOSEK's licence lies in a folder `mosek`. Where the solver is not installed, that folder would be
+# imported in its place, and cvxpy and pulp would fail on it.
+if Path("mosek").is_dir() and not getattr(find_spec("mosek"), "origin", None):
+    sys.modules["mosek"] = None  # type: ignore[assignment]
 
 _HOMES = {
     "Candidate": "algorithms.problem",

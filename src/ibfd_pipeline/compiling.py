@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from ibfd_pipeline.digests import code_digest
+from ibfd_pipeline.digests import code_digest, text_digest
 
 Function = TypeVar("Function", bound=Callable)
 #: The subroutines that numba does not know of yet, with their options.
@@ -27,6 +27,8 @@ def kernel(function: Function, **options: Any) -> Function:
 
     Numba renews its cache when a kernel's own file changes, but not when that of a callee does.
     So the name that it caches under gets the digest of all that the kernel's module imports.
+    It gets the CPU's too: under one name, two kinds of node that compile at once can each be left
+    with the other's code.
 
     Return only numbers, arrays and plain tuples: a Ctrl-C while numba builds a named tuple crashes.
     """
@@ -37,7 +39,7 @@ def kernel(function: Function, **options: Any) -> Function:
     while _pending:
         callee, own_options = _pending.pop()
         extending.register_jitable(error_model="numpy", **own_options)(callee)
-    function.__qualname__ += f"_{code_digest(function.__module__)[:8]}"
+    function.__qualname__ += f"_{code_digest(function.__module__)[:8]}_{_cpu_digest()}"
     compiled: Any = njit(error_model="numpy", nogil=True, **options)(function)
     _kernels.add(compiled)
     _watch_compiling()
@@ -60,6 +62,14 @@ def seconds_compiling() -> float:
     """For how long this process has compiled kernels."""
     times = _compile_times[:]
     return sum(times) + time.monotonic() * (len(times) % 2)
+
+
+@cache
+def _cpu_digest() -> str:
+    """Stands for the name and the features of the CPU that numba compiles for."""
+    from numba.core.registry import cpu_target
+
+    return text_digest(repr(cpu_target.target_context.codegen().magic_tuple()))[:8]
 
 
 @cache
@@ -127,6 +137,6 @@ def _private_temporary_folder() -> str | None:
         folder = Path(tempfile.gettempdir(), f"ibfd-kernels-{os.getuid()}")
         folder.mkdir(0o700, exist_ok=True)
         status = folder.lstat()
-    except OSError:
+    except (OSError, AttributeError):  # Windows has no `getuid`.
         return None
     return str(folder) if status.st_uid == os.getuid() and status.st_mode == 0o40700 else None

@@ -1,9 +1,10 @@
 """The clock behind `time_limit_s`. Every long loop asks it, and then ends with what it has."""
 
+import ctypes
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -60,27 +61,60 @@ def within(seconds: float | None) -> Iterator[Deadline]:
 
 @contextmanager
 def enforced() -> Iterator[None]:
-    """End a block of code that does not ask the clock. Only the main thread can be interrupted."""
-    deadline, is_main = current(), threading.current_thread() is threading.main_thread()
-    if deadline.at == inf or not is_main or signal.getitimer(signal.ITIMER_REAL)[0]:
+    """End a block of code that does not ask the clock."""
+    if (deadline := current()).at == inf:
         yield
         return
 
-    def interrupt(*_: Any) -> None:
-        if _now() >= deadline.at + _GRACE and deadline.has_passed():
-            raise _Overdue
+    def is_overdue() -> bool:
+        return _now() >= deadline.at + _GRACE and deadline.has_passed()
 
-    previous = signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, max(deadline.at - _now(), 0) + _GRACE, _GRACE / 2)
-    with suppress(_Overdue):
+    is_main = threading.current_thread() is threading.main_thread()
+    has_alarm = is_main and hasattr(signal, "SIGALRM") and hasattr(signal, "setitimer")
+    interrupting = (
+        _alarm if has_alarm and not signal.getitimer(signal.ITIMER_REAL)[0] else _watchdog
+    )
+    with suppress(_Overdue), interrupting(is_overdue):
         try:
             yield
         except SystemError:  # What an interrupt becomes inside a kernel.
             if not deadline.has_cut:
                 raise
-        finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-            signal.signal(signal.SIGALRM, previous)
+
+
+@contextmanager
+def _alarm(is_overdue: Callable[[], bool]) -> Iterator[None]:
+    """Interrupt by a signal, which also ends a wait."""
+
+    def interrupt(*_: Any) -> None:
+        if is_overdue():
+            raise _Overdue
+
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    signal.setitimer(signal.ITIMER_REAL, max(current().at - _now(), 0) + _GRACE, _GRACE / 2)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+
+
+@contextmanager
+def _watchdog(is_overdue: Callable[[], bool]) -> Iterator[None]:
+    """Interrupt from another thread, at the next line of Python."""
+    watched, ended = ctypes.c_ulong(threading.get_ident()), threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(_GRACE / 2):
+            if is_overdue():
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(watched, ctypes.py_object(_Overdue))
+
+    (thread := threading.Thread(target=watch, daemon=True)).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
 
 
 def _now() -> float:

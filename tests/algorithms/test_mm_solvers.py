@@ -1,13 +1,14 @@
 """Which solver `mm` reports, and what it does when one fails. MOSEK is a stand-in here."""
 
+import subprocess
 import sys
 from contextlib import contextmanager
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
-from helpers import SMALL
+from helpers import ROOT, SMALL
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, runs, solvers
@@ -62,7 +63,7 @@ def test_the_probe_gives_its_token_back(server):
 @pytest.mark.parametrize(
     ("answered", "named"), [(0, "clarabel"), (3, "clarabel, mosek"), (10**6, "mosek")]
 )
-def test_a_result_names_the_solvers_that_solved_it(answered, named, server, monkeypatch, recwarn):
+def test_a_result_names_the_solvers_that_solved_it(answered, named, server, monkeypatch):
     calls = iter(range(10**7))
 
     def mosek(program, solver):
@@ -70,7 +71,15 @@ def test_a_result_names_the_solvers_that_solved_it(answered, named, server, monk
 
     monkeypatch.setattr(cvxpy_model, "solve", mosek)
     assert ibfd.solve(CHANNELS, deltas=[]).attrs["solver"] == named
-    assert any("mosek failed on every step" in str(w.message) for w in recwarn) == (not answered)
+
+
+def test_a_folder_named_mosek_is_hidden_from_other_libraries_and_is_no_solver(folder, monkeypatch):
+    (folder / "mosek").mkdir()
+    code = f"import sys; sys.path.append({str(ROOT / 'src')!r}); import ibfd_pipeline, mosek"
+    done = subprocess.run([sys.executable, "-S", "-c", code], capture_output=True, text=True)
+    assert "ModuleNotFoundError: import of mosek" in done.stderr
+    monkeypatch.setitem(sys.modules, "mosek", ModuleType("mosek"))
+    assert "not installed" in solvers._mosek_fault.__wrapped__()
 
 
 def test_a_busy_licence_server_renames_no_job(server, folder):

@@ -10,7 +10,7 @@ import xarray as xr
 from helpers import ROOT, SMALL, run_in_process, study_of, write_made_up
 
 from ibfd_pipeline.analysis.claims.paper import CLAIMS
-from ibfd_pipeline.analysis.claims.table import check_claims, ours_in_words
+from ibfd_pipeline.analysis.claims.table import check_claims, coverage_in_words, ours_in_words
 from ibfd_pipeline.io.documents import read_document
 from ibfd_pipeline.results.reader import open_results
 from ibfd_pipeline.running.report import first_page
@@ -217,6 +217,17 @@ def test_a_study_of_ones_own_gets_verdicts_only_if_it_asks(tmp_path):
     assert check_claims(own, None).empty and check_claims(own, False).empty
     (row,) = check_claims(own, True).itertuples()
     assert ours_in_words(row) == "-10.0% (-10.0% to -10.0%)"
+
+
+def test_an_edited_config_keeps_the_claims_that_it_covers_and_counts_the_others(tmp_path):
+    studies = [study for study in shipped("paper.yaml").values() if study.name != "subchannels"]
+    files = [write_made_up(tmp_path / s.name, s, as_the_paper_says) for s in studies]
+    table = check_claims(files, None)
+    assert set(table.claim) == {c.statement for c in CLAIMS if c.source != "Figure 4"}
+    assert coverage_in_words(table, None).startswith("Not judged: 3 of the paper's 21 claims (Fig")
+    table.to_csv(tmp_path / "claims.csv")
+    assert "Not judged: 3 of" in first_page("{}", [], [], str(tmp_path / "claims.csv"))
+    assert "21 of" in coverage_in_words(table[:0], True) and not coverage_in_words(table[:0], None)
 
 
 def test_the_report_gives_gains_in_percent_and_other_quantities_as_they_are(tmp_path):

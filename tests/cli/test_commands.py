@@ -1,3 +1,5 @@
+import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -17,7 +19,10 @@ SETS = [word for key, value in SMALL.items() for word in ("--set", f"{key}={valu
 
 
 @pytest.fixture
-def command(folder, capsys):
+def command(folder, capsys, monkeypatch):
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
     def run(*arguments, status=0):
         with pytest.raises(SystemExit) as end:
             main([str(word) for word in arguments])
@@ -96,6 +101,8 @@ def test_exports_hold_the_studys_numbers(command, study):
         (["export", "junk.nc", "out.txt"], ".csv or .mat"),
         (["run", "missing.yaml"], "missing.yaml: no such file"),
         (["run", "--cores", "1"], "ibfd init"),
+        (["run", "--persistence-backend", "db"], "--persistence-backend"),
+        (["run", "--default-resources", "max_runtime=0"], "max_runtime: needs a number"),
         (["init", "junk.nc"], "needs to be a folder"),
     ],
 )
@@ -103,6 +110,72 @@ def test_bad_input_is_status_2_and_one_message(command, arguments, message):
     Path("junk.nc").write_text("junk")
     output = command(*arguments, status=2)
     assert message in output and "Traceback" not in output
+
+
+@pytest.mark.parametrize(
+    ("after", "options", "message"),
+    [
+        ('configfile: "config/config.yaml"', [], "comes too late"),
+        ("", ["--profile", "profiles/slurm", "--slurm-array-jobs", "all"], "slurm-array-jobs"),
+    ],
+)
+def test_a_run_that_would_skip_or_lose_work_is_refused(command, after, options, message):
+    command("init", ".")
+    Path("Snakefile").write_text(Path("Snakefile").read_text() + after)
+    assert message in command("run", *options, status=2)
+
+
+@pytest.mark.parametrize(("options", "is_set"), [([], True), (["--executor", "slurm"], False)])
+def test_only_a_local_run_gets_a_number_of_cores(command, monkeypatch, options, is_set):
+    seen = []
+    monkeypatch.setattr("snakemake.cli.args_to_api", lambda given, _: seen.append(given) or True)
+    command("run", *options)
+    assert (seen[0].cores is not None) == is_set
+
+
+def test_neither_solve_nor_export_replaces_an_input(command):
+    ibfd.draw_channels(0, **SMALL).drop_attrs().to_netcdf("gains.nc")
+    Path("link.nc").symlink_to("gains.nc")
+    Path("sites.csv").write_text("node,x_m,y_m\nbs,0,0\nbs,200,0\n")
+    Path("city.py").write_text(
+        "import xarray\ndef f(seed, settings):\n"
+        "    return xarray.load_dataset('gains.nc', engine='netcdf4')"
+    )
+    before = Path("gains.nc").read_bytes(), Path("sites.csv").read_bytes()
+    command("solve", "--set=positions_file=sites.csv", "--set=deltas=[]", "--output=one.mat.nc")
+    Path("one.mat.nc").rename("one.mat")
+    for arguments in (
+        ["solve", "--set=channel_file=link.nc", "--output=gains.nc"],
+        ["solve", "--set=channel_model=city:f", "--set=deltas=[]", "--output=gains.nc"],
+        ["export", "one.mat", "sites.csv"],
+        ["export", "one.mat", "one.mat"],
+    ):
+        assert "would replace the input" in command(*arguments, status=2)
+    assert before == (Path("gains.nc").read_bytes(), Path("sites.csv").read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("file", "study"),
+    [
+        ("a.nc", {"settings": {"channel_file": "results/a.nc"}}),
+        ("a.nc", {"settings": {"channel_file": "link.nc"}}),
+        ("a.nc", {}),
+        ("claims.csv", {"depends_on": "results/claims.csv"}),
+        ("logs/gather_a.log", {"depends_on": "link.nc"}),
+        ("figures/a/f.tex", {"figures": {"name": "f", "kind": "network", "style": "link.nc"}}),
+    ],
+)
+def test_a_run_replaces_no_input_and_touches_nothing(command, file, study):
+    (path := Path("results", file)).parent.mkdir(parents=True)
+    if file == "a.nc":
+        ibfd.draw_channels(0, **SMALL).drop_attrs().to_netcdf(path)
+    else:
+        path.write_text("lines.linewidth: 3")
+    Path("link.nc").symlink_to(path)
+    Path("config.yaml").write_text(json.dumps({"seeds": 1, "studies": {"a": study}}))
+    before = path.read_bytes()
+    assert "would replace" in command("run", status=2)
+    assert [p.read_bytes() for p in Path("results").rglob("*") if p.is_file()] == [before]
 
 
 def test_a_dataset_of_a_later_release_is_refused(command, study):

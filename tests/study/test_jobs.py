@@ -1,5 +1,6 @@
 import json
 import logging
+import re
 import time
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ibfd_pipeline as ibfd
+from ibfd_pipeline.running.jobs import runtime_advice, runtime_minutes
 from ibfd_pipeline.running.scripts import logged
 from ibfd_pipeline.running.summary import StudySummary
 from ibfd_pipeline.study.config.parsing import parse_config
@@ -68,6 +70,22 @@ def test_editing_a_users_file_renames_just_its_jobs(folder):
     with pytest.raises(RuntimeError, match=r"mine\.py changed while the study was running"):
         run_job(between[0])
     assert not Path(between[0]).exists()
+
+
+def test_no_job_asks_for_more_time_than_the_limit_and_the_advice_fits(folder):
+    Path("mine.py").write_text(FLAKY)
+
+    def first_job(batch_size):
+        config = {"seeds": 500, "batch_size": batch_size, "studies": {"a": None}}
+        config["settings"] = {"algorithm": "mine:allocate"}
+        job = Path(write_plans(parse_config(config, ""))["a"].jobs[0])
+        return job, {"folder": "results", "task": job.parent.name, "seeds": job.stem}
+
+    job, wildcards = first_job(500)
+    assert [runtime_minutes(wildcards, attempt, 1440) for attempt in (1, 3)] == [1440, 1440]
+    advised = int(re.search(r"batch_size: (\d+)", runtime_advice([job], 1440))[1])
+    job, wildcards = first_job(advised)
+    assert 1400 < runtime_minutes(wildcards, 1, 10**6) <= 1440 and not runtime_advice([job], 1440)
 
 
 def test_a_study_holds_what_solve_gives_padded_and_at_any_batch_size(folder):

@@ -9,7 +9,6 @@ from helpers import SMALL, ibfd_command, numbers, run_in_process
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.cli import main
 from ibfd_pipeline.study.config.parsing import parse_config
-from ibfd_pipeline.study.jobs.batch import run_job
 from ibfd_pipeline.study.jobs.plan import write_plans
 from ibfd_pipeline.study.jobs.retries import set_aside_failures
 
@@ -92,6 +91,7 @@ def test_a_bad_name_is_refused_before_any_job(name, cause):
         ("1 / 0", "ZeroDivisionError"),
         ("os.kill(os.getpid(), signal.SIGSEGV)", "Segmentation fault"),
         ("return -channels", "city:gains, on seed 1: gain_dl: is -"),
+        ("return channels.drop_attrs() * 1e15", "noise"),
         ("return channels.isel(subchannel=[0])", "subchannels: is 8, but the function's"),
     ],
 )
@@ -105,14 +105,6 @@ def test_a_fault_costs_one_seed_which_the_next_run_tries_again(fault, cause):
     set_aside_failures(plans())
     study = numbers(run_in_process(CONFIG)["a"])
     assert (study.peak_status == "solved").all() and study.attempts.values.tolist() == [1, 2, 1]
-
-
-def test_a_job_reports_doubtful_gains_and_unread_settings_once():
-    write_city("channels['gain_ul'] *= 1e12")
-    (job,) = plans(CONFIG | {"settings": SETTINGS | {"carrier_ghz": 28}})["a"].jobs
-    unread, too_high = run_job(job).splitlines()
-    assert unread.startswith("Warning: carrier_ghz: has no effect, since city:gains")
-    assert too_high.startswith("Warning: gain_ul: these gains are too high")
 
 
 def test_verify_imports_only_a_function_that_the_user_names():

@@ -1,5 +1,6 @@
 """`run_study` against the workflow's own jobs, and against `solve` and `draw_channels`."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -17,6 +18,7 @@ from helpers import SMALL, numbers, run_in_process
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.study.config.arguments import parse_arguments
+from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 
 pytestmark = pytest.mark.usefixtures("folder")
 ONE_LINK = {"cells": 1, "users": 1, "subchannels": 1, "duplex": "downlink", "deltas": []}
@@ -67,6 +69,36 @@ def test_local_functions_stay_apart_and_a_crash_costs_one_seed(capfd):
     assert "Segmentation fault" in study.message.sel(algorithm="fragile", seed=1).item()
     assert study.gain_dl.squeeze().values.tolist() == [1e-12, 2e-12]
     assert "solves" not in capfd.readouterr().err
+
+
+def sending_once(problem):
+    yield {"user_dl": [[0]], "user_ul": [[-1]], "power_dl": [[0.1]], "power_ul": [[0]]}
+    while True:
+        pass
+
+
+def test_a_worker_of_a_pool_can_run_a_study():
+    def work():
+        settings = ONE_LINK | {"algorithm": "wmmse"}
+        ibfd.run_study(seeds=1, settings=settings, progress=False).to_netcdf("study.nc")
+
+    (worker := multiprocessing.get_context("fork").Process(target=work, daemon=True)).start()
+    worker.join()
+    assert numbers("study.nc").peak_status.item() == "solved"
+
+
+def test_without_posix_signals_the_time_limit_holds(monkeypatch):
+    for name in ("SIGALRM", "setitimer", "getitimer"):
+        monkeypatch.delattr(signal, name)
+    channels = ibfd.draw_channels(0, **ONE_LINK)
+    result = ibfd.solve(channels, algorithm=sending_once, time_limit_s=0.1, **ONE_LINK)
+    assert result.stopped_by == "time_limit_s" and result.peak_power_dl.item() == 0.1
+
+
+def test_without_fork_a_crash_costs_one_call(monkeypatch):
+    monkeypatch.delattr(os, "fork")
+    outcomes = map_isolated(lambda x: x or os._exit(3), [1, 0, 2])
+    assert list(outcomes) == [1, Crash(3), 2]
 
 
 def test_no_callable_takes_the_name_of_another_algorithm():

@@ -25,7 +25,8 @@ def test_the_jobs_environment_has_the_libraries_of_the_package():
     needed = {line for line in needed if re.split("[<>=]", line)[0] not in NOT_IN_JOBS}
     python, *listed = yaml.safe_load((ROOT / "workflow/envs/ibfd.yaml").read_text())["dependencies"]
     assert {line.replace("-base", "") for line in listed} == needed
-    assert python in yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    *whole, pip, _ = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert pip == "pip" and set(whole) - set(listed) == {python, "loky>=3.5"}
 
 
 @pytest.mark.conda

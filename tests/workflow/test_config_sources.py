@@ -11,7 +11,6 @@ from snakemake.api import SnakemakeApi
 from snakemake.cli import parse_config
 from snakemake.settings.types import ConfigSettings, ResourceSettings
 
-from ibfd_pipeline.errors import warn
 from ibfd_pipeline.io.documents import parse_document
 from ibfd_pipeline.running import (
     CONFIG_VARIABLE,
@@ -98,9 +97,13 @@ def test_a_key_that_the_snakefile_names_is_its_own(read):
     assert "speed" not in ours and config["speed"] == 1
 
 
-def test_a_config_that_is_passed_over_by_mistake_is_pointed_out(read, capsys):
-    read('configfile: "mine.yaml"\n' + TEMPLATE, mine="studys: {a: {}}")
-    assert "Did you mean studies?" in capsys.readouterr().err
+def test_a_misspelt_studies_is_refused_and_a_study_of_ones_own_rules_is_not(read, capsys):
+    snakefile = 'configfile: "mine.yaml"\n' + TEMPLATE
+    ours, _ = read(snakefile, mine="study: {name: wheat, plots: {north: 3}}")
+    assert "default" in ours["studies"]
+    with pytest.raises(SystemExit, match="2"):
+        read(snakefile, mine="studys: {a: {seeds: 3}}")
+    assert "studys: no such key. Did you mean studies?" in capsys.readouterr().err
 
 
 def test_values_on_the_command_line_keep_their_types(read):
@@ -117,12 +120,12 @@ def test_a_folder_that_looks_like_a_number_keeps_its_name(name):
     assert parse_document(f"output_dir: {name}") == {"output_dir": name}
 
 
-def test_a_config_is_checked_once_and_its_warning_shown_plainly(read, monkeypatch, capsys):
+def test_a_config_is_checked_once(read, monkeypatch, capsys):
     check = start.parse_config
-    monkeypatch.setattr(start, "parse_config", lambda *given: warn("Odd.") or check(*given))
+    monkeypatch.setattr(start, "parse_config", lambda *given: print("Checked.") or check(*given))
     again = "use rule all from radio as another\n"
     read(MODULE.replace("NAME", "radio") + again, mine="radio: {studies: {a: {}}}")
-    assert capsys.readouterr().err.count("Warning: Odd.\n") == 1
+    assert capsys.readouterr().err.count("Checked.\n") == 1
 
 
 def test_each_module_takes_its_config(read):
@@ -137,10 +140,7 @@ def test_a_spawned_job_sees_the_config_and_targets_of_its_run_and_a_module_repor
     study = {"seeds": 1, "settings": SMALL | {"deltas": []}, "studies": {"a": {}}}
     Path("config.yaml").write_text(json.dumps(study))
     Path("mine.yaml").write_text(json.dumps({"radio": study | {"output_dir": "inner"}}))
-    Path("late.yaml").write_text("studies: {late: {}}")
     rules = """
-configfile: "late.yaml"
-
 rule spoil:
     output: touch("spoilt")
     shell: "echo 'half edited: [' > config.yaml"
@@ -155,7 +155,6 @@ rule mine:
     command = [sys.executable, "-m", "snakemake", "mine.json", "--cores", "1"]
     done = subprocess.run([*command, "--config", "seeds=5"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "Warning: late.yaml: its studies are not run" in done.stderr
     names = ("a.nc", "claims.csv", "report.html")
     targets = [[f"{place}/{name}" for name in names] for place in ("results", "inner")]
     assert json.loads(Path("mine.json").read_text()) == [10, *targets]

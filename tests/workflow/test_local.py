@@ -2,6 +2,7 @@ import fcntl
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -81,8 +82,8 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
 
     before = job_times()
     shutil.rmtree(".snakemake")
-    # A marker file that looks out of date must not hide that the study is.
-    os.utime("results/jobs/search.compiled", (0, 0))
+    # The kernels are compiled for each run that needs them, and that solves no finished job again.
+    (marker := Path("results/jobs/search.compiled")).write_text("from an earlier run")
     with xr.open_dataset("results/étude 1.nc") as in_a_notebook:
         write_config(2, [-90, -70], "colgen")
         snakemake("results", "--config", "seeds=3")
@@ -90,6 +91,8 @@ def test_a_config_becomes_figures_and_only_what_changes_is_done_again(folder):
     after = job_times()
     assert before.items() < after.items() and len(after) == 4
     assert numbers("results/étude 1.nc").peak_status.shape == (2, 3)
+    assert not marker.read_text()
+    assert not list(Path("results/figures").iterdir())
 
 
 def test_editing_a_figure_draws_it_again_and_installing_again_does_nothing(folder, monkeypatch):
@@ -115,8 +118,8 @@ def test_editing_a_figure_draws_it_again_and_installing_again_does_nothing(folde
         assert "Nothing to be done" in ibfd_command("run", "results")
 
 
-def test_a_run_shows_the_sizes_of_a_channel_file_and_its_warning_once(folder):
-    np.savez("a.npz", gain_dl=np.full((2, 3, 4), 1e5))
+def test_a_run_shows_the_sizes_of_a_channel_file_once(folder):
+    np.savez("a.npz", gain_dl=np.full((2, 3, 4), 1e-9))
     Path("mine.py").write_text("def f(problem):\n    yield from ()\n")
     settings = {"channel_file": "a.npz", "duplex": "downlink", "algorithm": "mine:f"}
     study = {"seeds": 1, "settings": settings, "sweep": {"noise_dbm": [-120, -110]}}
@@ -124,7 +127,35 @@ def test_a_run_shows_the_sizes_of_a_channel_file_and_its_warning_once(folder):
     output = ibfd_command("run", "--cores", "1", "--full-output")
     assert "rule solve_batch:" in output and "so far" not in output
     assert output.count("Read a.npz: 2 cells, 3 users, 4 subchannels\n") == 1
-    assert output.count("already divided by the noise") == 1
+
+
+def test_an_edited_helper_and_figure_are_noticed_in_poor_surroundings(folder, monkeypatch):
+    Path("home").touch()  # A file in the place of the folder stops root too.
+    for variable in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setenv("HOME", str(folder / "home"))
+    monkeypatch.setenv("MPLBACKEND", "module://not_installed")
+    Path("mine.py").write_text("from helper import SENT\n\ndef f(problem):\n    yield SENT\n")
+    link = {"cells": 1, "users": 1, "subchannels": 1, "duplex": "downlink", "deltas": []}
+
+    def write(watts, title):
+        sent = {"user_dl": [[0]], "user_ul": [[-1]], "power_dl": [[watts]], "power_ul": [[0]]}
+        Path("helper.py").write_text(f"SENT = {sent}")
+        figure = {"name": "f", "x": "noise_dbm", "y": "peak_sum_rate", "title": title}
+        study = {"sweep": {"noise_dbm": [-120]}, "figures": [figure]}
+        config = {"seeds": 1, "settings": link | {"algorithm": "mine:f"}, "studies": {"a": study}}
+        Path("config.yaml").write_text(json.dumps(config))
+
+    write(0.1, "Old")
+    ibfd_command("run", "results")
+    for path in (".snakemake", "results/jobs"):
+        shutil.rmtree(path)
+    write(0.1, "New")
+    planned = ibfd_command("run", "results", "-n")
+    assert re.findall(r"^(\w+) +1$", planned, re.MULTILINE)[:2] == ["draw_figure", "results"]
+    write(0.025, "New")
+    ibfd_command("run", "results/a.nc")
+    assert numbers("results/a.nc").peak_power_dl.item() == 0.025
 
 
 def test_a_run_that_was_killed_three_times_gives_the_same_numbers(folder):
@@ -153,7 +184,7 @@ def test_failed_seeds_are_named_and_tried_again_and_bad_input_leaves_the_results
     assert "1 of 1 solves failed" in output and "later.txt" in output
 
     before = job_times()
-    snakemake("results/étude 1.nc", "--dry-run")
+    assert "failed seeds of 1 jobs" in snakemake("results/étude 1.nc", "--dry-run")
     assert job_times() == before
     Path("later.txt").touch()
     snakemake("results/étude 1.nc")

@@ -30,11 +30,13 @@ QUICK = ["--slurm-status-command", "squeue", "--slurm-init-seconds-before-status
 def test_a_study_through_slurm_with_a_cancelled_job_equals_a_local_run(folder, slurm):
     ibfd_command("init", ".")
     sweep = {"algorithm": ["mine:allocate", "mm", "colgen"]}
-    config = {"seeds": 2, "settings": SMALL, "studies": {"a": {"sweep": sweep}}}
+    config = {"seeds": 2, "settings": SMALL | {"threads": 2}, "studies": {"a": {"sweep": sweep}}}
     Path("config/config.yaml").write_text(json.dumps(config))
     Path("mine.py").write_text(MINE)
     Path("Snakefile").write_text(Path("Snakefile").read_text() + RULE)
     Path("hold").touch()
+    profile = Path("profiles/slurm/config.yaml")
+    profile.write_text(profile.read_text().replace("max_runtime: 1440", "max_runtime: 10"))
 
     command = [
         *IBFD,
@@ -64,5 +66,9 @@ def test_a_study_through_slurm_with_a_cancelled_job_equals_a_local_run(folder, s
     assert Path("mine.txt").read_text() == "2 results/a.nc True"
     (first,) = (int(memory[:-1]) for state, memory in jobs if state == "CANCELLED")
     assert ["COMPLETED", f"{2 * first}M"] in jobs
+    listing[-1] = "--format=%l %C"
+    requests = subprocess.check_output(listing, env=slurm, text=True).splitlines()
+    assert requests.count("10:00 2") == 2 and "10:00 1" in requests  # Both tries, and compiling.
+    assert list(Path("results/plans/files").glob("*/0-1.json"))
     local = run_in_process(config | {"output_dir": "local"})
     assert numbers("results/a.nc").identical(numbers(local["a"]))

@@ -16,6 +16,7 @@ rule results:
 rule write_report:
     input:
         RUN.result_files,
+        RUN.recipe("report.html"),
         studies=RUN.study_files,
         pictures=[file for file in RUN.result_files if file.endswith(".png")],
         claims=RUN.path("claims.csv"),
@@ -27,6 +28,6 @@ rule write_report:
         "../envs/ibfd.yaml"
     params:
         document=lambda w: RUN.document,
-        code=code_digest("ibfd_pipeline.running.report"),
+        wanted=RUN.config.claims,
     script:
         undated("write_report.py")

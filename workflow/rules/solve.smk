@@ -1,27 +1,28 @@
 # Another module of this workflow may have another folder.
 FOLDER = re.escape(str(RUN.config.output_dir)) if RUN else ".+"
+MAX_RUNTIME = jobs.max_runtime(workflow)
 
 
-# The rule matches only missing marker files. If it could remake one that exists, Snakemake would
-# stop checking whether the studies that depend on it are out of date.
 rule compile_kernels:
     input:
-        lambda w: [f"{w.folder}/jobs/search.compiled"] if w.group == "bounds" else [],
+        ancient(
+            lambda w: (
+                [f"{w.folder}/jobs/search.compiled"] if w.group == "bounds" else []
+            )
+        ),
     output:
         touch("{folder}/jobs/{group}.compiled"),
     log:
         "{folder}/logs/compile_{group}.log",
     wildcard_constraints:
         folder=FOLDER,
-        group=jobs.uncompiled(
-            RUN.config.output_dir if workflow.is_main_process else None
-        ),
+        group="search|bounds",
     priority: 1
     conda:
         "../envs/ibfd.yaml"
     resources:
         mem_mb=2000,
-        runtime=15,
+        runtime=min(15, MAX_RUNTIME),
     script:
         undated("compile_kernels.py")
 
@@ -41,6 +42,6 @@ rule solve_batch:
     threads: jobs.threads
     resources:
         mem_mb=jobs.memory_mb,
-        runtime=jobs.runtime_minutes,
+        runtime=lambda w, attempt: jobs.runtime_minutes(w, attempt, MAX_RUNTIME),
     script:
         undated("solve_batch.py")

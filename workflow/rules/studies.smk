@@ -9,7 +9,7 @@ localrules:
     check_claims,
 
 
-# The plan's file is rewritten only when it changes. Params alone go stale without .snakemake/.
+# A plan's file, like a recipe, is rewritten only when it changes.
 rule gather_study:
     input:
         plan=lambda w: RUN.plans[w.study].file,
@@ -30,6 +30,7 @@ rule gather_study:
 rule draw_figure:
     input:
         RUN.path("{study}.nc"),
+        RUN.recipe("figures/{study}/{figure}"),
     output:
         png=report(
             RUN.path("figures/{study}/{figure}.png"),
@@ -48,17 +49,13 @@ rule draw_figure:
     params:
         # Quoted, since Snakemake copies params into the report's script as they are.
         figure=lambda w: urllib.parse.quote(RUN.figure(w.study, w.figure).as_json()),
-        styles=lambda w: style_digests(RUN.figure(w.study, w.figure).style),
-        code=lambda w: code_digest(
-            "ibfd_pipeline.analysis.figures.render",
-            RUN.figure(w.study, w.figure).drawn_by[0],
-        ),
     script:
         undated("draw_figure.py")
 
 
 rule check_claims:
     input:
+        RUN.recipe("claims.csv"),
         studies=RUN.study_files,
     output:
         RUN.path("claims.csv"),
@@ -68,6 +65,5 @@ rule check_claims:
         "../envs/ibfd.yaml"
     params:
         wanted=RUN.config.claims,
-        code=code_digest("ibfd_pipeline.analysis.claims.table"),
     script:
         undated("check_claims.py")

@@ -3,6 +3,7 @@
 Exit status 2 is bad input, and 1 a failed run or check.
 """
 
+import os
 import sys
 from typing import Annotated
 
@@ -15,6 +16,7 @@ from ibfd_pipeline.cli.run import run
 from ibfd_pipeline.cli.solve import solve
 from ibfd_pipeline.cli.stored import export, verify
 from ibfd_pipeline.errors import InputError, plain_warnings
+from ibfd_pipeline.running import HEADLESS
 
 app = typer.Typer(
     add_completion=False,
@@ -47,6 +49,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
+    os.environ.update(HEADLESS)
     try:
         with plain_warnings():
             app(arguments, prog_name="ibfd")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ibfd_pipeline.running import CONCISE_VARIABLE, CONFIG_VARIABLE, shipped
+from ibfd_pipeline.running import CONCISE_VARIABLE, CONFIG_VARIABLE, STATE_FOLDER, shipped
 
 _CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
 
@@ -41,7 +41,8 @@ def run(
     else:
         for path in given:
             read_document(path)  # Its errors name the line.
-    if options.cores is None and options.jobs is None:
+    # Under another executor, a number of cores would cap the threads of the cluster's jobs.
+    if options.cores is None and options.jobs is None and options.executor in (None, "local"):
         options.cores = (
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         )
@@ -54,6 +55,7 @@ def run(
     if options.unlock:
         locks.forget_owners()
 
+    _ensure_cache_folder()
     if full_output:
         options.quiet = None
     is_silenced = {Quietness.ALL, Quietness.PROGRESS} & set(options.quiet or ())
@@ -67,6 +69,16 @@ def run(
         succeeded = False
     if not succeeded:
         raise typer.Exit(1)
+
+
+def _ensure_cache_folder() -> None:
+    """Snakemake fails where it cannot write to the user's cache, as in a read-only home."""
+    from snakemake.common import get_appdirs
+
+    cache = Path(get_appdirs().user_cache_dir)
+    nearest = next(folder for folder in (cache, *cache.parents) if os.path.lexists(folder))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        os.environ["XDG_CACHE_HOME"] = str(STATE_FOLDER.absolute() / "cache")
 
 
 def _take_config(arguments: list[str]) -> list[Path]:

@@ -14,6 +14,7 @@ from ibfd_pipeline.io.variable_names import SUM_RATE_TWINS
 if TYPE_CHECKING:
     import xarray as xr
 
+_WAY_OUT = "Give --output another name."
 _UTILITY_COLUMNS = {"utility": "Utility\nbit/s/Hz", "utility_efficiency": "Utility\nper W"}
 _OUTAGE_COLUMN = {"user_outage_share": "Outage\nshare"}
 _COLUMNS = {
@@ -39,27 +40,29 @@ def solve(
     import ibfd_pipeline as ibfd
     from ibfd_pipeline.channels.sources import showing_sizes
     from ibfd_pipeline.io.netcdf import write_dataset
+    from ibfd_pipeline.running.outputs import check_not_inputs
+    from ibfd_pipeline.study.jobs.file_audit import FileUse, audited
+    from ibfd_pipeline.study.jobs.tasks import FUNCTION_SETTINGS
 
     settings = _settings(changes or [])
     if output and (output.is_dir() or output.suffix.lower() in (".csv", ".mat")):
         raise InputError(
             f"{output}: --output needs a .nc file. ibfd export turns that into others."
         )
-    if (
-        output
-        and settings.get("channel_file")
-        and output.resolve() == Path(str(settings["channel_file"])).resolve()
-    ):
-        raise InputError(f"{output}: --output would replace channel_file. Choose another name.")
+    named = [str(value) for key, value in settings.items() if key.endswith("_file")]
+    check_not_inputs([output] if output else [], named, _WAY_OUT)
     if verbose:
         logging.basicConfig(format="%(message)s")
         logging.getLogger("ibfd_pipeline").setLevel(logging.DEBUG if verbose > 1 else logging.INFO)
-    with showing_sizes():
-        channels = ibfd.draw_channels(seed, **settings)  # type: ignore[arg-type]
     doing = "Solving. The first run of colgen or of a bound also compiles, for a minute."
-    with nullcontext() if verbose else spinner(doing):
-        result = ibfd.solve(channels, **settings)
+    functions = [settings.get(key) for key in FUNCTION_SETTINGS]
+    with audited(functions) if output else nullcontext(FileUse()) as files:
+        with showing_sizes():
+            channels = ibfd.draw_channels(seed, **settings)  # type: ignore[arg-type]
+        with nullcontext() if verbose else spinner(doing):
+            result = ibfd.solve(channels, **settings)
     if output:
+        check_not_inputs([output], (name for name, _ in files.inputs), _WAY_OUT)
         write_dataset(result, output)
     _show(result)
     if result["solver_failures"]:

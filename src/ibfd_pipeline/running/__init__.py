@@ -12,6 +12,8 @@ SNAPSHOTS_VARIABLE = "IBFD_SNAPSHOTS"
 PYTHON_VARIABLE = "IBFD_PYTHON"
 #: Set by `ibfd run`, to show progress by study in place of Snakemake's routine messages.
 CONCISE_VARIABLE = "IBFD_CONCISE"
+#: The environment of jobs. A notebook's backend, which they would inherit, cannot load in them.
+HEADLESS = {"MPLBACKEND": "agg"}
 #: Holds the snapshots and the copies of the scripts.
 STATE_FOLDER = Path(".snakemake", "ibfd")
 

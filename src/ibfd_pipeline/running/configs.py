@@ -20,13 +20,13 @@ from typing import Any
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.documents import merged, parse_value, read_document
 from ibfd_pipeline.running import CONFIG_VARIABLE
-from ibfd_pipeline.running.own_keys import KEYS, warn_of_misspelt_studies, without_own_keys
+from ibfd_pipeline.running.own_keys import KEYS, check_studies_spelling, without_own_keys
 
 DEFAULT_CONFIGS = (Path("config/config.yaml"), Path("config.yaml"))
 
 
-def take_config(workflow: Any) -> tuple[Any, str]:
-    """Our document and the name of its source. The `config` of the user's rules gets it too."""
+def take_config(workflow: Any) -> tuple[Any, str, list[Path]]:
+    """Our document, the name of its source, and its files. The user's `config` gets it too."""
     config, root = workflow.config, workflow.modifier_stack[0].globals["config"]
     named = [Path(file) for file in os.environ.get(CONFIG_VARIABLE, "").split(os.pathsep) if file]
     given = list(workflow.overwrite_configfiles)
@@ -49,14 +49,15 @@ def take_config(workflow: Any) -> tuple[Any, str]:
         source = f"the config of module {workflow.modifier.namespace}" if is_module else source
     else:
         if not is_named:
-            warn_of_misspelt_studies(config)
+            check_studies_spelling(config)
         files = named + given if is_named else [_default_file(), *given]
         document = _merged(*map(read_document, files))
         document = merged(document, changes) if changes else document
         source = " + ".join(map(str, files))
-    source += " + --config" * bool(changes)
+    if changes:
+        source += " + --config"
     if not isinstance(document, Mapping):
-        return document, source
+        return document, source, files
 
     ours = without_own_keys(document, own, workflow.main_snakefile)
     commanded = workflow.config_settings.overwrite_config
@@ -69,7 +70,7 @@ def take_config(workflow: Any) -> tuple[Any, str]:
         if is_module or is_declared or key in commanded or key not in config:
             config.pop(key, None)
             config.update({key: deepcopy(ours[key])} if key in ours else {})
-    return ours, source
+    return ours, source, files
 
 
 def has_studies(path: Path) -> bool:

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from ibfd_pipeline.errors import suggest, warn
+from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.running import shipped
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.study.config.shape import ConfigFile, StudySection
@@ -37,14 +37,22 @@ def without_own_keys(
     return {key: value for key, value in document.items() if key in KEYS or not is_own(key)}
 
 
-def warn_of_misspelt_studies(config: Mapping[Any, Any]) -> None:
-    """Point out a config that is passed over only because `studies` is misspelt."""
+def check_studies_spelling(config: Mapping[Any, Any]) -> None:
+    """Refuse a config that would be passed over only because `studies` is misspelt."""
     for key, value in config.items():
         is_close = get_close_matches(str(key).lower(), ["studies", "study"], cutoff=0.8)
-        if is_close and key != "studies" and isinstance(value, Mapping):
-            warn(
-                f"{key}: a config without studies is left to your own rules. Did you mean studies?"
-            )
+        if is_close and key != "studies" and _looks_like_studies(value):
+            raise InputError(f"{key}: no such key. Did you mean studies?")
+
+
+def _looks_like_studies(value: Any) -> bool:
+    """Whether it is one of our studies or holds one, and is not the user's own `study`."""
+    if not isinstance(value, Mapping):
+        return False
+    return any(
+        isinstance(section, Mapping) and (not section or section.keys() & StudySection.model_fields)
+        for section in (value, *value.values())
+    )
 
 
 def _looks_like_ours(key: str) -> bool:

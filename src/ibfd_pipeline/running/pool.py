@@ -1,12 +1,13 @@
 """A plan's jobs on a pool of processes, without Snakemake."""
 
 import logging
+import multiprocessing
 import signal
 import sys
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import Future
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from queue import SimpleQueue
@@ -16,12 +17,13 @@ import cloudpickle
 from loky import ProcessPoolExecutor
 
 from ibfd_pipeline.channels.user_code import note_own_function
-from ibfd_pipeline.errors import InputError, warn
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.running import HEADLESS
 from ibfd_pipeline.running.display import showing
 from ibfd_pipeline.running.jobs import kernel_group
 from ibfd_pipeline.running.progress import Progress, Stage, Step
 from ibfd_pipeline.running.scripts import compile_kernels
-from ibfd_pipeline.study.jobs.batch import JobNotes, solve_job
+from ibfd_pipeline.study.jobs.batch import Failure, solve_job
 from ibfd_pipeline.study.jobs.plan import Plan
 from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
 
@@ -52,7 +54,6 @@ def solve_jobs(
     }
     progress = Progress(steps | ({group: Step(Stage.COMPILING)} if group else {}), [study])
     finished: SimpleQueue[tuple[Hashable, Future]] = SimpleQueue()
-    doubts: dict[str, None] = {}
     failures: set[str] = set()
 
     with (
@@ -74,24 +75,25 @@ def solve_jobs(
         submit_jobs(need_kernels=False)
         for _ in range(len(jobs) + bool(group)):
             key, future = finished.get()
-            notes = future.result()
+            failure = future.result()
             progress.finish(key)
             if key == group:
                 submit_jobs(need_kernels=True)
-                continue
-            doubts |= dict.fromkeys(notes.doubts)
-            if show_progress and notes.failure and notes.functions not in failures:
-                failures.add(notes.functions)
-                print(f"\n{notes.functions} failed: {notes.failure}", file=sys.stderr)
-    for doubt in doubts:
-        warn(doubt)
+            elif show_progress and failure and failure.functions not in failures:
+                failures.add(failure.functions)
+                print(f"\n{failure.functions} failed: {failure.cause}", file=sys.stderr)
 
 
 @contextmanager
 def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     """New workers for each study: used ones would keep the old version of an edited module."""
-    pool = ProcessPoolExecutor(workers, timeout=_IDLE_S, initializer=_prepare, env=_ONE_THREAD)
-    with warnings.catch_warnings():
+    env = _ONE_THREAD | HEADLESS
+    pool = ProcessPoolExecutor(workers, timeout=_IDLE_S, initializer=_prepare, env=env)
+    with warnings.catch_warnings(), ExitStack() as stack:
+        # A pool's worker may have no children, lest they outlive it. Ours end when they are idle.
+        caller = multiprocessing.current_process()
+        stack.callback(setattr, caller, "daemon", caller.daemon)
+        caller.daemon = False
         # Loky replaces a worker whose memory has grown, as it does when kernels load.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         try:
@@ -120,7 +122,7 @@ def _prepare() -> None:
     logging.getLogger("ibfd_pipeline").addHandler(logging.NullHandler())
 
 
-def _solve(job: Path, callables: Path) -> JobNotes:
+def _solve(job: Path, callables: Path) -> Failure | None:
     return solve_job(job, _load(callables))
 
 

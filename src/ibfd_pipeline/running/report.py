@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from ibfd_pipeline.analysis.claims.table import ours_in_words, papers_in_words
+from ibfd_pipeline.analysis.claims.table import coverage_in_words, ours_in_words, papers_in_words
 from ibfd_pipeline.analysis.claims.verdicts import Verdict
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.running import (
@@ -48,14 +48,14 @@ _STYLE = """<style>
 _PIXEL_RATIO = 2
 
 
-def write_report(document: str, files: Any, output: str) -> None:
+def write_report(document: str, files: Any, output: str, claims_wanted: bool | None) -> None:
     """Call Snakemake on the finished results, with the snapshot of the run of `document`.
 
     `files` has the paths `studies`, `pictures` and `claims`.
     """
     with tempfile.TemporaryDirectory() as scratch, replacing(output) as temporary:
         page, report = Path(scratch, "page.rst"), Path(scratch, "report.html")
-        content = first_page(document, files.studies, files.pictures, files.claims)
+        content = first_page(document, files.studies, files.pictures, files.claims, claims_wanted)
         page.write_text(f".. raw:: html\n\n{textwrap.indent(content, '   ')}\n\n", encoding="utf-8")
         options = ["--nolock", "--profile", "none", "--workflow-profile", "none"]
         options += ["--snakefile", str(shipped("workflow") / "Snakefile"), "--report", str(report)]
@@ -73,7 +73,11 @@ def write_report(document: str, files: Any, output: str) -> None:
 
 
 def first_page(
-    document: str, study_files: Sequence[str], pictures: Sequence[str], claims_file: str
+    document: str,
+    study_files: Sequence[str],
+    pictures: Sequence[str],
+    claims_file: str,
+    claims_wanted: bool | None = None,
 ) -> str:
     """The page as HTML."""
     runs = [
@@ -91,7 +95,7 @@ def first_page(
     parts = [
         "<h1>Energy efficiency in full-duplex small cells</h1>",
         _figures(pictures),
-        _claims(claims_file),
+        _claims(claims_file, claims_wanted),
         "<h2>Run times</h2>",
         _table(("Study", "Solves", "Outages", "Failed", "CPU seconds"), runs),
         "<p>A solve that several studies share is run once, and counted in each.</p>",
@@ -121,11 +125,14 @@ def _figures(pictures: Sequence[str]) -> str:
     return f'<div class="figures">{"".join(figures)}</div>'
 
 
-def _claims(claims_file: str) -> str:
-    """The count of each verdict, and then each claim; nothing without any."""
+def _claims(claims_file: str, wanted: bool | None) -> str:
+    """How many claims are judged, the count of each verdict, and then each claim."""
     claims = pd.read_csv(claims_file, dtype={"paper": str})
-    if claims.empty:
+    if not (coverage := coverage_in_words(claims, wanted)):
         return ""
+    head = f"<h2>The paper's claims</h2><p>{_escaped(coverage)}</p>"
+    if claims.empty:
+        return head
     counts = [
         (algorithm, *((verdicts == verdict).sum() for verdict in Verdict))
         for algorithm, verdicts in claims.groupby("algorithm", sort=False)["verdict"]
@@ -144,7 +151,7 @@ def _claims(claims_file: str) -> str:
         )
         for r in claims.itertuples()
     ]
-    return f"<h2>The paper's claims</h2>{summary}{_table(heads, rows)}"
+    return f"{head}{summary}{_table(heads, rows)}"
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -48,7 +48,8 @@ def compile_kernels(group: str) -> None:
     """
     from ibfd_pipeline import draw_channels, solve
 
-    channels = draw_channels(0, cells=2, users=2, subchannels=4)
+    # On a smaller network, the search ends before it has called every kernel.
+    channels = draw_channels(0, cells=2, users=6, subchannels=8)
     settings: dict[str, Any] = {"deltas": [0.5], "certify": group == "bounds", "certify_steps": 10}
     for name, entry in BUILT_IN.items():
         if entry.compiled:

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from ibfd_pipeline.algorithms.registry import DOUBT
+from ibfd_pipeline.analysis.claims.table import coverage_in_words
 from ibfd_pipeline.results.reader import Results, SweepPoint, is_outage, open_results
 from ibfd_pipeline.running.results_table import PeakMeans, named, results_table
 from ibfd_pipeline.study.config.parsing import Config
@@ -81,12 +83,16 @@ class _Tally:
         return cls(int(affected.sum()), f"The first is {place}. {message}")
 
 
-def run_summary(config: Config) -> str:
+def run_summary(config: Config, with_claims: bool = False) -> str:
     """The last lines of a run's output."""
     summaries = _summaries(config)
     lines = ["", *results_table({one.name: one.means for one in summaries}), ""] * bool(summaries)
     lines += [f"{one.name}: {remark}" for one in summaries for remark in one.remarks()]
     folder = config.output_dir.absolute()
+    if with_claims:
+        lines += filter(
+            None, [coverage_in_words(pd.read_csv(folder / "claims.csv"), config.claims)]
+        )
     files = [f"{one.name}.nc" for one in summaries]
     lines += [f"The results are in {folder}: {', '.join(files)}"] * bool(files)
     drawn = [folder / "figures" / study.name for study in config.studies if study.figures]

@@ -36,13 +36,14 @@ def resolve(name: str) -> str:
 
 @cache
 def _mosek_fault() -> str:
-    if find_spec("mosek") is None:
+    try:
+        import mosek
+        from mosek import Env  # A mere folder of that name lacks it.
+    except ImportError:
         return "is not installed. Install the extra, ibfd-pipeline[mosek]"
-    import mosek
-
     try:
         # An environment of its own gives a floating licence's token back when it closes.
-        with mosek.Env() as env, env.Task() as task:
+        with Env() as env, env.Task() as task:
             task.appendvars(3)
             task.putvarboundsliceconst(0, 3, mosek.boundkey.fr, 0.0, 0.0)
             task.appendafes(3)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ibfd_pipeline.analysis.claims.lookup import MissingPointError, PaperPoints
-from ibfd_pipeline.analysis.claims.paper import CLAIMS
+from ibfd_pipeline.analysis.claims.paper import CLAIMS, Claim
 from ibfd_pipeline.results.reader import Results, open_results
 
 _COLUMNS = (
@@ -21,18 +21,32 @@ _COLUMNS = (
 def check_claims(study_files: Iterable[str | Path], wanted: bool | None = True) -> pd.DataFrame:
     """Each claim, judged within the study that has the most seeds at its settings.
 
-    With `wanted` None, there are rows only if the studies cover every claim. Any fewer ask a
-    question of their own, and merely pass by the paper's settings.
+    With `wanted` None, there are rows only if the studies cover all claims of some figure. Others
+    ask a question of their own, and merely pass by the paper's settings.
     """
     rows: list[tuple] = []
     for path in () if wanted is False else study_files:
         with open_results(path) as study:
             rows += _rows(study)
     table = pd.DataFrame(rows, columns=("order", *_COLUMNS))
-    if wanted is None and table["claim"].nunique() < len(CLAIMS):
+    incomplete = {claim.source for claim in _unjudged(table)}
+    if wanted is None and incomplete.issuperset(table["source"]):
         table = table.iloc[:0]
     table = table.sort_values(["order", "seeds"], ascending=[True, False])
     return table.drop_duplicates("order", ignore_index=True).drop(columns="order")
+
+
+def coverage_in_words(table: pd.DataFrame, wanted: bool | None) -> str:
+    """How many claims `table` judges, and where the others stand; nothing if none was wanted."""
+    if table.empty and not wanted:
+        return ""
+    if not (unjudged := _unjudged(table)):
+        return f"All {len(CLAIMS)} claims of the paper are judged."
+    sources = ", ".join(dict.fromkeys(claim.source for claim in unjudged))
+    return (
+        f"Not judged: {len(unjudged)} of the paper's {len(CLAIMS)} claims ({sources}). "
+        "No study has all their settings, with the others as in Table I."
+    )
 
 
 def ours_in_words(row: Any) -> str:
@@ -51,6 +65,10 @@ def papers_in_words(row: Any) -> str:
     """The paper's figure of a row; in percent if it is a gain."""
     is_number = row.paper.replace(".", "").isdigit()
     return f"{float(row.paper):.0%}" if row.is_gain and is_number else row.paper
+
+
+def _unjudged(table: pd.DataFrame) -> list[Claim]:
+    return [claim for claim in CLAIMS if claim.statement not in set(table["claim"])]
 
 
 def _rows(study: Results) -> Iterator[tuple]:

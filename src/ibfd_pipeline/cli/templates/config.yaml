@@ -5,15 +5,14 @@ seeds: 5 # the networks 0 to 4; or a list
 # output_dir: results
 # batch_size: 10 # the seeds of one job
 
-settings: # for every study
-  algorithm: colgen # the joint optimum; mm is the paper's Algorithm 1; or my_module:my_function
-  # certify: true # add proven bounds
-  # channel_file: channels.mat # your own gains
-  # positions_file: sites.csv # or your own layout
-
 studies:
   cancellation: # becomes results/cancellation.nc and results/figures/cancellation/
-    settings: {users: 9} # for this study
+    settings: # the same throughout this study; si_db and duplex are set under sweep
+      algorithm: colgen # the joint optimum; mm is the paper's Algorithm 1; or my_module:my_function
+      users: 9
+      # certify: true # add proven bounds
+      # channel_file: channels.mat # your own gains, in place of users
+      # positions_file: sites.csv # or your own layout
     sweep: # every combination; each key becomes a dimension
       si_db: [-110, -90, -70]
       scheme: # a name of your own, over labelled bundles, which override the rest

@@ -102,7 +102,11 @@ class Master:
         #: The pool's number of each column in the LP.
         self.members = np.empty(0, np.int64)
         self._highs = highspy.Highs()
-        self._configure(_OPTIONS)
+        # The first run of a process starts HiGHS's threads, whatever `parallel` says. A later run
+        # fails if it names another number, so only this empty one does.
+        self._configure(_OPTIONS | {"threads": 1})
+        self._highs.run()
+        self._configure({"threads": 0})
 
         has_min = np.tile(may_serve, (2, 1)) & (rate_min > 0)
         first_min, min_rows = subchannels + users, int(has_min.sum())

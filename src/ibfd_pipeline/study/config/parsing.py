@@ -44,7 +44,7 @@ class Config:
     studies: list[Study]
     output_dir: Path
     batch_size: int
-    #: Whether to judge the paper's claims. None: only if the studies cover them all.
+    #: Whether to judge the paper's claims. None: if the studies cover a whole figure of it.
     claims: bool | None = None
 
 

@@ -101,9 +101,7 @@ class StudySection(Section):
     sweep: Sweep = setting({}, "Settings with lists, or your name over bundles or {sets, values}")
     figures: Annotated[list[Figure], _one_or_many(Figure)] = setting([], "The figures to draw")
     certify_seeds: SeedCount = setting(MAX_SEEDS, "Under certify, how many first seeds get bounds")
-    depends_on: Files = setting(
-        [], "Files that your algorithm or channel model reads or imports here"
-    )
+    depends_on: Files = setting([], "Files that your functions read here by way of other programs")
     save_channels: Flag = setting(False, "Store the gains beside this study's allocations")
 
 
@@ -119,8 +117,8 @@ class ConfigFile(Section):
     )
     output_dir: Folder = setting("results", "Where results go")
     claims: Annotated[bool | None, reads(fields.optional(to_flag), bool | None)] = setting(
-        None, "Judge the paper's claims; by default, only if the studies cover them all"
+        None, "Judge the paper's claims; by default, if the studies cover a whole figure"
     )
     batch_size: BatchSize = setting(10, "The seeds of one job")
-    depends_on: Files = setting([], "Files that your algorithm or channel model reads or imports")
+    depends_on: Files = setting([], "Files that your functions read by way of other programs")
     save_channels: Flag = setting(False, "Store the gains beside the allocations")

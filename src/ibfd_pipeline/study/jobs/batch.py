@@ -3,7 +3,7 @@
 import logging
 import traceback
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,10 +24,12 @@ from ibfd_pipeline.io.netcdf import open_dataset
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.settings import SIZES, parse_settings
 from ibfd_pipeline.solving import failed_result, solve
+from ibfd_pipeline.study.jobs.file_audit import ABSENT, FileUse, audited
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 from ibfd_pipeline.study.jobs.job_files import is_intact, write_job
 from ibfd_pipeline.study.jobs.padding import padded
 from ibfd_pipeline.study.jobs.retries import MARKER, PREVIOUS
+from ibfd_pipeline.study.jobs.revisions import record
 from ibfd_pipeline.study.jobs.saved_channels import SAVED
 from ibfd_pipeline.study.jobs.tasks import (
     FUNCTION_SETTINGS,
@@ -40,33 +42,26 @@ from ibfd_pipeline.study.jobs.tasks import (
 from ibfd_pipeline.study.jobs.timing import import_algorithms, without_compile_time
 
 logger = logging.getLogger(__name__)
-#: The attribute in which warnings travel from a seed to the end of its job. It is not stored.
-_DOUBTS = "doubts"
 
 
 @dataclass(frozen=True)
-class JobNotes:
-    """What a job has to say at once."""
+class Failure:
+    """The functions of a job whose every seed failed, and the last line of their error."""
 
-    #: The warnings about the gains of a user's function.
-    doubts: list[str]
-    #: The functions that it ran, and the last line of their error if every seed failed.
     functions: str
-    failure: str = ""
+    cause: str
 
 
 def run_job(output: str | Path, threads: int | None = None) -> str:
-    """`solve_job`, with its notes as a message for the terminal."""
-    notes = solve_job(Path(output), {}, threads)
-    lines = [f"Warning: {doubt}" for doubt in notes.doubts]
-    if notes.failure:
-        lines.append(f"{notes.functions} failed on every seed of {output}: {notes.failure}")
-    return "\n".join(lines)
+    """`solve_job`, with its failure as a message for the terminal."""
+    if failure := solve_job(Path(output), {}, threads):
+        return f"{failure.functions} failed on every seed of {output}: {failure.cause}"
+    return ""
 
 
 def solve_job(
     output: Path, callables: Mapping[str, Callable[..., Any]], threads: int | None = None
-) -> JobNotes:
+) -> Failure | None:
     """Solve the batch that the file `output` is named for.
 
     `callables` has the functions that cannot be imported, by the names that the task has for them.
@@ -77,10 +72,12 @@ def solve_job(
     names = {key: task.settings.get(key, "") for key in FUNCTION_SETTINGS}
     settings = task.settings | {k: callables[v] for k, v in names.items() if v in callables}
     settings["threads"] = threads or read_threads(output.parent)
-    results = solve_batch(settings, seeds, _earlier_results(previous), task.save_channels)
-    doubts = results.attrs.pop(_DOUBTS, [])
+    earlier, files = _earlier_results(previous), FileUse()
+    results = solve_batch(settings, seeds, earlier, task.save_channels, files)
     if changed := task.changed_since_planned():
         raise RuntimeError(f"{changed[0]} changed while the study was running. Run it again.")
+    if task.has_own_function:
+        record(output, files)
     if has_failed(results):
         marker.touch()
     else:
@@ -91,9 +88,9 @@ def solve_job(
     if _has_own_channel_model(settings):
         functions += f" with {names['channel_model']}"
     if not (results["peak_status"] == "failed").all():
-        return JobNotes(doubts, functions)
+        return None
     cause = results["message"].values[0].splitlines()[-1].removeprefix("Failed: ")
-    return JobNotes(doubts, functions, cause)
+    return Failure(functions, cause)
 
 
 def has_failed(results: xr.Dataset) -> bool:
@@ -106,20 +103,22 @@ def solve_batch(
     seeds: Sequence[int],
     earlier: Mapping[int, xr.Dataset] | None = None,
     save_channels: bool = False,
+    files: FileUse | None = None,
 ) -> xr.Dataset:
-    """The results along `seed`. Of the `earlier` results, those that have not failed are kept."""
+    """The results along `seed`. Of the `earlier` results, those that have not failed are kept.
+
+    `files` gains those that the user's functions use.
+    """
     by_seed = dict(earlier or {})
     open_seeds = [seed for seed in seeds if seed not in by_seed or has_failed(by_seed[seed])]
-    is_ours = built_in(settings["algorithm"]) and not _has_own_channel_model(settings)
-    limit = killed_after(settings.get("time_limit_s"))
-    solve_all: Callable = map if is_ours else partial(map_isolated, seconds=limit)
-    doubts: dict[str, None] = {}
     import_algorithms(settings)
-    outcomes = solve_all(partial(_solve_seed, settings, save_channels), open_seeds)
+    if built_in(settings["algorithm"]) and not _has_own_channel_model(settings):
+        outcomes: Iterator[xr.Dataset] = map(
+            partial(_solve_seed, settings, save_channels), open_seeds
+        )
+    else:
+        outcomes = _solve_isolated(settings, save_channels, open_seeds, files or FileUse())
     for seed, result in zip(open_seeds, outcomes, strict=True):
-        if isinstance(result, Crash):
-            result = _failure(settings, save_channels, seed, f"Seed {seed}: {result}")
-        doubts |= dict.fromkeys(result.attrs.get(_DOUBTS, ()))
         attempts = by_seed[seed]["attempts"].item() + 1 if seed in by_seed else 1
         checksum = np.array(result.attrs["channels_checksum"], dtype=object)
         by_seed[seed] = result.assign(attempts=attempts, channels_checksum=((), checksum))
@@ -131,7 +130,6 @@ def solve_batch(
     variables["seed"] = (("seed",), np.array(seeds))
     variables["delta"] = (("delta",), results[0]["delta"].values)
     attrs = {name: results[0].attrs[name] for name in ("settings", "versions")}
-    attrs |= {_DOUBTS: list(doubts)} if doubts else {}
     solver = joined_solvers(result.attrs["solver"] for result in results)
     return labelled(variables, attrs | {"solver": solver})
 
@@ -152,14 +150,36 @@ def _stack(name: str, results: list[xr.Dataset]) -> np.ndarray:
     return np.stack([padded(name, array, shape, present[0].dtype) for array in arrays])
 
 
+def _solve_isolated(
+    settings: dict[str, Any], save_channels: bool, seeds: Sequence[int], files: FileUse
+) -> Iterator[xr.Dataset]:
+    limit = killed_after(settings.get("time_limit_s"))
+    outcomes = map_isolated(partial(_solve_audited, settings, save_channels), seeds, limit)
+    for seed, outcome in zip(seeds, outcomes, strict=True):
+        if isinstance(outcome, Crash):
+            yield _failure(settings, save_channels, seed, f"Seed {seed}: {outcome}")
+        else:
+            files.update(outcome[1])
+            yield outcome[0]
+
+
+def _solve_audited(
+    settings: dict[str, Any], save_channels: bool, seed: int
+) -> tuple[xr.Dataset, FileUse]:
+    with audited([settings.get(key) for key in FUNCTION_SETTINGS]) as files:
+        result = _solve_seed(settings, save_channels, seed)
+    if has_failed(result):  # It is tried again anyway, and the other seeds did without that file.
+        files.read = {(name, digest) for name, digest in files.read if digest != ABSENT}
+    return result, files
+
+
 def _solve_seed(settings: dict[str, Any], save_channels: bool, seed: int) -> xr.Dataset:
     logger.info("Solving seed %d", seed)
     channels = None if _has_own_channel_model(settings) else draw_channels(seed, **settings)
-    doubts: list[str] = []
     try:
         if channels is None:
-            channels, doubts = _own_channels(settings, seed)
-        # The config's check has warned of its input, and refused candidates are in the result.
+            channels = _own_channels(settings, seed)
+        # Refused candidates are in the result.
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             result = without_compile_time(lambda: solve(channels, **settings))
         result = _with_gains(result, channels) if save_channels else result
@@ -169,21 +189,18 @@ def _solve_seed(settings: dict[str, Any], save_channels: bool, seed: int) -> xr.
         is_refusal = channels is None and isinstance(error, InputError)
         cause = own_traceback(error) or (str(error) if is_refusal else traceback.format_exc())
         result = _failure(settings, save_channels, seed, cause.strip(), channels)
-    return result.assign_attrs({_DOUBTS: doubts})
+    return result
 
 
 def _has_own_channel_model(settings: dict[str, Any]) -> bool:
     return parse_settings(settings).has_own_channel_model
 
 
-def _own_channels(settings: dict[str, Any], seed: int) -> tuple[xr.Dataset, list[str]]:
-    """The gains of the user's function, and their warnings. No check before the job saw them."""
-    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-        channels = draw_channels(seed, **settings)
-        with_settings(channels, settings)
-    for warning in caught:
-        logger.warning("%s: %s", warning.category.__name__, warning.message)
-    return channels, [str(one.message) for one in caught if one.category is InputWarning]
+def _own_channels(settings: dict[str, Any], seed: int) -> xr.Dataset:
+    """The gains of the user's function, unless they are refused. No check has seen them yet."""
+    channels = draw_channels(seed, **settings)
+    with_settings(channels, settings)
+    return channels
 
 
 def _failure(
@@ -206,6 +223,5 @@ def _failure(
 
 def _with_gains(result: xr.Dataset, channels: xr.Dataset) -> xr.Dataset:
     """The result beside the true gains, in the form that it was solved on."""
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        channels = standard_channels(channels)
+    channels = standard_channels(channels)
     return result.assign({name: channels[name].variable for name in SAVED if name in channels})

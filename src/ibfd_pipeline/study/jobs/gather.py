@@ -15,6 +15,7 @@ from ibfd_pipeline.io.variable_names import attributes, name_in_study
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings
 from ibfd_pipeline.study.jobs.job_files import remove_damaged
 from ibfd_pipeline.study.jobs.padding import padded
+from ibfd_pipeline.study.jobs.revisions import check_same_inputs
 from ibfd_pipeline.study.jobs.saved_channels import SAVED, ChannelSharing, network_names
 
 _BYTES_PER_WRITE = 2**25
@@ -55,6 +56,7 @@ def gather(plan_text: str, output: str | Path) -> None:
     plan, folder = json.loads(plan_text), Path(output).parent
     jobs = dict.fromkeys(job for point in plan["points"] for job in point["jobs"])
     remove_damaged([folder / job for job in jobs])
+    check_same_inputs(folder / job for job in jobs)
     contents = _Contents(plan["save_channels"])
     for job in jobs:
         contents.add(folder, job)

@@ -3,6 +3,7 @@
 import faulthandler
 import math
 import multiprocessing
+import os
 import signal
 import sys
 import time
@@ -12,8 +13,10 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
+import psutil
+
 #: These come from outside: a user, a scheduler, or a lack of memory. They end the whole job.
-_EXTERNAL = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL)
+_EXTERNAL = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGKILL")]
 _NOTHING = object()
 
 
@@ -36,8 +39,7 @@ def map_isolated(
     function: Callable[[Any], Any], items: Sequence[Any], seconds: float = math.inf
 ) -> Iterator[Any]:
     """`function` of each item, or a `Crash` if that ends its process or takes over `seconds`."""
-    # Forked, so that the child writes to this job's log and need not import anything again.
-    context, done = multiprocessing.get_context("fork"), 0
+    context, done = _context(), 0
     while done < len(items):
         reader, writer = context.Pipe(duplex=False)
         child = context.Process(target=_serve, args=(function, items[done:], reader, writer))
@@ -51,9 +53,23 @@ def map_isolated(
                     break
             child.join(timeout=5)
         finally:
-            child.kill()
-            child.join()
+            _kill(child)
             reader.close()
+
+
+def _context() -> Any:
+    """A forked child writes to this job's log, and need not import anything again."""
+    if hasattr(os, "fork") and "fork" in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("fork")
+    from loky.backend import get_context
+
+    return get_context("loky")
+
+
+def _kill(child: Any) -> None:
+    if child.is_alive():
+        psutil.Process(child.pid).kill()  # Loky's processes cannot do so themselves.
+    child.join()
 
 
 def _receive(reader: Connection, child: Any, seconds: float) -> Any:
@@ -61,7 +77,7 @@ def _receive(reader: Connection, child: Any, seconds: float) -> Any:
     end = time.monotonic() + seconds
     while not reader.poll(0.5) and child.is_alive():
         if time.monotonic() > end:
-            child.kill()
+            _kill(child)
             return Crash(None)
     try:
         value, error = reader.recv() if reader.poll() else (_NOTHING, None)

@@ -10,6 +10,7 @@ from ibfd_pipeline.digests import code_digest, file_digest, outlines_text
 from ibfd_pipeline.io.files import write_if_changed
 from ibfd_pipeline.settings import encode_settings
 from ibfd_pipeline.study.config.parsing import Config, Study
+from ibfd_pipeline.study.jobs.revisions import current_revision
 from ibfd_pipeline.study.jobs.tasks import OUTLINES_FILE, TASK_FILE, THREADS_FILE, Task, batch_name
 
 
@@ -43,6 +44,7 @@ def write_plans(config: Config) -> dict[str, Plan]:
             for certify, batches in split if point.certify else whole:
                 settings = point.model_copy(update={"certify": certify})
                 task = Task.of(settings, study.depends_on, digest, study.save_channels)
+                task = current_revision(task, config.output_dir)
                 tasks[task.key] = task
                 threads[task.key] = max(point.threads, threads.get(task.key, 1))
                 jobs[-1] += [f"jobs/{task.key}/{batch}.nc" for batch in batches]

@@ -9,7 +9,7 @@ not count as changed.
 """
 
 import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,14 +24,19 @@ MARKER, PREVIOUS = ".failed", ".previous"
 
 def set_aside_failures(plans: Mapping[str, "Plan"]) -> None:
     """Rename each job file that holds a failed seed, and make its studies out of date."""
-    folders = {job.rpartition("/")[0] for plan in plans.values() for job in plan.jobs}
-    markers = (marker for folder in folders for marker in Path(folder).glob(f"*{MARKER}"))
-    failed = {str(marker.with_suffix(".nc")) for marker in markers}
+    failed = failed_jobs([job for plan in plans.values() for job in plan.jobs])
     for plan in plans.values():
         if jobs := failed.intersection(plan.jobs):
             write_if_changed(_stamp(plan), uuid.uuid4().hex)
         for job in filter(Path.exists, map(Path, jobs)):
             job.replace(job.with_suffix(PREVIOUS))
+
+
+def failed_jobs(jobs: Collection[str]) -> set[str]:
+    """Those of the jobs that hold a failed seed."""
+    folders = {job.rpartition("/")[0] for job in jobs}
+    markers = (marker for folder in folders for marker in Path(folder).glob(f"*{MARKER}"))
+    return {str(marker.with_suffix(".nc")) for marker in markers}.intersection(jobs)
 
 
 def retry_stamp(plan: "Plan") -> list[Path]:

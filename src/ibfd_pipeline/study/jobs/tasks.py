@@ -11,11 +11,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ibfd_pipeline.algorithms.registry import built_in, modules_run
+from ibfd_pipeline.algorithms.registry import BUILT_IN, modules_run
 from ibfd_pipeline.channels.user_code import source_file
 from ibfd_pipeline.digests import code_digest, file_digest, text_digest
 from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings.model import CHANNEL_MODELS
 
 TASK_FILE = "task.json"
 #: Beside it, the setting `threads`, which is no part of a task's name.
@@ -24,6 +25,7 @@ THREADS_FILE = "threads.txt"
 OUTLINES_FILE = "plans/code.outlines"
 #: The settings that may name a function of the user's.
 FUNCTION_SETTINGS = ("algorithm", "channel_model")
+_BUILT_IN_NAMES = (*BUILT_IN, *CHANNEL_MODELS, None)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Task:
     files: dict[str, str]
     #: Whether its results hold the gains too.
     save_channels: bool = False
+    #: Counts the versions of the other files that a user's function has read; see `revisions`.
+    revision: int = 0
 
     @classmethod
     def of(
@@ -48,23 +52,17 @@ class Task:
     ) -> "Task":
         """The task of these settings. `depends_on` counts only beside a user's function."""
         relevant = json.loads(identity(settings))
-        names = [name for name in (settings.channel_file, settings.positions_file) if name]
-        is_own = {
-            "algorithm": not built_in(settings.algorithm),
-            "channel_model": settings.has_own_channel_model,
-        }
-        for setting in filter(is_own.get, is_own):
-            if callable(settings[setting]):  # It has no file, and its jobs last for one call only.
-                continue
-            source = source_file(setting, str(settings[setting]))
-            is_local = source.is_relative_to(Path.cwd())
-            names += [str(source.relative_to(Path.cwd()) if is_local else source), *depends_on]
+        names = input_files(settings) + list(depends_on if _own_functions(relevant) else ())
         files = {name: digest(name) for name in names}
         return cls(relevant, _code(relevant), files, save_channels)
 
     @classmethod
     def read(cls, folder: str | Path) -> "Task":
         return cls(**json.loads(Path(folder, TASK_FILE).read_bytes()))
+
+    @property
+    def has_own_function(self) -> bool:
+        return bool(_own_functions(self.settings))
 
     @cached_property
     def text(self) -> str:
@@ -79,6 +77,22 @@ class Task:
         """The files, and the package, if their digests differ from those in the task."""
         changed = [name for name, digest in self.files.items() if file_digest(name) != digest]
         return changed + ["ibfd_pipeline"] * (_code(self.settings) != self.code)
+
+
+def input_files(settings: Settings) -> list[str]:
+    """The files that these settings name, with the modules of the user's functions."""
+    names = [name for name in (settings.channel_file, settings.positions_file) if name]
+    for key in _own_functions(dict(settings)):
+        if not callable(settings[key]):  # That has no file, and its jobs last for one call only.
+            source = source_file(key, str(settings[key]))
+            is_local = source.is_relative_to(Path.cwd())
+            names.append(str(source.relative_to(Path.cwd()) if is_local else source))
+    return names
+
+
+def _own_functions(settings: dict[str, Any]) -> list[str]:
+    """Those of `FUNCTION_SETTINGS` that are the user's."""
+    return [key for key in FUNCTION_SETTINGS if settings.get(key) not in _BUILT_IN_NAMES]
 
 
 def _code(settings: dict[str, Any]) -> str:

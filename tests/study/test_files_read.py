@@ -1,0 +1,122 @@
+"""What a user's function imports or reads makes its results stale; what it writes does not."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import h5py
+import pytest
+import xarray as xr
+from helpers import numbers, run_in_process
+
+from ibfd_pipeline.study.config.parsing import parse_config
+from ibfd_pipeline.study.jobs.batch import run_job
+from ibfd_pipeline.study.jobs.file_audit import audited
+from ibfd_pipeline.study.jobs.gather import gather
+from ibfd_pipeline.study.jobs.plan import write_plans
+
+MINE = """
+import os, subprocess
+import h5py, netCDF4, numpy, xarray
+
+def f(problem):
+    seed = problem.channels.attrs["seed"]
+    {}
+    yield dict(user_dl=[[0]], user_ul=[[-1]], power_dl=[[float(watts)]], power_ul=[[0]])
+"""
+LINK = {"cells": 1, "users": 1, "subchannels": 1, "duplex": "downlink", "rate_min_dl": 0}
+SETTINGS = LINK | {"algorithm": "mine:f", "deltas": []}
+CONFIG = {"seeds": 2, "batch_size": 1, "settings": SETTINGS, "studies": {"a": {}}}
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+def write(watts):
+    """The same number, in each kind of file."""
+    Path("inner.py").write_text(f"watts = {watts}")
+    Path("outer.py").write_text("from inner import watts")
+    Path("../table.txt").write_text(str(watts))
+    with h5py.File("table.h5", "w") as file:
+        file["watts"] = watts
+    xr.Dataset({"watts": watts}).to_netcdf("table.nc")
+
+
+def jobs():
+    return write_plans(parse_config(CONFIG, ""))["a"].jobs
+
+
+def sent():
+    return numbers(run_in_process(CONFIG)["a"]).peak_power_dl.values.ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        "from outer import watts",
+        "watts = open(os.path.abspath('../table.txt'), 'r+').read()",
+        "watts = h5py.File('table.h5')['watts'][()]",
+        "watts = xarray.load_dataset('table.nc', engine='netcdf4').watts",
+    ],
+)
+def test_an_edit_solves_again_and_undoing_it_does_not(reading, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    Path("mine.py").write_text(MINE.format(reading))
+    write(0.1)
+    first = jobs()
+    assert sent() == [0.1, 0.1] and jobs() == first
+    write(0.025)
+    assert sent() == [0.025, 0.025]
+    write(0.1)
+    assert jobs() == first
+
+
+@pytest.mark.parametrize(
+    "writing",
+    [
+        "print(seed, file=open('log', 'a')); open('log').read()",
+        "open('log').read(); open('new', 'w').write(str(os.getpid())); os.replace('new', 'log')",
+        "subprocess.run(f'echo {os.getpid()} > log', shell=True); open('log').read()",
+        "file = h5py.File('cache.h5', 'a'); file[str(seed)] = 1; file.close()",
+    ],
+)
+def test_a_functions_own_files_make_nothing_stale(writing):
+    Path("mine.py").write_text(MINE.format(f"watts = 0.1; {writing}"))
+    Path("log").touch()
+    first = jobs()
+    assert sent() == [0.1, 0.1] and jobs() == first
+
+
+def test_a_file_that_appears_makes_the_results_stale_and_so_does_a_lost_record():
+    reading = "try: watts = open('watts.txt').read()\n    except OSError: watts = 0.1"
+    Path("mine.py").write_text(MINE.format(reading))
+    assert sent() == [0.1, 0.1]
+    shutil.rmtree("results/plans")
+    assert not any(map(os.path.exists, jobs())) and sent() == [0.1, 0.1]
+    Path("watts.txt").write_text("0.025")
+    assert sent() == [0.025, 0.025]
+
+
+def test_no_study_mixes_two_versions_of_a_file():
+    Path("mine.py").write_text(MINE.format("watts = open('../table.txt').read()"))
+    plan = write_plans(parse_config(CONFIG, ""))["a"]
+    for job, watts in zip(plan.jobs, (0.1, 0.025), strict=True):
+        write(watts)
+        os.utime("../table.txt", (0, 0))
+        run_job(job)
+    with pytest.raises(RuntimeError, match=r"table\.txt changed while the study was running"):
+        gather(plan.text, "results/a.nc")
+    assert sent() == [0.025, 0.025]
+
+
+def test_of_the_installed_packages_only_that_of_the_function_counts(monkeypatch):
+    Path(".cache").mkdir()  # Where the working directory lies does not matter.
+    monkeypatch.chdir(".cache")
+    files = [Path("site-packages", package, "helper.py") for package in ("mine", "library")]
+    for file in files:
+        file.parent.mkdir(parents=True)
+        file.touch()
+        os.utime(file, (0, 0))
+    with audited(["mine.algorithms:f"]) as use:
+        for file in (*files, Path(os.__file__), Path(os.devnull)):
+            file.read_bytes()
+    assert [name for name, _ in use.inputs] == [str(files[0])]
