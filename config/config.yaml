@@ -4,6 +4,7 @@
 # mm is the paper's Algorithm 1; colgen optimises the same problem jointly.
 
 seeds: 4 # the networks 0 to 3; or a list
+claims: true # judge those of the paper's claims that the studies cover
 
 studies:
   # Figures 2 and 6, and a network as in figure 1.

@@ -4,6 +4,7 @@
 # mm is the paper's Algorithm 1; colgen optimises the same problem jointly.
 
 seeds: 100
+claims: true # judge those of the paper's claims that the studies cover
 batch_size: 50
 output_dir: results/paper
 

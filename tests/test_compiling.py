@@ -2,12 +2,15 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ibfd_pipeline as ibfd
+from ibfd_pipeline.compiling import without_compiling
 
 KERNEL = """
 from ibfd_pipeline.compiling import kernel
@@ -70,3 +73,14 @@ def test_without_a_writable_install_or_home_the_cache_is_a_private_temporary_fol
     env |= {"HOME": str(folder / "home"), "TMPDIR": str(folder)}
     runs = [subprocess.check_output([sys.executable, "mine.py"], env=env) for _ in range(2)]
     assert runs == [b"42 False\n", f"42 {is_private}\n".encode()]
+
+
+def test_the_clocks_of_a_solve_stand_still_while_numba_works():
+    from numba.core.compiler_lock import global_compiler_lock
+
+    import_module("ibfd_pipeline.algorithms.colgen")
+    with global_compiler_lock:
+        before = without_compiling(time.monotonic)
+        time.sleep(0.01)
+        assert without_compiling(time.monotonic) == before
+    assert without_compiling(time.monotonic) > before

@@ -40,7 +40,7 @@ def test_own_layout(folder):
 
 def test_reading_results(folder):
     template = read_document(ROOT / "src/ibfd_pipeline/cli/templates/config.yaml")
-    template["settings"]["deltas"] = []
+    template["settings"] = {"deltas": []}
     run_in_process(template | {"seeds": 1})
     names = runpy.run_path(ROOT / "examples/read_results/read_results.py")
     peak = names["peak"].sel(si_db=-110, seed=0).values

@@ -17,8 +17,9 @@ Function = TypeVar("Function", bound=Callable)
 #: The subroutines that numba does not know of yet, with their options.
 _pending: list[tuple[Callable, dict[str, Any]]] = []
 _kernels: set[Any] = set()
-#: When each compilation of a kernel began, negated, and when it ended.
-_compile_times: list[float] = []
+#: The wall and the CPU time that numba has taken; and when each of its present tasks began.
+_spent: dict[Callable[[], float], float] = {time.monotonic: 0.0, time.process_time: 0.0}
+_began: list[dict[Callable[[], float], float]] = []
 _log = logging.getLogger(__name__)
 
 
@@ -58,10 +59,9 @@ def in_place_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-def seconds_compiling() -> float:
-    """For how long this process has compiled kernels."""
-    times = _compile_times[:]
-    return sum(times) + time.monotonic() * (len(times) % 2)
+def without_compiling(clock: Callable[[], float]) -> float:
+    """`time.monotonic` or `time.process_time`, standing still while numba loads or compiles."""
+    return next(iter(_began), {clock: clock()})[clock] - _spent[clock]
 
 
 @cache
@@ -77,18 +77,31 @@ def _watch_compiling() -> None:
     """Say so when the first kernel is not in the cache, and keep the times."""
     from numba.core import event
 
-    class Listener(event.Listener):
+    class Stopwatch(event.Listener):
+        def on_start(self, _: Any) -> None:
+            _began.append({clock: clock() for clock in _spent})
+
+        def on_end(self, _: Any) -> None:
+            if len(_began) == 1:
+                for clock in _spent:
+                    _spent[clock] += clock() - _began[0][clock]
+            del _began[-1:]
+
+    class Notice(event.Listener):
         def on_start(self, started: Any) -> None:
             if started.data["dispatcher"] in _kernels:
-                if not _compile_times:
-                    _log.warning("Compiling for the first use, which may take a minute.")
-                _compile_times.append(-time.monotonic())
+                _say_compiling()
 
-        def on_end(self, ended: Any) -> None:
-            if ended.data["dispatcher"] in _kernels:
-                _compile_times.append(time.monotonic())
+        def on_end(self, _: Any) -> None:
+            pass
 
-    event.register("numba:compile", Listener())
+    event.register("numba:compiler_lock", Stopwatch())
+    event.register("numba:compile", Notice())
+
+
+@cache
+def _say_compiling() -> None:
+    _log.warning("Compiling for the first use, which may take a minute.")
 
 
 def subroutine(function: Function) -> Function:

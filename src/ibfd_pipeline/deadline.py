@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from ibfd_pipeline.compiling import seconds_compiling
+from ibfd_pipeline.compiling import without_compiling
 
 #: A user's algorithm is interrupted this long after the limit, in s.
 _GRACE = 1.0
@@ -118,4 +118,4 @@ def _watchdog(is_overdue: Callable[[], bool]) -> Iterator[None]:
 
 
 def _now() -> float:
-    return time.monotonic() - seconds_compiling()
+    return without_compiling(time.monotonic)

@@ -19,7 +19,7 @@ from ibfd_pipeline.algorithms.knowledge import Knowledge
 from ibfd_pipeline.algorithms.problem import Algorithm, Problem
 from ibfd_pipeline.channels.gains import POSITIONS, checksum
 from ibfd_pipeline.channels.inheritance import with_settings
-from ibfd_pipeline.compiling import interruptible
+from ibfd_pipeline.compiling import interruptible, without_compiling
 from ibfd_pipeline.errors import InputError, named_users, warn
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
@@ -77,7 +77,7 @@ def solve(
     """
     channels, effective = with_settings(channels, settings, start=start, schedule=schedule)
     algorithm, entry = registry.load_algorithm(effective), registry.built_in(effective.algorithm)
-    began = time.process_time()
+    began = without_compiling(time.process_time)
     knowledge = Knowledge.of(channels, effective)
     # A user's algorithm gets a copy: nothing that it can edit is read by the scorer.
     shared = knowledge.planned if entry else None
@@ -102,7 +102,8 @@ def solve(
     variables = result_variables(candidates, knowledge.true, effective, bounds)
     if effective.algorithm == "mm":
         variables["start_was_searched"] = ((), float(problem.start_was_searched))
-    result = _result(channels, effective, variables, solver, time.process_time() - began)
+    cpu_seconds = without_compiling(time.process_time) - began
+    result = _result(channels, effective, variables, solver, cpu_seconds)
     for name in (
         ("peak_energy_efficiency", "rate_max")
         if effective.is_sum_rate

@@ -38,7 +38,7 @@ def test_a_config_as_people_save_it_equals_the_clean_one(folder):
 def test_bundles_override_the_rest_and_keep_their_labels():
     (study,) = config_of(
         """
-        settings: {users: 9, options: {a: 1}}
+        settings: {options: {a: 1}}
         studies:
           s:
             sweep:
@@ -247,3 +247,31 @@ def test_si_db_can_be_swept_while_it_acts_on_one_kind_of_node(fixed):
     study = {"settings": {fixed: -120}, "sweep": {"si_db": [-110, -70]}}
     (parsed,) = parse_config({"studies": {"a": study}}, "").studies
     assert [(point.si_db, point[fixed]) for point in parsed.points] == [(-110, -120), (-70, -120)]
+
+
+@pytest.mark.parametrize(
+    ("top", "own", "message"),
+    [
+        ({"settings": {"si_db": -100}}, {"sweep": {"si_db": [-110, -70]}}, "settings.si_db"),
+        ({"settings": {"users": 6}}, {"settings": {"users": 9}}, "settings.users"),
+        ({"seeds": 50}, {"seeds": 2}, "seeds"),
+        ({"settings": {"carrier_ghz": 28}}, {}, "settings.carrier_ghz"),
+        ({}, {"settings": {"users": 6}, "sweep": {"users": [3, 9]}}, "studies.a.settings.users"),
+        (
+            {},
+            {"sweep": {"model": {"one": {"carrier_ghz": 28}, "two": {"channel_model": "umi"}}}},
+            "studies.a.sweep.model.one.carrier_ghz",
+        ),
+    ],
+)
+def test_a_value_that_would_hold_at_no_point_is_refused(top, own, message):
+    with pytest.raises(InputError, match=f"^c: {message}: has no effect"):
+        parse_config(top | {"studies": {"a": own}}, "c")
+
+
+def test_a_value_that_holds_at_some_point_is_kept_there():
+    studies = {"a": {"sweep": {"si_db": [-110, -70], "channel_model": ["paper", "umi"]}}, "b": {}}
+    document = {"settings": {"si_db": -100, "carrier_ghz": 28}, "studies": studies}
+    swept, plain = parse_config(document, "c").studies
+    assert [point.carrier_ghz for point in swept.points] == [3.5, 28, 3.5, 28]
+    assert plain.points[0].si_db == -100

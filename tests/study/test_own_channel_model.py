@@ -138,3 +138,16 @@ def test_a_plan_on_assumed_settings_is_scored_on_the_gains_of_the_true_ones():
     study = numbers(run_in_process(CONFIG | {"settings": SETTINGS | imperfect})["a"])
     assert study.peak_status.values.tolist() == ["solved", "failed", "solved"]
     assert status_of("verify", "results/a.nc", "--channel-model", "city:gains") == 0
+
+
+def test_a_parameter_that_the_function_ignores_must_act_under_another_model(folder):
+    Path("flat.py").write_text(
+        "import ibfd_pipeline as ibfd\n\ndef gains(seed, settings):\n"
+        "    return ibfd.draw_channels(seed, cells=1, users=1, subchannels=2)\n"
+    )
+    settings = {"cells": 1, "users": 1, "subchannels": 2, "deltas": [], "carrier_ghz": 28}
+    for models, status in ((["flat:gains", "umi"], "solved"), (["flat:gains"], "failed")):
+        study = {"settings": settings, "sweep": {"channel_model": models}}
+        result = xr.load_dataset(run_in_process({"seeds": 1, "studies": {"a": study}})["a"])
+        assert result.peak_status.sel(channel_model="flat:gains") == status
+    assert "carrier_ghz: has no effect" in result.message.item()

@@ -2,6 +2,7 @@
 channels: [conda-forge, nodefaults]
 dependencies:
   - python>=3.11,<3.14
+  - charset-normalizer>=3.4
   - clarabel>=0.11
   - cvxpy>=1.7.1
   - ecos>=2.0.14

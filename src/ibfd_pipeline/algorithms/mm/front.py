@@ -8,7 +8,7 @@ from ibfd_pipeline.algorithms.mm.peaks import peak_runs
 from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner, RunResult
 from ibfd_pipeline.algorithms.mm.start import with_initial_power
 from ibfd_pipeline.algorithms.problem import Candidate, Problem, rate_targets
-from ibfd_pipeline.errors import warn
+from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.scoring import score
 
 
@@ -22,8 +22,11 @@ def propose(problem: Problem) -> Iterator[Candidate]:
     yield from [Candidate(None, error=FAILURE)] * (runner.failed_runs - reported)
     first, solved = runner.solvers.first, runner.solvers.solved
     problem.solvers_used.update(solved)
-    if solved and first not in solved:
-        warn(f"solver: {first} failed on every step, so {' and '.join(solved)} solved them.")
+    if solved and first not in solved and problem.settings.solver != "auto":
+        raise InputError(
+            f"solver: {first} failed on every step, which {' and '.join(solved)} could solve. "
+            "Name that, or auto."
+        )
 
 
 def _front(runner: Runner, problem: Problem) -> Iterator[Candidate]:

@@ -13,6 +13,7 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.study.config.figure_checks import Outline, check_figures
 from ibfd_pipeline.study.config.figure_spec import FigureSpec
+from ibfd_pipeline.study.config.idle import check_all_hold, without_idle_parameters
 from ibfd_pipeline.study.config.shape import ConfigFile, StudySection
 from ibfd_pipeline.study.config.sweeps import Layer, at_place, at_setting, settings_at_points
 
@@ -73,6 +74,11 @@ def _config(top: ConfigFile) -> Config:
                 f"studies.{name}: brings the jobs to {jobs:,}, above the limit of {MAX_JOBS:,}. "
                 "Raise batch_size, or use fewer seeds."
             )
+    check_all_hold([Layer("settings", top.settings)], [p for one in studies for p in one.points])
+    for key in ("seeds", "save_channels"):
+        value = getattr(top, key)
+        if key in top.model_fields_set and all(getattr(one, key) != value for one in studies):
+            raise InputError(f"{key}: has no effect, since every study has its own. Remove it.")
     return Config(studies, top.output_dir, top.batch_size, top.claims)
 
 
@@ -81,7 +87,7 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
     layers = [Layer("settings", top.settings), Layer(f"{place}.settings", own.settings)]
     points = settings_at_points(place, layers, own.sweep)
     try:
-        points = [check_source(point, seeds) for point in points]
+        points = [check_source(without_idle_parameters(point), seeds) for point in points]
         for point in {(point.algorithm, point.solver): point for point in points}.values():
             check_solver(point)
             if not built_in(point.algorithm):
@@ -91,6 +97,8 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
     except InputError as error:
         raise at_setting(error, place, layers) from None
 
+    swept = (one for key, axis in own.sweep.items() for one in axis.layers(f"{place}.sweep", key))
+    check_all_hold([layers[1], *swept], points)
     sweep = {key: axis.labels for key, axis in own.sweep.items()}
     saves = (own if "save_channels" in own.model_fields_set else top).save_channels
     outline = Outline.planned(sweep, points, seeds, saves)

@@ -62,6 +62,12 @@ class Axis:
         units = {unit_of(name) for name in self.sets if not name.startswith("options.")}
         return units.pop() if len(units) == 1 else ""
 
+    def layers(self, place: str, key: str) -> list[Layer]:
+        """The settings of each label, for the axis `key` of the sweep at `place`."""
+        place = place if self.sets == (key,) else f"{place}.{key}"
+        places = (f"{place}.{label}" if self.is_bundle else place for label in self.labels)
+        return list(map(Layer, places, self.settings))
+
 
 def at_place(place: str, error: Exception) -> InputError:
     """An error, after the place in the config where it arose.
@@ -224,7 +230,7 @@ def _labels(values: list[Any]) -> list[Any]:
 
 def settings_at_points(place: str, base: list[Layer], axes: dict[str, Axis]) -> list[Settings]:
     """The settings of each combination, the last key running fastest. Bundles override the rest."""
-    choices = [_layers(f"{place}.sweep", key, axis) for key, axis in axes.items()]
+    choices = [axis.layers(f"{place}.sweep", key) for key, axis in axes.items()]
     is_bundle = [axis.is_bundle for axis in axes.values()]
     order = sorted(range(len(axes)), key=is_bundle.__getitem__)
     points = [_combine(place, base + [chosen[i] for i in order]) for chosen in product(*choices)]
@@ -232,12 +238,6 @@ def settings_at_points(place: str, base: list[Layer], axes: dict[str, Axis]) -> 
         raise InputError(f"{place}.sweep: deltas is the same throughout a study; a bundle sets it.")
     _check_effects(f"{place}.sweep", axes, points)
     return points
-
-
-def _layers(place: str, key: str, axis: Axis) -> list[Layer]:
-    place = place if axis.is_bundle or axis.sets == (key,) else f"{place}.{key}"
-    places = (f"{place}.{key}.{label}" if axis.is_bundle else place for label in axis.labels)
-    return list(map(Layer, places, axis.settings))
 
 
 def _combine(place: str, layers: list[Layer]) -> Settings:

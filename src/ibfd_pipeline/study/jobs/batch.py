@@ -6,14 +6,15 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.algorithms.registry import built_in, joined_solvers
-from ibfd_pipeline.channels.draw import draw_channels
+from ibfd_pipeline.algorithms.registry import built_in, joined_solvers, modules_run
+from ibfd_pipeline.channels.draw import channels_of, draw_channels
 from ibfd_pipeline.channels.gains import standard_channels
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.channels.user_code import own_traceback
@@ -39,7 +40,6 @@ from ibfd_pipeline.study.jobs.tasks import (
     killed_after,
     read_threads,
 )
-from ibfd_pipeline.study.jobs.timing import import_algorithms, without_compile_time
 
 logger = logging.getLogger(__name__)
 
@@ -73,7 +73,7 @@ def solve_job(
     settings = task.settings | {k: callables[v] for k, v in names.items() if v in callables}
     settings["threads"] = threads or read_threads(output.parent)
     earlier, files = _earlier_results(previous), FileUse()
-    results = solve_batch(settings, seeds, earlier, task.save_channels, files)
+    results = solve_batch(settings, seeds, earlier, task.save_channels, files, task.may_idle)
     if changed := task.changed_since_planned():
         raise RuntimeError(f"{changed[0]} changed while the study was running. Run it again.")
     if task.has_own_function:
@@ -104,20 +104,24 @@ def solve_batch(
     earlier: Mapping[int, xr.Dataset] | None = None,
     save_channels: bool = False,
     files: FileUse | None = None,
+    may_idle: Sequence[str] = (),
 ) -> xr.Dataset:
     """The results along `seed`. Of the `earlier` results, those that have not failed are kept.
 
-    `files` gains those that the user's functions use.
+    `files` gains those that the user's functions use. `may_idle` is that of a `Task`.
     """
     by_seed = dict(earlier or {})
     open_seeds = [seed for seed in seeds if seed not in by_seed or has_failed(by_seed[seed])]
-    import_algorithms(settings)
+    # Importing would otherwise count in the first seed's `cpu_seconds`.
+    for module in modules_run(settings["algorithm"], settings["certify"]):
+        import_module(module)
+    solve_seed = partial(_solve_seed, settings, save_channels, may_idle)
     if built_in(settings["algorithm"]) and not _has_own_channel_model(settings):
-        outcomes: Iterator[xr.Dataset] = map(
-            partial(_solve_seed, settings, save_channels), open_seeds
-        )
+        outcomes: Iterator[xr.Dataset] = map(solve_seed, open_seeds)
     else:
-        outcomes = _solve_isolated(settings, save_channels, open_seeds, files or FileUse())
+        outcomes = _solve_isolated(
+            solve_seed, settings, save_channels, open_seeds, files or FileUse()
+        )
     for seed, result in zip(open_seeds, outcomes, strict=True):
         attempts = by_seed[seed]["attempts"].item() + 1 if seed in by_seed else 1
         checksum = np.array(result.attrs["channels_checksum"], dtype=object)
@@ -151,10 +155,14 @@ def _stack(name: str, results: list[xr.Dataset]) -> np.ndarray:
 
 
 def _solve_isolated(
-    settings: dict[str, Any], save_channels: bool, seeds: Sequence[int], files: FileUse
+    solve_seed: Callable[[int], xr.Dataset],
+    settings: dict[str, Any],
+    save_channels: bool,
+    seeds: Sequence[int],
+    files: FileUse,
 ) -> Iterator[xr.Dataset]:
     limit = killed_after(settings.get("time_limit_s"))
-    outcomes = map_isolated(partial(_solve_audited, settings, save_channels), seeds, limit)
+    outcomes = map_isolated(partial(_solve_audited, solve_seed, settings), seeds, limit)
     for seed, outcome in zip(seeds, outcomes, strict=True):
         if isinstance(outcome, Crash):
             yield _failure(settings, save_channels, seed, f"Seed {seed}: {outcome}")
@@ -164,24 +172,26 @@ def _solve_isolated(
 
 
 def _solve_audited(
-    settings: dict[str, Any], save_channels: bool, seed: int
+    solve_seed: Callable[[int], xr.Dataset], settings: dict[str, Any], seed: int
 ) -> tuple[xr.Dataset, FileUse]:
     with audited([settings.get(key) for key in FUNCTION_SETTINGS]) as files:
-        result = _solve_seed(settings, save_channels, seed)
+        result = solve_seed(seed)
     if has_failed(result):  # It is tried again anyway, and the other seeds did without that file.
         files.read = {(name, digest) for name, digest in files.read if digest != ABSENT}
     return result, files
 
 
-def _solve_seed(settings: dict[str, Any], save_channels: bool, seed: int) -> xr.Dataset:
+def _solve_seed(
+    settings: dict[str, Any], save_channels: bool, may_idle: Sequence[str], seed: int
+) -> xr.Dataset:
     logger.info("Solving seed %d", seed)
     channels = None if _has_own_channel_model(settings) else draw_channels(seed, **settings)
     try:
         if channels is None:
-            channels = _own_channels(settings, seed)
+            channels = _own_channels(settings, may_idle, seed)
         # Refused candidates are in the result.
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            result = without_compile_time(lambda: solve(channels, **settings))
+            result = solve(channels, **settings)
         result = _with_gains(result, channels) if save_channels else result
     except MemoryError:
         raise  # A cluster runs the job again, with more memory.
@@ -196,9 +206,9 @@ def _has_own_channel_model(settings: dict[str, Any]) -> bool:
     return parse_settings(settings).has_own_channel_model
 
 
-def _own_channels(settings: dict[str, Any], seed: int) -> xr.Dataset:
+def _own_channels(settings: dict[str, Any], may_idle: Sequence[str], seed: int) -> xr.Dataset:
     """The gains of the user's function, unless they are refused. No check has seen them yet."""
-    channels = draw_channels(seed, **settings)
+    channels = channels_of(seed, settings, may_idle)
     with_settings(channels, settings)
     return channels
 

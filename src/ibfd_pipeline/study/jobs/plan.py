@@ -1,14 +1,16 @@
 """From a config to jobs, and for each study the plan by which they are gathered."""
 
 import json
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from ibfd_pipeline.digests import code_digest, file_digest, outlines_text
 from ibfd_pipeline.io.files import write_if_changed
-from ibfd_pipeline.settings import encode_settings
+from ibfd_pipeline.settings import CHANNEL_SETTINGS, encode_settings
+from ibfd_pipeline.settings.effects import changed_settings
 from ibfd_pipeline.study.config.parsing import Config, Study
 from ibfd_pipeline.study.jobs.revisions import current_revision
 from ibfd_pipeline.study.jobs.tasks import OUTLINES_FILE, TASK_FILE, THREADS_FILE, Task, batch_name
@@ -31,6 +33,7 @@ def write_plans(config: Config) -> dict[str, Plan]:
     tasks: dict[str, Task] = {}
     threads: dict[str, int] = {}
     digest = cache(file_digest)
+    of_other_models = cache(partial(_parameters_of_other_models, config))
     plans = {}
     for study in config.studies:
         # Under `certify`, the seeds after the first `certify_seeds` are a task without bounds.
@@ -44,6 +47,8 @@ def write_plans(config: Config) -> dict[str, Plan]:
             for certify, batches in split if point.certify else whole:
                 settings = point.model_copy(update={"certify": certify})
                 task = Task.of(settings, study.depends_on, digest, study.save_channels)
+                if point.has_own_channel_model:
+                    task = replace(task, may_idle=of_other_models(point.channel_model))
                 task = current_revision(task, config.output_dir)
                 tasks[task.key] = task
                 threads[task.key] = max(point.threads, threads.get(task.key, 1))
@@ -61,6 +66,12 @@ def write_plans(config: Config) -> dict[str, Plan]:
 
 def plan_file(config: Config, study: str) -> Path:
     return config.output_dir / "plans" / f"{study}.json"
+
+
+def _parameters_of_other_models(config: Config, model: Any) -> list[str]:
+    points = (p for study in config.studies for p in study.points if p.channel_model != model)
+    given = {name for point in points for name in changed_settings(point)}
+    return sorted(given.intersection(CHANNEL_SETTINGS))
 
 
 def _batches(seeds: list[int], size: int) -> list[str]:

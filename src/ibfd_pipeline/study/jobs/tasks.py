@@ -41,6 +41,8 @@ class Task:
     save_channels: bool = False
     #: Counts the versions of the other files that a user's function has read; see `revisions`.
     revision: int = 0
+    #: The parameters of other channel models, which the user's own need not read.
+    may_idle: Sequence[str] = ()
 
     @classmethod
     def of(
