@@ -120,7 +120,7 @@ def _unstacked(dataset: xr.Dataset, dim: Hashable) -> xr.Dataset:
     stacked = dataset.drop_vars([n for n, labels in dataset.coords.items() if dim in labels.dims])
     stacked = stacked.rename_dims({dim: ":stack"})
     stacked = stacked.assign_coords(xr.Coordinates.from_pandas_multiindex(index, ":stack"))
-    grid = stacked.unstack(":stack")
+    grid = stacked.compute().unstack(":stack")  # xarray fails to transpose unread texts.
     for level in levels:
         grid[level].attrs = dataset[level].attrs
     repeated = " and ".join(map(str, levels))
