@@ -193,6 +193,17 @@ def test_a_users_style_is_honoured_and_does_not_leak(made_up, tmp_path):
     assert (plain.lines[0].get_linewidth(), plain.xaxis.label.get_size()) == (2, 13)
 
 
+def test_plot_does_not_save_its_numbers_over_the_site_list(made_up, tmp_path):
+    (sites := tmp_path / "sites.csv").write_text("x_m,y_m\n0,0\n")
+    study = made_up()
+    study["settings"] = study.settings.str.replace(
+        '"positions_file": null', f'"positions_file": "{sites}"'
+    )
+    with pytest.raises(ibfd.InputError, match="would replace the input"):
+        ibfd.plot(study, **MEANS, save=tmp_path / "sites")
+    assert sites.read_text() == "x_m,y_m\n0,0\n"
+
+
 def test_plot_saves_all_files_and_the_figure_keeps_truetype_fonts(made_up, tmp_path):
     figure = ibfd.plot(made_up(), **MEANS, save=tmp_path / "new" / "a.pdf")
     names = {path.name for path in (tmp_path / "new").iterdir()}

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ibfd_pipeline.analysis.figures.render import draw_page, write_page
-from ibfd_pipeline.io.files import check_folder
+from ibfd_pipeline.io.files import check_folder, check_not_inputs
 from ibfd_pipeline.study.config.figure_spec import SUFFIXES, figure_spec
 
 
@@ -74,5 +74,7 @@ def plot(
         stem = os.fspath(save)
         stem = next((stem[: -len(s) - 1] for s in SUFFIXES if stem.endswith(f".{s}")), stem)
         check_folder(Path(stem).parent)
+        files = [f"{stem}.{suffix}" for suffix in SUFFIXES]
+        check_not_inputs(files, page.shown.study.input_files, "Save it under another name.")
         write_page(page, stem)
     return page.figure

@@ -39,8 +39,8 @@ def solve(
     """Solve one network, and print its front and its peak."""
     import ibfd_pipeline as ibfd
     from ibfd_pipeline.channels.sources import showing_sizes
+    from ibfd_pipeline.io.files import check_not_inputs
     from ibfd_pipeline.io.netcdf import write_dataset
-    from ibfd_pipeline.running.outputs import check_not_inputs
     from ibfd_pipeline.study.jobs.file_audit import FileUse, audited
     from ibfd_pipeline.study.jobs.tasks import FUNCTION_SETTINGS
 

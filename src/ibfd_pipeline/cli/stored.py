@@ -1,15 +1,12 @@
 """`ibfd verify` and `ibfd export`: the commands on a stored result or study."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ibfd_pipeline.cli.progress import progress_bar, spinner
 from ibfd_pipeline.errors import InputError
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MAX_FAULTS_SHOWN = 10
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A result or a study, as NetCDF.")]
@@ -68,28 +65,19 @@ def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A .csv or .mat file to write.")],
 ) -> None:
     """Write the scores as a table (.csv), or every variable for MATLAB (.mat)."""
+    from ibfd_pipeline.io.files import check_not_inputs
     from ibfd_pipeline.io.spreadsheets import write_csv
     from ibfd_pipeline.results.export import score_table, write_mat
     from ibfd_pipeline.results.reader import open_results
-    from ibfd_pipeline.running.outputs import check_not_inputs
 
     if out.suffix.lower() not in (".csv", ".mat") or out.is_dir():
         raise InputError(f"{out}: needs to be a file that ends in .csv or .mat.")
     with open_results(file) as results:
         total = results.count_records()
-        check_not_inputs([out], [file, *_named_files(results.dataset)], "Choose another name.")
+        check_not_inputs([out], [file, *results.input_files], "Choose another name.")
         if out.suffix.lower() == ".csv":
             write_csv(score_table(progress_bar(results.records(), total, "Reading")), out)
         else:
             with spinner("Writing"):
                 write_mat(results.dataset, out)
     print(f"Wrote {out}")
-
-
-def _named_files(stored: "xr.Dataset") -> set[str]:
-    """The channel files and site lists that a result or a study was solved on."""
-    from ibfd_pipeline.settings import decode_settings
-
-    texts = stored["settings"].values.flat if "settings" in stored else [stored.attrs["settings"]]
-    settings = [decode_settings(text) for text in set(texts) if isinstance(text, str) and text]
-    return {one[key] for one in settings for key in one if key.endswith("_file") and one[key]}

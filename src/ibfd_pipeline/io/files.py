@@ -1,4 +1,4 @@
-"""Atomic writes, and text files as people save them."""
+"""Atomic writes that spare the inputs, and text files as people save them."""
 
 import bz2
 import gzip
@@ -7,13 +7,15 @@ import math
 import os
 import uuid
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 from zipfile import BadZipFile, ZipFile
 
 from ibfd_pipeline.errors import InputError
+
+Name = str | Path
 
 #: The glob pattern of the temporary files of `replacing`.
 UNFINISHED = ".*.part"
@@ -45,6 +47,26 @@ def check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be created because it, or one of its parents, is a file."""
     if any(part.exists() and not part.is_dir() for part in (folder, *folder.parents)):
         raise InputError(f"{folder}: is, or lies in, a file. It needs to be a folder.")
+
+
+def check_not_inputs(outputs: Iterable[Name], inputs: Iterable[Name], way_out: str) -> None:
+    """Refuse an output that is one of the inputs, under whatever name."""
+    known = by_identity(inputs)
+    for identity, output in by_identity(outputs).items():
+        if identity in known:
+            raise InputError(
+                f"{output}: writing it would replace the input {known[identity]}. {way_out}"
+            )
+
+
+def by_identity(names: Iterable[Name]) -> dict[tuple[int, int], Name]:
+    """The files that exist, by what neither a link nor the case of a letter changes."""
+    found = {}
+    for name in names:
+        with suppress(OSError):
+            status = Path(name).stat()
+            found[status.st_dev, status.st_ino] = name
+    return found
 
 
 def read_text(path: Path, max_bytes: int) -> str:

@@ -54,6 +54,13 @@ class Results:
         was_run = np.reshape(self.dataset.get("settings", "one network") != "", shape)
         return [SweepPoint(self, index) for index in np.ndindex(shape) if was_run[index]]
 
+    @property
+    def input_files(self) -> set[str]:
+        """The channel files and site lists that were solved on."""
+        texts = np.ravel(self.dataset.get("settings", self.dataset.attrs.get("settings", "")))
+        settings = [decode_settings(text) for text in set(texts) if text]
+        return {one[key] for one in settings for key in one if key.endswith("_file") and one[key]}
+
     def unsqueezed(self) -> "Results":
         """The same results, with a dimension again for each that `sel` or `squeeze` has taken."""
         return Results(unsqueezed(self.dataset))

@@ -13,22 +13,10 @@ from pathlib import Path
 
 from ibfd_pipeline.digests import file_digest, text_digest
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.files import write_if_changed
+from ibfd_pipeline.io.files import Name, by_identity, write_if_changed
 
 #: Takes the studies that a config no longer has. They may have cost hours, and so are not deleted.
 _REMOVED_STUDIES = "removed"
-
-Name = str | Path
-
-
-def check_not_inputs(outputs: Iterable[Name], inputs: Iterable[Name], way_out: str) -> None:
-    """Refuse an output that is one of the inputs, under whatever name."""
-    by_identity = _by_identity(inputs)
-    for identity, output in _by_identity(outputs).items():
-        if identity in by_identity:
-            raise InputError(
-                f"{output}: writing it would replace the input {by_identity[identity]}. {way_out}"
-            )
 
 
 def check_is_study(path: Path) -> None:
@@ -75,10 +63,10 @@ class Inventory:
     def remove_stale(self, files_read: Callable[[], Iterable[str]]) -> list[str]:
         """After a run: remove the outputs that the config no longer has, and say which."""
         current = set(self._relative(self.outputs))
-        stale = _by_identity(self.output_dir / name for name in sorted(self._listed() - current))
+        stale = by_identity(self.output_dir / name for name in sorted(self._listed() - current))
         in_use = {}
         if stale:
-            in_use = _by_identity([*self.outputs, *self.inputs, *files_read(), *self._of_others()])
+            in_use = by_identity([*self.outputs, *self.inputs, *files_read(), *self._of_others()])
         lines, figures = [], set()
         for identity, name in stale.items():
             path, digest = Path(name), sidecar(self.output_dir, name, "digest")
@@ -130,13 +118,3 @@ class Inventory:
             else os.path.relpath(path.resolve(), self.output_dir.resolve())
             for path in map(Path, names)
         ]
-
-
-def _by_identity(names: Iterable[Name]) -> dict[tuple[int, int], Name]:
-    """The files that exist, by what neither a link nor the case of a letter changes."""
-    found = {}
-    for name in names:
-        with suppress(OSError):
-            status = Path(name).stat()
-            found[status.st_dev, status.st_ino] = name
-    return found

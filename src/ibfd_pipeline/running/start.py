@@ -12,7 +12,7 @@ from ibfd_pipeline.algorithms.user import own_traceback
 from ibfd_pipeline.channels.sources import showing_sizes
 from ibfd_pipeline.digests import code_digest
 from ibfd_pipeline.errors import InputError, plain_warnings
-from ibfd_pipeline.io.files import write_if_changed
+from ibfd_pipeline.io.files import check_not_inputs, write_if_changed
 from ibfd_pipeline.running import (
     HEADLESS,
     PAGE_VARIABLE,
@@ -25,7 +25,7 @@ from ibfd_pipeline.running import (
     snapshots,
 )
 from ibfd_pipeline.running.configs import has_studies, take_config
-from ibfd_pipeline.running.outputs import Inventory, check_is_study, check_not_inputs, sidecar
+from ibfd_pipeline.running.outputs import Inventory, check_is_study, sidecar
 from ibfd_pipeline.study.config.figure_spec import SUFFIXES, FigureSpec
 from ibfd_pipeline.study.config.figure_style import style_digests
 from ibfd_pipeline.study.config.parsing import Config, parse_config
