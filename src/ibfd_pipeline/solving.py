@@ -197,8 +197,10 @@ def evaluate(
         >>> round(scores.sum_rate.item(), 6), round(scores.violation_c3.item(), 6)
         (2.0, 1.0)
     """
-    _check_one_network(channels, allocation)
+    _check_one_network(allocation)
+    seed = _recorded(channels, "seed")
     channels, effective = with_settings(channels, settings, allocation=allocation)
+    _check_same_seed(seed, channels, allocation)
     registry.check_name(effective.algorithm)
     scores = evaluate_on(Knowledge.of(channels, effective).true, allocation, peak=peak)
     return scores.assign_attrs(settings=encode_settings(effective))
@@ -236,21 +238,31 @@ def _result(
     return labelled(variables, attrs)
 
 
-def _check_one_network(channels: Any, allocation: Any) -> None:
-    """Refuse a result that was solved on other networks than `channels`."""
-    if not isinstance(allocation, xr.Dataset) or not isinstance(channels, xr.Dataset):
-        return
-    own, seeds = (np.ravel(x.get("seed", x.attrs.get("seed", []))) for x in (channels, allocation))
-    checksums = allocation.get("channels_checksum", xr.DataArray())
-    if len(seeds) > 1 or len(set(checksums.values.flat)) > 1:
+def _recorded(data: Any, name: str) -> set[Any]:
+    """The values that a study has as a variable, and one network as an attribute."""
+    is_dataset = isinstance(data, xr.Dataset)
+    return set(np.ravel(data.get(name, data.attrs.get(name, [])))) if is_dataset else set()
+
+
+def _check_one_network(allocation: Any) -> None:
+    if any(len(_recorded(allocation, name)) > 1 for name in ("seed", "channels_checksum")):
         raise InputError(
             "allocation: spans several networks of a study, but the channels are one. Select its "
             "seed, and one label of each swept key that changes the channels."
         )
-    if len(own) == len(seeds) == 1 and own != seeds:
+
+
+def _check_same_seed(own: set[Any], channels: xr.Dataset, allocation: Any) -> None:
+    """Refuse a result of other gains than standard `channels`, unless it has their `own` seed."""
+    seeds = _recorded(allocation, "seed")
+    has_lost_seed = isinstance(allocation, xr.Dataset) and "channels_checksum" in allocation
+    if not own or own == seeds or not (seeds or has_lost_seed):
+        return
+    if _recorded(allocation, "channels_checksum") != {checksum(channels)}:
+        theirs = f"seed {seeds.pop()}" if seeds else "other gains, whose seed was dropped"
         raise InputError(
-            f"allocation: was solved on seed {seeds[0]}, but the channels are those of seed "
-            f"{own[0]}. To score it there on purpose, give a dict of its four arrays."
+            f"allocation: was solved on {theirs}, but the channels are those of seed {own.pop()}. "
+            "To score it there on purpose, give a dict of its four arrays."
         )
 
 

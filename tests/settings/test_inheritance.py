@@ -150,6 +150,10 @@ def test_a_study_without_its_settings_does_not_fall_back_on_the_defaults(study):
     point = study.sel(si_db=-90, users=3, seed=0)
     with pytest.raises(ibfd.InputError, match="lacks the study's variable settings"):
         rate_of(point[GAINS])
+    with pytest.raises(ibfd.InputError, match="si_db among them"):
+        rate_of(point[GAINS], noise_dbm=-110)
+    rate = rate_of(point[GAINS], noise_dbm=-110, si_db=-90)
+    assert rate == pytest.approx(downlink_rate(-90, 1e-14))
     with pytest.raises(ibfd.InputError, match="allocation: is part of a study"):
         ibfd.evaluate(draw(users=3), point[[f"peak_{name}" for name in ALLOCATION]], peak=True)
     scores = ibfd.evaluate(point[GAINS], point, peak=True)
@@ -162,11 +166,22 @@ def test_a_study_without_its_settings_does_not_fall_back_on_the_defaults(study):
         ({"users": 2}, "spans several networks"),
         ({"seed": 0}, "spans several networks"),
         ({"users": 2, "seed": 1}, "solved on seed 1"),
+        ({"users": 2, "seed": 1, "drop": True}, "whose seed was dropped"),
     ],
 )
 def test_the_allocation_of_another_network_is_not_scored(study, labels, message):
     with pytest.raises(ibfd.InputError, match=message):
         ibfd.evaluate(draw(), study.sel(si_db=-90, **labels), peak=True)
+
+
+@pytest.mark.parametrize("dim", ["seed", xr.DataArray([0, 1], dims="seed")])
+def test_joined_channels_are_not_mistaken_for_their_first_seed(study, dim):
+    second = xr.concat([draw(0), draw(1)], dim).isel(seed=1)
+    for result in (solved(second), study.sel(si_db=-90, users=2, seed=1)):
+        scores = ibfd.evaluate(second, result, peak=True)
+        assert scores.sum_rate == pytest.approx(result.peak_sum_rate.item())
+    if "seed" in second.coords:
+        assert solved(second).attrs["seed"] == 1
 
 
 @pytest.mark.parametrize(

@@ -82,8 +82,8 @@ def with_settings(
     """
     stored = _Source.stored_in("channels", channels)
     sources = [_Source.stored_in(name, data) for name, data in results.items()]
-    if not any(one.values for one in (stored, *sources)) and given.keys() <= SEARCH_SETTINGS:
-        _check_not_stripped({"channels": channels} | results)
+    if not any(one.values for one in (stored, *sources)):
+        _check_not_stripped({"channels": channels} | results, given)
     original, channels = channels, standard_channels(_unpadded(channels, stored))
     shaping = _shaping(channels, stored)
 
@@ -99,7 +99,7 @@ def with_settings(
     channels.attrs = {k: v for k, v in channels.attrs.items() if not k.endswith("_settings")}
     if shaping.keys() > SIZES.keys():
         channels.attrs["channel_settings"] = encode_settings(settings, shaping)
-    if "study" in original.attrs and "seed" in original.coords:
+    if "seed" in original.coords and original.attrs.keys() & {"study", "seed"}:
         channels.attrs["seed"] = original["seed"].item()
     return channels, settings
 
@@ -122,12 +122,19 @@ def record_told(channels: xr.Dataset, told: Settings) -> None:
         channels.attrs["channel_settings"] = encode_settings(told, CHANNEL_SETTINGS)
 
 
-def _check_not_stripped(datasets: Mapping[str, Any]) -> None:
+def _check_not_stripped(datasets: Mapping[str, Any], given: Collection[str]) -> None:
+    """Refuse part of a study without its settings, unless the arguments may stand for them."""
+    of_problem = Settings.model_fields.keys() - SEARCH_SETTINGS
     for name, data in datasets.items():
-        if isinstance(data, xr.Dataset) and "sweep" in data.attrs:
+        if not isinstance(data, xr.Dataset) or "sweep" not in data.attrs:
+            continue
+        swept = (of_problem - {*CHANNEL_SETTINGS, *given}).intersection(map(str, data.coords))
+        lost = sorted(key for key in swept if (data[key] != Settings()[key]).any())
+        if lost or of_problem.isdisjoint(given):
+            among = f", {' and '.join(lost)} among them" if lost else ""
             raise InputError(
                 f"{name}: is part of a study, but lacks the study's variable settings. Select "
-                "that too, or give the settings as arguments."
+                f"that too, or give all its settings as arguments{among}."
             )
 
 
