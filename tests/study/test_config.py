@@ -269,6 +269,11 @@ def test_a_value_that_would_hold_at_no_point_is_refused(top, own, message):
         parse_config(top | {"studies": {"a": own}}, "c")
 
 
+def test_an_option_may_be_nan():
+    document = {"settings": {"options": {"limit": float("nan")}}, "studies": {"a": {}}}
+    assert str(parse_config(document, "c").studies[0].points[0].options) == "{'limit': nan}"
+
+
 def test_a_value_that_holds_at_some_point_is_kept_there():
     studies = {"a": {"sweep": {"si_db": [-110, -70], "channel_model": ["paper", "umi"]}}, "b": {}}
     document = {"settings": {"si_db": -100, "carrier_ghz": 28}, "studies": studies}

@@ -21,7 +21,8 @@ def check_all_hold(layers: Iterable[Layer], points: list[Settings]) -> None:
     """Refuse a setting of these layers that has its value at none of the points."""
     for layer in layers:
         for key, value in layer.values.items():
-            if not any(_value(point, key) == value for point in points):
+            # `in` finds a NaN too, which an option may be.
+            if value not in (_value(point, key) for point in points):
                 reasons = {idle_parameters(point).get(key) for point in points}
                 reason = " or ".join(sorted(filter(None, reasons)))
                 if None in reasons:
