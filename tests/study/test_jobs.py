@@ -115,7 +115,8 @@ def test_an_exception_marks_its_seed_failed(folder):
     assert study.peak_status.values.tolist() == ["not_found", "failed", "not_found"]
     assert 'mine.py", line 4' in study.message[1].item()
     summary = StudySummary(path)
-    assert (summary.solves, summary.outages, summary.refusals.count) == (3, 2, 0)
+    assert (summary.solves, summary.not_found, summary.infeasible) == (3, 2, 0)
+    assert summary.refusals.count == 0
     assert summary.failures.count == 1 and study.message[1].item() in summary.failures.first
 
 

@@ -81,8 +81,8 @@ def first_page(
 ) -> str:
     """The page as HTML."""
     runs = [
-        (study.name, study.solves, study.outages, study.failures.count, f"{study.cpu_seconds:,.0f}")
-        for study in map(StudySummary, study_files)
+        (s.name, s.solves, s.infeasible, s.not_found, s.failures.count, f"{s.cpu_seconds:,.0f}")
+        for s in map(StudySummary, study_files)
     ]
     defaults = default_settings()
     settings = [
@@ -97,7 +97,7 @@ def first_page(
         _figures(pictures),
         _claims(claims_file, claims_wanted),
         "<h2>Run times</h2>",
-        _table(("Study", "Solves", "Outages", "Failed", "CPU seconds"), runs),
+        _table(("Study", "Solves", "Infeasible", "None found", "Failed", "CPU seconds"), runs),
         "<p>A solve that several studies share is run once, and counted in each.</p>",
         f"<h2>Settings</h2><pre>{_escaped(config)}</pre>",
         "<details><summary>The default of each setting that this config does not name</summary>",

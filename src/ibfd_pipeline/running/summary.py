@@ -10,7 +10,7 @@ import pandas as pd
 
 from ibfd_pipeline.algorithms.registry import DOUBT
 from ibfd_pipeline.analysis.claims.table import coverage_in_words
-from ibfd_pipeline.results.reader import Results, SweepPoint, is_outage, open_results
+from ibfd_pipeline.results.reader import Results, SweepPoint, open_results
 from ibfd_pipeline.running.results_table import PeakMeans, named, results_table
 from ibfd_pipeline.study.config.parsing import Config
 
@@ -22,7 +22,8 @@ class StudySummary:
         with open_results(path) as study:
             status = study["peak_status"]
             self.name, self.solves = study.dataset.attrs["study"], status.size
-            self.outages = int(is_outage(status).sum())
+            self.infeasible = int((status == "infeasible").sum())
+            self.not_found = int((status == "not_found").sum())
             self.cpu_seconds = float(np.nansum(study["cpu_seconds"]))
             #: The solves with a failed point, and those with a refused candidate.
             self.failures, self.refusals = (
