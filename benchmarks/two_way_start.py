@@ -7,7 +7,7 @@ from benchmarks.measuring import heading, row, solved
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.runs import Runner
 from ibfd_pipeline.algorithms.mm.start import plain_starts
-from ibfd_pipeline.analysis import statistics
+from ibfd_pipeline.figures import statistics
 
 
 def from_both_directions(problem: ibfd.Problem):

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from helpers import ROOT, SMALL, run_in_process
 
-from ibfd_pipeline.analysis.figures.render import render_figure
+from ibfd_pipeline.figures.render import render_figure
 from ibfd_pipeline.io.documents import read_document
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pages import table
 
-from ibfd_pipeline.analysis import statistics
+from ibfd_pipeline.figures import statistics
 
 #: What each solve maximises. Under the sum rate, it is the energy efficiency.
 OPTIMISED = "peak_utility_efficiency"

@@ -6,8 +6,8 @@ import pandas as pd
 import xarray as xr
 from pages import table
 
-from ibfd_pipeline.analysis import statistics
-from ibfd_pipeline.analysis.claims.table import ours_in_words
+from ibfd_pipeline.figures import statistics
+from ibfd_pipeline.figures.claims.table import ours_in_words
 
 
 def claims_table(file: Path) -> str:

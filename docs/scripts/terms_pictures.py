@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch, Rectangle
 
-from ibfd_pipeline.analysis.figures.theme import theme
+from ibfd_pipeline.figures.drawing.theme import theme
 
 DOWN, UP, LEAK, GREY = "C0", "C2", "C1", "0.5"
 #: An example for each mode: the downlink user and the uplink user of six subchannels, or a dot.

@@ -15,12 +15,13 @@ from ibfd_pipeline.errors import InputError
 
 if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Candidate, Problem
-    from ibfd_pipeline.analysis.comparing import compare
-    from ibfd_pipeline.analysis.plotting import plot
     from ibfd_pipeline.channels.draw import draw_channels
     from ibfd_pipeline.channels.interference import interference_channel
-    from ibfd_pipeline.running.notebooks import run_study
-    from ibfd_pipeline.solving import evaluate, solve
+    from ibfd_pipeline.figures.comparing import compare
+    from ibfd_pipeline.figures.plotting import plot
+    from ibfd_pipeline.solving.evaluate import evaluate
+    from ibfd_pipeline.solving.solve import solve
+    from ibfd_pipeline.study.run_study import run_study
 
 __all__ = [
     "Candidate",
@@ -48,13 +49,13 @@ if Path("mosek").is_dir() and not getattr(find_spec("mosek"), "origin", None):
 _HOMES = {
     "Candidate": "algorithms.problem",
     "Problem": "algorithms.problem",
-    "compare": "analysis.comparing",
+    "compare": "figures.comparing",
     "draw_channels": "channels.draw",
-    "evaluate": "solving",
+    "evaluate": "solving.evaluate",
     "interference_channel": "channels.interference",
-    "plot": "analysis.plotting",
-    "run_study": "running.notebooks",
-    "solve": "solving",
+    "plot": "figures.plotting",
+    "run_study": "study.run_study",
+    "solve": "solving.solve",
 }
 
 

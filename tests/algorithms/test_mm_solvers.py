@@ -49,7 +49,7 @@ def server(monkeypatch):
     mosek = SimpleNamespace(Env=environment, Error=BusyError, boundkey=MagicMock(), __spec__=True)
     monkeypatch.setitem(sys.modules, "mosek", mosek)
 
-    monkeypatch.setattr("ibfd_pipeline.solving._versions", lambda with_mosek: "{}")
+    monkeypatch.setattr("ibfd_pipeline.solving.solve._versions", lambda with_mosek: "{}")
     state.forget = forget
     forget()
     yield state

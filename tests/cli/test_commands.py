@@ -187,7 +187,7 @@ def test_a_dataset_of_a_later_release_is_refused(command, study):
 def test_an_exception_in_an_algorithm_shows_the_users_own_traceback(command):
     Path("broken.py").write_text("def allocate(problem):\n    yield 1 / 0\n")
     output = command("solve", "--set", "algorithm=broken:allocate", status=1)
-    assert "yield 1 / 0" in output and "solving.py" not in output
+    assert "yield 1 / 0" in output and "solve.py" not in output
 
 
 def test_init_keeps_what_is_there(command):

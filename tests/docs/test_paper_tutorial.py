@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, run_in_process
 
-from ibfd_pipeline.analysis.figures.render import render_figure
+from ibfd_pipeline.figures.render import render_figure
 from ibfd_pipeline.io.documents import parse_document
 
 TEXT = (ROOT / "docs/tutorials/paper.md").read_text(encoding="utf-8")

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ibfd_pipeline import InputError
+from ibfd_pipeline.figures.spec import FigureSpec, read_figure
+from ibfd_pipeline.figures.variables import QUANTITIES
 from ibfd_pipeline.io.documents import parse_document
 from ibfd_pipeline.results.layout import STORED
-from ibfd_pipeline.study.config.figure_spec import FigureSpec, read_figure
-from ibfd_pipeline.study.config.figure_variables import QUANTITIES
 from ibfd_pipeline.study.config.schema import schema_text
 
 SWEEP = {"si_db": [-110, -70], "algorithm": ["mm", "colgen"]}

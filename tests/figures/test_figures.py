@@ -8,8 +8,8 @@ from helpers import SMALL, run_in_process
 from scipy import stats
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.analysis.figures.render import render_figure
-from ibfd_pipeline.study.config.figure_catalog import FIGURES
+from ibfd_pipeline.figures.catalog import FIGURES
+from ibfd_pipeline.figures.render import render_figure
 
 AWKWARD = r"=1+1 $\bad{$ <b>"
 

@@ -7,8 +7,8 @@ import subprocess
 import pytest
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.analysis.figures.latex import number_cell
-from ibfd_pipeline.analysis.figures.latex_text import escaped
+from ibfd_pipeline.figures.latex import number_cell
+from ibfd_pipeline.figures.latex_text import escaped
 
 LABELS = [r"[a] 5% & $x$ #1 \input{no} ~^_", '*b <|> -- "c" é\nΔ ≥ −10⁻³']
 #: Latin letters, also Romanian and Vietnamese ones; Greek letters, also as symbols and from a

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.analysis.figures.render import draw_page
-from ibfd_pipeline.study.config.figure_spec import figure_spec
+from ibfd_pipeline.figures.render import draw_page
+from ibfd_pipeline.figures.spec import figure_spec
 
 PEAK = "peak_energy_efficiency"
 MEANS = {"x": "si_db", "y": PEAK}

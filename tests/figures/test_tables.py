@@ -6,7 +6,7 @@ import pytest
 from helpers import study_of, write_made_up
 from numpy import nan
 
-from ibfd_pipeline.analysis.figures.render import render_figure
+from ibfd_pipeline.figures.render import render_figure
 
 #: The 97.5% quantile of Student's t with 2 degrees of freedom.
 T_2 = 4.302653

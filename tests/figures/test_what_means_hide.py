@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.analysis.figures.render import draw_page
-from ibfd_pipeline.study.config.figure_spec import figure_spec
+from ibfd_pipeline.figures.render import draw_page
+from ibfd_pipeline.figures.spec import figure_spec
 
 PEAK = "peak_energy_efficiency"
 MEANS = {"x": "si_db", "y": PEAK}

@@ -11,8 +11,8 @@ import xarray as xr
 from scipy.io import loadmat
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.analysis.figures.render import render_figure
 from ibfd_pipeline.cli import main
+from ibfd_pipeline.figures.render import render_figure
 from ibfd_pipeline.io.documents import read_document
 from ibfd_pipeline.model.allocation import ALLOCATION
 from ibfd_pipeline.results.identity import identity

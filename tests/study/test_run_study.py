@@ -17,7 +17,7 @@ import xarray as xr
 from helpers import SMALL, numbers, run_in_process
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.study.config.arguments import parse_arguments
+from ibfd_pipeline.study.arguments import parse_arguments
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 
 pytestmark = pytest.mark.usefixtures("folder")

@@ -101,7 +101,7 @@ def test_editing_a_figure_draws_it_again_and_installing_again_does_nothing(folde
     monkeypatch.setenv("PYTHONPATH", str(folder / "src"))
     write_config(1, [-70], figures=["convergence", "network"])
     ibfd_command("run", "results")
-    with Path("src/ibfd_pipeline/analysis/figures/network.py").open("a") as module:
+    with Path("src/ibfd_pipeline/figures/kinds/network.py").open("a") as module:
         module.write("EDITED = True\n")
     files = [*Path("results/figures").glob("*/*.png"), *job_times()]
     before = [path.stat().st_mtime_ns for path in files]

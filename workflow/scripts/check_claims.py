@@ -1,4 +1,4 @@
-from ibfd_pipeline.analysis.claims.table import check_claims
+from ibfd_pipeline.figures.claims.table import check_claims
 from ibfd_pipeline.io.spreadsheets import write_csv
 from ibfd_pipeline.running.scripts import logged
 

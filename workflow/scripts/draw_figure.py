@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 from urllib.parse import unquote
 
-from ibfd_pipeline.analysis.figures.render import render_figure
+from ibfd_pipeline.figures.render import render_figure
 from ibfd_pipeline.running.outputs import note_written
 from ibfd_pipeline.running.scripts import logged
 

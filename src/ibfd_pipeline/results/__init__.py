@@ -1,1 +1,1 @@
-"""From an algorithm's candidates to a result."""
+"""Stored results and studies: opening, verifying and exporting them."""

@@ -16,9 +16,9 @@ from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
 from ibfd_pipeline.model.scoring import PEAK_SCORES, SCORES, TOLERANCE, Score, score
-from ibfd_pipeline.results.dataset import PLANNED
 from ibfd_pipeline.results.reader import Record
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, SIZES, decode_settings, parse_settings
+from ibfd_pipeline.solving.dataset import PLANNED
 
 #: Scores differ by less than this share between machines.
 _SCORE_TOLERANCE = 1e-9

@@ -15,8 +15,8 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from ibfd_pipeline.analysis.claims.table import coverage_in_words, ours_in_words, papers_in_words
-from ibfd_pipeline.analysis.claims.verdicts import Verdict
+from ibfd_pipeline.figures.claims.table import coverage_in_words, ours_in_words, papers_in_words
+from ibfd_pipeline.figures.claims.verdicts import Verdict
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.running import (
     PAGE_VARIABLE,

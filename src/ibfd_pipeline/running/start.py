@@ -12,6 +12,8 @@ from ibfd_pipeline.algorithms.user import own_traceback
 from ibfd_pipeline.channels.sources import showing_sizes
 from ibfd_pipeline.digests import code_digest
 from ibfd_pipeline.errors import InputError, plain_warnings
+from ibfd_pipeline.figures.spec import SUFFIXES, FigureSpec
+from ibfd_pipeline.figures.style import style_digests
 from ibfd_pipeline.io.files import check_not_inputs, write_if_changed
 from ibfd_pipeline.running import (
     HEADLESS,
@@ -26,8 +28,6 @@ from ibfd_pipeline.running import (
 )
 from ibfd_pipeline.running.configs import has_studies, take_config
 from ibfd_pipeline.running.outputs import Inventory, check_is_study, sidecar
-from ibfd_pipeline.study.config.figure_spec import SUFFIXES, FigureSpec
-from ibfd_pipeline.study.config.figure_style import style_digests
 from ibfd_pipeline.study.config.parsing import Config, parse_config
 from ibfd_pipeline.study.jobs.plan import Plan, plan_file, write_plans
 from ibfd_pipeline.study.jobs.tasks import input_files
@@ -156,14 +156,14 @@ def _check_outputs(run: Run, inputs: list[str]) -> None:
 
 def _write_recipes(run: Run) -> None:
     """Snakemake keeps a rule's `params` in .snakemake/, and without it would miss their change."""
-    claims_code = code_digest("ibfd_pipeline.analysis.claims.table")
+    claims_code = code_digest("ibfd_pipeline.figures.claims.table")
     recipes: dict[str, list[Any]] = {
         "claims.csv": [run.study_files, run.config.claims, claims_code],
         "report.html": [run.document, code_digest("ibfd_pipeline.running.report")],
     }
     for study in run.config.studies:
         for name, figure in study.figures.items():
-            code = code_digest("ibfd_pipeline.analysis.figures.render", figure.drawn_by[0])
+            code = code_digest("ibfd_pipeline.figures.render", figure.drawn_by[0])
             recipe = [figure.as_json(), style_digests(figure.style), code]
             recipes[f"figures/{study.name}/{name}"] = recipe
     for name, recipe in recipes.items():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ibfd_pipeline.algorithms.registry import DOUBT
-from ibfd_pipeline.analysis.claims.table import coverage_in_words
+from ibfd_pipeline.figures.claims.table import coverage_in_words
 from ibfd_pipeline.results.reader import Results, SweepPoint, open_results
 from ibfd_pipeline.running.results_table import PeakMeans, named, results_table
 from ibfd_pipeline.study.config.parsing import Config

@@ -348,3 +348,15 @@ def check_network_size(cells: int, users: int, subchannels: int) -> None:
             f"users: {cells} cells, {users} users and {subchannels} subchannels make {gains:,} "
             f"gains, above the limit of {MAX_GAINS:,}. Use fewer users or subchannels."
         )
+
+
+def is_setting(key: str) -> bool:
+    """Whether a swept key is a setting or an option, and not a name of the user's own."""
+    return key.partition(".")[0] in Settings.model_fields
+
+
+def unit_of(key: str) -> str:
+    """The unit of a swept key; empty if it has none."""
+    key = key.removeprefix("assumed.")
+    extra = Settings.model_fields[key].json_schema_extra if key in Settings.model_fields else None
+    return str(extra.get("unit", "")) if isinstance(extra, dict) else ""

@@ -10,9 +10,9 @@ from ibfd_pipeline.algorithms.registry import built_in, check_solver, load_algor
 from ibfd_pipeline.channels.sources import check_source
 from ibfd_pipeline.channels.user_code import load_channel_model
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.figures.checks import Outline, check_figures
+from ibfd_pipeline.figures.spec import FigureSpec
 from ibfd_pipeline.settings import Settings
-from ibfd_pipeline.study.config.figure_checks import Outline, check_figures
-from ibfd_pipeline.study.config.figure_spec import FigureSpec
 from ibfd_pipeline.study.config.idle import check_all_hold, without_idle_parameters
 from ibfd_pipeline.study.config.shape import ConfigFile, StudySection
 from ibfd_pipeline.study.config.sweeps import Layer, at_place, at_setting, settings_at_points

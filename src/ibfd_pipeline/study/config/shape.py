@@ -12,13 +12,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.figures.catalog import FIGURES
+from ibfd_pipeline.figures.spec import FigureSpec, read_figure
 from ibfd_pipeline.io.files import check_folder
 from ibfd_pipeline.io.values import describe, to_flag, to_integer
 from ibfd_pipeline.settings import Settings, fields
 from ibfd_pipeline.settings.fields import reads, setting
-from ibfd_pipeline.study.config.figure_catalog import FIGURES
-from ibfd_pipeline.study.config.figure_spec import FigureSpec, read_figure
-from ibfd_pipeline.study.config.section import Section
+from ibfd_pipeline.settings.section import Section
 from ibfd_pipeline.study.config.sweeps import Axis, read_settings, read_sweep
 
 MAX_SEEDS = 1_000_000

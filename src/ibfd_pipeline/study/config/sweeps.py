@@ -18,7 +18,7 @@ from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.io.variable_names import is_taken
 from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import Settings, parse_settings
-from ibfd_pipeline.settings.model import NESTED
+from ibfd_pipeline.settings.model import NESTED, is_setting, unit_of
 from ibfd_pipeline.settings.parsing import check_name, parse_setting
 
 MAX_POINTS = 100_000
@@ -117,18 +117,6 @@ def read_sweep(given: Any) -> dict[str, Axis]:
             if (other := swept_by.setdefault(name, key)) != key:
                 raise InputError(f"{key}: {name} is swept by {other} too. Remove one of them.")
     return axes
-
-
-def is_setting(key: str) -> bool:
-    """Whether a swept key is a setting or an option, and not a name of the user's own."""
-    return key.partition(".")[0] in Settings.model_fields
-
-
-def unit_of(key: str) -> str:
-    """The unit of a swept key; empty if it has none."""
-    key = key.removeprefix("assumed.")
-    extra = Settings.model_fields[key].json_schema_extra if key in Settings.model_fields else None
-    return str(extra.get("unit", "")) if isinstance(extra, dict) else ""
 
 
 def _read_axis(key: str, given: Any) -> Axis:

@@ -24,7 +24,7 @@ from ibfd_pipeline.errors import InputError, InputWarning
 from ibfd_pipeline.io.netcdf import open_dataset
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.settings import SIZES, parse_settings
-from ibfd_pipeline.solving import failed_result, solve
+from ibfd_pipeline.solving.solve import failed_result, solve
 from ibfd_pipeline.study.jobs.file_audit import ABSENT, FileUse, audited
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 from ibfd_pipeline.study.jobs.job_files import is_intact, write_job

@@ -1,1 +1,0 @@
-"""Figures of a study, each with the numbers in it."""

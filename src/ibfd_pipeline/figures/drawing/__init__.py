@@ -1,0 +1,1 @@
+"""What all figures are drawn with: the page, its curves, marks and theme."""

@@ -1,0 +1,128 @@
+"""What figures are made of. Each mark draws rows of the table that becomes the figure's CSV."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from ibfd_pipeline.figures.drawing.curves import Style
+from ibfd_pipeline.figures.drawing.page import Page
+from ibfd_pipeline.figures.drawing.theme import ink
+from ibfd_pipeline.figures.table import AGAINST_OUTAGE, CUTS, UNSOLVED, USER_OUTAGE
+from ibfd_pipeline.figures.variables import is_share
+from ibfd_pipeline.io.variable_names import VARIABLES
+
+XValues = Sequence[float] | np.ndarray
+
+_MAX_MARKERS = 20
+_RING = {"linestyle": "", "markersize": 9, "markerfacecolor": "none", "markeredgewidth": 0.6}
+_CEILING = {"linestyle": "", "markersize": 9, "markeredgewidth": 0.9, "zorder": 5}
+
+
+def line(page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, y: str, style: Style) -> None:
+    """The column `y` as a line in its 95% band. It has a gap where no seed is solved."""
+    xs, ys = np.asarray(x, dtype=float), rows[y].to_numpy(float)
+    solved = ~np.isnan(ys)
+    if page.spec.bands:
+        ax.fill_between(xs, *_interval(rows, y), color=style.colour, alpha=0.13, linewidth=0)
+    for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(solved)) + 1):
+        if len(part) == 1:
+            error_bars(page, ax, xs[part], rows.iloc[part], y, style)
+        elif solved[part].any():
+            look = style.keywords(markevery=math.ceil(len(part) / _MAX_MARKERS), legend=False)
+            sns.lineplot(x=xs[part], y=ys[part], estimator=None, sort=False, ax=ax, **look)
+
+
+def error_bars(
+    page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, y: str, style: Style, **look: Any
+) -> None:
+    """The column `y` as markers, each with a bar for its 95% interval."""
+    if page.spec.bands:
+        ax.vlines(x, *_interval(rows, y), color=style.colour, linewidth=0.7)
+    ax.plot(x, rows[y].to_numpy(), **style.keywords(linestyle="", zorder=4, **look))
+
+
+def peak(page: Page, ax: Axes, x: float, row: pd.DataFrame, y: str, style: Style) -> None:
+    """The most efficient point of a front, as a star."""
+    error_bars(page, ax, [x], row, y, style, **star())
+    page.marks["Peak"] = Style("0.6").keywords(linestyle="", **star())
+
+
+def star() -> dict[str, Any]:
+    """The keywords that make a curve's marker a star."""
+    return {"marker": "*", "markersize": 8, "markeredgecolor": ink(), "markeredgewidth": 0.4}
+
+
+def horizontal_line(
+    page: Page, ax: Axes, row: pd.DataFrame, y: str, style: Style, *, band: bool = True
+) -> None:
+    """One value as a horizontal line across the panel."""
+    if np.isfinite(value := row[y].item()):
+        # Markers at the edges tell the line from others in greyscale.
+        ax.axhline(value, 0.015, 0.985, **style.keywords())
+        low, high = (edge.item() for edge in _interval(row, y))
+        if band and page.spec.bands and np.isfinite(low):
+            ax.axhspan(low, high, color=style.colour, alpha=0.07, linewidth=0)
+
+
+def ceiling(page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, style: Style) -> None:
+    """The upper bound in the column `ceiling`, if any, as flat markers.
+
+    Nothing is proven between them, and a line there could pass below a result.
+    """
+    if "ceiling" in rows and rows["ceiling"].notna().any():
+        ax.plot(x, rows["ceiling"].to_numpy(), **Style(style.colour, "_").keywords(**_CEILING))
+        page.marks["Certified ceiling"] = Style(ink(), "_").keywords(**_CEILING)
+
+
+def flag_seeds(page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, y: str) -> None:
+    """A ring around each mean that leaves seeds out, and a square where the clock cut a solve."""
+    is_partial = rows["solved_seeds"] < rows["seeds"]
+    flags = {
+        "Some seeds unsolved": ("o", is_partial & rows[list(UNSOLVED.values())].any(axis=1)),
+        "Some solves cut by the clock": ("s", rows.filter(CUTS).any(axis=1)),
+    }
+    for name, (marker, applies) in flags.items():
+        if (where := (applies & rows[y].notna()).to_numpy()).any():
+            page.marks[name] = look = Style("firebrick", marker).keywords(**_RING)
+            ax.plot(np.asarray(x)[where], rows[y].to_numpy()[where], zorder=6, **look)
+
+
+def user_outage(
+    page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, style: Style, **look: Any
+) -> None:
+    """The users in outage at each mean, for the panel below; of a gain, on both of its sides."""
+    xs = np.asarray(x, dtype=float)
+    if USER_OUTAGE in rows:
+        page.outages[ax].append((xs, rows[USER_OUTAGE].to_numpy(float), style.keywords(**look)))
+    if AGAINST_OUTAGE in rows and (rows[AGAINST_OUTAGE] > 0).any():
+        against = {"marker": "x", "linestyle": "", "markersize": 4.5, "zorder": 3}
+        shares = rows[AGAINST_OUTAGE].to_numpy(float)
+        page.outages[ax].append((xs, shares, Style(style.colour).keywords(**against)))
+        page.marks["Outage of the reference"] = Style(ink()).keywords(**against)
+
+
+def say_if_empty(ax: Axes, text: str = "No seed is solved") -> None:
+    """Write into a panel without data why it has none."""
+    if not any(np.isfinite(np.asarray(line.get_ydata(), dtype=float)).any() for line in ax.lines):
+        ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center")
+
+
+def _interval(rows: pd.DataFrame, y: str) -> tuple[np.ndarray, np.ndarray]:
+    """The interval of the column `y`, cut to the values that are possible."""
+    low, high = (rows[f"{y}_{end}"].to_numpy().clip(*_possible(y)) for end in ("low", "high"))
+    return np.minimum(low, rows[y].to_numpy()), np.maximum(high, rows[y].to_numpy())
+
+
+def _possible(column: str) -> tuple[float, float]:
+    name = column.removeprefix("peak_")
+    if name == "gain":
+        return -1, math.inf
+    is_signed = name.endswith(("_db", "_x_m", "_y_m", "trace_objective"))
+    if is_signed or not {name, column} & VARIABLES.keys():
+        return -math.inf, math.inf
+    return 0, 1 if is_share(name) or name.startswith("fairness") else math.inf

@@ -1,0 +1,104 @@
+"""A figure of the user's choice: the mean of `y`, or its gain, against a key or a variable."""
+
+from functools import partial
+
+import numpy as np
+
+from ibfd_pipeline.figures import table
+from ibfd_pipeline.figures.drawing import marks
+from ibfd_pipeline.figures.drawing.along_key import draw_along_key
+from ibfd_pipeline.figures.drawing.axis import HorizontalAxis
+from ibfd_pipeline.figures.drawing.curves import Curve, group_curves
+from ibfd_pipeline.figures.drawing.page import Page, Panels
+from ibfd_pipeline.figures.drawing.theme import ink
+from ibfd_pipeline.figures.quantity import Quantity, compared_slices
+from ibfd_pipeline.figures.selection import Selection, Slice
+from ibfd_pipeline.figures.table import Row
+from ibfd_pipeline.figures.wording import in_sentence, percent_tick
+
+_TARGET = "Target (bit/s/Hz)"
+
+
+def means(shown: Selection) -> Page:
+    """A curve for each combination of the keys other than the one that it runs along."""
+    spec, reduce = shown.spec, shown.spec.reduce or "mean"
+    y = Quantity(shown, str(spec.y), reduce)
+    x = None if spec.x in shown.keys else Quantity(shown, str(spec.x), reduce)
+    column = "gain" if spec.gain_over else y.name
+    curves = group_curves(shown, compared_slices(shown), shown.along)
+    page, panels = Page.with_panels(shown, curves, y.shown_as)
+    heading = spec.ylabel or y.shown_as
+    how = {"scale": 100} if spec.gain_over else {}
+    heading += " (%)" * bool(spec.gain_over and "%" not in heading)
+
+    if x:
+        for curve in curves:
+            _against_variable(page, panels, curve, x, y, column, heading, how)
+    else:
+        axis = HorizontalAxis(shown, curves)
+        for curve in curves:
+            row_of = partial(_row, None, y, column)
+            rows = draw_along_key(page, panels[curve.panel], axis, curve, row_of, column)
+            page.tabulate(curve, axis.places(curve), rows, column, heading, **how)
+            if "target" in rows:
+                page.tabulate(curve, axis.places(curve), rows, "target", _TARGET, marked=False)
+        for ax in panels.values():
+            axis.apply(page, ax)
+    for ax in panels.values():
+        marks.say_if_empty(ax, "No seed has a value")
+        if spec.gain_over:
+            ax.axhline(0, color=ink(), linewidth=0.6, zorder=1.9)
+        if spec.gain_over or (y.is_share and spec.yscale != "log"):
+            ax.yaxis.set_major_formatter(percent_tick)
+    against = x.words if x else shown.wording.key_name(str(spec.x))
+    page.description = f"{y.description}, against {in_sentence(against)}."
+    page.say_means(gain=bool(spec.gain_over))
+    if y.is_front and not x:
+        page.say_targets(shown.points)
+    return page
+
+
+def _against_variable(
+    page: Page,
+    panels: Panels,
+    curve: Curve,
+    x: Quantity,
+    y: Quantity,
+    column: str,
+    heading: str,
+    how: dict[str, int],
+) -> None:
+    """Both means at each point, joined in the order of the key that the curve runs along."""
+    along, wording, ax = page.shown.along, page.shown.wording, panels[curve.panel]
+    points = sorted(curve.points, key=lambda point: point.labels.get(along or "", 0))
+    labels = [curve.labels | ({along: point.labels[along]} if along else {}) for point in points]
+    rows = page.table.add([_row(x, y, column, point) for point in points], labels)  # type: ignore[arg-type]
+    xs = rows[x.name].to_numpy()
+    marks.line(page, ax, xs, rows, column, curve.style)
+    marks.flag_seeds(page, ax, xs, rows, column)
+    if not any(one.name.endswith(table.USER_OUTAGE) for one in (x, y)):
+        marks.user_outage(page, ax, xs, rows, curve.style)
+    page.add_curve(curve, line=bool(along))
+    ax.set_xlabel(x.label)
+    places = [wording.tick_label(along, one[along]) if along else "" for one in labels]
+    page.tabulate(curve, places, rows, column, heading, **how)
+    page.tabulate(curve, places, rows, x.name, page.spec.xlabel or x.label, marked=False)
+    if along:
+        page.latex.places = wording.axis_label(along)
+        page.notes.append(f"Each curve runs along the {in_sentence(wording.key_name(along))}.")
+
+
+def _row(x: Quantity | None, y: Quantity, column: str, point: Slice) -> Row:
+    """The means over the seeds that have every number of this row."""
+    shown = y.shown
+    sides = [y.values(point)[:, 0]]
+    sides += [y.values(shown.reference(point))[:, 0]] if shown.spec.gain_over else []
+    xs = [x.values(point)[:, 0]] if x else []
+    used = np.isfinite([*sides, *xs]).all(axis=0)
+    row = table.interval(x.name, x.mean(point, used)) if x else {}
+    if shown.spec.gain_over:
+        row["against"] = shown.wording.full_name(shown.spec.gain_over)
+        row |= table.interval(column, y.gain(point, used))
+    else:
+        row |= table.interval(column, y.mean(point, used))
+    return row | y.seed_columns(point, used)

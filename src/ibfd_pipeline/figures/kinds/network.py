@@ -1,0 +1,190 @@
+"""`network`: a map of one seed with its association, and each resource block's user and power."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+
+from ibfd_pipeline.figures.drawing.page import TWO_COLUMNS, Page
+from ibfd_pipeline.figures.drawing.theme import ink
+from ibfd_pipeline.figures.efficiency import Efficiency
+from ibfd_pipeline.figures.latex import number_cell
+from ibfd_pipeline.figures.selection import Selection
+from ibfd_pipeline.figures.table import USER_OUTAGE
+from ibfd_pipeline.figures.wording import percent
+from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.settings import SIZES, Settings
+
+_DIRECTIONS = {"dl": "downlink", "ul": "uplink"}
+_POSITIONS = [f"{node}_{axis}_m" for node in ("bs", "user") for axis in "xy"]
+_COLUMNS = ["bs", "subchannel", "direction", "user", "power_w", "power_dbm"]
+_MAX_NUMBERED_USERS = 60
+_COLOURS = "crest"
+_CUT = "The clock cut this solve short."
+_UNSOLVED = {
+    "infeasible": "proven infeasible",
+    "not_found": "no allocation was found",
+    "failed": "failed",
+    "": "not run",
+}
+
+
+def network(shown: Selection) -> Page:
+    """The peak of the first point of the sweep that has one, on its first solved seed."""
+    shown.study.check_whole(*SIZES.values())
+    solved = (point for point in shown.points if point.has("peak_energy_efficiency"))
+    point = next(solved, shown.points[0])
+    index = int(np.argmax(point["peak_status"] == "solved"))
+    s = point.settings
+    result = point.select(seed=index, **{dim: slice(s[size]) for size, dim in SIZES.items()})
+    for name in (*ALLOCATION, "rate_dl", "rate_ul"):
+        shown.study.array(f"peak_{name}")
+    links = _links(result)
+    has_positions = all(name in result and result[name].notnull().all() for name in _POSITIONS)
+
+    page = Page(shown, TWO_COLUMNS, float(np.clip(0.9 + 0.3 * s.cells, 2.7, 8)))
+    if has_positions:
+        left, right = page.figure.subplots(1, 2, width_ratios=(1, 2))
+        _draw_map(page, left, result, links, s)
+    else:
+        right = page.figure.subplots()
+        page.notes.append("The channels come without positions, so there is no map.")
+    _draw_resource_blocks(page, right, links, s)
+    page.panels = [right]
+    efficiency, seed = Efficiency.of([point]), shown.study.seeds[index]
+    value, outage = (point[f"peak_{name}"][index] for name in (efficiency.name, USER_OUTAGE))
+    outcome = f"the {efficiency.words} is {value:.4g} bit/J/Hz"
+    outcome = _UNSOLVED.get(point["peak_status"][index], outcome)
+    outcome += f", with {percent(outage)} of the users in outage" if outage > 0 else ""
+    free = {key: x for key, x in point.labels.items() if key not in shown.wording.fixed}
+    name = ", ".join(filter(None, [f"Seed {seed}", shown.wording.full_name(free)]))
+    page.description = f"{efficiency.caption(shown)} {name}: {outcome}."
+    if point.was_cut[index]:
+        page.notes.insert(0, _CUT)
+        page.latex.footnotes[_CUT] = None
+        right.set_title("Cut by the clock")
+    page.solves = [(point, slice(index, index + 1))]
+    _tabulate(page, result, links, s)
+
+    links.insert(0, "seed", seed)
+    links["stopped_by"] = point["stopped_by"][index]
+    for name in _POSITIONS if has_positions else []:
+        links[name] = result[name].values[links[name.partition("_")[0]].to_numpy(int)]
+    page.table.add(links, [point.labels] * len(links))
+    return page
+
+
+def _tabulate(page: Page, result: xr.Dataset, links: pd.DataFrame, s: Settings) -> None:
+    """A row for each user: its cell, and its resource blocks and rate in each direction."""
+    page.latex.places, page.latex.by_place = "User", True
+    for user in range(s.users):
+        own = links[links["user"] == user]
+        cells = {"Cell": ", ".join(map(str, own["bs"].unique())) or "--"}
+        for way, direction in _DIRECTIONS.items():
+            cells[f"{way.upper()} blocks"] = str((own["direction"] == direction).sum())
+            rate = result[f"peak_rate_{way}"].values[user]
+            cells[f"{way.upper()} rate (bit/s/Hz)"] = number_cell(rate)
+        for column, cell in cells.items():
+            page.latex.add("", column, str(user), cell)
+
+
+def _links(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each link that transmits."""
+    rows = []
+    for way, direction in _DIRECTIONS.items():
+        user, power = (
+            result[f"peak_{what}_{way}"].transpose("bs", "subchannel").values
+            for what in ("user", "power")
+        )
+        rows += [
+            (b, k, direction, int(user[b, k]), power[b, k], 10 * np.log10(power[b, k]) + 30)
+            for b, k in np.argwhere((user >= 0) & (power > 0))
+        ]
+    return pd.DataFrame(sorted(rows), columns=_COLUMNS)
+
+
+def _draw_map(page: Page, ax: Axes, result: xr.Dataset, links: pd.DataFrame, s: Settings) -> None:
+    sites, users = (np.c_[result[f"{n}_x_m"], result[f"{n}_y_m"]] for n in ("bs", "user"))
+    if not (s.positions_file or s.channel_file or s.has_own_channel_model):
+        for site in sites:
+            ax.add_patch(Circle(site, s.cell_radius_m, facecolor="0.5", alpha=0.1, linewidth=0))
+    looks: dict[str, dict] = {
+        "Base station": {"marker": "^", "markersize": 6, "color": ink(), "linestyle": ""},
+        "User": {"marker": "o", "color": "C0", "linestyle": ""},
+        "Association": {"color": "0.45", "linewidth": 0.6, "zorder": 1.8},
+    }
+    for bs, user in links[["bs", "user"]].drop_duplicates().to_numpy():
+        ax.plot(*np.c_[sites[bs], users[user]], **looks["Association"])
+    ax.plot(*sites.T, **looks["Base station"])
+    ax.plot(*users.T, **looks["User"])
+    for nodes, rise, weight in ((sites, -9, "bold"), (users, 3, "normal")):
+        for index, node in enumerate(nodes if len(nodes) <= _MAX_NUMBERED_USERS else ()):
+            offset: dict[str, Any] = {"xytext": (0, rise), "textcoords": "offset points"}
+            ax.annotate(str(index), node, ha="center", size=6, weight=weight, **offset)
+    ax.set(xlabel="x (m)", ylabel="y (m)")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.04)
+    ax.grid(False)
+    page.marks |= looks
+
+
+def _draw_resource_blocks(page: Page, ax: Axes, links: pd.DataFrame, s: Settings) -> None:
+    """Two rows per cell, downlink above uplink: the power as a shade, the user as a number."""
+    dbm = np.full((2 * s.cells, s.subchannels), np.nan)
+    row = 2 * links["bs"].to_numpy(int) + (links["direction"] == "uplink").to_numpy(int)
+    column = links["subchannel"].to_numpy(int)
+    dbm[row, column] = links["power_dbm"]
+    top = links["power_dbm"].max() if len(links) else max(s.by_node("bs_power_max_dbm"))
+    # One link at almost no power must not wash out the shades of the others.
+    bottom = np.clip(links["power_dbm"].min(), top - 50, top - 1) if len(links) else top - 50
+    scale, shades = Normalize(bottom, top), sns.color_palette(_COLOURS, as_cmap=True)
+    numbered = s.subchannels <= 64 and s.cells <= 24
+    sns.heatmap(
+        dbm,
+        vmin=bottom,
+        vmax=top,
+        cmap=shades,
+        cbar=False,
+        linewidths=0.3 * numbered,
+        xticklabels=False,
+        yticklabels=False,
+        rasterized=not numbered,
+        ax=ax,
+    )
+    page.figure.colorbar(
+        ScalarMappable(scale, shades),
+        ax=ax,
+        label="Transmit power (dBm)",
+        pad=0.02,
+        extend="min" if (links["power_dbm"] < bottom).any() else "neither",
+    )
+    digits = len(str(s.users - 1))
+    size = min(7, 350 / s.subchannels / max(digits, 2))
+    for r, k, user in zip(row, column, links["user"], strict=True) if numbered else ():
+        colour = "white" if scale(dbm[r, k]) > 0.4 else "black"
+        # Neighbours stand at two heights, or 1, 11, 1 would read as one number.
+        y = r + 0.52 + 0.2 * (-1) ** (k + 1) * (digits > 1 and s.subchannels > 16)
+        ax.text(k + 0.5, y, str(user), ha="center", va="center", size=size, color=colour)
+    ax.hlines(2 * np.arange(s.cells + 1), 0, s.subchannels, color="black", linewidth=0.6)
+    locator = MaxNLocator(8, integer=True, steps=[1, 2, 4, 8, 10])
+    ticks = np.array(locator.tick_values(0, s.subchannels))
+    ticks = ticks[(ticks >= 0) & (ticks < s.subchannels) & (ticks % 1 == 0)].astype(int)
+    ax.set_xticks(ticks + 0.5, map(str, ticks))
+    cells = range(0, s.cells, -(-s.cells // 24))
+    if s.cells <= 24:
+        names = [f"{cell} {way.upper()}" for cell in cells for way in _DIRECTIONS]
+        ax.set_yticks(np.arange(2 * s.cells) + 0.5, names, rotation=0)
+    else:
+        ax.set_yticks(2 * np.array(cells) + 1, map(str, cells), rotation=0)
+    ax.set(xlabel="Subchannel", ylabel="Cell and direction")
+    ax.grid(False)
+    note = "Each cell has its downlink (DL) above its uplink (UL). "
+    note += "The numbers give" if numbered else "The CSV gives"
+    page.notes.append(f"{note} the user of each resource block.")

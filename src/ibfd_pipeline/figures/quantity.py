@@ -1,0 +1,116 @@
+"""The variable of a figure of the user's choice: its numbers by seed, and its name."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.figures import statistics, table, targets
+from ibfd_pipeline.figures.selection import Selection, Slice
+from ibfd_pipeline.figures.statistics import Estimate
+from ibfd_pipeline.figures.table import Row
+from ibfd_pipeline.figures.variables import is_always_zero, is_share
+from ibfd_pipeline.figures.wording import in_sentence, variable_name, with_unit
+from ibfd_pipeline.io.variable_names import name_in_study
+from ibfd_pipeline.results.layout import is_along_front
+from ibfd_pipeline.results.reader import SweepPoint
+
+_PLURALS = {"user": "users", "bs": "cells", "subchannel": "subchannels"}
+_REDUCTIONS = {"mean": "mean", "sum": "sum", "min": "least", "max": "greatest"}
+
+
+def compared_slices(shown: Selection) -> list[Slice]:
+    """The selected slices, without the curves that would show a gain over themselves."""
+    over, slices = shown.spec.gain_over, shown.slices()
+    if not over or shown.along in over:
+        return slices
+    return [one for one in slices if not over.items() <= one.labels.items()]
+
+
+def mean_of(share: str, point: SweepPoint, values: FloatArray) -> Estimate:
+    """The mean of a share. Where the settings rule it out, no rare network can raise it."""
+    is_certain = is_always_zero(share, point.settings)
+    return statistics.mean(values) if is_certain else statistics.share(values)
+
+
+class Quantity:
+    """A variable, with each seed's users, cells or subchannels reduced to one number or kept."""
+
+    def __init__(self, shown: Selection, name: str, reduce: str | None) -> None:
+        self.shown, self.name, self._reduce = shown, name, reduce
+        attributes = shown.attributes(name)
+        self.unit = "" if (unit := str(attributes.get("units", ""))) == "1" else unit
+        self.words = variable_name(name, attributes.get("long_name"))
+        fixed = (*shown.own_keys, *shown.wording.fixed)
+        rest = [_PLURALS.get(dim, dim) for dim in shown.dimensions(name) if dim not in fixed]
+        #: What a seed has several values for, as in 'cells and subchannels'.
+        self.over = " and ".join(rest)
+        if reduce and rest:
+            self.words += f", {_REDUCTIONS[reduce]} over {self.over}"
+        self.is_front = is_along_front(name) or "delta" in shown.dimensions(name)
+        # The point of a front that the variable belongs to, or else the peak.
+        self._prefix = "" if self.is_front else "peak_"
+        is_flag = shown.study.dataset[name_in_study(name, shown.study.sweep)].dtype == bool
+        self.is_share = (is_share(name) or is_flag) and not (rest and reduce == "sum")
+
+    @property
+    def label(self) -> str:
+        return with_unit(self.words, self.unit)
+
+    @property
+    def description(self) -> str:
+        """Its name, or that of its gain."""
+        if not (labels := self.shown.spec.gain_over):
+            return self.words
+        return f"Gain in {in_sentence(self.words)} over {self.shown.wording.full_name(labels)}"
+
+    @property
+    def shown_as(self) -> str:
+        """The label of its axis."""
+        return self.description if self.shown.spec.gain_over else self.label
+
+    def values(self, point: Slice) -> FloatArray:
+        """[seed, value]: NaN where a seed is unsolved, or a smaller network has no such user."""
+        values = self.shown.values(point, self.name).astype(float)
+        if not self._reduce:
+            return values
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            reduced = getattr(np, f"nan{self._reduce}")(values, axis=1)
+        return np.where(np.isnan(values).all(axis=1), np.nan, reduced)[:, None]
+
+    def mean(self, point: Slice, used: Any) -> Estimate:
+        """Its mean over the seeds that are `used`."""
+        values = self.values(point)[used, 0]
+        return mean_of(self.name, point, values) if self.is_share else statistics.mean(values)
+
+    def gain(self, point: Slice, used: Any) -> Estimate:
+        """Its gain over the point's reference, on the seeds that are `used`."""
+        reference = self.shown.reference(point)
+        sides = (side[used, 0] for side in self.both_sides(point))
+        is_uncertain = self.is_share and reference.index != point.index
+        return statistics.share_gain(*sides) if is_uncertain else statistics.gain(*sides)
+
+    def both_sides(self, point: Slice) -> list[FloatArray]:
+        """Its values at a point and at the reference. Refuses those of unequal targets."""
+        shown, sides = self.shown, (point, self.shown.reference(point))
+        values = [self.values(side) for side in sides]
+        if self.is_front:
+            paired = ~np.isnan(values[0] + values[1]).all(axis=1)
+            aims = (shown.values(s, targets.target_name(shown.study))[paired] for s in sides)
+            targets.check_equal("gain_over", self.name, *aims)
+        return values
+
+    def seed_columns(self, point: Slice, used: Any) -> Row:
+        """What became of the seeds, and the users in outage on those that are `used`."""
+        shown = self.shown
+        sides = [point, shown.reference(point)] if shown.spec.gain_over else [point]
+        status = table.joint_status([shown.values(s, f"{self._prefix}status")[:, 0] for s in sides])
+        row = table.seed_columns(status, int(used.sum()), *sides)
+        if (outage := self._prefix + table.USER_OUTAGE) in shown.variables:
+            for column, side in zip((table.USER_OUTAGE, table.AGAINST_OUTAGE), sides, strict=False):
+                row[column] = statistics.mean(shown.values(side, outage)[used, 0]).value
+        if self.is_front:
+            aims = shown.values(point, targets.target_name(shown.study))
+            row["target"] = statistics.mean(aims[used, 0]).value
+        return row

@@ -1,0 +1,194 @@
+"""The keys of one figure, in a config or in `plot`. `checks` holds them against a study."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ValidationError, model_validator
+
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.figures.catalog import FIGURES, figure_name
+from ibfd_pipeline.figures.style import Style, read_styles
+from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_number
+from ibfd_pipeline.settings import Settings, fields
+from ibfd_pipeline.settings.fields import choice, optional, reads, setting
+from ibfd_pipeline.settings.section import Section
+
+#: The files of each figure.
+SUFFIXES = ("pdf", "png", "csv", "tex", "caption.txt")
+NAME_PATTERN = r"\w[\w +=-]*"
+
+_OUTSIDE = ("below", "above", "right", "none")
+_INSIDE = ("best", *(f"{v}_{h}" for v in ("upper", "lower") for h in ("left", "center", "right")))
+_LEGEND_PLACES = (*_OUTSIDE, *_INSIDE, "center_left", "center_right")
+_OTHER_WORDS = {
+    "limits": "xlim or ylim",
+    "figsize": "size",
+    "against": "gain_over",
+    "hue": "panels; the other keys become curves by themselves",
+}
+
+
+def _name(value: Any) -> str:
+    if not re.fullmatch(NAME_PATTERN, name := _text(value).strip()) or len(name) > 100:
+        raise ValueError(f"{describe(name)} cannot name a file. Use letters, digits, _ and -.")
+    return name
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value := to_builtin(value), str | int | float) or isinstance(value, bool):
+        raise ValueError(f"needs one text, not {describe(value)}.")
+    return str(value).encode(errors="replace").decode()
+
+
+def _keys(value: Any) -> list[str]:
+    return list(dict.fromkeys(map(_text, to_builtin(value) if is_list(value) else [value])))
+
+
+def _by_key(value: Any) -> dict[str, Any]:
+    if not isinstance(value := {} if value is None else value, Mapping):
+        raise ValueError(f"needs keys with labels, as in {{algorithm: mm}}, not {describe(value)}.")
+    return {str(key): to_builtin(label) for key, label in value.items()}
+
+
+def _labels(value: Any) -> dict[str, Any]:
+    return {
+        key: {str(old): _text(new) for old, new in names.items()}
+        if isinstance(names, Mapping)
+        else _text(names)
+        for key, names in _by_key(value).items()
+    }
+
+
+def _pair(value: Any, example: str) -> list[Any]:
+    if not is_list(value) or len(pair := list(to_builtin(value))) != 2:
+        raise ValueError(f"needs two numbers, as in {example}.")
+    return pair
+
+
+def _limits(value: Any) -> tuple[float | None, ...]:
+    ends = [optional(lambda end: to_number(end, "%"))(end) for end in _pair(value, "[0, null]")]
+    if ends[0] == ends[1] or any(end is not None and math.isinf(end) for end in ends):
+        raise ValueError("needs two different, finite ends. One may be null, to leave it open.")
+    return tuple(ends)
+
+
+def _size(value: Any) -> tuple[float, ...]:
+    return tuple(map(fields.number(1, 30, "in"), _pair(value, "[3.5, 2.5], in inches")))
+
+
+def _legend(value: Any) -> str:
+    value = to_builtin(value)
+    word = "none" if value in (None, False) else "below" if value is True else value
+    return fields.one_of(*_LEGEND_PLACES)(word)
+
+
+Text = Annotated[str | None, reads(optional(_text), str)]
+ByKey = Annotated[dict[str, Any], reads(_by_key, dict[str, Any])]
+Scale = Annotated[str | None, choice("linear", "log")]
+Limits = Annotated[Any, reads(optional(_limits), tuple[float | str | None, float | str | None])]
+_Places = Literal[(*_LEGEND_PLACES, *(p.replace("_", " ") for p in _LEGEND_PLACES))]  # type: ignore[valid-type]
+
+
+class FigureSpec(Section):
+    """A figure: a named one, the means of y against x, or the distribution of a variable."""
+
+    name: Annotated[str, reads(_name, str)] = setting("", "The name of its files")
+    kind: Annotated[str | None, reads(optional(figure_name), Literal[tuple(FIGURES)])] = setting(
+        None, "The named figure to draw, if that is not its name"
+    )
+    x: Text = setting(None, "A swept key, a dimension such as delta, or a variable")
+    y: Text = setting(None, "The variable whose mean over the seeds is drawn")
+    cdf: Text = setting(None, "The variable whose distribution is drawn")
+    gain_over: ByKey = setting({}, "Draw the paired gain over these labels")
+    select: ByKey = setting({}, "Keep one label of a key, or a list of them")
+    reduce: Annotated[str | None, choice("mean", "sum", "min", "max")] = setting(
+        None, "How each seed's users, cells or subchannels become one number"
+    )
+    panels: Annotated[list[str] | None, reads(optional(_keys), str | list[str])] = setting(
+        None, "The keys whose labels each get a panel"
+    )
+    title: Text = setting(None, "A title above the figure")
+    xlabel: Text = setting(None, "The label of the horizontal axis")
+    ylabel: Text = setting(None, "The label of the vertical axis")
+    labels: Annotated[dict[str, Any], reads(_labels, dict[str, str | dict[str, str]])] = setting(
+        {}, "For a swept key: its name, or new names for its labels"
+    )
+    xscale: Scale = setting(None, "The scale of the horizontal axis")
+    yscale: Scale = setting(None, "The scale of the vertical axis")
+    xlim: Limits = setting(None, "The ends of the horizontal axis")
+    ylim: Limits = setting(None, "The ends of the vertical axis")
+    size: Annotated[Any, reads(optional(_size), tuple[float, float])] = setting(
+        None, "Width and height in inches, with the legend"
+    )
+    bands: Annotated[bool, fields.flag] = setting(True, "Draw the 95% intervals")
+    legend: Annotated[str, reads(_legend, _Places | bool)] = setting("below", "The legend's place")
+    style: Annotated[list[Style], reads(read_styles, Style | list[Style])] = setting(
+        [], "Matplotlib styles: names, files or rcParams"
+    )
+
+    @classmethod
+    def hint(cls, key: str) -> str:
+        if key in Settings.model_fields:
+            return f" To draw one of its swept values, write select: {{{key}: …}}."
+        return f" Use {_OTHER_WORDS[key]}." if key in _OTHER_WORDS else super().hint(key)
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if sum(map(bool, (self.kind, self.y, self.cdf))) != 1:
+            raise InputError("y: give exactly one of y, cdf and kind, the name of a named figure.")
+        if self.y and not self.x:
+            raise InputError("x: is missing. Name a swept key or a variable, to draw y against.")
+        if self.cdf and self.x:
+            raise InputError("x: has no effect beside cdf, whose variable is on that axis.")
+        for key in FIGURES[self.kind].refuses if self.kind else ():
+            if getattr(self, key):
+                raise InputError(f"{key}: has no effect in {self.kind}. Remove it.")
+        for axis in "xy":
+            is_log, limits = getattr(self, f"{axis}scale") == "log", getattr(self, f"{axis}lim")
+            if is_log and any(end is not None and end <= 0 for end in limits or ()):
+                raise InputError(f"{axis}lim: a logarithmic axis needs ends above 0.")
+            is_gain = self.gain_over or self.kind == "duplex_gain"
+            if is_log and is_gain and axis == ("x" if self.cdf else "y"):
+                raise InputError(f"{axis}scale: a gain can be 0 or less, so it cannot be log.")
+        return self
+
+    @property
+    def drawn_by(self) -> tuple[str, str]:
+        """The module and the function that draw it."""
+        own = "distribution:distribution" if self.cdf else "means:means"
+        module, _, function = (FIGURES[self.kind].drawn_by if self.kind else own).partition(":")
+        return f"ibfd_pipeline.figures.kinds.{module}", function
+
+    def as_json(self) -> str:
+        """The keys that differ from their defaults, from which `read_figure` makes it again."""
+        known = type(self).model_fields
+        return json.dumps({key: value for key, value in self if value != known[key].default})
+
+
+def figure_spec(keys: Mapping[str, Any]) -> FigureSpec:
+    """The figure with these keys. An `InputError` starts with the key at fault."""
+    try:
+        return FigureSpec.model_validate(keys)
+    except ValidationError as invalid:
+        first = invalid.errors()[0]
+        cause = first.get("ctx", {}).get("error", first["msg"])
+        raise InputError(": ".join(map(str, (*first["loc"], cause)))) from None
+
+
+def read_figure(given: Any) -> FigureSpec:
+    """An entry of a config's `figures`: the name of a named figure, or a mapping with a name."""
+    if not isinstance(given, Mapping):
+        return FigureSpec(name=(name := figure_name(given)), kind=name)
+    if given.get("name") is None:
+        raise ValueError("a figure needs a name for its files, as in {name: time, x: …, y: …}.")
+    name = _name(given["name"])
+    is_named = name.lower() in FIGURES and not given.keys() & {"kind", "y", "cdf"}
+    if given.keys() <= FigureSpec.model_fields.keys() - {"kind", "x", "y", "cdf"}:
+        figure_name(name)
+    try:
+        return figure_spec({**given, "kind": name} if is_named else given)
+    except InputError as error:
+        raise InputError(f"{name}.{error}") from None

@@ -1,0 +1,232 @@
+"""Settings and their values in the words and symbols of the paper."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ibfd_pipeline.algorithms.registry import BUILT_IN
+from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings.model import is_setting, unit_of
+
+#: A setting's name on an axis, and in a legend where it has a shorter one.
+_NAMES = {
+    "cells": ("Cells B", "B"),
+    "users": ("Users N", "N"),
+    "subchannels": ("Subchannels K", "K"),
+    "cell_radius_m": ("Cell radius", ""),
+    "min_distance_m": ("Shortest link", ""),
+    "path_loss_1km_db": ("Path loss at 1 km", ""),
+    "path_loss_exponent": ("Path loss exponent θ", "θ"),
+    "noise_dbm": ("Noise power σ²", "σ²"),
+    "bs_power_max_dbm": ("Base station power budget", "BS budget"),
+    "user_power_max_dbm": ("User power budget", "User budget"),
+    "rate_min_dl": ("Minimum downlink rate", "DL rate"),
+    "rate_min_ul": ("Minimum uplink rate", "UL rate"),
+    "bs_circuit_power_w": ("Base station circuit power", ""),
+    "user_circuit_power_w": ("User circuit power", ""),
+    "bs_amplifier_efficiency": ("Base station amplifier efficiency κ", "κ"),
+    "user_amplifier_efficiency": ("User amplifier efficiency ψ", "ψ"),
+    "si_db": ("Residual self-interference Δ", "Δ"),
+    "si_bs_db": ("Self-interference Δ of base stations", "Base station Δ"),
+    "si_user_db": ("Self-interference Δ of users", "User Δ"),
+    "duplex": ("Duplex mode", ""),
+    "carrier_ghz": ("Carrier frequency", ""),
+    "reciprocal": ("Reciprocal fading", ""),
+    "coherence_subchannels": ("Subchannels that share a fade", ""),
+    "sinr_gap_db": ("SINR gap Γ", "Γ"),
+    "rate_cap": ("Cap on a link's rate", "cap"),
+    "bs_noise_figure_db": ("Base station noise figure", ""),
+    "user_noise_figure_db": ("User noise figure", ""),
+    "bs_cancellation_power_w": ("Base station cancellation power", ""),
+    "user_cancellation_power_w": ("User cancellation power", ""),
+    "subchannel_bandwidth_hz": ("Subchannel bandwidth", ""),
+    "weight_dl": ("Downlink weight", ""),
+    "weight_ul": ("Uplink weight", ""),
+    "csi_error": ("CSI error e", "e"),
+    "cross_link_csi_error": ("Cross-link CSI error", ""),
+    "assumed.si_db": ("Assumed self-interference Δ", "assumed Δ"),
+    "certify": ("With bounds", ""),
+    "certify_steps": ("Steps of the bounding search", ""),
+    "penalty": ("Penalty weight λ", "λ"),
+    "max_iterations": ("Iteration limit", ""),
+    "starts": ("Starting assignments", ""),
+    "searched_start": ("Local search of the start", ""),
+    "delta": ("Target share δ", "δ"),
+    "bs": ("Cell", ""),
+}
+#: Values that a legend shows without their setting's name.
+_CHOICES: dict[str, dict[Any, str]] = {
+    "duplex": {
+        "full": "full duplex",
+        "half": "half duplex",
+        "flexible": "flexible direction",
+        "three_node": "three-node",
+        "downlink": "downlink only",
+        "uplink": "uplink only",
+    },
+    "algorithm": {name: entry.label for name, entry in BUILT_IN.items()},
+    "initial_power": {
+        "equal": "start at equal powers",
+        "max": "start at maximum power",
+        "zero": "start at zero power",
+    },
+    "searched_start": {True: "start with local search", False: "start without local search"},
+    "user_layout": {"uniform": "uniform users", "per_cell": "equal users per cell"},
+    "objective": {
+        "sum_rate": "sum rate",
+        "proportional_fair": "proportional fairness",
+        "max_min": "max-min fairness",
+    },
+    "association": {"free": "free association", "strongest": "strongest base station"},
+    "channel_model": {
+        "paper": "the paper's channels",
+        "pico": "pico channels",
+        "umi": "UMi channels",
+    },
+    "reference_rate": {"rate_max": "δ of the highest rate"},
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def is_number(value: Any) -> bool:
+    """Whether a label belongs on a numeric axis."""
+    return isinstance(value, int | float) and not isinstance(value, bool) and value == value
+
+
+def number(value: float, *, powers: bool = False) -> str:
+    """A number with a true minus sign. With `powers`, or if it is long, 10⁶ for 1e6."""
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    mantissa, exponent = f"{value:.9e}".split("e")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    if float(mantissa) == 1 and (powers or abs(int(exponent)) > 3):
+        return power
+    text = f"{float(mantissa):.10g}×{power}" if abs(int(exponent)) > 4 else f"{value:.10g}"
+    return text.replace("-", "−")
+
+
+@dataclass(frozen=True)
+class Wording:
+    """The words for one figure's keys and labels."""
+
+    #: From the user: a key's name, or new names for its labels.
+    renamed: Mapping[str, Any]
+    units: Mapping[str, str]
+    #: The labels that the whole figure has, which its caption gives and its legend does not.
+    fixed: Mapping[str, Any]
+
+    def key_name(self, key: str) -> str:
+        """The name of a key, without its unit."""
+        if isinstance(name := self.renamed.get(key), str):
+            return name
+        if key in _NAMES:
+            return _NAMES[key][0]
+        name = key.removeprefix("options.").removesuffix(f"_{self._unit(key).lower()}")
+        return _capital(name.replace("_", " ").replace("assumed.", "assumed "))
+
+    def axis_label(self, key: str) -> str:
+        """The name of a key, with its unit."""
+        return with_unit(self.key_name(key), self._unit(key))
+
+    def tick_label(self, key: str, value: Any) -> str:
+        """A label under an axis that names its key."""
+        if (own := self.own_name(key, value)) is not None:
+            return own
+        if is_number(value):
+            return number(value)
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        known = _CHOICES.get(key, {})
+        return _capital(known[value]) if value in known else str(value)
+
+    def full_name(self, labels: Mapping[str, Any]) -> str:
+        """Labels within a sentence, as in 'Δ = −70 dB, full duplex'. A user's stay as typed."""
+        return ", ".join(self._phrase(key, value) for key, value in labels.items())
+
+    def point_name(self, labels: Mapping[str, Any]) -> str:
+        """The labels that are not fixed, as a name of their own."""
+        free = {key: value for key, value in labels.items() if key not in self.fixed}
+        name = self.full_name(free)
+        for key, value in list(free.items())[:1]:
+            is_ours = value in _CHOICES.get(key, {}) and self.own_name(key, value) is None
+            return _capital(name) if is_ours else name
+        return name
+
+    def _phrase(self, key: str, value: Any) -> str:
+        if (own := self.own_name(key, value)) is not None:
+            return own
+        if value in _CHOICES.get(key, {}):
+            return _CHOICES[key][value]
+        if key == "algorithm" or (not is_setting(key) and not is_number(value)):
+            return str(value)
+        is_ours = key in _NAMES and not isinstance(self.renamed.get(key), str)
+        name = (_NAMES[key][1] if is_ours else "") or self.key_name(key)
+        sign = "≥" if key.startswith("rate_min") else "="
+        unit = self._unit(key) if is_number(value) else ""
+        return f"{name} {sign} {self.tick_label(key, value)} {unit}".rstrip()
+
+    def own_name(self, key: str, value: Any) -> str | None:
+        """The user's name for a label, if any."""
+        names = self.renamed.get(key)
+        return names.get(value) if isinstance(names, Mapping) else None
+
+    def _unit(self, key: str) -> str:
+        stored = self.units.get(key, "")
+        return unit_of(key) if stored in ("", "1") else stored
+
+
+def variable_name(name: str, long_name: str | None) -> str:
+    """A variable on an axis. 'Peak' would not do for the rates, whose highest values it is not."""
+    if not long_name:
+        return _capital(name.replace("_", " "))
+    long_name = long_name.replace("Utility over consumed power", "Utility efficiency")
+    plain = long_name.removesuffix(", at the peak")
+    if name.startswith("peak_trace_"):
+        return f"{plain.removesuffix(' by iteration').rstrip(',')} in the peak's run"
+    if plain != long_name and name.endswith(("y_efficiency", "bits_per_joule")):
+        return f"Peak {in_sentence(plain)}"
+    return long_name.replace(", at the peak", " at the peak")
+
+
+def utility_name(settings: Settings) -> str:
+    """What a point maximises, as in 'weighted sum rate'."""
+    is_weighted = any(set(weights) != {1} for weights in settings.open_weights.values())
+    names = {"proportional_fair": "proportionally fair utility", "max_min": "max-min utility"}
+    return "weighted " * is_weighted + names.get(settings.objective, "sum rate")
+
+
+def with_unit(name: str, unit: str) -> str:
+    """'Sum rate (bit/s/Hz)'."""
+    return f"{name} ({unit})" if unit else name
+
+
+def in_sentence(name: str) -> str:
+    """A name without its capital, unless it starts with an abbreviation or a person's name."""
+    is_word = name[1:2].islower() and name[:1].isascii() and not name.startswith("Jain")
+    return name[:1].lower() + name[1:] if is_word else name
+
+
+def percent(share: float) -> str:
+    """A share in whole percent that never rounds to all or nothing."""
+    digits = 0 if 0.01 <= share <= 0.99 or share in (0, 1) else 2
+    return f"{share:.{digits}%}"
+
+
+def small_percent(share: float) -> str:
+    """An upper limit in percent, rounded up to two decimals so that it stays one."""
+    return f"{math.ceil(round(1e4 * share, 6)) / 100:g}%" if math.isfinite(share) else "∞%"
+
+
+def percent_tick(share: float, position: object = None) -> str:
+    """A tick's share in percent, with the digits that it needs."""
+    return f"{number(round(100 * share, 9) + 0.0)}%"
+
+
+def seed_count(seeds: int) -> str:
+    """'1 seed', or '5 seeds'."""
+    return f"{seeds:,} seed{'' if seeds == 1 else 's'}"
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:] if text[:1].isascii() else text

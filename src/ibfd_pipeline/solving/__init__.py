@@ -1,0 +1,1 @@
+"""One network: run an algorithm, judge its candidates, and build the result."""

@@ -1,0 +1,155 @@
+"""The variables of a result: the front along `delta`, the peak, and the bounds."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from ibfd_pipeline.algorithms.problem import rate_targets, reference_rate
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.io.variable_names import SUM_RATE_TWINS
+from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.scoring import PEAK_SCORES, SCORES, TOLERANCE, score
+from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.solving.candidates import TRACES, Candidates, Diagnostics, Point
+
+#: Name: (dimensions, values).
+Variables = dict[str, tuple[tuple[str, ...], Any]]
+#: The scores that are stored a second time, under `planned_`: on what the algorithm knew.
+PLANNED = ("energy_efficiency", "sum_rate", "utility_efficiency")
+
+
+class Status(StrEnum):
+    """What became of a point."""
+
+    SOLVED = "solved"
+    NOT_FOUND = "not_found"
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Proven limits of problem (13). NaN stands where nothing is claimed."""
+
+    utility_efficiency: float
+    utility_max: float
+    #: [delta]: the least consumed power at each target; infinite if it is proven out of reach.
+    power: FloatArray
+
+
+def result_variables(
+    candidates: Candidates, true: Network, settings: Settings, bounds: Bounds | None
+) -> Variables:
+    """Give each δ the cheapest point that reaches its target, and the peak the most efficient.
+
+    The points are chosen on what the algorithm knew, and then scored on the `true` network.
+    """
+    deltas, reference = settings.deltas, reference_rate(settings, candidates.utility_max)
+    targets = rate_targets(settings, candidates.utility_max)
+    runs = [candidates.aimed.get(delta) for delta in deltas]
+    front = [_point_at(candidates, target, run) for target, run in zip(targets, runs, strict=True)]
+    peak = candidates.peak()
+    points, runs = [*front, peak], [*runs, peak.run if peak else None]
+
+    proven = np.full(len(points), candidates.is_infeasible and not settings.allow_outage)
+    if bounds is not None:
+        proven[:-1] |= np.isposinf(bounds.power)
+    statuses = [
+        _status(point, bool(run and run.error) or bool(candidates.errors and not peak), impossible)
+        for point, run, impossible in zip(points, runs, proven, strict=True)
+    ]
+    columns = _scores(true, points) | _diagnostics(runs)
+    columns["status"] = ((), np.array([status.value for status in statuses], dtype=object))
+
+    variables: Variables = {"delta": (("delta",), np.array(deltas, dtype=float))}
+    along_front = {name: column for name, column in columns.items() if name not in PEAK_SCORES}
+    variables |= {name: (("delta", *dims), rows[:-1]) for name, (dims, rows) in along_front.items()}
+    variables |= {f"peak_{name}": (dims, rows[-1, ...]) for name, (dims, rows) in columns.items()}
+    distinct = {(point.score.sum_rate, point.score.amplifier_power) for point in candidates.points}
+    peak_rate = peak.score.utility if peak else np.nan
+    variables |= {
+        "utility_max": ((), candidates.utility_max),
+        "utility_target": (("delta",), targets),
+        "peak_delta": ((), peak_rate / reference if reference > 0 else np.nan),
+        "circuit_power": ((), candidates.network.circuit_power),
+        "distinct_points": ((), len(distinct)),
+        "refused_candidates": ((), len(candidates.refusals)),
+        "solver_failures": ((), len(candidates.errors)),
+        "stopped_by": ((), np.array(candidates.stopped_by, dtype=object)),
+        "message": ((), np.array(candidates.message(), dtype=object)),
+    }
+    if bounds is not None:
+        variables |= {
+            "utility_efficiency_bound": ((), bounds.utility_efficiency),
+            "utility_max_bound": ((), bounds.utility_max),
+            "power_bound": (("delta",), bounds.power),
+        }
+    # A freed user's rate is part of the sum rate, but not of the utility that the bounds limit.
+    serves_freed = any(_serves_freed_user(point) for point in points if point)
+    for name, twin in SUM_RATE_TWINS.items():
+        if name in variables:
+            dims, values = variables[name]
+            holds = settings.is_sum_rate and not (serves_freed and name.endswith("_bound"))
+            variables[twin] = dims, values * (1 if holds else np.nan)
+    return variables
+
+
+def _serves_freed_user(point: Point) -> bool:
+    return bool(np.isin(point.allocation.user, point.score.network.freed_users).any())
+
+
+def _point_at(candidates: Candidates, target: float, run: Diagnostics | None) -> Point | None:
+    """A target whose run failed stays empty: a point aimed higher would pass for its answer."""
+    point = candidates.cheapest(target)
+    if point and run and run.error and point.run is not run:
+        return point if point.score.utility <= target * (1 + TOLERANCE) else None
+    return point
+
+
+def _status(point: Point | None, failed: bool, impossible: bool) -> Status:
+    if point is not None:
+        return Status.SOLVED
+    if impossible:
+        return Status.INFEASIBLE
+    return Status.FAILED if failed else Status.NOT_FOUND
+
+
+def _scores(true: Network, points: list[Point | None]) -> Variables:
+    """The allocation and scores of each point, stacked along a first axis."""
+    sizes = {"bs": true.cells, "user": true.users, "subchannel": true.subchannels}
+    dimensions = dict.fromkeys(ALLOCATION, BLOCK_DIMS) | SCORES | PEAK_SCORES
+    columns: Variables = {}
+    for name, dims in (dimensions | {f"planned_{name}": () for name in PLANNED}).items():
+        blank = np.int16(-1) if name in ("user_dl", "user_ul") else np.nan
+        columns[name] = dims, np.full((len(points), *(sizes[dim] for dim in dims)), blank)
+    for i, point in enumerate(points):
+        if point is not None:
+            scored = point.score if point.score.network is true else score(true, point.allocation)
+            values = {name: getattr(scored, name) for name in SCORES | PEAK_SCORES}
+            values |= {f"planned_{name}": getattr(point.score, name) for name in PLANNED}
+            for name, value in (values | point.allocation.arrays()).items():
+                columns[name][1][i] = value
+    return columns
+
+
+def _diagnostics(runs: list[Diagnostics | None]) -> Variables:
+    """What the runs reported, stacked along a first axis. What none reported is left out."""
+    columns: Variables = {}
+    for name in ("relaxed_energy_efficiency", "binarity_gap"):
+        values = [getattr(run, name, None) for run in runs]
+        if any(value is not None for value in values):
+            columns[name] = ((), np.array(values, dtype=float))
+    traces = [run.trace if run else {} for run in runs]
+    lengths = np.array([max(map(len, trace.values()), default=0) for trace in traces])
+    if lengths.any():
+        columns["iterations"] = ((), np.where(lengths > 0, lengths - 1, np.nan))
+    for name, kind in TRACES.items():
+        if lengths.any() and any(name in trace for trace in traces):
+            rows = np.full((len(runs), lengths.max()), False if kind is bool else np.nan)
+            for row, trace in zip(rows, traces, strict=True):
+                row[: len(trace.get(name, ()))] = trace.get(name, ())
+            columns[f"trace_{name}"] = (("iteration",), rows)
+    return columns

@@ -1,0 +1,84 @@
+"""`evaluate`: score allocations from the model's equations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ibfd_pipeline.algorithms import registry
+from ibfd_pipeline.algorithms.knowledge import Knowledge
+from ibfd_pipeline.channels.gains import checksum
+from ibfd_pipeline.channels.inheritance import with_settings
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.model.evaluation import evaluate_on
+from ibfd_pipeline.settings import encode_settings
+
+
+def evaluate(
+    channels: xr.Dataset, allocation: Mapping[Any, Any], *, peak: bool = False, **settings: Any
+) -> xr.Dataset:
+    """Score an allocation, or a front of them, and say by how much each constraint is broken.
+
+    Args:
+        channels: the gains, as for `solve`.
+        allocation: a dict or dataset of `user_dl` and `user_ul` (-1 for none) and `power_dl` and
+            `power_ul` (W), each over `bs, subchannel`. A result of `solve` is one.
+        peak: score the variables under the prefix `peak_` instead.
+        **settings: any of docs/settings.md. The others come from a result in `allocation`, or
+            else from the channels.
+
+    Returns:
+        The scores of equations (8) to (12), with `sinr_dl_db` and `sinr_ul_db`; `violation_c1` to
+        `violation_c7`, by node; `feasible`, if all of those hold; and for a front, `violation_c0`,
+        its shortfall from each target. All are on the true gains and settings.
+
+    Raises:
+        InputError: for a bad setting, bad channels, or a malformed allocation.
+
+    Example:
+        One link, whose SNR is 1 for each mW, sends 3 mW:
+
+        >>> import xarray as xr
+        >>> import ibfd_pipeline as ibfd
+        >>> link = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), [[[1e-12]]])})
+        >>> sent = {"user_dl": [[0]], "user_ul": [[-1]], "power_dl": [[3e-3]], "power_ul": [[0]]}
+        >>> scores = ibfd.evaluate(link, sent, duplex="downlink", rate_min_dl=3)
+        >>> round(scores.sum_rate.item(), 6), round(scores.violation_c3.item(), 6)
+        (2.0, 1.0)
+    """
+    _check_one_network(allocation)
+    seed = _recorded(channels, "seed")
+    channels, effective = with_settings(channels, settings, allocation=allocation)
+    _check_same_seed(seed, channels, allocation)
+    registry.check_name(effective.algorithm)
+    scores = evaluate_on(Knowledge.of(channels, effective).true, allocation, peak=peak)
+    return scores.assign_attrs(settings=encode_settings(effective))
+
+
+def _recorded(data: Any, name: str) -> set[Any]:
+    """The values that a study has as a variable, and one network as an attribute."""
+    is_dataset = isinstance(data, xr.Dataset)
+    return set(np.ravel(data.get(name, data.attrs.get(name, [])))) if is_dataset else set()
+
+
+def _check_one_network(allocation: Any) -> None:
+    if any(len(_recorded(allocation, name)) > 1 for name in ("seed", "channels_checksum")):
+        raise InputError(
+            "allocation: spans several networks of a study, but the channels are one. Select its "
+            "seed, and one label of each swept key that changes the channels."
+        )
+
+
+def _check_same_seed(own: set[Any], channels: xr.Dataset, allocation: Any) -> None:
+    """Refuse a result of other gains than standard `channels`, unless it has their `own` seed."""
+    seeds = _recorded(allocation, "seed")
+    has_lost_seed = isinstance(allocation, xr.Dataset) and "channels_checksum" in allocation
+    if not own or own == seeds or not (seeds or has_lost_seed):
+        return
+    if _recorded(allocation, "channels_checksum") != {checksum(channels)}:
+        theirs = f"seed {seeds.pop()}" if seeds else "other gains, whose seed was dropped"
+        raise InputError(
+            f"allocation: was solved on {theirs}, but the channels are those of seed {own.pop()}. "
+            "To score it there on purpose, give a dict of its four arrays."
+        )
