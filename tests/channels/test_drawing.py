@@ -7,7 +7,7 @@ from ibfd_pipeline.channels.draw import draw_from_model
 from ibfd_pipeline.channels.gains import GAINS, checksum, standard_channels
 from ibfd_pipeline.channels.models import pico
 from ibfd_pipeline.settings import Settings
-from ibfd_pipeline.settings.model import CHANNEL_MODELS
+from ibfd_pipeline.settings.table import CHANNEL_MODELS, SETTINGS
 
 
 def metres(channels, first, second):
@@ -42,11 +42,11 @@ def test_users_are_uniform_over_the_union_of_the_discs():
 def test_a_model_depends_on_the_parameters_of_its_entry_and_on_no_other_models(model):
     # A job's name leaves out the parameters of the other models.
     default = ibfd.draw_channels(channel_model=model)
-    for name in {name for names in CHANNEL_MODELS.values() for name in names}:
+    for name in (name for name, entry in SETTINGS.items() if "channel_model" in entry.needs):
         changed = draw_from_model(
             0, Settings(channel_model=model, **{name: 0.9 * Settings()[name]})
         )
-        assert changed.equals(default) == (name not in CHANNEL_MODELS[model])
+        assert changed.equals(default) == (model not in SETTINGS[name].needs["channel_model"])
 
 
 @pytest.mark.parametrize("model", CHANNEL_MODELS)

@@ -6,7 +6,7 @@ from helpers import SMALL
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.channels.gains import GAINS
-from ibfd_pipeline.settings.model import CHANNEL_MODELS
+from ibfd_pipeline.settings.table import CHANNEL_MODELS
 
 
 @pytest.mark.parametrize("model", CHANNEL_MODELS)

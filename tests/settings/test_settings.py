@@ -1,9 +1,11 @@
 import math
+from dataclasses import replace
 
 import pytest
+from helpers import study_of
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.settings import decode_settings, encode_settings, parse_settings
+from ibfd_pipeline.settings import SETTINGS, decode_settings, encode_settings, parse_settings
 
 
 @pytest.mark.parametrize(
@@ -56,3 +58,27 @@ def test_a_setting_that_contradicts_the_channels_is_refused():
 def test_mm_refuses_three_node():
     with pytest.raises(ibfd.InputError, match="mm does not serve three_node"):
         ibfd.solve(ibfd.draw_channels(), duplex="three_node")
+
+
+@pytest.fixture
+def cap_needs_half(monkeypatch):
+    entry = replace(SETTINGS["rate_cap"], needs={"duplex": ["half"]})
+    monkeypatch.setitem(SETTINGS, "rate_cap", entry)
+
+
+def test_a_setting_whose_needs_fail_is_refused_if_given_and_dropped_if_inherited(
+    cap_needs_half,
+):
+    channels = ibfd.draw_channels(cells=1, users=1, subchannels=1, rate_cap=2)
+    sent = {"user_dl": [[0]], "user_ul": [[-1]], "power_dl": [[1]], "power_ul": [[0]]}
+    assert ibfd.evaluate(channels, sent, duplex="half").sum_rate == 2
+    assert ibfd.evaluate(channels, sent).sum_rate > 2
+    with pytest.raises(ibfd.InputError, match="rate_cap: has no effect under duplex: full"):
+        ibfd.evaluate(channels, sent, rate_cap=3)
+
+
+def test_a_study_refuses_such_a_setting_only_if_it_applies_nowhere(cap_needs_half):
+    study = study_of(settings={"rate_cap": 2}, sweep={"duplex": ["half", "full"]})
+    assert [point.rate_cap for point in study.points] == [2, math.inf]
+    with pytest.raises(ibfd.InputError, match="rate_cap: has no effect under duplex: full"):
+        study_of(settings={"rate_cap": 2})

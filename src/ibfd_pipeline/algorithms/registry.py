@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ibfd_pipeline.algorithms import user
+from ibfd_pipeline.channels.user_code import NAME, load_function
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.settings import Settings
@@ -20,7 +20,6 @@ BOUNDS_MODULE = "ibfd_pipeline.optimise.bounds"
 DOUBT = "Better allocations may exist"
 _ONE_USER_A_BLOCK = ("full", "half", "flexible", "downlink", "uplink")
 _ALL_MODES = (*_ONE_USER_A_BLOCK, "three_node")
-_MM_LIMITS = ("max_iterations", "convergence_tolerance", "starts")
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,6 @@ class BuiltIn:
     #: Its name in figures.
     label: str
     duplex_modes: tuple[str, ...] = _ONE_USER_A_BLOCK
-    #: The settings that it reads, of those that not every algorithm reads.
-    own_settings: tuple[str, ...] = ()
     #: The solver that its results name, unless it reports its own in `Problem.solvers_used`.
     solver: str = ""
     #: Whether it calls compiled kernels, and whether its candidates have a trace.
@@ -46,13 +43,7 @@ class BuiltIn:
 
 
 BUILT_IN = {
-    "mm": BuiltIn(
-        "mm.front",
-        "Algorithm 1 (MM)",
-        own_settings=(*_MM_LIMITS, "penalty", "initial_power", "searched_start", "solver"),
-        compiled=False,
-        traced=True,
-    ),
+    "mm": BuiltIn("mm.front", "Algorithm 1 (MM)", compiled=False, traced=True),
     "colgen": BuiltIn(
         "colgen",
         "column generation",
@@ -82,7 +73,7 @@ def built_in(algorithm: object) -> BuiltIn | None:
 
 def check_name(name: object) -> None:
     """Refuse a value of `algorithm` that can be neither ours nor a user's."""
-    if isinstance(name, str) and name not in BUILT_IN and not user.NAME.fullmatch(name):
+    if isinstance(name, str) and name not in BUILT_IN and not NAME.fullmatch(name):
         raise InputError(
             f"algorithm: {describe(name)} is not one of {', '.join(BUILT_IN)}, nor of the form "
             f"module:function.{suggest(name, BUILT_IN)}"
@@ -116,8 +107,7 @@ def check_algorithm(settings: Settings) -> None:
 
 def check_solver(settings: Settings) -> None:
     """Refuse a solver that is named but cannot be used. `auto` always finds one."""
-    entry = built_in(settings.algorithm)
-    if entry and "solver" in entry.own_settings and settings.solver != "auto":
+    if settings.algorithm == "mm" and settings.solver != "auto":
         import_module(f"{__package__}.mm.solvers").resolve(settings.solver)
 
 
@@ -130,7 +120,7 @@ def modules_run(algorithm: object, certify: bool) -> list[str]:
     """The modules that `solve` loads by name. A user's algorithm may call any of ours."""
     entry = built_in(algorithm)
     modules = [f"{__package__}.{one.module}" for one in ([entry] if entry else BUILT_IN.values())]
-    return modules + [BOUNDS_MODULE] * (certify or not entry)
+    return [*modules, BOUNDS_MODULE] if certify or not entry else modules
 
 
 def load_algorithm(settings: Settings) -> "Algorithm":
@@ -138,4 +128,6 @@ def load_algorithm(settings: Settings) -> "Algorithm":
     check_algorithm(settings)
     if entry := built_in(settings.algorithm):
         return import_module(f"{__package__}.{entry.module}").propose
-    return settings.algorithm if callable(settings.algorithm) else user.load(settings.algorithm)
+    if callable(settings.algorithm):
+        return settings.algorithm
+    return load_function("algorithm", settings.algorithm)

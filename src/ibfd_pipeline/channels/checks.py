@@ -12,7 +12,7 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings import SIZES, Settings
 from ibfd_pipeline.settings.effects import idle_settings
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ MAX_NOISE_DBM = -50
 _LOSSES_DB = (20, 400)
 #: Leaves room for gains that were computed in single precision.
 _TOLERANCE = 1e-5
+#: The settings of the channels whose effect shows in the gains, wherever those came from.
+VISIBLE_IN_GAINS = {*SIZES, "reciprocal", "coherence_subchannels"}
 _OVER_NOISE = (
     "already divided by the noise: multiply them by it again, as docs/tutorials/channels.md shows "
     "for them and for si_db."

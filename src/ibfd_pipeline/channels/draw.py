@@ -1,6 +1,6 @@
 """The channels of one seed."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,13 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.values import to_integer
 from ibfd_pipeline.io.variables import labelled
-from ibfd_pipeline.settings import CHANNEL_SETTINGS, Settings, encode_settings, parse_settings
+from ibfd_pipeline.settings import (
+    CHANNEL_SETTINGS,
+    SETTINGS,
+    Settings,
+    encode_settings,
+    parse_settings,
+)
 from ibfd_pipeline.settings.effects import refuse_idle
 from ibfd_pipeline.settings.fields import MAX_SEED
 
@@ -64,10 +70,11 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
     return channels_of(_read_seed(seed), settings)
 
 
-def channels_of(seed: int, given: Mapping[str, Any], may_idle: Container[str] = ()) -> xr.Dataset:
+def channels_of(seed: int, given: Mapping[str, Any], may_idle: Collection[str] = ()) -> xr.Dataset:
     """`draw_channels`. The settings in `may_idle` are allowed to have no effect."""
     s, shaping = sources.with_file_sizes(parse_settings(given)), set(CHANNEL_SETTINGS)
-    refuse_idle(s, sources.idle_parameters(s), may_idle)
+    # A later argument of `solve` may yet make a setting apply, unless it is one of the channels.
+    refuse_idle(s, sources.idle_parameters(s), {*may_idle, *(SETTINGS.keys() - shaping)})
     if s.channel_file:
         channels = sources.realisation(s.channel_file, seed, subchannels=s.subchannels)
     elif s.has_own_channel_model:

@@ -5,7 +5,8 @@
 3. the channels: what `draw_channels` was given, or the settings of a study or of a `Problem`;
 4. the default.
 
-Those that shaped the channels always come from the channels.
+Those that shaped the channels always come from the channels. An inherited setting that no longer
+applies is dropped.
 """
 
 from collections.abc import Collection, Mapping
@@ -14,33 +15,23 @@ from typing import Any, Self
 
 import xarray as xr
 
-from ibfd_pipeline.channels.checks import check_channels
+from ibfd_pipeline.channels.checks import VISIBLE_IN_GAINS, check_channels
 from ibfd_pipeline.channels.gains import standard_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
-from ibfd_pipeline.settings import (
-    CHANNEL_SETTINGS,
-    SIZES,
-    Settings,
-    decode_settings,
-    encode_settings,
-    parse_settings,
-)
+from ibfd_pipeline.settings import SIZES, Settings, decode_settings, encode_settings, parse_settings
 from ibfd_pipeline.settings.effects import (
-    KNOWLEDGE_SETTINGS,
-    SEARCH_SETTINGS,
     changed_settings,
     idle_settings,
+    inapplicable,
+    refuse_idle,
 )
-
-#: Each argument, and the inherited settings that would hide it.
-_HIDDEN_BY = {
-    "si_db": ("si_bs_db", "si_user_db"),
-    "csi_error": ("cross_link_csi_error",),
-    "certify_gap": ("certify",),
-}
-#: The settings of a channel model that are checked against gains from elsewhere.
-_CHECKED = {*SIZES, "reciprocal", "coherence_subchannels"}
+from ibfd_pipeline.settings.table import (
+    CHANNEL_SETTINGS,
+    KNOWLEDGE_SETTINGS,
+    SEARCH_SETTINGS,
+    SETTINGS,
+)
 
 
 @dataclass
@@ -88,11 +79,11 @@ def with_settings(
     shaping = _shaping(channels, stored)
 
     settled = {*given, *shaping, *CHANNEL_SETTINGS}
-    settled |= {hiding for name in given for hiding in _HIDDEN_BY.get(name, ())}
+    settled |= {name for name, entry in SETTINGS.items() if entry.replaced_by in given}
     drawn_with = _Source("draw_channels", _drawn_with(original, settled)).without(settled)
     inherited = _agreed([*(_acting(one).without(settled) for one in sources), drawn_with])
     stored = _acting(stored).without(settled | inherited.keys())
-    settings = parse_settings(_agreed([stored]) | inherited | shaping | dict(given))
+    settings = _applicable(_agreed([stored]) | inherited | shaping, given)
     _check_shaping(settings, shaping)
     check_channels(channels, settings, shaping)
 
@@ -115,7 +106,7 @@ def record_given(channels: xr.Dataset, settings: Settings, names: Collection[str
 
 def record_told(channels: xr.Dataset, told: Settings) -> None:
     """Have a `Problem`'s channels pass on its settings. Their gains are the estimates already."""
-    names = Settings.model_fields.keys() - SEARCH_SETTINGS - KNOWLEDGE_SETTINGS
+    names = SETTINGS.keys() - SEARCH_SETTINGS - KNOWLEDGE_SETTINGS
     channels.attrs |= {"format_version": FORMAT_VERSION, "settings": encode_settings(told, names)}
     if "channel_settings" in channels.attrs:
         # A user's channel model may have read a true setting that the algorithm is not told.
@@ -124,7 +115,7 @@ def record_told(channels: xr.Dataset, told: Settings) -> None:
 
 def _check_not_stripped(datasets: Mapping[str, Any], given: Collection[str]) -> None:
     """Refuse part of a study without its settings, unless the arguments may stand for them."""
-    of_problem = Settings.model_fields.keys() - SEARCH_SETTINGS
+    of_problem = SETTINGS.keys() - SEARCH_SETTINGS
     for name, data in datasets.items():
         if not isinstance(data, xr.Dataset) or "sweep" not in data.attrs:
             continue
@@ -200,6 +191,16 @@ def _agreed(sources: list[_Source]) -> dict[str, Any]:
     return values
 
 
+def _applicable(inherited: dict[str, Any], given: Mapping[str, Any]) -> Settings:
+    """Both together. A setting that does not apply is refused if given, and otherwise dropped."""
+    settings = parse_settings(inherited | dict(given))
+    reasons = {k: why for k, why in inapplicable(settings).items() if k not in CHANNEL_SETTINGS}
+    refuse_idle(settings, reasons, allowed=inherited.keys() - given.keys())
+    if dropped := reasons.keys() & changed_settings(settings):
+        return _applicable({k: v for k, v in inherited.items() if k not in dropped}, given)
+    return settings
+
+
 def _check_shaping(settings: Settings, shaping: Mapping[str, Any]) -> None:
     # Compared as they are recorded, which for a function is by its name.
     effective = decode_settings(encode_settings(settings, shaping))
@@ -209,7 +210,9 @@ def _check_shaping(settings: Settings, shaping: Mapping[str, Any]) -> None:
                 f"{name}: {effective[name]} contradicts the channels, which have {value}. Leave it "
                 "out, or pass it to draw_channels too."
             )
-    for name in sorted(changed_settings(settings) & {*CHANNEL_SETTINGS} - _CHECKED - {*shaping}):
+    for name in sorted(
+        changed_settings(settings) & CHANNEL_SETTINGS - VISIBLE_IN_GAINS - {*shaping}
+    ):
         raise InputError(
             f"{name}: has no effect on gains that are given. Leave it out, or pass it to "
             "draw_channels."

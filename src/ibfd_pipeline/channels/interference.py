@@ -9,7 +9,7 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import parse_settings
-from ibfd_pipeline.settings.model import MAX_CELLS
+from ibfd_pipeline.settings.table import MAX_CELLS
 
 
 def interference_channel(

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ibfd_pipeline.errors import InputError, suggest
-from ibfd_pipeline.settings import SIZES, Settings, parse_settings
-from ibfd_pipeline.settings.effects import idle_channel_settings
+from ibfd_pipeline.settings import SETTINGS, SIZES, Settings, parse_settings
+from ibfd_pipeline.settings.effects import inapplicable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -96,9 +96,9 @@ def with_file_sizes(settings: Settings) -> Settings:
 
 
 def idle_parameters(settings: Settings) -> dict[str, str]:
-    """The settings of the channels that can have no effect, each with the reason."""
+    """The settings that do not apply, each with the reason."""
     name = None if settings.channel_file else settings.positions_file
-    return idle_channel_settings(settings, bool(name and len(positions(name).users)))
+    return inapplicable(settings, bool(name and len(positions(name).users)))
 
 
 def _channel_file_sizes(name: str) -> dict[str, int]:
@@ -131,7 +131,7 @@ def realisation(
     *,
     any_if_single: bool = False,
     strict: bool = True,
-    subchannels: int = Settings.model_fields["subchannels"].default,
+    subchannels: int = SETTINGS["subchannels"].default,
 ) -> "xr.Dataset":
     """The channels of one seed in a channel file; for None, of its first seed.
 

@@ -8,7 +8,12 @@ import numpy as np
 import xarray as xr
 from pydantic import PrivateAttr
 
-from ibfd_pipeline.channels.checks import check_coherent, check_reciprocal, check_variables
+from ibfd_pipeline.channels.checks import (
+    VISIBLE_IN_GAINS,
+    check_coherent,
+    check_reciprocal,
+    check_variables,
+)
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.channels.user_code import load_channel_model
 from ibfd_pipeline.errors import InputError
@@ -23,8 +28,6 @@ from ibfd_pipeline.settings import (
 )
 from ibfd_pipeline.settings.effects import refuse_idle
 
-#: The settings whose effect shows in the gains. Those are checked, whatever the function read.
-_CHECKED = {*SIZES, "reciprocal", "coherence_subchannels"}
 _WATCHED = frozenset({*Settings.model_fields, "__dict__"})
 
 
@@ -67,7 +70,7 @@ def call_user_model(
     except InputError as error:
         raise InputError(f"channel_model: {name}, on seed {seed}: {error}") from None
     if "__dict__" not in read:
-        unread = set(CHANNEL_SETTINGS) - read - _CHECKED - {"channel_model"}
+        unread = CHANNEL_SETTINGS - read - VISIBLE_IN_GAINS - {"channel_model"}
         refuse_idle(
             settings, dict.fromkeys(unread, f"under {name}, which does not read it"), may_idle
         )

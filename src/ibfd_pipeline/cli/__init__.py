@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ibfd_pipeline import __version__
-from ibfd_pipeline.algorithms.user import own_traceback
+from ibfd_pipeline.channels.user_code import own_traceback
 from ibfd_pipeline.cli.init import init
 from ibfd_pipeline.cli.run import run
 from ibfd_pipeline.cli.solve import solve

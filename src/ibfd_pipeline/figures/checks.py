@@ -28,13 +28,7 @@ from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.results.layout import Dimensions, is_along_front
 from ibfd_pipeline.settings import SIZES, Settings
 from ibfd_pipeline.settings.model import unit_of
-
-#: These leave the highest rate as it is, so only the results tell whether the targets are equal.
-_OF_THE_CONSUMPTION = frozenset(
-    f"{node}_{name}"
-    for node in ("bs", "user")
-    for name in ("circuit_power_w", "amplifier_efficiency", "cancellation_power_w")
-) | {"subchannel_bandwidth_hz"}
+from ibfd_pipeline.settings.table import CONSUMPTION_SETTINGS
 
 
 @dataclass(frozen=True)
@@ -207,7 +201,8 @@ def _check_planned_targets(spec: FigureSpec, study: Outline) -> None:
         if one.reference_rate != other.reference_rate:
             cause = f"δ is a share of {one.reference_rate} and of {other.reference_rate}"
             raise unequal_targets("gain_over", variable, cause)
-        problems = {identity(side, without=_OF_THE_CONSUMPTION) for side in (one, other)}
+        # Consumption leaves the highest rate as it is, so then only the results can tell.
+        problems = {identity(side, without=CONSUMPTION_SETTINGS) for side in (one, other)}
         if one.reference_rate == "rate_max" and len(problems) > 1:
             raise unequal_targets("gain_over", variable, "δ is a share of each side's own highest")
 

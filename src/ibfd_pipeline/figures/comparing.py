@@ -16,7 +16,7 @@ from ibfd_pipeline.io.values import describe, to_builtin
 from ibfd_pipeline.io.variable_names import name_in_study
 from ibfd_pipeline.results.layout import STORED, is_along_front
 from ibfd_pipeline.results.reader import Results, open_results
-from ibfd_pipeline.settings import decode_settings, parse_settings
+from ibfd_pipeline.settings import stored_settings
 
 _OUTAGE, _CUT = "user_outage_share", "cut_share"
 _LONG_NAMES = {
@@ -139,7 +139,7 @@ def _check_utilities(results: Results, variable: str, at: dict[str, int]) -> Non
     if (is_utility(variable) or is_along_front(variable)) and results.has("settings"):
         own, other = _sides(results.array("settings"), at)
         for texts in filter(all, set(zip(own.values.flat, other.values.flat, strict=True))):
-            sides = (parse_settings(decode_settings(text)) for text in texts)
+            sides = (stored_settings(text) for text in texts)
             check_comparable("against", variable, *sides)
 
 

@@ -4,16 +4,17 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import ValidationError, model_validator
+from pydantic import model_validator
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.figures.catalog import FIGURES, figure_name
 from ibfd_pipeline.figures.style import Style, read_styles
 from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_number
 from ibfd_pipeline.settings import Settings, fields
-from ibfd_pipeline.settings.fields import choice, optional, reads, setting
+from ibfd_pipeline.settings.fields import Kind, choice, flag, optional, reads, setting
+from ibfd_pipeline.settings.parsing import validated
 from ibfd_pipeline.settings.section import Section
 
 #: The files of each figure.
@@ -31,28 +32,33 @@ _OTHER_WORDS = {
 }
 
 
+@reads(str)
 def _name(value: Any) -> str:
     if not re.fullmatch(NAME_PATTERN, name := _text(value).strip()) or len(name) > 100:
         raise ValueError(f"{describe(name)} cannot name a file. Use letters, digits, _ and -.")
     return name
 
 
+@reads(str)
 def _text(value: Any) -> str:
     if not isinstance(value := to_builtin(value), str | int | float) or isinstance(value, bool):
         raise ValueError(f"needs one text, not {describe(value)}.")
     return str(value).encode(errors="replace").decode()
 
 
+@reads(str | list[str])
 def _keys(value: Any) -> list[str]:
     return list(dict.fromkeys(map(_text, to_builtin(value) if is_list(value) else [value])))
 
 
+@reads(dict[str, Any])
 def _by_key(value: Any) -> dict[str, Any]:
     if not isinstance(value := {} if value is None else value, Mapping):
         raise ValueError(f"needs keys with labels, as in {{algorithm: mm}}, not {describe(value)}.")
     return {str(key): to_builtin(label) for key, label in value.items()}
 
 
+@reads(dict[str, str | dict[str, str]])
 def _labels(value: Any) -> dict[str, Any]:
     return {
         key: {str(old): _text(new) for old, new in names.items()}
@@ -68,66 +74,55 @@ def _pair(value: Any, example: str) -> list[Any]:
     return pair
 
 
+@reads(tuple[float | str | None, float | str | None])
 def _limits(value: Any) -> tuple[float | None, ...]:
-    ends = [optional(lambda end: to_number(end, "%"))(end) for end in _pair(value, "[0, null]")]
+    ends = [None if end is None else to_number(end, "%") for end in _pair(value, "[0, null]")]
     if ends[0] == ends[1] or any(end is not None and math.isinf(end) for end in ends):
         raise ValueError("needs two different, finite ends. One may be null, to leave it open.")
     return tuple(ends)
 
 
+@reads(tuple[float, float])
 def _size(value: Any) -> tuple[float, ...]:
     return tuple(map(fields.number(1, 30, "in"), _pair(value, "[3.5, 2.5], in inches")))
 
 
+@reads(Literal[(*_LEGEND_PLACES, *(p.replace("_", " ") for p in _LEGEND_PLACES))] | bool)
 def _legend(value: Any) -> str:
     value = to_builtin(value)
     word = "none" if value in (None, False) else "below" if value is True else value
-    return fields.one_of(*_LEGEND_PLACES)(word)
+    return choice(*_LEGEND_PLACES)(word)
 
 
-Text = Annotated[str | None, reads(optional(_text), str)]
-ByKey = Annotated[dict[str, Any], reads(_by_key, dict[str, Any])]
-Scale = Annotated[str | None, choice("linear", "log")]
-Limits = Annotated[Any, reads(optional(_limits), tuple[float | str | None, float | str | None])]
-_Places = Literal[(*_LEGEND_PLACES, *(p.replace("_", " ") for p in _LEGEND_PLACES))]  # type: ignore[valid-type]
+_TEXT, _SCALE, _LIMITS = optional(_text), choice("linear", "log"), optional(_limits)
+_KIND = optional(Kind(figure_name, Literal[tuple(FIGURES)]))
+_REDUCE = choice("mean", "sum", "min", "max")
 
 
 class FigureSpec(Section):
     """A figure: a named one, the means of y against x, or the distribution of a variable."""
 
-    name: Annotated[str, reads(_name, str)] = setting("", "The name of its files")
-    kind: Annotated[str | None, reads(optional(figure_name), Literal[tuple(FIGURES)])] = setting(
-        None, "The named figure to draw, if that is not its name"
-    )
-    x: Text = setting(None, "A swept key, a dimension such as delta, or a variable")
-    y: Text = setting(None, "The variable whose mean over the seeds is drawn")
-    cdf: Text = setting(None, "The variable whose distribution is drawn")
-    gain_over: ByKey = setting({}, "Draw the paired gain over these labels")
-    select: ByKey = setting({}, "Keep one label of a key, or a list of them")
-    reduce: Annotated[str | None, choice("mean", "sum", "min", "max")] = setting(
-        None, "How each seed's users, cells or subchannels become one number"
-    )
-    panels: Annotated[list[str] | None, reads(optional(_keys), str | list[str])] = setting(
-        None, "The keys whose labels each get a panel"
-    )
-    title: Text = setting(None, "A title above the figure")
-    xlabel: Text = setting(None, "The label of the horizontal axis")
-    ylabel: Text = setting(None, "The label of the vertical axis")
-    labels: Annotated[dict[str, Any], reads(_labels, dict[str, str | dict[str, str]])] = setting(
-        {}, "For a swept key: its name, or new names for its labels"
-    )
-    xscale: Scale = setting(None, "The scale of the horizontal axis")
-    yscale: Scale = setting(None, "The scale of the vertical axis")
-    xlim: Limits = setting(None, "The ends of the horizontal axis")
-    ylim: Limits = setting(None, "The ends of the vertical axis")
-    size: Annotated[Any, reads(optional(_size), tuple[float, float])] = setting(
-        None, "Width and height in inches, with the legend"
-    )
-    bands: Annotated[bool, fields.flag] = setting(True, "Draw the 95% intervals")
-    legend: Annotated[str, reads(_legend, _Places | bool)] = setting("below", "The legend's place")
-    style: Annotated[list[Style], reads(read_styles, Style | list[Style])] = setting(
-        [], "Matplotlib styles: names, files or rcParams"
-    )
+    name: str = setting("", _name, "The name of its files")
+    kind: str | None = setting(None, _KIND, "The named figure to draw, if that is not its name")
+    x: str | None = setting(None, _TEXT, "A swept key, a dimension such as delta, or a variable")
+    y: str | None = setting(None, _TEXT, "The variable whose mean over the seeds is drawn")
+    cdf: str | None = setting(None, _TEXT, "The variable whose distribution is drawn")
+    gain_over: dict[str, Any] = setting({}, _by_key, "Draw the paired gain over these labels")
+    select: dict[str, Any] = setting({}, _by_key, "Keep one label of a key, or a list of them")
+    reduce: str | None = setting(None, _REDUCE, "How a seed's users or blocks become one number")
+    panels: list[str] | None = setting(None, optional(_keys), "The keys whose labels get panels")
+    title: str | None = setting(None, _TEXT, "A title above the figure")
+    xlabel: str | None = setting(None, _TEXT, "The label of the horizontal axis")
+    ylabel: str | None = setting(None, _TEXT, "The label of the vertical axis")
+    labels: dict[str, Any] = setting({}, _labels, "A swept key's name, or names for its labels")
+    xscale: str | None = setting(None, _SCALE, "The scale of the horizontal axis")
+    yscale: str | None = setting(None, _SCALE, "The scale of the vertical axis")
+    xlim: Any = setting(None, _LIMITS, "The ends of the horizontal axis")
+    ylim: Any = setting(None, _LIMITS, "The ends of the vertical axis")
+    size: Any = setting(None, optional(_size), "Width and height in inches, with the legend")
+    bands: bool = setting(True, flag, "Draw the 95% intervals")
+    legend: str = setting("below", _legend, "The legend's place")
+    style: list[Style] = setting([], read_styles, "Matplotlib styles: names, files or rcParams")
 
     @classmethod
     def hint(cls, key: str) -> str:
@@ -170,12 +165,7 @@ class FigureSpec(Section):
 
 def figure_spec(keys: Mapping[str, Any]) -> FigureSpec:
     """The figure with these keys. An `InputError` starts with the key at fault."""
-    try:
-        return FigureSpec.model_validate(keys)
-    except ValidationError as invalid:
-        first = invalid.errors()[0]
-        cause = first.get("ctx", {}).get("error", first["msg"])
-        raise InputError(": ".join(map(str, (*first["loc"], cause)))) from None
+    return validated(FigureSpec, keys)
 
 
 def read_figure(given: Any) -> FigureSpec:

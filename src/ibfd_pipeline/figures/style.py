@@ -8,10 +8,12 @@ from typing import Any
 from ibfd_pipeline.digests import file_digest
 from ibfd_pipeline.errors import suggest
 from ibfd_pipeline.io.values import describe
+from ibfd_pipeline.settings.fields import reads
 
 Style = str | dict[str, Any]
 
 
+@reads(Style | list[Style])
 def read_styles(given: Any) -> list[Style]:
     """One style or several, of which later ones win. Each is tried, so that none fails later."""
     styles: list[Style] = []

@@ -6,86 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
-from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings import SETTINGS, Settings
 from ibfd_pipeline.settings.model import is_setting, unit_of
 
-#: A setting's name on an axis, and in a legend where it has a shorter one.
-_NAMES = {
-    "cells": ("Cells B", "B"),
-    "users": ("Users N", "N"),
-    "subchannels": ("Subchannels K", "K"),
-    "cell_radius_m": ("Cell radius", ""),
-    "min_distance_m": ("Shortest link", ""),
-    "path_loss_1km_db": ("Path loss at 1 km", ""),
-    "path_loss_exponent": ("Path loss exponent θ", "θ"),
-    "noise_dbm": ("Noise power σ²", "σ²"),
-    "bs_power_max_dbm": ("Base station power budget", "BS budget"),
-    "user_power_max_dbm": ("User power budget", "User budget"),
-    "rate_min_dl": ("Minimum downlink rate", "DL rate"),
-    "rate_min_ul": ("Minimum uplink rate", "UL rate"),
-    "bs_circuit_power_w": ("Base station circuit power", ""),
-    "user_circuit_power_w": ("User circuit power", ""),
-    "bs_amplifier_efficiency": ("Base station amplifier efficiency κ", "κ"),
-    "user_amplifier_efficiency": ("User amplifier efficiency ψ", "ψ"),
-    "si_db": ("Residual self-interference Δ", "Δ"),
-    "si_bs_db": ("Self-interference Δ of base stations", "Base station Δ"),
-    "si_user_db": ("Self-interference Δ of users", "User Δ"),
-    "duplex": ("Duplex mode", ""),
-    "carrier_ghz": ("Carrier frequency", ""),
-    "reciprocal": ("Reciprocal fading", ""),
-    "coherence_subchannels": ("Subchannels that share a fade", ""),
-    "sinr_gap_db": ("SINR gap Γ", "Γ"),
-    "rate_cap": ("Cap on a link's rate", "cap"),
-    "bs_noise_figure_db": ("Base station noise figure", ""),
-    "user_noise_figure_db": ("User noise figure", ""),
-    "bs_cancellation_power_w": ("Base station cancellation power", ""),
-    "user_cancellation_power_w": ("User cancellation power", ""),
-    "subchannel_bandwidth_hz": ("Subchannel bandwidth", ""),
-    "weight_dl": ("Downlink weight", ""),
-    "weight_ul": ("Uplink weight", ""),
-    "csi_error": ("CSI error e", "e"),
-    "cross_link_csi_error": ("Cross-link CSI error", ""),
-    "assumed.si_db": ("Assumed self-interference Δ", "assumed Δ"),
-    "certify": ("With bounds", ""),
-    "certify_steps": ("Steps of the bounding search", ""),
-    "penalty": ("Penalty weight λ", "λ"),
-    "max_iterations": ("Iteration limit", ""),
-    "starts": ("Starting assignments", ""),
-    "searched_start": ("Local search of the start", ""),
-    "delta": ("Target share δ", "δ"),
-    "bs": ("Cell", ""),
-}
+#: Each key's name on an axis, and in a legend. Either may be empty.
+_NAMES = {name: (entry.axis, entry.legend) for name, entry in SETTINGS.items()}
+_NAMES |= {"delta": ("Target share δ", "δ"), "bs": ("Cell", "")}
+_NAMES["assumed.si_db"] = ("Assumed self-interference Δ", "assumed Δ")
 #: Values that a legend shows without their setting's name.
-_CHOICES: dict[str, dict[Any, str]] = {
-    "duplex": {
-        "full": "full duplex",
-        "half": "half duplex",
-        "flexible": "flexible direction",
-        "three_node": "three-node",
-        "downlink": "downlink only",
-        "uplink": "uplink only",
-    },
-    "algorithm": {name: entry.label for name, entry in BUILT_IN.items()},
-    "initial_power": {
-        "equal": "start at equal powers",
-        "max": "start at maximum power",
-        "zero": "start at zero power",
-    },
-    "searched_start": {True: "start with local search", False: "start without local search"},
-    "user_layout": {"uniform": "uniform users", "per_cell": "equal users per cell"},
-    "objective": {
-        "sum_rate": "sum rate",
-        "proportional_fair": "proportional fairness",
-        "max_min": "max-min fairness",
-    },
-    "association": {"free": "free association", "strongest": "strongest base station"},
-    "channel_model": {
-        "paper": "the paper's channels",
-        "pico": "pico channels",
-        "umi": "UMi channels",
-    },
-    "reference_rate": {"rate_max": "δ of the highest rate"},
-}
+_CHOICES = {name: entry.kind.words for name, entry in SETTINGS.items()}
+_CHOICES["algorithm"] = {name: entry.label for name, entry in BUILT_IN.items()}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -120,7 +50,7 @@ class Wording:
         """The name of a key, without its unit."""
         if isinstance(name := self.renamed.get(key), str):
             return name
-        if key in _NAMES:
+        if key in _NAMES and _NAMES[key][0]:
             return _NAMES[key][0]
         name = key.removeprefix("options.").removesuffix(f"_{self._unit(key).lower()}")
         return _capital(name.replace("_", " ").replace("assumed.", "assumed "))

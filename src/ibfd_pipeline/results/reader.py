@@ -22,7 +22,7 @@ from ibfd_pipeline.io.variable_names import VARIABLES, name_in_study
 from ibfd_pipeline.model.allocation import ALLOCATION
 from ibfd_pipeline.results.layout import OF_SETTINGS, is_along_front
 from ibfd_pipeline.results.restoring import restored, swept_keys, unsqueezed
-from ibfd_pipeline.settings import SIZES, Settings, decode_settings, parse_settings
+from ibfd_pipeline.settings import SIZES, Settings, decode_settings, stored_settings
 
 _VALUES_PER_READ = 2**20
 _OF_EVERY_POINT = (
@@ -137,7 +137,7 @@ class SweepPoint:
     @cached_property
     def settings(self) -> Settings:
         """The settings that it was solved with."""
-        return parse_settings(decode_settings(self.select()["settings"].item()))
+        return stored_settings(self.select()["settings"].item())
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A variable over `seed` and its own dimensions.

@@ -25,7 +25,7 @@ from ibfd_pipeline.results.layout import (
     STORED,
     TEXTS,
 )
-from ibfd_pipeline.settings import decode_settings, parse_settings
+from ibfd_pipeline.settings import stored_settings
 
 _DIMENSIONS = STORED | SAVED_CHANNELS
 #: The dimension along which the entries with the same labels are laid side by side.
@@ -195,7 +195,7 @@ def _collapsed(array: xr.DataArray, dims: list[Any], repeated: str) -> xr.Variab
 
 def _one_text_for_each_problem(texts: np.ndarray, is_there: np.ndarray) -> np.ndarray:
     """[..., copy]: settings in one text where only that differs, as between two releases."""
-    settings = {text: parse_settings(decode_settings(text)) for text in set(texts[is_there])}
+    settings = {text: stored_settings(text) for text in set(texts[is_there])}
     problems = {text: identity(one, without=_OF_THE_REPORT) for text, one in settings.items()}
     unified = texts.astype(object)
     for index in np.ndindex(texts.shape[:-1]):
@@ -207,8 +207,7 @@ def _one_text_for_each_problem(texts: np.ndarray, is_there: np.ndarray) -> np.nd
 
 def _first_difference(*texts: str) -> str:
     one, other = (
-        json.loads(identity(parse_settings(decode_settings(text)), without=_OF_THE_REPORT))
-        for text in texts
+        json.loads(identity(stored_settings(text), without=_OF_THE_REPORT)) for text in texts
     )
     shared = [name for name in one if name in other and one[name] != other[name]]
     return next((f"{name} ({one[name]} and {other[name]})" for name in shared), "of some part")

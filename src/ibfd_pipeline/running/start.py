@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ibfd_pipeline.algorithms.user import own_traceback
 from ibfd_pipeline.channels.sources import showing_sizes
+from ibfd_pipeline.channels.user_code import own_traceback
 from ibfd_pipeline.digests import code_digest
 from ibfd_pipeline.errors import InputError, plain_warnings
 from ibfd_pipeline.figures.spec import SUFFIXES, FigureSpec

@@ -3,39 +3,28 @@
 from collections.abc import Container
 
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.settings.model import (
-    CHANNEL_MODELS,
-    CHANNEL_SETTINGS,
-    MODEL_PARAMETERS,
-    SIZES,
-    Settings,
-)
-
-#: The settings that say how a problem is searched, and not what it is.
-SEARCH_SETTINGS = {
-    *("algorithm", "options", "deltas", "reference_rate", "threads", "time_limit_s"),
-    *("certify", "certify_steps", "certify_gap", "solver", "penalty", "initial_power"),
-    *("max_iterations", "convergence_tolerance", "starts", "searched_start"),
-}
-#: The settings that part what an algorithm is told from what is true.
-KNOWLEDGE_SETTINGS = {"csi_error", "cross_link_csi_error", "assumed"}
+from ibfd_pipeline.settings.model import SIZES, Settings
+from ibfd_pipeline.settings.table import CHANNEL_SETTINGS, SETTINGS
 
 
 def changed_settings(s: Settings) -> set[str]:
     """The settings that differ from their defaults."""
-    return {name for name, field in Settings.model_fields.items() if s[name] != field.default}
+    return {name for name, entry in SETTINGS.items() if s[name] != entry.default}
 
 
-def idle_channel_settings(s: Settings, has_user_positions: bool = False) -> dict[str, str]:
-    """The settings that a file or the channel model leaves without effect, each with the reason."""
+def inapplicable(s: Settings, has_user_positions: bool = False) -> dict[str, str]:
+    """The settings whose `needs` are not met or that a file overrides, each with the reason."""
+    reasons = {
+        name: f"under {key}: {str(s[key]).lower()}"
+        for name, entry in SETTINGS.items()
+        for key, values in entry.needs.items()
+        # A user's channel model may read the parameters of any of ours.
+        if s[key] not in values and not (key == "channel_model" and s.has_own_channel_model)
+    }
     if s.channel_file:
-        idle = [name for name in CHANNEL_SETTINGS if name not in (*SIZES, "channel_file")]
-        return dict.fromkeys(idle, "beside channel_file, which gives the gains")
-    if s.has_own_channel_model:  # It may read any setting.
-        return {}
-    idle = [name for name in MODEL_PARAMETERS if name not in CHANNEL_MODELS[str(s.channel_model)]]
-    reasons = dict.fromkeys(idle, f"under channel_model: {s.channel_model}")
-    if has_user_positions:
+        overridden = CHANNEL_SETTINGS - {*SIZES, "channel_file"}
+        reasons |= dict.fromkeys(overridden, "beside channel_file, which gives the gains")
+    elif has_user_positions and not s.has_own_channel_model:
         layout = ("cell_radius_m", "user_layout")
         reasons |= dict.fromkeys(layout, "beside a positions_file that places the users")
     return reasons
@@ -49,21 +38,7 @@ def refuse_idle(s: Settings, reasons: dict[str, str], allowed: Container[str] = 
 
 
 def idle_settings(s: Settings) -> set[str]:
-    """The settings that the duplex mode, the channels or a more specific setting leave unused."""
+    """The settings that no built-in algorithm's result depends on, be they allowed or not."""
     if s.has_own_channel_model:
         return set()
-    bs_cancel, users_cancel = s.duplex in ("full", "three_node"), s.duplex == "full"
-    acts = {
-        "si_db": (bs_cancel and s.si_bs_db is None) or (users_cancel and s.si_user_db is None),
-        "si_bs_db": bs_cancel,
-        "si_user_db": users_cancel,
-        "bs_cancellation_power_w": bs_cancel,
-        "user_cancellation_power_w": users_cancel,
-        "bs_noise_figure_db": s.duplex != "downlink",
-        "user_noise_figure_db": s.duplex != "uplink",
-        "weight_dl": s.duplex != "uplink",
-        "weight_ul": s.duplex != "downlink",
-        "rate_min_dl": s.duplex != "uplink",
-        "rate_min_ul": s.duplex != "downlink",
-    }
-    return {name for name in acts if not acts[name]} | idle_channel_settings(s).keys()
+    return {name for name, entry in SETTINGS.items() if not entry.acts(s)} | inapplicable(s).keys()

@@ -1,8 +1,10 @@
-"""Parsers for each kind of setting. Each converts a value, or raises a `ValueError`."""
+"""The kinds of value that settings take, and the entry that declares a setting."""
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from itertools import islice, pairwise
 from typing import Any, Literal
 
@@ -13,37 +15,98 @@ from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_flag, to_i
 
 MAX_DELTAS = 1001
 MAX_SEED = 2**63 - 1
-_HIGHEST = ("rate_max", "utility_max")
-
-Reader = Callable[[Any], Any]
-
-
-def reads(reader: Reader, schema_type: Any) -> PlainValidator:
-    """Validate a field by `reader` alone. `schema_type` is the type in the JSON schema."""
-    return PlainValidator(reader, json_schema_input_type=schema_type)
+#: A number may be typed as text, with its unit.
+_NUMBER = float | str
 
 
-def setting(default: Any, meaning: str, unit: str = "") -> Any:
-    """A field's default, with the description and unit that the docs and the schema show."""
-    return Field(default, description=meaning, json_schema_extra={"unit": unit} if unit else None)
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """A kind of value. Called with what a user typed, it gives the value or a `ValueError`."""
+
+    read: Callable[[Any], Any]
+    #: What may be typed, for the JSON schema.
+    schema: Any
+    unit: str = ""
+    #: If each node may have its own value: the setting that counts those nodes.
+    per: str = ""
+    #: Its named values, each as a legend says it.
+    words: Mapping[Any, str] = field(default_factory=dict)
+
+    def __call__(self, value: Any) -> Any:
+        return self.read(value)
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        validator = PlainValidator(self.read, json_schema_input_type=self.schema)
+        return validator.__get_pydantic_core_schema__(source, handler)
 
 
-def number(low: float, high: float, unit: str = "", *, above: bool = False) -> Reader:
+class Role(Enum):
+    """What a setting concerns. That decides how it travels with the data."""
+
+    PROBLEM = auto()
+    #: The part of the problem that changes no rate.
+    CONSUMPTION = auto()
+    #: Which channels a seed gives. It always comes from the channels.
+    CHANNELS = auto()
+    #: How the problem is searched. No result passes it on.
+    SEARCH = auto()
+    #: How what an algorithm is told differs from the truth. No `Problem` passes it on.
+    KNOWLEDGE = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """All that the package knows of a setting."""
+
+    default: Any
+    kind: Kind
+    meaning: str
+    #: Its name on an axis, by default from its key; and a shorter one for legends.
+    axis: str = ""
+    legend: str = ""
+    role: Role = Role.PROBLEM
+    #: The values that other settings must have. Elsewhere it is refused if it was given, and
+    #: dropped if it was inherited.
+    needs: Mapping[str, Container[Any]] = field(default_factory=dict)
+    #: Whether it can change the result of these settings. If not, it is still allowed.
+    acts: Callable[[Any], bool] = lambda settings: True
+    #: The more general setting which, as an argument, replaces an inherited value of this one.
+    replaced_by: str = ""
+    #: Whether `assumed` may hold it. A plan made with a wrong value must still keep the budgets
+    #: and the duplex mode.
+    assumable: bool = False
+
+
+def setting(default: Any, kind: Kind, meaning: str, **more: Any) -> Any:
+    """The field of a pydantic model for an `Entry` with these arguments."""
+    unit: Any = {"unit": kind.unit} if kind.unit else None
+    declared = Field(default, description=meaning, json_schema_extra=unit)
+    declared.metadata += [kind, Entry(default, kind, meaning, **more)]
+    return declared
+
+
+def reads(schema: Any, unit: str = "", **words: str) -> Callable[[Callable[[Any], Any]], Kind]:
+    """A decorator that makes a `Kind` of the function that reads it."""
+    return lambda read: Kind(read, schema, unit, words=words)
+
+
+def number(low: float, high: float, unit: str = "", *, above: bool = False) -> Kind:
     """A number from `low` to `high`. With `above`, `low` itself is excluded."""
+    stored_unit = "" if unit == "%" else unit
 
     def read(value: Any) -> float:
         x = to_number(value, unit)
         if not low <= x <= high or (above and x == low):
             start = f"above {low:g} and at most" if above else f"from {low:g} to"
-            shown = f" {unit}" if unit not in ("", "%") else ""
+            end = f"{high:g} {stored_unit}".rstrip()
             hint = f" For {x:g}%, write {x / 100:g}." if unit == "%" and 1 < x <= 100 else ""
-            raise ValueError(f"{x:g} is out of range: it must be {start} {high:g}{shown}.{hint}")
+            raise ValueError(f"{x:g} is out of range: it must be {start} {end}.{hint}")
         return x
 
-    return read
+    return Kind(read, _NUMBER, stored_unit)
 
 
-def count(high: int) -> Reader:
+def count(high: int) -> Kind:
     """A whole number from 1 to `high`."""
 
     def read(value: Any) -> int:
@@ -52,15 +115,72 @@ def count(high: int) -> Reader:
             raise ValueError(f"{describe(n)} is out of range: it must be from 1 to {high:,}.")
         return n
 
-    return read
+    return Kind(read, int | str)
 
 
+def choice(*plain: str, **words: str) -> Kind:
+    """One of these names, in any letter case, and with spaces or hyphens for underscores."""
+    names = (*plain, *words)
+
+    def read(value: Any) -> str:
+        word = re.sub(r"[ -]", "_", str(to_builtin(value)).strip().lower())
+        if word not in names:
+            raise ValueError(
+                f"{describe(value)} is not one of {', '.join(names)}.{suggest(word, names)}"
+            )
+        return word
+
+    return Kind(read, Literal[names], words=words)
+
+
+def per(nodes: str, kind: Kind) -> Kind:
+    """One value for all `nodes`, which are cells or users, or a list with one for each."""
+
+    def read(value: Any) -> Any:
+        return tuple(map(kind, to_builtin(value))) if is_list(value) else kind(value)
+
+    return replace(kind, read=read, schema=kind.schema | list[kind.schema], per=nodes)  # type: ignore[name-defined]
+
+
+def optional(kind: Kind) -> Kind:
+    """A value, or none."""
+    return replace(kind, read=lambda v: None if v is None else kind(v), schema=kind.schema | None)
+
+
+def or_function(names: Kind) -> Kind:
+    """One of `names`; or the user's own function, as a callable or as `module:function`."""
+
+    def read(value: Any) -> Any:
+        if callable(value):
+            return value
+        is_own = isinstance(name := to_builtin(value), str) and ":" in name
+        return name.strip() if is_own else names(value)
+
+    return replace(names, read=read, schema=str)
+
+
+def name_of(what: str) -> Kind:
+    """A name in any letter case, which is looked up where it is used."""
+
+    def read(value: Any) -> str:
+        if not isinstance(name := to_builtin(value), str):
+            raise ValueError(f"needs the name of {what}, not {describe(value)}.")
+        return name.strip().lower()
+
+    return Kind(read, str)
+
+
+flag = Kind(to_flag, bool)
+
+
+@reads(int | str)
 def steps(value: Any) -> int | str:
     """A budget, or the word auto."""
-    is_auto = value is None or (isinstance(value, str) and value.strip().lower() == "auto")
+    is_auto = value is None or str(value).strip().lower() == "auto"
     return "auto" if is_auto else count(10**9)(value)
 
 
+@reads(_NUMBER, "dB")
 def self_interference(value: Any) -> float:
     """Residual self-interference in dB: at most 0, and -inf for none."""
     x = to_number(value, "dB")
@@ -69,6 +189,7 @@ def self_interference(value: Any) -> float:
     return x
 
 
+@reads(_NUMBER)
 def weight(value: Any) -> float:
     """0, or a positive number of a size that the solvers can tell from 0 and from infinity."""
     x = to_number(value)
@@ -77,47 +198,7 @@ def weight(value: Any) -> float:
     return x
 
 
-def per_node(reader: Reader) -> Reader:
-    """One value for all nodes, or a list with one for each."""
-    return lambda v: tuple(map(reader, to_builtin(v))) if is_list(v) else reader(v)
-
-
-def optional(reader: Reader) -> Reader:
-    """A value, or none."""
-    return lambda value: None if value is None else reader(value)
-
-
-def choice(*choices: str) -> PlainValidator:
-    """A field that takes one of `choices`."""
-    return reads(one_of(*choices), Literal[choices])
-
-
-def name_or_function(*choices: str) -> Reader:
-    """One of `choices`; or the user's own function, as a callable or as `module:function`."""
-
-    def read(value: Any) -> Any:
-        if callable(value):
-            return value
-        is_own = isinstance(name := to_builtin(value), str) and ":" in name
-        return name.strip() if is_own else one_of(*choices)(value)
-
-    return read
-
-
-def one_of(*choices: str) -> Reader:
-    """One of `choices`, in any letter case, and with spaces or hyphens for underscores."""
-
-    def read(value: Any) -> str:
-        word = re.sub(r"[ -]", "_", str(to_builtin(value)).strip().lower())
-        if word not in choices:
-            raise ValueError(
-                f"{describe(value)} is not one of {', '.join(choices)}.{suggest(word, choices)}"
-            )
-        return word
-
-    return read
-
-
+@reads(str)
 def path(value: Any) -> str:
     """A file's name."""
     if not isinstance(value, str | os.PathLike) or not (name := os.fsdecode(value)) or "\0" in name:
@@ -125,6 +206,7 @@ def path(value: Any) -> str:
     return name
 
 
+@reads(_NUMBER | list[_NUMBER])
 def deltas(value: Any) -> tuple[float, ...]:
     """The δ of a front, in rising order, rounded so that `sel(delta=0.3)` finds 0.1 + 0.2."""
     values = list(islice(to_builtin(value), MAX_DELTAS + 1)) if is_list(value) else [value]
@@ -137,29 +219,15 @@ def deltas(value: Any) -> tuple[float, ...]:
     return tuple(shares)
 
 
+@reads(_NUMBER, "bit/s/Hz", rate_max="δ of the highest rate")
 def reference_rate(value: Any) -> float | str:
     """A sum rate, or the word rate_max."""
-    if value is None or (isinstance(value, str) and value.strip().lower() in _HIGHEST):
+    if value is None or str(value).strip().lower() in ("rate_max", "utility_max"):
         return "rate_max"
     return number(0, 1e9, "bit/s/Hz", above=True)(value)
 
 
-def algorithm(value: Any) -> str | Callable[..., Any]:
-    """A name, `module:function`, or a callable. The registry of algorithms checks the name."""
-    if callable(value):
-        return value
-    if not isinstance(name := to_builtin(value), str):
-        raise ValueError(f"needs an algorithm's name, such as colgen, not {describe(value)}.")
-    return name.strip() if ":" in name else name.strip().lower()
-
-
-def solver(value: Any) -> str:
-    """A solver's name. Whether it is installed is checked where it is needed."""
-    if not isinstance(value := to_builtin(value), str):
-        raise ValueError(f"needs a solver's name, such as clarabel, not {describe(value)}.")
-    return value.strip().lower()
-
-
+@reads(dict[str, Any] | None)
 def options(value: Any) -> dict[str, Any]:
     """The parameters of a user's algorithm. They must fit in JSON, since results store them."""
     if value is None:
@@ -180,6 +248,3 @@ def _json_value(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     raise ValueError(f"can hold numbers, text, lists and mappings, not {type(value).__name__}.")
-
-
-flag = reads(to_flag, bool)

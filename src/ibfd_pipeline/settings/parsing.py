@@ -1,13 +1,18 @@
-"""From keywords to `Settings`, or to one message that names the key and the likely fix."""
+"""`Settings` from keywords, and to and from the JSON that datasets and jobs store."""
 
-from collections.abc import Mapping
-from typing import Any
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from ibfd_pipeline.errors import InputError, suggest
-from ibfd_pipeline.settings.model import Settings, read_value
+from ibfd_pipeline.settings.model import Settings
+from ibfd_pipeline.settings.table import SETTINGS
 
+Model = TypeVar("Model", bound=BaseModel)
 #: Names from the paper or from other tools, which are too unlike ours to be found by spelling.
 _SYNONYMS = {
     "b": "cells",
@@ -26,25 +31,69 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
     """Check `given`. The message of an `InputError` starts with the key at fault and a colon."""
     for key in given:
         check_name(key)
+    return validated(Settings, dict(given))
+
+
+def validated(model: type[Model], given: Any) -> Model:
+    """A pydantic model, or an `InputError` that starts with the key at fault."""
     try:
-        return Settings.model_validate(dict(given))
+        return model.model_validate(given)
     except ValidationError as invalid:
         first = invalid.errors()[0]
-        cause = str(first.get("ctx", {}).get("error", first["msg"]))
-        raise InputError(f"{first['loc'][0]}: {cause}" if first["loc"] else cause) from None
+        cause = first.get("ctx", {}).get("error", first["msg"])
+        raise InputError(": ".join(map(str, (*first["loc"], cause)))) from None
 
 
 def parse_setting(key: str, value: Any) -> Any:
     """Check one setting on its own, and return its value in standard form."""
     check_name(key)
     try:
-        return read_value(key, value)
+        return SETTINGS[key].kind(value)
     except ValueError as cause:
         raise InputError(f"{key}: {cause}") from None
 
 
 def check_name(key: object) -> None:
     """Refuse a key that is no setting, with the likely fix."""
-    if key not in Settings.model_fields:
-        hint = suggest(_SYNONYMS.get(str(key).lower(), key), Settings.model_fields)
+    if key not in SETTINGS:
+        hint = suggest(_SYNONYMS.get(str(key).lower(), key), SETTINGS)
         raise InputError(f"{key}: no such setting.{hint}")
+
+
+def encode_settings(settings: Settings, names: Iterable[str] | None = None) -> str:
+    """The settings in `names`, or all, as JSON with sorted keys. Infinity is written as text.
+
+    Pydantic's own encoder would write -inf as null.
+    """
+    names = SETTINGS if names is None else names
+    values = {name: _encode(settings[name]) for name in names}
+    if "assumed" in values:
+        values["assumed"] = {name: _encode(value) for name, value in settings.assumed.items()}
+    return json.dumps(values, sort_keys=True)
+
+
+def decode_settings(text: str) -> dict[str, Any]:
+    """The keywords that `encode_settings` wrote, ready for `parse_settings`."""
+    try:
+        keywords = json.loads(text)
+    except (TypeError, ValueError):
+        keywords = None
+    if not isinstance(keywords, dict):
+        raise InputError("settings: the stored settings are damaged: they are no JSON object.")
+    return keywords
+
+
+def stored_settings(text: str) -> Settings:
+    """The settings that `encode_settings` wrote. Those of later releases have their defaults."""
+    return parse_settings(decode_settings(text))
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_encode(item) for item in value]
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)
+    if callable(value):
+        named = value if hasattr(value, "__qualname__") else type(value)
+        return re.sub(r"[^\w.<>:]", "_", f"{named.__module__}:{named.__qualname__}")
+    return value

@@ -8,7 +8,7 @@ from typing import Any
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.values import is_list, to_builtin
-from ibfd_pipeline.settings.model import CHANNEL_MODELS
+from ibfd_pipeline.settings.table import CHANNEL_MODELS
 from ibfd_pipeline.study.config.parsing import Config, parse_config
 from ibfd_pipeline.study.jobs.tasks import FUNCTION_SETTINGS
 

@@ -18,7 +18,7 @@ from ibfd_pipeline.io.csv_table import (
     snake_case,
 )
 from ibfd_pipeline.io.values import METRES_IN, describe
-from ibfd_pipeline.settings.model import MAX_CELLS, MAX_USERS
+from ibfd_pipeline.settings.table import MAX_CELLS, MAX_USERS
 
 #: Large enough for the coordinates of any map projection.
 MAX_COORDINATE_M = 1e8

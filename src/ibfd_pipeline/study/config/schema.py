@@ -5,43 +5,11 @@ from typing import Any
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.settings import Settings, decode_settings, encode_settings
-from ibfd_pipeline.settings.model import CHANNEL_MODELS, NESTED, PER_NODE
+from ibfd_pipeline.settings.model import NESTED
+from ibfd_pipeline.settings.table import SETTINGS, Group
 from ibfd_pipeline.study.config.shape import ConfigFile
 
-_BUILT_IN_CHOICES = {"algorithm": list(BUILT_IN), "channel_model": list(CHANNEL_MODELS)}
-
-#: The headings of the reference, each with the page that explains its settings, and their names.
-_GROUPS = {
-    "The paper's network": ("model.md", (
-        "cells", "users", "subchannels", "cell_radius_m", "path_loss_1km_db", "path_loss_exponent",
-        "noise_dbm", "bs_power_max_dbm", "user_power_max_dbm", "rate_min_dl", "rate_min_ul",
-        "bs_circuit_power_w", "user_circuit_power_w", "bs_amplifier_efficiency",
-        "user_amplifier_efficiency", "si_db", "duplex",
-    )),
-    "What to solve, and by which algorithm": ("terms.md#what-is-optimised", (
-        "deltas", "reference_rate", "association", "algorithm", "options",
-    )),
-    "The paper's algorithm": ("mm.md", (
-        "penalty", "initial_power", "max_iterations", "convergence_tolerance", "starts",
-        "searched_start", "solver",
-    )),
-    "Proofs and long solves": ("certificates.md", (
-        "certify", "certify_gap", "certify_steps", "threads", "time_limit_s",
-    )),
-    "Other layouts and channels": ("channels.md", (
-        "user_layout", "min_distance_m", "reciprocal", "coherence_subchannels", "channel_model",
-        "carrier_ghz", "channel_file", "positions_file",
-    )),
-    "Real radios": ("radios.md#radios", (
-        "si_bs_db", "si_user_db", "sinr_gap_db", "rate_cap", "bs_noise_figure_db",
-        "user_noise_figure_db", "bs_cancellation_power_w", "user_cancellation_power_w",
-        "subchannel_bandwidth_hz",
-    )),
-    "Imperfect knowledge and outage": ("radios.md#imperfect-knowledge", (
-        "csi_error", "cross_link_csi_error", "assumed", "allow_outage",
-    )),
-    "Weights and fairness": ("objectives.md", ("objective", "weight_dl", "weight_ul")),
-}  # fmt: skip
+_SWEEPABLE = [name for name in SETTINGS if name not in ("deltas", *NESTED)]
 
 
 def schema_text() -> str:
@@ -50,10 +18,9 @@ def schema_text() -> str:
     settings, study = schema["$defs"]["Settings"], schema["$defs"]["StudySection"]
     sweep = study["properties"]["sweep"]
     sweep["properties"] = {}
-    for name in settings["properties"]:
-        if name not in ("deltas", *NESTED):
-            value = {"$ref": f"#/$defs/Settings/properties/{name}"}
-            sweep["properties"][name] = {"anyOf": [value, {"type": "array", "items": value}]}
+    for name in _SWEEPABLE:
+        value = {"$ref": f"#/$defs/Settings/properties/{name}"}
+        sweep["properties"][name] = {"anyOf": [value, {"type": "array", "items": value}]}
     sweep["additionalProperties"] = {"anyOf": [sweep["additionalProperties"], _joint_axis()]}
     for mapping in (settings, sweep):
         mapping["patternProperties"] = {rf"^{name}\.": {} for name in NESTED}
@@ -65,9 +32,9 @@ def schema_text() -> str:
 
 
 def _joint_axis() -> dict[str, Any]:
-    names = [name for name in Settings.model_fields if name not in ("deltas", *NESTED)]
     nested = {"type": "string", "pattern": rf"^({'|'.join(NESTED)})\."}
-    items = {"sets": {"anyOf": [{"enum": names}, nested]}, "values": {"type": ["number", "string"]}}
+    name = {"anyOf": [{"enum": _SWEEPABLE}, nested]}
+    items = {"sets": name, "values": {"type": ["number", "string"]}}
     parts = {key: {"anyOf": [one, {"type": "array", "items": one}]} for key, one in items.items()}
     return {
         "description": "One numeric axis: each of the values goes to all the settings in sets",
@@ -85,19 +52,22 @@ def default_settings() -> dict[str, Any]:
 
 def settings_table() -> str:
     """The reference of settings, in Markdown: a table for each group."""
-    defaults, entries = default_settings(), Settings.model_json_schema()["properties"]
-    lines = []
-    for heading, (page, names) in _GROUPS.items():
-        lines += ["", f"## [{heading}]({page})", ""]
+    defaults, lines = default_settings(), []
+    for group in Group.__subclasses__():
+        lines += ["", f"## [{group.__doc__}]({group.page})", ""]
         lines += ["| Setting | Default | Unit | Meaning |", "| --- | --- | --- | --- |"]
-        lines += [_row(name, defaults[name], entries[name]) for name in names]
+        lines += [_row(name, defaults[name]) for name in group.model_fields]
     return "\n".join(lines)
 
 
-def _row(name: str, default: Any, entry: dict[str, Any]) -> str:
+def _row(name: str, default: Any) -> str:
+    kind, meaning = SETTINGS[name].kind, SETTINGS[name].meaning
     shown = "none" if default in (None, {}) else f"`{json.dumps(default).strip(chr(34))}`"
-    named = _BUILT_IN_CHOICES.get(name, entry.get("enum", ()))
-    choices = ", ".join(f"`{choice}`" for choice in named)
-    meaning = entry["description"] + f": {choices}" * bool(choices)
-    meaning += "; one value, or one for each" * (name in PER_NODE)
-    return f"| `{name}` | {shown} | {entry.get('unit', '')} | {meaning} |"
+    if (
+        len(named := BUILT_IN if name == "algorithm" else kind.words) > 1
+        and kind.schema is not bool
+    ):
+        meaning += ": " + ", ".join(f"`{choice}`" for choice in named)
+    if kind.per:
+        meaning += "; one value, or one for each"
+    return f"| `{name}` | {shown} | {kind.unit} | {meaning} |"

@@ -15,9 +15,9 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.figures.catalog import FIGURES
 from ibfd_pipeline.figures.spec import FigureSpec, read_figure
 from ibfd_pipeline.io.files import check_folder
-from ibfd_pipeline.io.values import describe, to_flag, to_integer
+from ibfd_pipeline.io.values import describe, to_integer
 from ibfd_pipeline.settings import Settings, fields
-from ibfd_pipeline.settings.fields import reads, setting
+from ibfd_pipeline.settings.fields import Kind, count, flag, optional, reads, setting
 from ibfd_pipeline.settings.section import Section
 from ibfd_pipeline.study.config.sweeps import Axis, read_settings, read_sweep
 
@@ -26,9 +26,13 @@ MAX_BATCH_SIZE = 500
 _STUDY_NAME = re.compile(r"\w[\w .+=-]{0,99}(?<![ .])")
 
 
+_Count = Annotated[int, Field(ge=1)]
+
+
+@reads(_Count | list[Annotated[int, Field(ge=0)]])
 def _seeds(value: Any) -> list[int]:
     if not isinstance(value, list):
-        return list(range(fields.count(MAX_SEEDS)(value)))
+        return list(range(count(MAX_SEEDS)(value)))
     seeds = sorted(map(to_integer, value))
     if not seeds or seeds[0] < 0 or seeds[-1] > fields.MAX_SEED:
         raise ValueError("needs a count, or a list of whole numbers from 0 to 2^63 - 1.")
@@ -37,6 +41,7 @@ def _seeds(value: Any) -> list[int]:
     return seeds
 
 
+@reads(str)
 def _file(value: Any) -> str:
     try:
         if not Path(name := fields.path(value)).is_file():
@@ -46,6 +51,7 @@ def _file(value: Any) -> str:
     return name
 
 
+@reads(str)
 def _folder(value: Any) -> Path:
     folder = Path(fields.path(str(value) if type(value) is int else value)).expanduser()
     if re.search(r"[{}\x00-\x1f]|://", str(value)):
@@ -80,29 +86,27 @@ def _one_or_many(item: Any) -> BeforeValidator:
     )
 
 
-_Count = Annotated[int, Field(ge=1)]
-Seeds = Annotated[list[int], reads(_seeds, _Count | list[Annotated[int, Field(ge=0)]])]
-SeedCount = Annotated[int, reads(fields.count(MAX_SEEDS), _Count)]
-BatchSize = Annotated[int, reads(fields.count(MAX_BATCH_SIZE), _Count)]
-GivenSettings = Annotated[dict[str, Any], reads(read_settings, Settings)]
-Sweep = Annotated[dict[str, Axis], reads(read_sweep, dict[str, dict[str, Settings]])]
-Figure = Annotated[FigureSpec, reads(read_figure, Literal[tuple(FIGURES)] | FigureSpec)]
-Flag = Annotated[bool, fields.flag]
-Folder = Annotated[Path, reads(_folder, str)]
-File = Annotated[str, reads(_file, str)]
+_SETTINGS = Kind(read_settings, Settings)
+_SWEEP = Kind(read_sweep, dict[str, dict[str, Settings]])
+Figure = Annotated[FigureSpec, Kind(read_figure, Literal[tuple(FIGURES)] | FigureSpec)]
+File = Annotated[str, _file]
 Files = Annotated[list[File], _one_or_many(File)]
 
 
 class StudySection(Section):
     """A study: every combination of its swept values, on every seed."""
 
-    seeds: Seeds = Field(default_factory=list, description="This study's own seeds")
-    settings: GivenSettings = setting({}, "Settings for this study")
-    sweep: Sweep = setting({}, "Settings with lists, or your name over bundles or {sets, values}")
-    figures: Annotated[list[Figure], _one_or_many(Figure)] = setting([], "The figures to draw")
-    certify_seeds: SeedCount = setting(MAX_SEEDS, "Under certify, how many first seeds get bounds")
-    depends_on: Files = setting([], "Files that your functions read here by way of other programs")
-    save_channels: Flag = setting(False, "Store the gains beside this study's allocations")
+    seeds: list[int] | None = setting(None, _seeds, "This study's own seeds")
+    settings: dict[str, Any] = setting({}, _SETTINGS, "Settings for this study")
+    sweep: dict[str, Axis] = setting(
+        {}, _SWEEP, "Settings with lists, or your name over bundles or {sets, values}"
+    )
+    figures: Annotated[list[Figure], _one_or_many(Figure)] = Field([], description="Its figures")
+    certify_seeds: int = setting(
+        MAX_SEEDS, count(MAX_SEEDS), "Under certify, how many first seeds get bounds"
+    )
+    depends_on: Files = Field([], description="Files that other programs read for your functions")
+    save_channels: bool = setting(False, flag, "Store the gains beside this study's allocations")
 
 
 class ConfigFile(Section):
@@ -110,15 +114,15 @@ class ConfigFile(Section):
 
     model_config = ConfigDict(validate_default=True, json_schema_extra={"required": ["studies"]})
 
-    seeds: Seeds = setting(10, "A number n of seeds, for 0 to n - 1; or a list")
-    settings: GivenSettings = setting({}, "Settings for every study")
-    studies: Annotated[dict[str, StudySection], BeforeValidator(_check_names)] = setting(
-        {}, "The studies, by name"
+    seeds: list[int] = setting(10, _seeds, "A number n of seeds, for 0 to n - 1; or a list")
+    settings: dict[str, Any] = setting({}, _SETTINGS, "Settings for every study")
+    studies: Annotated[dict[str, StudySection], BeforeValidator(_check_names)] = Field(
+        {}, description="The studies, by name"
     )
-    output_dir: Folder = setting("results", "Where results go")
-    claims: Annotated[bool | None, reads(fields.optional(to_flag), bool | None)] = setting(
-        None, "Judge the paper's claims; by default, if the studies cover a whole figure"
+    output_dir: Path = setting("results", _folder, "Where results go")
+    claims: bool | None = setting(
+        None, optional(flag), "Judge the paper's claims; by default, where a whole figure is run"
     )
-    batch_size: BatchSize = setting(10, "The seeds of one job")
-    depends_on: Files = setting([], "Files that your functions read by way of other programs")
-    save_channels: Flag = setting(False, "Store the gains beside the allocations")
+    batch_size: int = setting(10, count(MAX_BATCH_SIZE), "The seeds of one job")
+    depends_on: Files = Field([], description="Files that other programs read for your functions")
+    save_channels: bool = setting(False, flag, "Store the gains beside the allocations")

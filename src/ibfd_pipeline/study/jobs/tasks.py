@@ -16,7 +16,7 @@ from ibfd_pipeline.channels.user_code import source_file
 from ibfd_pipeline.digests import code_digest, file_digest, text_digest
 from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import Settings
-from ibfd_pipeline.settings.model import CHANNEL_MODELS
+from ibfd_pipeline.settings.table import CHANNEL_MODELS
 
 TASK_FILE = "task.json"
 #: Beside it, the setting `threads`, which is no part of a task's name.
