@@ -21,9 +21,9 @@ def zipped(data, names=("sites.csv",)):
     return stream.getvalue()
 
 
-def read(text, **settings):
-    Path("sites.csv").write_bytes(text.encode() if isinstance(text, str) else text)
-    return ibfd.draw_channels(positions_file="sites.csv", subchannels=1, **settings)
+def read(text, name="sites.csv", **settings):
+    Path(name).write_bytes(text.encode() if isinstance(text, str) else text)
+    return ibfd.draw_channels(positions_file=name, subchannels=1, **settings)
 
 
 def offset(text):
@@ -69,12 +69,19 @@ def test_a_list_in_degrees_gives_one_network_however_it_is_saved(text):
     assert read(text).equals(read(SITES))
 
 
-@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, zipped])
-def test_a_compressed_list_is_read_unless_it_is_cut_off(compress):
+@pytest.mark.parametrize(
+    ("suffix", "compress"),
+    [("gz", gzip.compress), ("bz2", bz2.compress), ("XZ", lzma.compress), ("zip", zipped)],
+)
+def test_a_compressed_list_is_read_unless_it_is_cut_off(suffix, compress):
     data = compress(SITES.encode())
-    assert read(data).equals(read(SITES))
+    assert read(data, f"sites.csv.{suffix}").equals(read(SITES))
     with pytest.raises(ibfd.InputError, match="cannot be unpacked"):
-        read(data[:-12])
+        read(data[:-12], f"sites.csv.{suffix}")
+
+
+def test_spaces_between_thousands_leave_the_comma_to_the_decimals():
+    assert offset("x_m;y_m\n0;0\n1 150,5;1 300,125") == (1150.5, 1300.125)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -89,8 +96,8 @@ def test_degree_signs_and_dashes_are_read_in_each_usual_encoding(encoding):
         ('{\n "type": "FeatureCollection",\n "features": []}', "GeoJSON"),
         ('[{"lat": 48.1, "lon": 11.5}]', "JSON"),
         ('<?xml version="1.0"?>\n<kml></kml>', "KML"),
-        (zipped("<kml></kml>", ["doc.kml"]), "KML"),
-        (zipped("<a/>", ["[Content_Types].xml", "xl/workbook.xml"]), "xlsx"),
+        (zipped("<kml></kml>", ["doc.kml"]), "binary"),
+        (zipped("<a/>", ["[Content_Types].xml", "xl/workbook.xml"]), "spreadsheet"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "spreadsheet"),
     ],
     ids=["geojson", "json", "kml", "kmz", "xlsx", "xls"],

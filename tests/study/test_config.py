@@ -51,6 +51,23 @@ def test_bundles_override_the_rest_and_keep_their_labels():
     assert study.points[0].options == {"a": 1, "b": 2}
 
 
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("{a:, no: no, 1.50: 1.50, “b”: “c”}", {"a": None, "no": "no", "1.50": 1.5, "b": "c"}),
+        ("[-inf, −1e-3, '-inf', 2026-01-15, =]", [-math.inf, -0.001, "-inf", "2026-01-15", "="]),
+        ("{output_dir: 1.10, channel_file: }", {"output_dir": "1.10", "channel_file": None}),
+        (
+            "a: &a {x: 1, y: 1}\nb: {y: 2, <<: *a}\n---\n",
+            {"a": {"x": 1, "y": 1}, "b": {"x": 1, "y": 2}},
+        ),
+        ('"\\ud83d\\udce1"', "📡"),
+    ],
+)
+def test_yaml_means_what_was_typed(text, meant):
+    assert parse_document(text) == meant
+
+
 def test_a_joint_axis_gives_each_number_to_all_its_settings(folder):
     sweep = {
         "leak": {"sets": ["si_bs_db", "assumed.si_user_db", "options.x"], "values": [-90, -70]},
@@ -118,7 +135,8 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ),
         ("studies: {a: {figure: []}}", "Did you mean figures"),
         ("studies: {a: {figures: [ee_vs_delt]}}", "Did you mean ee_vs_delta"),
-        ("seeds: 1\nstudies: {a: }\nseeds: 2", "line 3: seeds is given twice"),
+        ("seeds: 1\nstudies: {a: }\nseeds: 2", "line 3: .* seeds is given twice"),
+        ("studies: {a: {<<: {}, seeds: 1, seeds: 2}}", "seeds is given twice"),
         ("studies: {../a: }", "cannot name a file"),
         ("studies: {a: {sweep: {status: {x: {users: 3}}}}}", "that name is taken"),
         ("studies: {a: {sweep: {method: {x: {users: 3}}}}}", "that name is taken"),
@@ -141,7 +159,10 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("studies: {a: {settings: {algorithm: 'nowhere:f'}}}", "no nowhere.py"),
         ("studies: {a: {settings: {solver: highs}}}", "exponential cones"),
         ("seeds: 1000000\nbatch_size: 1\nstudies: {a: }", "above the limit of 100,000"),
-        ("studies: !!python/object/apply:os.getcwd []", "is not supported"),
+        (
+            "studies: !!python/object/apply:os.getcwd []",
+            "could not determine a constructor for the tag",
+        ),
         (BOMB, "aliases expand beyond 1 MB"),
     ],
 )

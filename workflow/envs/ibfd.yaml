@@ -16,6 +16,7 @@ dependencies:
   - psutil>=6
   - pydantic>=2.11
   - pyyaml>=6.0.3
+  - ruamel.yaml>=0.18.6
   - scipy>=1.15
   - seaborn>=0.13.2
   - xarray>=2025.6

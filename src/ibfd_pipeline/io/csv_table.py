@@ -16,17 +16,14 @@ MAX_BYTES = 200_000_000
 #: The header must stand within this many lines.
 _TITLE_LINES = 100
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-#: How the other formats of text begin that hold tables or places.
-_OTHER_FORMATS = {
-    "JSON or GeoJSON": re.compile(r'\s*(\{\s*"|\[\s*[\[{])'),
-    "XML, such as KML or GPX": re.compile(r"\s*<[?!\w]"),
-}
+#: How JSON and XML begin.
+_NO_TABLE = re.compile(r'\s*(\{\s*"|\[\s*[\[{]|<[?!\w])')
 #: Such as 1,234, whose mark is a decimal or a thousands separator depending on the locale.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-#: The pattern of a number for each decimal mark. The other mark, or a space, groups thousands.
+#: The pattern of a number for each decimal mark. Either the other or a space groups thousands.
 _NUMBERS = {
     decimal: re.compile(
-        rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group} ']\d{{3}})+)([{decimal}]\d*)?(e[+-]?\d+)?", re.I
+        rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group} '])\d{{3}}(\2\d{{3}})*)([{decimal}]\d*)?(e[+-]?\d+)?"
     )
     for decimal, group in (".,", ",.")
 }
@@ -91,9 +88,8 @@ class CsvTable:
                 if not missing:
                     return number, separator, header
                 closest = min(closest, (len(missing), number, missing))
-        for name, start in _OTHER_FORMATS.items():
-            if start.match(self._text):
-                raise InputError(f"is {name}, and not CSV. Export it as a CSV file.")
+        if _NO_TABLE.match(self._text):
+            raise InputError("is JSON or XML, as GeoJSON and KML are. Export it as a CSV file.")
         _, number, missing = closest
         if number:
             raise IncompleteHeaderError(

@@ -1,28 +1,27 @@
-"""A tolerant YAML reader that returns built-in lists, dicts and scalars.
+"""Configs in YAML or JSON, as lists, dicts and scalars, by ruamel.yaml's safe loader."""
 
-PyYAML's loaders read `1e6` as text, `no` as false and `010` as 8, and silently keep the last of two
-equal keys. So PyYAML only builds the node tree, and this module converts it. Keys are always text,
-and so is the name of a file or a folder, such as `2026_01`.
-"""
-
+import json
 import re
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import yaml
+from ruamel.yaml import YAML, MappingNode, ScalarNode
+from ruamel.yaml.composer import Composer, ComposerError
+from ruamel.yaml.constructor import SafeConstructor
+from ruamel.yaml.error import MarkedYAMLError
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import read_text
 from ibfd_pipeline.io.values import DASHES, REAL
 
 MAX_BYTES = 1_000_000
-_MAX_DEPTH = 30
-_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
-_INTEGER = re.compile(r"[+-]?[0-9][0-9_]{0,30}")
+#: The ends of the keys whose value names a folder or a file.
+_NAMING = ("_dir", "_file")
 #: Pasted text may hold non-breaking spaces, which become spaces, and invisible characters.
 _LOOKALIKES = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\ufeff\u2060\x1a")
-_CURLY_QUOTES = re.compile(r"[“„‘](.*)[”“’]", re.DOTALL)
+_CURLY_QUOTES = re.compile(r"\A[“„‘](.*)[”“’]\Z", re.DOTALL)
 
 
 def read_document(path: Path) -> Any:
@@ -44,17 +43,19 @@ def parse_document(text: str) -> Any:
     if not re.search(r"^\t* +[^\s#]", text, re.MULTILINE):
         text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
     text = re.sub(r"(?m)(?<=[^\s])[ \t]*\t[ \t]*|^[ \t]+(?=\r?$)", " ", text)
+    loader = YAML(typ="safe", pure=True)
+    loader.Composer, loader.Constructor = _Composer, _Constructor
     try:
-        nodes = [n for n in yaml.compose_all(text, yaml.BaseLoader) if n.value != ""]
-    except yaml.MarkedYAMLError as error:
+        documents = [_expanded(one) for one in loader.load_all(text) if one is not None]
+    except MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
         raise InputError(f"{line}is no valid YAML: {error.problem}.{hint}") from None
-    except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:
+    except Exception as error:  # The loader passes on Python's own errors, as for `!!int x`.
         raise InputError(f"is no valid YAML: {str(error).splitlines()[0]}.") from None
-    if len(nodes) > 1:
-        raise InputError(f"line {nodes[1].start_mark.line + 1}: a second document starts here.")
-    return _Converter().value(nodes[0], 0) if nodes else None
+    if len(documents) > 1:
+        raise InputError("holds a second document, after a line ---. Keep one.")
+    return documents[0] if documents else None
 
 
 def parse_value(key: str, text: str) -> Any:
@@ -63,7 +64,7 @@ def parse_value(key: str, text: str) -> Any:
         value = parse_document(text)
     except InputError:
         return text
-    return _name_or_value(key, text.strip(), value)
+    return text.strip() if key.endswith(_NAMING) and type(value) in (int, float) else value
 
 
 def merged(base: Any, changes: Any) -> Any:
@@ -73,61 +74,47 @@ def merged(base: Any, changes: Any) -> Any:
     return {**base, **{key: merged(base.get(key), value) for key, value in changes.items()}}
 
 
-class _Converter:
-    """Converts a node tree. It limits depth and size, since aliases can expand exponentially."""
+class _Composer(Composer):
+    """Keeps as text what names something: the label `1.50`, and the folder `2026_01`."""
 
-    def __init__(self) -> None:
-        self._size = 0
-
-    def value(self, node: yaml.Node, depth: int) -> Any:
-        line = f"line {node.start_mark.line + 1}"
-        self._size += 1 + (len(node.value) if isinstance(node, yaml.ScalarNode) else 0)
-        if self._size > MAX_BYTES or depth > _MAX_DEPTH:
-            raise InputError(f"{line}: is nested too deeply, or its aliases expand beyond 1 MB.")
-        if node.tag.rpartition(":")[2] not in ("str", "int", "float", "seq", "map"):
-            raise InputError(f"{line}: the tag {node.tag} is not supported. Write a plain value.")
-        if isinstance(node, yaml.SequenceNode):
-            return [self.value(item, depth + 1) for item in node.value]
-        if isinstance(node, yaml.MappingNode):
-            return self._mapping(node, depth)
-        return node.value if getattr(node, "style", None) else _scalar(node.value)
-
-    def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
-        inherited: dict[str, Any] = {}
-        own: dict[str, Any] = {}
-        lines: dict[str, int] = {}
-        for key, item in node.value:
-            line = key.start_mark.line + 1
-            if not isinstance(key, yaml.ScalarNode):
-                raise InputError(f"line {line}: a key must be a name, not a list or a mapping.")
-            name = key.value if key.style else _unquoted(key.value)
-            value = self.value(item, depth + 1)
-            value = _name_or_value(name, item.value, value)
-            if name in lines:
-                raise InputError(f"line {line}: {name} is given twice; also on line {lines[name]}.")
-            lines[name] = line
-            if name != "<<":
-                own[name] = value
-                continue
-            for source in value if isinstance(value, list) else [value]:
-                if not isinstance(source, dict):
-                    raise InputError(f"line {line}: << needs a mapping to merge.")
-                inherited = source | inherited
-        return inherited | own
+    def compose_mapping_node(self, anchor: Any) -> MappingNode:
+        node, names = super().compose_mapping_node(anchor), set()
+        for key, value in node.value:
+            if not isinstance(key, ScalarNode):
+                raise ComposerError(None, None, "a key must be a name", key.start_mark)
+            if not key.style and key.value != "<<":  # The loader leaves the colon of {a:} in it.
+                _set_text(key, _CURLY_QUOTES.sub(r"\1", key.value.removesuffix(":")))
+            if key.value.endswith(_NAMING) and value.tag.endswith((":int", ":float")):
+                _set_text(value, value.value)
+            # The loader's own check passes over a mapping that has a <<.
+            if key.value in names:
+                raise ComposerError(None, None, f"{key.value} is given twice", key.start_mark)
+            names.add(key.value)
+        return node
 
 
-def _name_or_value(key: str, text: str, value: Any) -> Any:
-    return text if key.endswith(("_dir", "_file")) and type(value) in (int, float) else value
+def _set_text(node: ScalarNode, text: str) -> None:
+    node.value, node.tag, node.style = text, "tag:yaml.org,2002:str", '"'
 
 
-def _unquoted(text: str) -> str:
-    return quoted[1] if (quoted := _CURLY_QUOTES.fullmatch(text)) else text
+class _Constructor(SafeConstructor):
+    """Takes `-inf` and `−70` for numbers, curly quotes for quotes, and a date for text."""
+
+    def construct_text(self, node: ScalarNode) -> str | float:
+        text = self.construct_scalar(node)
+        if node.style:
+            return text
+        word = text.lower().translate(DASHES).replace(".inf", "inf")
+        return float(word) if REAL.fullmatch(word) else _CURLY_QUOTES.sub(r"\1", text)
 
 
-def _scalar(text: str) -> Any:
-    word = text.lower().translate(DASHES)
-    if word in _WORDS:
-        return _WORDS[word]
-    if _INTEGER.fullmatch(word):
-        return int(word.replace("_", ""))
-    return float(word.replace(".inf", "inf")) if REAL.fullmatch(word) else _unquoted(text)
+for _tag in ("str", "timestamp", "value"):
+    _Constructor.add_default_constructor(_tag, method="construct_text")
+
+
+def _expanded(document: Any) -> Any:
+    """A copy in which each alias is written out. Aliases of aliases grow exponentially."""
+    parts = list(islice(json.JSONEncoder().iterencode(document), MAX_BYTES))
+    if len(parts) == MAX_BYTES:
+        raise ValueError("its aliases expand beyond 1 MB")
+    return json.loads("".join(parts))

@@ -7,7 +7,7 @@ import math
 import os
 import uuid
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -70,10 +70,16 @@ def by_identity(names: Iterable[Name]) -> dict[tuple[int, int], Name]:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The text of a file, which may be compressed."""
+    """The text of a file, which is unpacked if its suffix says so."""
     from charset_normalizer import from_bytes
 
-    data = _read_unpacked(path, max_bytes + 1)
+    with path.open("rb") as stream:
+        try:
+            data = _UNPACKERS.get(path.suffix.lower(), lambda same: same)(stream).read(
+                max_bytes + 1
+            )
+        except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile) as cause:
+            raise InputError(f"cannot be unpacked ({cause}).") from None
     if len(data) > max_bytes:
         raise InputError(f"holds more than the limit of {max_bytes:,} bytes.")
     # Among all encodings, a short file's degree signs would be taken for Japanese.
@@ -82,39 +88,23 @@ def read_text(path: Path, max_bytes: int) -> str:
     # The library's own ranking takes a minus sign in valid UTF-8 for three letters of cp1252.
     text = str(min(found, key=lambda match: match.encoding != "utf_8"))
     if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            f"line {line}: holds a NUL byte, so it is damaged, or a binary {path.suffix} file such "
-            "as a spreadsheet. Save it as plain text or CSV."
-        )
+        raise InputError("is damaged, or is binary, as a spreadsheet is. Save it as text or CSV.")
     if not text or text.isspace():
         raise InputError("is empty.")
     return text.lstrip("\ufeff")
-
-
-def _read_unpacked(path: Path, size: int) -> bytes:
-    openers: dict[bytes, Callable[..., Any]] = {
-        b"\x1f\x8b": gzip.open,
-        b"BZh": bz2.open,
-        b"\xfd7zXZ": lzma.open,
-        b"PK\x03\x04": _only_member,
-    }
-    with path.open("rb") as stream:
-        opener = next((o for start, o in openers.items() if stream.peek().startswith(start)), None)
-        if opener is None:
-            return stream.read(size)
-        try:
-            return opener(stream).read(size)
-        except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile) as cause:
-            raise InputError(f"is compressed, but cannot be unpacked ({cause}).") from None
 
 
 def _only_member(stream: IO[bytes]) -> IO[bytes]:
     archive = ZipFile(stream)
     names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
     if len(names) != 1:
-        raise InputError(
-            "is a spreadsheet, such as xlsx or ods, or an archive of several files. Save it as "
-            "plain text or CSV."
-        )
+        raise BadZipFile(f"it holds {len(names)} files, and not one")
     return archive.open(names[0])
+
+
+_UNPACKERS: dict[str, Any] = {
+    ".gz": gzip.open,
+    ".bz2": bz2.open,
+    ".xz": lzma.open,
+    ".zip": _only_member,
+}
