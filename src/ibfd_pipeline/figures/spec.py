@@ -94,7 +94,7 @@ def _legend(value: Any) -> str:
     return choice(*_LEGEND_PLACES)(word)
 
 
-_TEXT, _SCALE, _LIMITS = optional(_text), choice("linear", "log"), optional(_limits)
+TEXT, _SCALE, _LIMITS = optional(_text), choice("linear", "log"), optional(_limits)
 _KIND = optional(Kind(figure_name, Literal[tuple(FIGURES)]))
 _REDUCE = choice("mean", "sum", "min", "max")
 
@@ -104,16 +104,17 @@ class FigureSpec(Section):
 
     name: str = setting("", _name, "The name of its files")
     kind: str | None = setting(None, _KIND, "The named figure to draw, if that is not its name")
-    x: str | None = setting(None, _TEXT, "A swept key, a dimension such as delta, or a variable")
-    y: str | None = setting(None, _TEXT, "The variable whose mean over the seeds is drawn")
-    cdf: str | None = setting(None, _TEXT, "The variable whose distribution is drawn")
+    x: str | None = setting(None, TEXT, "A swept key, a dimension such as delta, or a variable")
+    y: str | None = setting(None, TEXT, "The variable whose mean over the seeds is drawn")
+    cdf: str | None = setting(None, TEXT, "The variable whose distribution is drawn")
     gain_over: dict[str, Any] = setting({}, _by_key, "Draw the paired gain over these labels")
     select: dict[str, Any] = setting({}, _by_key, "Keep one label of a key, or a list of them")
     reduce: str | None = setting(None, _REDUCE, "How a seed's users or blocks become one number")
     panels: list[str] | None = setting(None, optional(_keys), "The keys whose labels get panels")
-    title: str | None = setting(None, _TEXT, "A title above the figure")
-    xlabel: str | None = setting(None, _TEXT, "The label of the horizontal axis")
-    ylabel: str | None = setting(None, _TEXT, "The label of the vertical axis")
+    title: str | None = setting(None, TEXT, "A title above the figure")
+    description: str | None = setting(None, TEXT, "What the report says above it")
+    xlabel: str | None = setting(None, TEXT, "The label of the horizontal axis")
+    ylabel: str | None = setting(None, TEXT, "The label of the vertical axis")
     labels: dict[str, Any] = setting({}, _labels, "A swept key's name, or names for its labels")
     xscale: str | None = setting(None, _SCALE, "The scale of the horizontal axis")
     yscale: str | None = setting(None, _SCALE, "The scale of the vertical axis")

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.figures.catalog import FIGURES
-from ibfd_pipeline.figures.spec import FigureSpec, read_figure
+from ibfd_pipeline.figures.spec import TEXT, FigureSpec, read_figure
 from ibfd_pipeline.io.files import check_folder
 from ibfd_pipeline.io.values import describe, to_integer
 from ibfd_pipeline.settings import Settings, fields
@@ -107,6 +107,7 @@ class StudySection(Section):
     )
     depends_on: Files = Field([], description="Files that other programs read for your functions")
     save_channels: bool = setting(False, flag, "Store the gains beside this study's allocations")
+    description: str | None = setting(None, TEXT, "What the report says of this study")
 
 
 class ConfigFile(Section):
@@ -126,3 +127,4 @@ class ConfigFile(Section):
     batch_size: int = setting(10, count(MAX_BATCH_SIZE), "The seeds of one job")
     depends_on: Files = Field([], description="Files that other programs read for your functions")
     save_channels: bool = setting(False, flag, "Store the gains beside the allocations")
+    description: str | None = setting(None, TEXT, "What the report says of the whole run")
