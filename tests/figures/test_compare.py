@@ -71,7 +71,9 @@ def test_a_gain_along_the_front_needs_equal_targets():
         (own.sel(delta=0.5), "energy_efficiency"),
         (own.drop_vars("utility_target"), "energy_efficiency"),
     ):
-        with pytest.raises(ibfd.InputError, match="reference_rate"):
+        with pytest.raises(
+            ibfd.InputError, match=r"reference_rate|utility_target: the study lacks"
+        ):
             ibfd.compare(study, variable, {"algorithm": "a"})
 
 

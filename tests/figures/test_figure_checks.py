@@ -13,7 +13,7 @@ from ibfd_pipeline import InputError
 from ibfd_pipeline.figures.spec import FigureSpec, read_figure
 from ibfd_pipeline.figures.variables import QUANTITIES
 from ibfd_pipeline.io.documents import parse_document
-from ibfd_pipeline.results.layout import STORED
+from ibfd_pipeline.io.variables import STORED
 from ibfd_pipeline.study.config.schema import schema_text
 
 SWEEP = {"si_db": [-110, -70], "algorithm": ["mm", "colgen"]}
@@ -122,12 +122,15 @@ def test_any_value_gives_a_figure_or_an_input_error(key, value):
 def test_the_variables_known_before_a_run_are_those_that_it_stores(folder):
     given = SMALL | {"deltas": [0.5], "certify": True, "certify_steps": 10, "starts": 1}
     study = xr.load_dataset(
-        run_in_process({"seeds": 1, "settings": given, "studies": {"a": {}}})["a"]
+        run_in_process(
+            {"seeds": 1, "save_channels": True, "settings": given, "studies": {"a": {}}}
+        )["a"]
     )
     stored = {
         name: tuple(dim for dim in variable.dims if dim != "seed")
         for name, variable in study.items()
-        if variable.dtype.kind in "fib" and not name.endswith(("user_dl", "user_ul"))
+        if variable.dtype.kind in "fib"
+        and not name.endswith(("user_dl", "user_ul", "_user", "_bs"))
     }
     assert stored == QUANTITIES
-    assert set(study) == set(STORED)
+    assert set(study) == set(STORED) - {"serving_bs"}

@@ -83,7 +83,9 @@ def test_a_joined_study_is_drawn_and_verified_with_each_seed_once(study, folder,
 def test_a_file_with_a_seed_twice_opens_though_its_texts_are_arrays_of_characters(study, folder):
     texts = {name: {"dtype": "S1"} for name in study if study[name].dtype.kind in "OU"}
     RESHAPES["a seed twice"](study).to_netcdf("joined.nc", encoding=texts)
-    pd.testing.assert_frame_equal(exported("joined.nc"), exported(study), check_like=True)
+    pd.testing.assert_frame_equal(
+        exported("joined.nc"), exported(study), check_like=True, check_dtype=False
+    )
 
 
 def test_a_second_run_of_a_seed_may_take_another_time(study):

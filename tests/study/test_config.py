@@ -97,7 +97,7 @@ def test_a_joint_axis_gives_each_number_to_all_its_settings(folder):
         ("x: {sets: [rate_min_dl], values: [[1]]}", "x.values: needs numbers, not a list"),
         ("x: {sets: [noise_dbm, si_db], values: [3]}", "x.si_db: 3 is above 0 dB"),
         ("x: {sets: [users, cells], values: [1]}, users: [2]", "users: users is swept by x too"),
-        ("si_db: {sets: [si_bs_db], values: [-9]}", "si_db: that name is taken"),
+        ("user: {sets: [users], values: [9]}", "user: that name is taken"),
         ("x: {sets: [options.a], values: [1, 2]}", "x: has no effect"),
     ],
 )
@@ -139,6 +139,8 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("studies: {a: {<<: {}, seeds: 1, seeds: 2}}", "seeds is given twice"),
         ("studies: {../a: }", "cannot name a file"),
         ("studies: {a: {sweep: {status: {x: {users: 3}}}}}", "that name is taken"),
+        ("studies: {a: {sweep: {algorithm: {mm: {starts: 1}, colgen: }}}}", "label sets nothing"),
+        ("studies: {a: {sweep: {si_db: {-110}}}}", "si_db.-110: a bundle's label sets nothing"),
         ("studies: {a: {sweep: {method: {x: {users: 3}}}}}", "that name is taken"),
         ("studies: {a: {sweep: {si_db: [-70, -70 dB]}}}", "lists -70.0 twice"),
         (

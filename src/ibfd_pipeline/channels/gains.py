@@ -14,16 +14,11 @@ from ibfd_pipeline.channels.nodes import (
     serving_indices,
 )
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.variables import labelled
+from ibfd_pipeline.io.variables import OF_CHANNELS, labelled
 from ibfd_pipeline.settings import SIZES, check_network_size
 
-#: The gains and their dimensions. Their order keys the fading's random streams: do not change it.
-GAINS: dict[str, tuple[str, ...]] = {
-    "gain_dl": ("bs", "user", "subchannel"),
-    "gain_ul": ("bs", "user", "subchannel"),
-    "gain_user_user": ("user_tx", "user", "subchannel"),
-    "gain_bs_bs": ("bs_tx", "bs", "subchannel"),
-}
+#: The gains and their dimensions.
+GAINS = {name: one.dims for name, one in OF_CHANNELS.items() if name.startswith("gain_")}
 #: Each name under which a file may store a gain: the gain, and the form of the values.
 GAIN_NAMES = {
     name: (gain, form)
@@ -146,7 +141,7 @@ def checksum(channels: xr.Dataset) -> str:
     Gains are rounded to single precision, since the last bits of a logarithm vary between machines.
     """
     digest = hashlib.sha256()
-    for name in (*GAINS, "serving_bs"):
+    for name in OF_CHANNELS:
         if name in channels:
             digest.update(f"{name}{channels[name].shape}".encode())
             for row in channels[name].values:

@@ -12,8 +12,9 @@ from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.channels.geography import east_north_up
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.values import METRES_IN
+from ibfd_pipeline.io.variables import OF_NODES
 
-POSITIONS = {"bs_x_m": "bs", "bs_y_m": "bs", "user_x_m": "user", "user_y_m": "user"}
+POSITIONS = {name: variable.dims[0] for name, variable in OF_NODES.items()}
 #: The names of the association, and the number that each gives to the first base station.
 SERVING = {"serving_bs": 0, "serving_bs_from_0": 0, "serving_bs_from_1": 1}
 #: Other words for it, in lower case and without underscores.

@@ -9,7 +9,7 @@ import typer
 
 from ibfd_pipeline.cli.progress import spinner
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.variable_names import SUM_RATE_TWINS
+from ibfd_pipeline.io.variables import SUM_RATE_TWINS
 
 if TYPE_CHECKING:
     import xarray as xr

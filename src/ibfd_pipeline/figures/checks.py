@@ -17,15 +17,13 @@ from ibfd_pipeline.figures.catalog import (
 from ibfd_pipeline.figures.spec import FigureSpec
 from ibfd_pipeline.figures.variables import (
     QUANTITIES,
-    SAVED_GAINS,
     is_utility,
     utility_of,
     why_absent,
 )
 from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_flag, to_number
-from ibfd_pipeline.io.variable_names import VARIABLES
+from ibfd_pipeline.io.variables import OF_CHANNELS, VARIABLES, is_along_front
 from ibfd_pipeline.results.identity import identity
-from ibfd_pipeline.results.layout import Dimensions, is_along_front
 from ibfd_pipeline.settings import SIZES, Settings
 from ibfd_pipeline.settings.model import unit_of
 from ibfd_pipeline.settings.table import CONSUMPTION_SETTINGS
@@ -40,7 +38,8 @@ class Outline:
     points: Mapping[tuple[Any, ...], Settings]
     #: The labels of `seed`, `delta`, `user` and the other dimensions that are not swept.
     dimensions: SweepLabels
-    variables: Dimensions
+    #: The dimensions of each variable, after the swept keys and `seed`.
+    variables: Mapping[str, tuple[str, ...]]
 
     @classmethod
     def planned(
@@ -50,7 +49,9 @@ class Outline:
         sizes = {dim: range(max(point[size] for point in points)) for size, dim in SIZES.items()}
         iterations = range(1 + max(point.max_iterations for point in points))
         own = {"seed": seeds, "delta": points[0].deltas, "iteration": iterations}
-        variables = QUANTITIES | (SAVED_GAINS if save_channels else {})
+        variables = {
+            n: dims for n, dims in QUANTITIES.items() if save_channels or n not in OF_CHANNELS
+        }
         by_labels = dict(zip(product(*sweep.values()), points, strict=True))
         return cls(sweep, by_labels, {**own, **sizes}, variables)
 
@@ -285,7 +286,7 @@ def _what_else(place: str, name: str, study: Outline) -> str:
         return "is a swept key, and no variable. It can be x."
     if name in Settings.model_fields:
         return "is a setting that this study does not sweep."
-    if name in SAVED_GAINS:
+    if name in QUANTITIES and name in OF_CHANNELS:
         return "needs save_channels: true."
     if name in QUANTITIES:
         return "is not stored in this study. Keep it under that name, or run the study again."

@@ -11,10 +11,9 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.figures import statistics, targets
 from ibfd_pipeline.figures.checks import check_comparable, check_ratio, find_label
-from ibfd_pipeline.figures.variables import is_share, is_utility
+from ibfd_pipeline.figures.variables import is_utility
 from ibfd_pipeline.io.values import describe, to_builtin
-from ibfd_pipeline.io.variable_names import name_in_study
-from ibfd_pipeline.results.layout import STORED, is_along_front
+from ibfd_pipeline.io.variables import STORED, Holds, holds, is_along_front, name_in_study
 from ibfd_pipeline.results.reader import Results, open_results
 from ibfd_pipeline.settings import stored_settings
 
@@ -97,7 +96,7 @@ def compare(
             _gain,
             values.astype(float),
             reference.astype(float),
-            ~is_reference & (is_share(variable) or values.dtype == bool),
+            ~is_reference & (holds(variable) is Holds.SHARE or values.dtype == bool),
             input_core_dims=[["seed"], ["seed"], []],
             output_core_dims=[[]] * 4,
             output_dtypes=[float, float, float, int],
@@ -148,7 +147,7 @@ def _check_targets(
 ) -> None:
     """A gain over another δ is meant to have another target, but δ must mean the same."""
     if keys := {key: position for key, position in at.items() if key != "delta"}:
-        own, other = _sides(results.array(targets.target_name(results)), keys)
+        own, other = _sides(results.array("utility_target"), keys)
         targets.check_equal("against", variable, own.where(paired), other.where(paired))
 
 

@@ -10,10 +10,9 @@ from ibfd_pipeline.figures import statistics, table, targets
 from ibfd_pipeline.figures.selection import Selection, Slice
 from ibfd_pipeline.figures.statistics import Estimate
 from ibfd_pipeline.figures.table import Row
-from ibfd_pipeline.figures.variables import is_always_zero, is_share
+from ibfd_pipeline.figures.variables import is_always_zero
 from ibfd_pipeline.figures.wording import in_sentence, variable_name, with_unit
-from ibfd_pipeline.io.variable_names import name_in_study
-from ibfd_pipeline.results.layout import is_along_front
+from ibfd_pipeline.io.variables import Holds, holds, is_along_front, name_in_study
 from ibfd_pipeline.results.reader import SweepPoint
 
 _PLURALS = {"user": "users", "bs": "cells", "subchannel": "subchannels"}
@@ -52,7 +51,7 @@ class Quantity:
         # The point of a front that the variable belongs to, or else the peak.
         self._prefix = "" if self.is_front else "peak_"
         is_flag = shown.study.dataset[name_in_study(name, shown.study.sweep)].dtype == bool
-        self.is_share = (is_share(name) or is_flag) and not (rest and reduce == "sum")
+        self.is_share = (holds(name) is Holds.SHARE or is_flag) and not (rest and reduce == "sum")
 
     @property
     def label(self) -> str:
@@ -97,7 +96,7 @@ class Quantity:
         values = [self.values(side) for side in sides]
         if self.is_front:
             paired = ~np.isnan(values[0] + values[1]).all(axis=1)
-            aims = (shown.values(s, targets.target_name(shown.study))[paired] for s in sides)
+            aims = (shown.values(s, "utility_target")[paired] for s in sides)
             targets.check_equal("gain_over", self.name, *aims)
         return values
 
@@ -111,6 +110,6 @@ class Quantity:
             for column, side in zip((table.USER_OUTAGE, table.AGAINST_OUTAGE), sides, strict=False):
                 row[column] = statistics.mean(shown.values(side, outage)[used, 0]).value
         if self.is_front:
-            aims = shown.values(point, targets.target_name(shown.study))
+            aims = shown.values(point, "utility_target")
             row["target"] = statistics.mean(aims[used, 0]).value
         return row

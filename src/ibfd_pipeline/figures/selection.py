@@ -16,9 +16,8 @@ from ibfd_pipeline.figures.checks import Outline, check_figure, horizontal_key
 from ibfd_pipeline.figures.spec import FigureSpec
 from ibfd_pipeline.figures.variables import is_utility, utility_of
 from ibfd_pipeline.figures.wording import Wording
-from ibfd_pipeline.io.variable_names import name_in_study
+from ibfd_pipeline.io.variables import OF_SETTINGS, Holds, holds, name_in_study
 from ibfd_pipeline.results.identity import identity
-from ibfd_pipeline.results.layout import NODE_NUMBERS, OF_SETTINGS
 from ibfd_pipeline.results.reader import Results, SweepPoint
 
 
@@ -166,10 +165,10 @@ class Selection:
         own = {dim: labels for dim, labels in self._own.items() if dim != "iteration"}
         study = Results(self._whole.dataset.sel(own))
         study.check_whole("iteration")
-        prefix = "" if "delta" in study.dataset[name].dims or name.startswith("trace_") else "peak_"
+        prefix = "" if "delta" in study.array(name).dims or name.startswith("trace_") else "peak_"
         is_running = study.dataset["iteration"] <= study.array(f"{prefix}iterations")
         shown = is_running & (study.array(f"{prefix}status") == "solved")
-        rows = study.dataset[name].astype(float).where(shown).transpose(..., "iteration")
+        rows = study.array(name).astype(float).where(shown).transpose(..., "iteration")
         held = hold_last(rows.values.reshape(-1, rows.shape[-1])).reshape(rows.shape)
         return rows.copy(data=held).sel(iteration=self.study.dataset["iteration"].values)
 
@@ -186,7 +185,7 @@ def _outline(study: Results) -> Outline:
     variables = {
         names.get(str(name), str(name)): tuple(d for d in own if d in one.dims and d != "seed")
         for name, one in dataset.items()
-        if one.dtype.kind in "fiub" and name not in NODE_NUMBERS
+        if one.dtype.kind in "fiub" and holds(names.get(str(name), str(name))) is not Holds.NODE
     }
     points = {tuple(point.labels.values()): point.settings for point in study.points}
     return Outline(study.sweep, points, own, variables)

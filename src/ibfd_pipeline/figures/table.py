@@ -10,7 +10,7 @@ import pandas as pd
 
 from ibfd_pipeline.figures.statistics import Estimate
 from ibfd_pipeline.figures.wording import Wording, percent, seed_count, small_percent
-from ibfd_pipeline.results.reader import SweepPoint, is_outage
+from ibfd_pipeline.results.reader import SweepPoint
 
 USER_OUTAGE = "user_outage_share"
 #: The same, on the other side of a gain.
@@ -49,11 +49,11 @@ def seed_columns(status: np.ndarray, used: int, *sides: SweepPoint) -> Row:
 
     `sides` are the row's point, and for a gain its reference.
     """
-    return (
-        {"seeds": len(status), "solved_seeds": used, "outage_share": is_outage(status).mean()}
-        | {column: np.mean(status == word) for word, column in UNSOLVED.items()}
-        | {column: side.was_cut.mean() for column, side in zip(CUTS, sides, strict=False)}
-    )
+    row: Row = {"seeds": len(status), "solved_seeds": used}
+    # Despite its name, this column counts seeds: those without a feasible allocation.
+    row["outage_share"] = np.isin(status, ("not_found", "infeasible")).mean()
+    row |= {column: np.mean(status == word) for word, column in UNSOLVED.items()}
+    return row | {column: side.was_cut.mean() for column, side in zip(CUTS, sides, strict=False)}
 
 
 def joint_status(sides: Sequence[np.ndarray]) -> np.ndarray:

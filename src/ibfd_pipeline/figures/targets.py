@@ -3,23 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.figures.checks import unequal_targets
-from ibfd_pipeline.results.reader import Results
 
 #: Targets within this share of each other are equal, as the scorer's tolerance cannot part them.
 _TOLERANCE = 1e-6
-
-
-def target_name(study: Results) -> str:
-    """The variable of the targets. Results of format 1 have only the second."""
-    for name in ("utility_target", "rate_target"):
-        if study.has(name):
-            return name
-    raise InputError(
-        "utility_target: the study lacks it, and values at equal δ need not have equal rates. Keep "
-        "that variable; it is δ times the reference_rate."
-    )
 
 
 def spread(*targets: ArrayLike) -> float:

@@ -1,20 +1,17 @@
-"""The variables that a study will have and a figure can draw, as known before it is solved.
-
-Checking a config loads no numerical library, so this cannot ask the scorer. A test holds it against
-a solved study.
-"""
+"""What figures know of the variables beyond their table, before a study is solved."""
 
 from collections.abc import Hashable, Sequence
 
 from ibfd_pipeline.algorithms.registry import built_in
-from ibfd_pipeline.io.variable_names import SUM_RATE_TWINS
-from ibfd_pipeline.results.layout import NODE_NUMBERS, OF_RUNS, SAVED_CHANNELS, STORED, TEXTS
+from ibfd_pipeline.io.variables import OF_RUNS, STORED, SUM_RATE_TWINS, Holds
 from ibfd_pipeline.settings import Settings
 
-#: Every variable that holds a quantity, and not text or a user's number.
-QUANTITIES = {name: dims for name, dims in STORED.items() if name not in (*TEXTS, *NODE_NUMBERS)}
-#: What `save_channels` adds that a figure can draw: the gains of the links that carry data.
-SAVED_GAINS = {name: SAVED_CHANNELS[name] for name in ("gain_dl", "gain_ul")}
+#: The dimensions of each variable that a figure may show. Of the gains, those that carry data.
+QUANTITIES = {
+    name: one.dims
+    for name, one in STORED.items()
+    if one.holds not in (Holds.TEXT, Holds.NODE) and name not in ("gain_user_user", "gain_bs_bs")
+}
 
 
 def why_absent(name: str, points: Sequence[Settings]) -> str | None:
@@ -36,11 +33,6 @@ def utility_of(settings: Settings) -> Hashable:
         return "sum_rate"
     weights = settings.open_weights.items()
     return settings.objective, *((k, tuple(w) if len(set(w)) > 1 else w[0]) for k, w in weights)
-
-
-def is_share(name: str) -> bool:
-    """Whether a variable is a share of a seed's users or blocks, or says yes or no."""
-    return name.endswith(("_share", "_feasible", "start_was_searched"))
 
 
 def is_always_zero(name: str, settings: Settings) -> bool:

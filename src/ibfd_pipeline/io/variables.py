@@ -1,24 +1,208 @@
-"""Datasets whose variables carry their units and long names."""
+"""Every variable of channels, results and studies, as one entry in the table of its kind.
 
-from collections.abc import Mapping
-from typing import Any
+Light to import, since checking a config needs it.
+"""
 
-import numpy as np
-import xarray as xr
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any
 
-from ibfd_pipeline.io.variable_names import attributes
+if TYPE_CHECKING:
+    import xarray as xr
 
-_INDEXED = ("bs", "bs_tx", "user", "user_tx", "subchannel", "iteration")
+RATE, EFFICIENCY = "bit/s/Hz", "bit/J/Hz"
 
 
-def labelled(variables: Mapping[str, Any], attrs: Mapping[Any, Any] | None = None) -> xr.Dataset:
+class Holds(Enum):
+    """What a variable's values are. A figure may show all but `NODE` and `TEXT`."""
+
+    AMOUNT = auto()  # From 0 up.
+    SIGNED = auto()
+    INDEX = auto()  # From 0 to 1.
+    SHARE = auto()  # Of a seed's users or blocks, or a yes or no. Drawn in percent.
+    NODE = auto()  # A node's number, or -1 for none.
+    TEXT = auto()
+
+
+@dataclass(frozen=True)
+class Variable:
+    """All that the package knows of a variable."""
+
+    meaning: str
+    unit: str = "1"
+    #: Its own dimensions. In a study they follow the swept keys and `seed`.
+    dims: tuple[str, ...] = ()
+    holds: Holds = Holds.AMOUNT
+
+
+V, _BS, _USER, _BLOCKS = Variable, ("bs",), ("user",), ("bs", "subchannel")
+#: All that are not swept, in the order in which a variable has them.
+DIMENSIONS = {
+    "seed": V("Seed"),
+    "delta": V("Share δ of the reference rate"),
+    "bs_tx": V("Transmitting base station"),
+    "bs": V("Base station"),
+    "user_tx": V("Transmitting user"),
+    "user": V("User"),
+    "subchannel": V("Subchannel"),
+    "iteration": V("Iteration"),
+}
+#: `save_channels` stores these. The gains' order keys the fading's random streams: keep it.
+OF_CHANNELS = {
+    "gain_dl": V("Power gain from base station to user", dims=("bs", "user", "subchannel")),
+    "gain_ul": V("Power gain from user to base station", dims=("bs", "user", "subchannel")),
+    "gain_user_user": V("Power gain between users", dims=("user_tx", "user", "subchannel")),
+    "gain_bs_bs": V("Power gain between base stations", dims=("bs_tx", "bs", "subchannel")),
+    "serving_bs": V("Serving base station", dims=_USER, holds=Holds.NODE),
+}
+OF_NODES = {
+    "bs_x_m": V("Base station position, x", "m", _BS, Holds.SIGNED),
+    "bs_y_m": V("Base station position, y", "m", _BS, Holds.SIGNED),
+    "user_x_m": V("User position, x", "m", _USER, Holds.SIGNED),
+    "user_y_m": V("User position, y", "m", _USER, Holds.SIGNED),
+}
+OF_ALLOCATIONS = {
+    "user_dl": V("Downlink user (-1 for none)", dims=_BLOCKS, holds=Holds.NODE),
+    "user_ul": V("Uplink user (-1 for none)", dims=_BLOCKS, holds=Holds.NODE),
+    "power_dl": V("Downlink transmit power", "W", _BLOCKS),
+    "power_ul": V("Uplink transmit power", "W", _BLOCKS),
+}
+#: Each is an attribute of `model.scoring.Score`. `solve`, `evaluate` and `verify` take it there.
+SCORES = {
+    "energy_efficiency": V("Energy efficiency", EFFICIENCY),
+    "sum_rate": V("Sum rate", RATE),
+    "spectral_efficiency": V("Spectral efficiency", RATE),
+    "power_consumed": V("Consumed power", "W"),
+    "rate_dl": V("Downlink rate", RATE, _USER),
+    "rate_ul": V("Uplink rate", RATE, _USER),
+    "two_way_share": V("Share of resource blocks that carry both directions", holds=Holds.SHARE),
+    "bits_per_joule": V("Energy efficiency", "bit/J"),
+    "user_outage_share": V("Share of users in outage", holds=Holds.SHARE),
+    "utility": V("Utility", RATE),
+    "utility_efficiency": V("Utility over consumed power", EFFICIENCY),
+    "fairness_dl": V("Jain's index of the downlink rates", holds=Holds.INDEX),
+    "fairness_ul": V("Jain's index of the uplink rates", holds=Holds.INDEX),
+    "sinr_dl_db": V("Downlink SINR", "dB", _BLOCKS, Holds.SIGNED),
+    "sinr_ul_db": V("Uplink SINR", "dB", _BLOCKS, Holds.SIGNED),
+}
+#: The scores that a result holds for its peak alone.
+PEAK_ONLY = ("sinr_dl_db", "sinr_ul_db")
+#: The scores that are stored a second time: on what the algorithm knew.
+PLANNED = {
+    f"planned_{name}": replace(SCORES[name], meaning=f"{SCORES[name].meaning} as planned")
+    for name in ("energy_efficiency", "sum_rate", "utility_efficiency")
+}
+#: `evaluate` alone gives these, with `feasible` and `violation_c0`.
+VIOLATIONS = {
+    "violation_c1": V("Base station power over its budget (C1)", "W", _BS),
+    "violation_c2": V("User power over its budget (C2)", "W", _USER),
+    "violation_c3": V("Downlink rate short of its minimum (C3)", RATE, _USER),
+    "violation_c4": V("Uplink rate short of its minimum (C4)", RATE, _USER),
+    "violation_c5": V("Resource blocks that carry what the duplex mode forbids (C5)", dims=_BS),
+    "violation_c6": V("Power in resource blocks without a scheduled user (C6)", "W", _BS),
+    "violation_c7": V("Base stations that serve the user and may not (C7)", dims=_USER),
+}
+#: What an algorithm that iterates records of the run that aimed at a point.
+OF_RUNS = {
+    "relaxed_energy_efficiency": V("Energy efficiency before rounding", EFFICIENCY),
+    "binarity_gap": V("Sum of a - a² before rounding"),
+    "iterations": V("Iterations"),
+    "trace_energy_efficiency": V("Energy efficiency by iteration", EFFICIENCY, ("iteration",)),
+    "trace_objective": V("What the run minimises, by iteration", "1", ("iteration",), Holds.SIGNED),
+    "trace_feasible": V("Whether the iterate is feasible", "1", ("iteration",), Holds.SHARE),
+}
+OF_SOLVES = {
+    "rate_max": V("Highest planned sum rate", RATE),
+    "rate_max_bound": V("Upper bound on the sum rate", RATE),
+    "energy_efficiency_bound": V("Upper bound on the energy efficiency", EFFICIENCY),
+    "cpu_seconds": V("CPU time", "s"),
+    "utility_max": V("Highest planned utility", RATE),
+    "utility_max_bound": V("Upper bound on the utility", RATE),
+    "utility_efficiency_bound": V("Upper bound on the utility over consumed power", EFFICIENCY),
+    "stopped_by": V("What ended the solve before it had done all that was asked", holds=Holds.TEXT),
+    "start_was_searched": V("Whether a local search improved the starts of mm", holds=Holds.SHARE),
+    "rate_target": V("Planned target sum rate ε", RATE, ("delta",)),
+    "utility_target": V("Planned target utility", RATE, ("delta",)),
+    "power_bound": V("Lower bound on the consumed power at the target", "W", ("delta",)),
+    "peak_delta": V("Planned δ of the most efficient point"),
+    "circuit_power": V("Circuit power of all nodes", "W"),
+    "distinct_points": V("Distinct feasible points that the algorithm gave"),
+    "refused_candidates": V("Candidates refused for breaking a constraint"),
+    "solver_failures": V("Runs that ended in a solver's or the algorithm's error"),
+    "attempts": V("Times that the seed was tried"),
+    "message": V("What was refused, failed or is doubtful", holds=Holds.TEXT),
+    "channels_checksum": V("Checksum of the channels", holds=Holds.TEXT),
+}
+#: Those of a point of a study's sweep. They alone have no `seed`.
+OF_SETTINGS = {
+    "settings": V("Effective settings, as JSON", holds=Holds.TEXT),
+    "solver_used": V("Solver", holds=Holds.TEXT),
+    "n_cells": V("Cells B"),
+    "n_users": V("Users N"),
+    "n_subchannels": V("Subchannels K"),
+}
+#: Each variable of the utility, and its twin, which is NaN unless the utility is the sum rate.
+SUM_RATE_TWINS = {
+    "utility_max": "rate_max",
+    "utility_target": "rate_target",
+    "utility_efficiency_bound": "energy_efficiency_bound",
+    "utility_max_bound": "rate_max_bound",
+}
+
+# A result has these along `delta`, and again under the prefix `peak_`.
+_OF_POINTS = OF_ALLOCATIONS | SCORES | PLANNED | OF_RUNS | {"status": V("Status", holds=Holds.TEXT)}
+#: All that a study may hold.
+STORED = OF_SETTINGS | OF_SOLVES | OF_NODES | OF_CHANNELS
+for _name, _one in _OF_POINTS.items():
+    STORED[f"peak_{_name}"] = replace(_one, meaning=f"{_one.meaning}, at the peak")
+    if _name not in PEAK_ONLY:
+        STORED[_name] = replace(_one, dims=("delta", *_one.dims))
+VARIABLES = DIMENSIONS | SCORES | STORED | VIOLATIONS
+VARIABLES["violation_c0"] = V("Sum rate short of its target (C0)", RATE)
+VARIABLES["feasible"] = V("Whether C1 to C7 hold", holds=Holds.SHARE)
+
+
+def holds(name: str) -> Holds:
+    """What a variable holds. A user's own is a share if its name says so, and otherwise signed."""
+    if name in VARIABLES:
+        return VARIABLES[name].holds
+    return Holds.SHARE if name.endswith("_share") else Holds.SIGNED
+
+
+def is_along_front(name: str) -> bool:
+    """Whether a stored variable has a value for each δ."""
+    return name in STORED and "delta" in STORED[name].dims
+
+
+def attributes(name: str) -> dict[str, str]:
+    """The attributes `units` and `long_name` of a variable."""
+    return {"units": VARIABLES[name].unit, "long_name": VARIABLES[name].meaning}
+
+
+def labelled(variables: Mapping[str, Any], attrs: Mapping[Any, Any] | None = None) -> "xr.Dataset":
     """A dataset from {name: (dimensions, values)}, with units, long names and indexes from 0."""
-    data = {
-        name: xr.Variable(dims, values, attributes(name))
-        for name, (dims, values) in variables.items()
-    }
+    import xarray as xr
+
+    data = {n: xr.Variable(dims, values, attributes(n)) for n, (dims, values) in variables.items()}
     sizes = {dim: size for variable in data.values() for dim, size in variable.sizes.items()}
-    coords = {
-        dim: (dim, np.arange(sizes[dim]), attributes(dim)) for dim in _INDEXED if dim in sizes
-    }
+    counted = (dim for dim in DIMENSIONS if dim in sizes and dim not in ("seed", "delta"))
+    coords = {dim: (dim, list(range(sizes[dim])), attributes(dim)) for dim in counted}
     return xr.Dataset(data, coords, dict(attrs or {}))
+
+
+def name_in_study(name: str, swept_keys: Container[Any]) -> str:
+    """What a study calls one of our variables or dimensions.
+
+    A user's swept key keeps its name, and ours gains an underscore. So no name that we add later
+    breaks a stored config or study.
+    """
+    return name_in_study(f"{name}_", swept_keys) if name in swept_keys else name
+
+
+def with_usual_names(point: "xr.Dataset") -> "xr.Dataset":
+    """One point of a study's sweep, without the labels of keys that have taken our names."""
+    keys = [str(key) for key, label in point.coords.items() if not label.ndim]
+    moved = {name_in_study(key, keys): key for key in keys if key in STORED}
+    moved = {stored: key for stored, key in moved.items() if stored in point}
+    return point.drop_vars(list(moved.values())).rename_vars(moved)

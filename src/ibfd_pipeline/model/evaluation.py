@@ -7,17 +7,15 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.variables import labelled
+from ibfd_pipeline.io.variables import SCORES, VIOLATIONS, labelled, with_usual_names
 from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS, Allocation
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.scoring import CONSTRAINTS, PEAK_SCORES, SCORES, Score, score
-
-_SCORES = SCORES | PEAK_SCORES
-_OUTPUTS = _SCORES | {f"violation_{name}": (dim,) for name, (dim, _) in CONSTRAINTS.items()}
+from ibfd_pipeline.model.scoring import Score, score
 
 
 def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Dataset:
     """`evaluate`, on a network that is already built."""
+    source = with_usual_names(source) if isinstance(source, xr.Dataset) else source
     if isinstance(source, Mapping) and (peak or isinstance(source, xr.Dataset)):
         prefix = "peak_" if peak else ""
         if peak and "peak_user_dl" not in source:
@@ -55,15 +53,14 @@ def _score_point(network: Network, point: xr.Dataset) -> Score | None:
 def _table(network: Network, scores: list[Score | None], sizes: dict[str, int]) -> xr.Dataset:
     nodes = {"bs": network.cells, "user": network.users, "subchannel": network.subchannels}
     variables = {}
-    for name, dims in _OUTPUTS.items():
+    for name, variable in (SCORES | VIOLATIONS).items():
+        dims = variable.dims
         shape = tuple(nodes[dim] for dim in dims)
         values = np.full((len(scores), *shape), np.nan)
         for i, point in enumerate(scores):
             if point is not None:
                 constraint = name.removeprefix("violation_")
-                values[i] = (
-                    getattr(point, name) if name in _SCORES else point.violations[constraint]
-                )
+                values[i] = getattr(point, name) if name in SCORES else point.violations[constraint]
         variables[name] = ((*sizes, *dims), values.reshape((*sizes.values(), *shape)))
     feasible = np.array([point is not None and point.feasible for point in scores], dtype=bool)
     return labelled(variables | {"feasible": (tuple(sizes), feasible.reshape((*sizes.values(),)))})

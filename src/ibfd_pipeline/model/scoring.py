@@ -5,46 +5,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.model.allocation import BLOCK_DIMS, Allocation
+from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.links import TwoWay
 from ibfd_pipeline.model.network import Network
 
 #: A constraint holds if it is broken by no more than this share of its limit.
 TOLERANCE = 1e-6
 
-#: Each score and its dimensions.
-SCORES: dict[str, tuple[str, ...]] = {
-    "energy_efficiency": (),
-    "sum_rate": (),
-    "spectral_efficiency": (),
-    "power_consumed": (),
-    "rate_dl": ("user",),
-    "rate_ul": ("user",),
-    "two_way_share": (),
-    "bits_per_joule": (),
-    "user_outage_share": (),
-    "utility": (),
-    "utility_efficiency": (),
-    "fairness_dl": (),
-    "fairness_ul": (),
-}
-#: The scores that a result holds for its peak alone.
-PEAK_SCORES = dict.fromkeys(("sinr_dl_db", "sinr_ul_db"), BLOCK_DIMS)
-#: Each constraint, the dimension along which it can break, and what it means if it does.
+#: What it means that a constraint is broken, at a node and by an amount.
 CONSTRAINTS = {
-    "c1": ("bs", "base station {} is {:.3g} W over its budget"),
-    "c2": ("user", "user {} is {:.3g} W over its budget"),
-    "c3": ("user", "user {} is {:.3g} bit/s/Hz short of its minimum downlink rate"),
-    "c4": ("user", "user {} is {:.3g} bit/s/Hz short of its minimum uplink rate"),
-    "c5": ("bs", "base station {} has {:g} resource blocks that the duplex mode forbids"),
-    "c6": ("bs", "cell {} has {:.3g} W in resource blocks without a scheduled user"),
-    "c7": ("user", "user {} is served by a second base station, or not by its own"),
+    "c1": "base station {} is {:.3g} W over its budget",
+    "c2": "user {} is {:.3g} W over its budget",
+    "c3": "user {} is {:.3g} bit/s/Hz short of its minimum downlink rate",
+    "c4": "user {} is {:.3g} bit/s/Hz short of its minimum uplink rate",
+    "c5": "base station {} has {:g} resource blocks that the duplex mode forbids",
+    "c6": "cell {} has {:.3g} W in resource blocks without a scheduled user",
+    "c7": "user {} is served by a second base station, or not by its own",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """What an allocation achieves, and by how much it breaks each of `CONSTRAINTS`."""
+    """What an allocation achieves, and by how much it breaks each of `CONSTRAINTS`.
+
+    It has an attribute for each of `io.variables.SCORES`.
+    """
 
     network: Network
     #: [subchannel, link]: the SINR over the gap Γ; NaN where nothing is sent.
@@ -170,7 +155,7 @@ def score(network: Network, allocation: Allocation) -> Score:
         violations[name] = np.maximum(amount, 0.0)
         if (broken := ~(amount <= TOLERANCE * limit)).any():
             node = broken.argmax()
-            breaches.append(f"{name.upper()}: {CONSTRAINTS[name][1].format(node, amount[node])}")
+            breaches.append(f"{name.upper()}: {CONSTRAINTS[name].format(node, amount[node])}")
     is_short = shortfall > TOLERANCE * network.rate_min
     is_starved = network.utility.is_fair & network.utility.counts & (rate == 0)
     in_outage = (is_short | is_starved).reshape(2, users).any(axis=0)

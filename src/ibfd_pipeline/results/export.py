@@ -11,26 +11,22 @@ import xarray as xr
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import replacing
+from ibfd_pipeline.io.variables import OF_SOLVES
 from ibfd_pipeline.results.reader import Record
 
 _MAX_MAT_BYTES = 2**31
-_PER_NETWORK = ("rate_max", "rate_max_bound", "energy_efficiency_bound", "cpu_seconds")
-_OF_THE_UTILITY = ("utility_max", "utility_max_bound", "utility_efficiency_bound")
-_OF_THE_SEARCH = ("stopped_by", "start_was_searched")
+_OF_THE_SOLVE = [name for name, one in OF_SOLVES.items() if not one.dims and name != "peak_delta"]
 
 
 def score_table(records: Iterable[Record]) -> pd.DataFrame:
     """A row for each point of each front and for each peak, with a column for each user's rate."""
     rows = []
     for record in records:
-        per_network = [
-            k for k in (*_PER_NETWORK, *_OF_THE_UTILITY) if isinstance(record.values.get(k), float)
-        ]
+        of_solve = {key: record.values[key] for key in _OF_THE_SOLVE if key in record.values}
         for name, point in record.points():
             row = {"point": "peak" if name == "peak" else "front", "delta": point["delta"]}
             row |= {key: value for key, value in point.items() if np.ndim(value) == 0}
-            row |= {key: record.values[key] for key in per_network}
-            row |= {key: record.values[key] for key in _OF_THE_SEARCH if key in record.values}
+            row |= of_solve
             for key in ("rate_dl", "rate_ul"):
                 row |= {f"{key}_{user}": rate for user, rate in enumerate(point[key])}
             # A bundle may have the name of one of these columns.

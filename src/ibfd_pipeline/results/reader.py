@@ -2,7 +2,7 @@
 
 `Results` gives a variable for the whole study, `SweepPoint` for one combination of the swept
 values, and `Record` holds all variables of one seed at one such combination. Every study is opened
-here, and so restored if xarray has reshaped it.
+here, and so restored if xarray has reshaped it, and upgraded if it is of an earlier format.
 """
 
 import os
@@ -18,23 +18,31 @@ import xarray as xr
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import open_dataset
-from ibfd_pipeline.io.variable_names import VARIABLES, name_in_study
+from ibfd_pipeline.io.variables import (
+    OF_SETTINGS,
+    SUM_RATE_TWINS,
+    VARIABLES,
+    attributes,
+    is_along_front,
+    name_in_study,
+    with_usual_names,
+)
 from ibfd_pipeline.model.allocation import ALLOCATION
-from ibfd_pipeline.results.layout import OF_SETTINGS, is_along_front
 from ibfd_pipeline.results.restoring import restored, swept_keys, unsqueezed
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings, stored_settings
 
 _VALUES_PER_READ = 2**20
+_SCORES_OF_FORMAT_1 = {
+    "utility": "sum_rate",
+    "utility_efficiency": "energy_efficiency",
+    "planned_utility_efficiency": "energy_efficiency",
+}
+#: What every whole result has. Any other variable may be absent.
 _OF_EVERY_POINT = (
     *(*ALLOCATION, "energy_efficiency", "sum_rate", "spectral_efficiency", "power_consumed"),
     *("rate_dl", "rate_ul", "two_way_share", "status"),
 )
-_OF_EVERY_FORMAT = (*_OF_EVERY_POINT, *(f"peak_{name}" for name in _OF_EVERY_POINT))
-
-
-def is_outage(status: np.ndarray) -> np.ndarray:
-    """Where no feasible allocation is known, be that proven or not. An error does not count."""
-    return np.isin(status, ("not_found", "infeasible"))
+_REQUIRED = (*_OF_EVERY_POINT, *(f"peak_{name}" for name in _OF_EVERY_POINT))
 
 
 class Results:
@@ -44,15 +52,15 @@ class Results:
         self.dataset = dataset
         #: The labels of each swept key. A slice at one label has just that one.
         self.sweep = {key: np.ravel(dataset[key]).tolist() for key in swept_keys(dataset)}
+        self.shape = tuple(map(len, self.sweep.values()))
         self.seeds, self.deltas = (np.ravel(dataset.get(name, [])) for name in ("seed", "delta"))
         self._loaded: dict[str, np.ndarray] = {}
 
     @cached_property
     def points(self) -> list["SweepPoint"]:
         """Each combination of the swept values that was run, the last key running fastest."""
-        shape = tuple(map(len, self.sweep.values()))
-        was_run = np.reshape(self.dataset.get("settings", "one network") != "", shape)
-        return [SweepPoint(self, index) for index in np.ndindex(shape) if was_run[index]]
+        was_run = np.reshape(self.dataset.get("settings", "one network") != "", self.shape)
+        return [SweepPoint(self, index) for index in np.ndindex(self.shape) if was_run[index]]
 
     @property
     def input_files(self) -> set[str]:
@@ -89,7 +97,7 @@ class Results:
         counts = {dim: f"n_{size}" for size, dim in SIZES.items()}
         for dim in dims:
             labels = np.ravel(self.dataset.get(dim, []))
-            needed = self.dataset[counts[dim]].max() if counts.get(dim) in self.dataset else 0
+            needed = self.array(counts[dim]).max() if self.has(counts.get(dim, "")) else 0
             if len(labels) < needed or (labels != np.arange(len(labels))).any():
                 raise InputError(
                     f"{dim}: needs all its labels here, from 0 on. Do not select along it."
@@ -98,22 +106,22 @@ class Results:
     def count_records(self) -> int:
         """How many networks were solved. Refuses a dataset that lacks part of a result."""
         dataset = self.dataset
-        for name in ("delta", *_OF_EVERY_FORMAT, "settings", "channels_checksum"):
-            if name not in dataset.variables and name not in dataset.attrs:
+        for name in ("delta", *_REQUIRED, "settings", "channels_checksum"):
+            if not self.has(name) and name not in dataset.attrs:
                 raise InputError(f"is no whole result of ibfd_pipeline: it lacks {name}.")
         if "settings" not in dataset and (dims := dataset["peak_status"].dims):
             raise InputError(
                 f"holds several results along {dims[0]}, but the settings and the checksum of "
                 "just one. Keep each result in a file of its own, or use run_study."
             )
-        for name in _OF_EVERY_FORMAT:
+        for name in _REQUIRED:
             self.array(name)
         self.check_whole(*SIZES.values())
         return int((dataset["peak_status"] != "").sum())
 
     def records(self) -> Iterator["Record"]:
         """Every network in turn. A few seeds are read at a time, so that memory stays flat."""
-        powers = self.dataset["power_dl"].size + self.dataset["peak_power_dl"].size
+        powers = self.array("power_dl").size + self.array("peak_power_dl").size
         step = max(1, _VALUES_PER_READ * self.count_records() // (1 + powers))
         for point in self.unsqueezed().points:
             for first in range(0, self.dataset.sizes.get("seed", 1), step):
@@ -137,7 +145,7 @@ class SweepPoint:
     @cached_property
     def settings(self) -> Settings:
         """The settings that it was solved with."""
-        return stored_settings(self.select()["settings"].item())
+        return stored_settings(self.study["settings"].reshape(self.study.shape)[self.index])
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A variable over `seed` and its own dimensions.
@@ -145,8 +153,8 @@ class SweepPoint:
         One that a study may lack, such as a bound, is NaN for each seed. A name that no result
         has raises `KeyError`.
         """
-        if not self.study.has(name) and name not in _OF_EVERY_FORMAT:
-            if name.removeprefix("peak_") not in VARIABLES:
+        if not self.study.has(name) and name not in _REQUIRED:
+            if name not in VARIABLES:
                 raise KeyError(name)
             shape = [self.study.seeds, self.study.deltas][: 1 + is_along_front(name)]
             return np.full(tuple(map(len, shape)), np.nan)
@@ -164,7 +172,7 @@ class SweepPoint:
     def select(self, **positions: int | slice) -> xr.Dataset:
         """Its part of the dataset, not yet read; narrowed to `positions`, such as `seed=0`."""
         own = dict(zip(self.study.sweep, self.index, strict=True))
-        return self.study.dataset.isel(own | positions, missing_dims="ignore")
+        return with_usual_names(self.study.dataset.isel(own | positions, missing_dims="ignore"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,13 +198,13 @@ class Record:
 def open_results(source: object) -> Iterator[Results]:
     """The results in a dataset or a NetCDF file. An `InputError` within gets the file's name."""
     if isinstance(source, xr.Dataset):
-        yield Results(restored(source))
+        yield Results(upgraded(restored(source)))
         return
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"study: needs a dataset or a file's path, not {type(source).__name__}.")
     with open_dataset(path := Path(source)) as dataset:
         try:
-            yield Results(restored(dataset))
+            yield Results(upgraded(restored(dataset)))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except RuntimeError as error:
@@ -205,12 +213,25 @@ def open_results(source: object) -> Iterator[Results]:
             raise InputError(f"{path}: is damaged ({error}).") from None
 
 
+def upgraded(dataset: xr.Dataset) -> xr.Dataset:
+    """A restored dataset in today's format. Format 1 lacks the utility, which is its sum rate."""
+    # The twins hold in any format, so they also fill an old part of a joined study.
+    same, keys = dict(SUM_RATE_TWINS), swept_keys(dataset)
+    if dataset.attrs.get("format_version") == 1:
+        for prefix in ("", "peak_"):
+            same |= {prefix + new: prefix + old for new, old in _SCORES_OF_FORMAT_1.items()}
+    for name, source in same.items():
+        new, old = name_in_study(name, keys), name_in_study(source, keys)
+        if old in dataset:
+            filled = dataset.get(new, dataset[old]).fillna(dataset[old])
+            dataset = dataset.assign({new: filled.assign_attrs(attributes(name))})
+    return dataset
+
+
 def _records(block: xr.Dataset, labels: dict[str, Any]) -> Iterator[Record]:
     block = block.drop_dims(["iteration", "user_tx", "bs_tx"], errors="ignore").compute()
+    block = block.drop_vars(labels.keys() & block.coords.keys())
     arrays = {str(name): array for name, array in block.variables.items()}
-    for key in labels:
-        if (renamed := name_in_study(key, labels)) in arrays:
-            arrays[key] = arrays.pop(renamed)
     along_delta = [name for name, array in arrays.items() if "delta" in array.dims]
     for i in range(block.sizes.get("seed", 1)):
         values = block.attrs | {

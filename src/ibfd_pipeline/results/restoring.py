@@ -15,19 +15,19 @@ import xarray as xr
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.values import to_builtin
-from ibfd_pipeline.io.variable_names import attributes, is_taken, name_in_study
-from ibfd_pipeline.results.identity import identity
-from ibfd_pipeline.results.layout import (
-    NODE_NUMBERS,
+from ibfd_pipeline.io.variables import (
+    DIMENSIONS,
+    OF_CHANNELS,
     OF_SETTINGS,
-    OWN_DIMENSIONS,
-    SAVED_CHANNELS,
     STORED,
-    TEXTS,
+    Holds,
+    attributes,
+    holds,
+    name_in_study,
 )
+from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import stored_settings
 
-_DIMENSIONS = STORED | SAVED_CHANNELS
 #: The dimension along which the entries with the same labels are laid side by side.
 _COPY = ":copy"
 #: These may differ between two runs of one solve. The first copy counts.
@@ -44,17 +44,23 @@ def restored(dataset: xr.Dataset) -> xr.Dataset:
     A solve that is missing from the grid has the status "", and a point without any solve has
     the settings "". A label that `sel` has made a scalar stays one.
     """
-    dataset = dataset.reset_coords([n for n in dataset.coords if n in STORED and is_taken(str(n))])
+    keys = {*_recorded_keys(dataset), *dataset.dims}
+    coords = [n for n in dataset.coords if n in STORED and n not in keys and f"{n}_" not in dataset]
+    dataset = dataset.reset_coords(coords)
     if empty := [dim for dim, size in dataset.sizes.items() if not size and dim != "delta"]:
         raise InputError(f"{empty[0]}: no label is left. Select or filter less.")
     for dim in list(dataset.dims):
         dataset = _unstacked(dataset, dim)
     ours = _ours(dataset).items()
-    dataset = dataset.assign({key: _without_copies(dataset[key], name) for key, name in ours})
+    dataset = dataset.assign({key: _without_copies(dataset, key, name) for key, name in ours})
     if "settings" in dataset:
         dataset = _as_a_study(dataset)
-    for dim in OWN_DIMENSIONS[1:]:
-        if dim in dataset.indexes and not dataset.indexes[dim].is_monotonic_increasing:
+    for dim in _own_dimensions(dataset):
+        if (
+            dim != "seed"
+            and dim in dataset.indexes
+            and not dataset.indexes[dim].is_monotonic_increasing
+        ):
             dataset = dataset.sortby(dim)
     return _in_order(dataset)
 
@@ -64,9 +70,9 @@ def unsqueezed(dataset: xr.Dataset) -> xr.Dataset:
     ours = _ours(dataset)
     for dim in [str(name) for name, label in dataset.coords.items() if not label.ndim]:
         if dim == "seed":
-            names = [name for name in dataset if name not in OF_SETTINGS]
-        elif dim in OWN_DIMENSIONS:
-            names = [stored for stored, name in ours.items() if dim in _DIMENSIONS[name]]
+            names = [name for name in dataset if ours.get(name) not in OF_SETTINGS]
+        elif dim in _own_dimensions(dataset):
+            names = [stored for stored, name in ours.items() if dim in STORED[name].dims]
         else:
             names = list(dataset)
         arrays = {name: dataset.variables[name] for name in names}
@@ -81,17 +87,27 @@ def swept_keys(dataset: xr.Dataset) -> list[str]:
     if "settings" not in dataset:
         return []
     scalars = [name for name, label in dataset.coords.items() if not label.ndim]
-    plain = [stored for stored, name in _ours(dataset).items() if not _DIMENSIONS[name]]
+    plain = [stored for stored, name in _ours(dataset).items() if not STORED[name].dims]
     found = [*(dim for name in plain for dim in dataset.variables[name].dims), *scalars]
-    keys = [str(key) for key in dict.fromkeys(found) if key not in OWN_DIMENSIONS]
-    swept = json.loads(dataset.attrs.get("sweep", "[]"))
+    keys = [str(key) for key in dict.fromkeys(found) if key not in _own_dimensions(dataset)]
+    swept = _recorded_keys(dataset)
     return sorted(keys, key=swept.index) if set(keys) <= set(swept) else keys
+
+
+def _recorded_keys(dataset: xr.Dataset) -> list[str]:
+    return json.loads(dataset.attrs.get("sweep", "[]"))
+
+
+def _own_dimensions(dataset: xr.Dataset) -> list[str]:
+    """The dimensions that are not swept, under their names here."""
+    keys = _recorded_keys(dataset)
+    return [name_in_study(dim, keys) for dim in DIMENSIONS]
 
 
 def _ours(dataset: xr.Dataset) -> dict[Hashable, str]:
     """The variables that a solve stores: the usual name of each, under its name here."""
     keys = {*map(str, dataset.coords), *map(str, dataset.dims)}
-    names = {name_in_study(name, keys): name for name in _DIMENSIONS}
+    names = {name_in_study(name, keys): name for name in STORED}
     return {stored: names[str(stored)] for stored in _settings_first(dataset) if stored in names}
 
 
@@ -106,7 +122,7 @@ def _unstacked(dataset: xr.Dataset, dim: Hashable) -> xr.Dataset:
     index = dataset.indexes.get(dim)
     if isinstance(index, pd.MultiIndex):
         levels = list(index.names)
-    elif dim not in OWN_DIMENSIONS and (index is None or "seed" in along):
+    elif dim not in _own_dimensions(dataset) and (index is None or "seed" in along):
         levels = [name for name in along if name != dim]  # As `reset_index` leaves them.
     else:
         levels = [] if index is None or index.is_unique else [dim]
@@ -137,14 +153,15 @@ def _labels(coordinate: xr.DataArray) -> list[Any]:
     return labels if is_plain else list(map(str, labels))
 
 
-def _without_copies(labelled: xr.DataArray, name: str) -> xr.Variable:
+def _without_copies(dataset: xr.Dataset, stored: Hashable, name: str) -> xr.Variable:
     """One of our variables without the dimensions that it cannot depend on, in its own type."""
-    own = _DIMENSIONS[name] if name in OF_SETTINGS else ("seed", *_DIMENSIONS[name])
-    excess = [dim for dim in labelled.dims if dim in OWN_DIMENSIONS and dim not in own]
+    labelled, own = dataset[stored], STORED[name].dims + (() if name in OF_SETTINGS else ("seed",))
+    unswept = dict(zip(_own_dimensions(dataset), DIMENSIONS, strict=True))
+    excess = [dim for dim in labelled.dims if dim in unswept and unswept[str(dim)] not in own]
     array = _collapsed(labelled, excess, "") if excess else labelled.variable.copy(deep=False)
-    if name in NODE_NUMBERS and array.dtype.kind == "f":
+    if holds(name) is Holds.NODE and array.dtype.kind == "f":
         array = array.fillna(-1).astype(np.int16)
-    elif name not in TEXTS and array.dtype.kind == "O":
+    elif holds(name) is not Holds.TEXT and array.dtype.kind == "O":
         array = array.astype(float)
     elif name in ("settings", "status", "peak_status") and array.isnull().any():
         array = array.astype(object).fillna("")
@@ -159,7 +176,7 @@ def _collapsed(array: xr.DataArray, dims: list[Any], repeated: str) -> xr.Variab
         raise InputError(f"{array.name}: is empty, as it was filtered or stacked along {dims[0]}.")
     copies = rest.values.reshape(*rest.shape[: -len(dims)], np.prod(rest.shape[-len(dims) :]))
     is_there = ~pd.isna(copies)
-    if array.name in TEXTS:
+    if holds(str(array.name)) is Holds.TEXT:
         is_there &= copies != ""
     if array.name == "settings":
         copies = _one_text_for_each_problem(copies, is_there)
@@ -175,7 +192,7 @@ def _collapsed(array: xr.DataArray, dims: list[Any], repeated: str) -> xr.Variab
     place = ", ".join(
         f"{dim}={array[dim].values[i]}"
         for dim, i in zip(kept.dims, index, strict=True)
-        if dim not in OWN_DIMENSIONS[2:]
+        if dim in ("seed", "delta") or dim not in DIMENSIONS
     )
     what = str(array.name)
     if what == "settings":
@@ -216,7 +233,7 @@ def _first_difference(*texts: str) -> str:
 def _as_a_study(dataset: xr.Dataset) -> xr.Dataset:
     """Each variable over all swept keys, without the labels at which no solve is left."""
     keys = swept_keys(dataset)
-    for dim in OWN_DIMENSIONS[:2]:
+    for dim in ("seed", "delta"):
         if dataset.sizes.get(dim) and dim not in dataset.coords:
             raise InputError(f"{dim}: has lost its labels. Keep that coordinate.")
     sizes = {key: dataset.sizes[key] for key in keys if key in dataset.dims}
@@ -224,16 +241,13 @@ def _as_a_study(dataset: xr.Dataset) -> xr.Dataset:
         dataset = dataset.assign_coords({key: (key, _labels(dataset[key]), dataset[key].attrs)})
     for stored, name in _ours(dataset).items():
         array = dataset.variables[stored]
-        for other in set(array.dims) - {*keys, *OWN_DIMENSIONS}:
+        for other in set(array.dims) - {*keys, *_own_dimensions(dataset)}:
             raise InputError(
                 f"{name}: has the dimension {other}, which is no swept key. If you renamed one of "
-                f"{', '.join(_DIMENSIONS[name])}, give it its name back."
+                f"{', '.join(STORED[name].dims)}, give it its name back."
             )
-        if name not in SAVED_CHANNELS and not sizes.keys() <= set(array.dims):
+        if name not in OF_CHANNELS and not sizes.keys() <= set(array.dims):
             dataset[stored] = array.set_dims(sizes | dict(array.sizes))
-    if {"utility_target", "rate_target"} <= _ours(dataset).keys():
-        # A part of format 1 has only the second, and its utility is the sum rate.
-        dataset["utility_target"] = dataset["utility_target"].fillna(dataset["rate_target"])
     for name, dims in (("peak_status", [*sizes, "seed"]), ("status", ["delta"])):
         if name in dataset and not (is_there := dataset[name] != "").all():
             if not is_there.any():
@@ -246,7 +260,7 @@ def _as_a_study(dataset: xr.Dataset) -> xr.Dataset:
 
 def _in_order(dataset: xr.Dataset) -> xr.Dataset:
     """Each variable over the swept keys, then `seed`, then its own dimensions."""
-    order, moved = [*swept_keys(dataset), *OWN_DIMENSIONS], {}
+    order, moved = [*swept_keys(dataset), *_own_dimensions(dataset)], {}
     for name in dataset:
         array = dataset.variables[name]
         dims = [dim for dim in order if dim in array.dims]

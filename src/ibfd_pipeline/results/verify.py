@@ -14,11 +14,12 @@ from ibfd_pipeline.channels.gains import checksum, standard_channels
 from ibfd_pipeline.channels.sources import realisation
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.variables import SCORES, SUM_RATE_TWINS
 from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
-from ibfd_pipeline.model.scoring import PEAK_SCORES, SCORES, TOLERANCE, Score, score
+from ibfd_pipeline.model.scoring import TOLERANCE, Score, score
 from ibfd_pipeline.results.reader import Record
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, SIZES, decode_settings, parse_settings
-from ibfd_pipeline.solving.dataset import PLANNED
+from ibfd_pipeline.solving.dataset import score_values
 
 #: Scores differ by less than this share between machines.
 _SCORE_TOLERANCE = 1e-9
@@ -87,7 +88,7 @@ def _channels(
 
 def _faults(knowledge: Knowledge, point: dict[str, Any], result: dict[str, Any]) -> Iterator[str]:
     """A point must meet the constraints on what its algorithm knew, and score as stored."""
-    scores = [name for name in SCORES | PEAK_SCORES if name in point]
+    scores = [name for name in SCORES if name in point]
     if point["status"] != "solved":
         if any(np.isfinite(point[name]).any() for name in (*scores, "power_dl", "power_ul")):
             yield f"is {point['status']}, yet has numbers."
@@ -101,10 +102,9 @@ def _faults(knowledge: Knowledge, point: dict[str, Any], result: dict[str, Any])
     is_lenient = knowledge.settings.allow_outage
     for breach in planned.breaches_beyond_minimum_rates if is_lenient else planned.breaches:
         yield f"breaks {breach}."
-    actual = {name: getattr(true, name) for name in scores}
-    actual |= {f"planned_{name}": getattr(planned, name) for name in PLANNED}
-    for name in [name for name in actual if name in point]:
-        yield from _differences(name, np.atleast_1d(point[name]), np.atleast_1d(actual[name]))
+    for name, actual in score_values(true, planned).items():
+        if name in point:
+            yield from _differences(name, np.atleast_1d(point[name]), np.atleast_1d(actual))
     yield from _beyond_limits(planned, point, result)
 
 
@@ -122,15 +122,12 @@ def _beyond_limits(scored: Score, point: dict[str, Any], result: dict[str, Any])
         if np.isfinite(point.get(name, np.nan)) and not scored.reaches(point[name]):
             yield f"misses its {name} (C0)."
             break
-    upper_limits = dict.fromkeys(("rate_max", "utility_max"), scored.utility)
-    upper_limits |= dict.fromkeys(("rate_max_bound", "utility_max_bound"), scored.utility)
-    # Results of format 1 have no utility: theirs is the sum rate.
-    peak = "planned_utility" if "planned_utility_efficiency" in point else "energy"
-    for name in (f"peak_{peak}_efficiency", "energy_efficiency_bound", "utility_efficiency_bound"):
+    upper_limits = dict.fromkeys(("utility_max", "utility_max_bound"), scored.utility)
+    for name in ("peak_planned_utility_efficiency", "utility_efficiency_bound"):
         upper_limits[name] = scored.utility_efficiency
+    upper_limits |= {SUM_RATE_TWINS.get(name, name): x for name, x in upper_limits.items()}
     for name, value in upper_limits.items():
-        # In a study of format 1, such a name may be that of a bundle.
-        if isinstance(limit := result.get(name), float) and value > limit * (1 + TOLERANCE):
+        if value > result.get(name, np.nan) * (1 + TOLERANCE):
             yield f"exceeds {name}."
     if scored.power_consumed * (1 + TOLERANCE) < point.get("power_bound", np.nan):
         yield "consumes less than power_bound."

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ibfd_pipeline.io.variable_names import EFFICIENCY, RATE
+from ibfd_pipeline.io.variables import EFFICIENCY, RATE
 from ibfd_pipeline.results.reader import SweepPoint
 
 _MAX_ROWS = 16

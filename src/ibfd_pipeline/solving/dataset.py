@@ -8,17 +8,21 @@ import numpy as np
 
 from ibfd_pipeline.algorithms.problem import rate_targets, reference_rate
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.io.variable_names import SUM_RATE_TWINS
-from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS
+from ibfd_pipeline.io.variables import (
+    OF_ALLOCATIONS,
+    PEAK_ONLY,
+    PLANNED,
+    SCORES,
+    SUM_RATE_TWINS,
+    Holds,
+)
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.scoring import PEAK_SCORES, SCORES, TOLERANCE, score
+from ibfd_pipeline.model.scoring import TOLERANCE, Score, score
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.solving.candidates import TRACES, Candidates, Diagnostics, Point
 
 #: Name: (dimensions, values).
 Variables = dict[str, tuple[tuple[str, ...], Any]]
-#: The scores that are stored a second time, under `planned_`: on what the algorithm knew.
-PLANNED = ("energy_efficiency", "sum_rate", "utility_efficiency")
 
 
 class Status(StrEnum):
@@ -65,7 +69,7 @@ def result_variables(
     columns["status"] = ((), np.array([status.value for status in statuses], dtype=object))
 
     variables: Variables = {"delta": (("delta",), np.array(deltas, dtype=float))}
-    along_front = {name: column for name, column in columns.items() if name not in PEAK_SCORES}
+    along_front = {name: column for name, column in columns.items() if name not in PEAK_ONLY}
     variables |= {name: (("delta", *dims), rows[:-1]) for name, (dims, rows) in along_front.items()}
     variables |= {f"peak_{name}": (dims, rows[-1, ...]) for name, (dims, rows) in columns.items()}
     distinct = {(point.score.sum_rate, point.score.amplifier_power) for point in candidates.points}
@@ -117,20 +121,25 @@ def _status(point: Point | None, failed: bool, impossible: bool) -> Status:
     return Status.FAILED if failed else Status.NOT_FOUND
 
 
+def score_values(true: Score, planned: Score) -> dict[str, Any]:
+    """An allocation's scores by their stored names, from the truth and from what was planned."""
+    values = {name: getattr(true, name) for name in SCORES}
+    return values | {name: getattr(planned, name.removeprefix("planned_")) for name in PLANNED}
+
+
 def _scores(true: Network, points: list[Point | None]) -> Variables:
     """The allocation and scores of each point, stacked along a first axis."""
     sizes = {"bs": true.cells, "user": true.users, "subchannel": true.subchannels}
-    dimensions = dict.fromkeys(ALLOCATION, BLOCK_DIMS) | SCORES | PEAK_SCORES
     columns: Variables = {}
-    for name, dims in (dimensions | {f"planned_{name}": () for name in PLANNED}).items():
-        blank = np.int16(-1) if name in ("user_dl", "user_ul") else np.nan
-        columns[name] = dims, np.full((len(points), *(sizes[dim] for dim in dims)), blank)
+    for name, variable in (OF_ALLOCATIONS | SCORES | PLANNED).items():
+        shape = len(points), *(sizes[dim] for dim in variable.dims)
+        blank = np.int16(-1) if variable.holds is Holds.NODE else np.nan
+        columns[name] = variable.dims, np.full(shape, blank)
     for i, point in enumerate(points):
         if point is not None:
             scored = point.score if point.score.network is true else score(true, point.allocation)
-            values = {name: getattr(scored, name) for name in SCORES | PEAK_SCORES}
-            values |= {f"planned_{name}": getattr(point.score, name) for name in PLANNED}
-            for name, value in (values | point.allocation.arrays()).items():
+            values = score_values(scored, point.score) | point.allocation.arrays()
+            for name, value in values.items():
                 columns[name][1][i] = value
     return columns
 

@@ -13,12 +13,12 @@ from ibfd_pipeline.figures.drawing.curves import Style
 from ibfd_pipeline.figures.drawing.page import Page
 from ibfd_pipeline.figures.drawing.theme import ink
 from ibfd_pipeline.figures.table import AGAINST_OUTAGE, CUTS, UNSOLVED, USER_OUTAGE
-from ibfd_pipeline.figures.variables import is_share
-from ibfd_pipeline.io.variable_names import VARIABLES
+from ibfd_pipeline.io.variables import Holds, holds
 
 XValues = Sequence[float] | np.ndarray
 
 _MAX_MARKERS = 20
+_RANGES = {Holds.AMOUNT: (0, math.inf), Holds.SIGNED: (-math.inf, math.inf)}
 _RING = {"linestyle": "", "markersize": 9, "markerfacecolor": "none", "markeredgewidth": 0.6}
 _CEILING = {"linestyle": "", "markersize": 9, "markeredgewidth": 0.9, "zorder": 5}
 
@@ -114,15 +114,6 @@ def say_if_empty(ax: Axes, text: str = "No seed is solved") -> None:
 
 def _interval(rows: pd.DataFrame, y: str) -> tuple[np.ndarray, np.ndarray]:
     """The interval of the column `y`, cut to the values that are possible."""
-    low, high = (rows[f"{y}_{end}"].to_numpy().clip(*_possible(y)) for end in ("low", "high"))
+    possible = (-1, math.inf) if y == "gain" else _RANGES.get(holds(y), (0, 1))
+    low, high = (rows[f"{y}_{end}"].to_numpy().clip(*possible) for end in ("low", "high"))
     return np.minimum(low, rows[y].to_numpy()), np.maximum(high, rows[y].to_numpy())
-
-
-def _possible(column: str) -> tuple[float, float]:
-    name = column.removeprefix("peak_")
-    if name == "gain":
-        return -1, math.inf
-    is_signed = name.endswith(("_db", "_x_m", "_y_m", "trace_objective"))
-    if is_signed or not {name, column} & VARIABLES.keys():
-        return -math.inf, math.inf
-    return 0, 1 if is_share(name) or name.startswith("fairness") else math.inf

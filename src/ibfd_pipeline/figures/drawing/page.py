@@ -127,8 +127,7 @@ class Page:
         """Add to the caption by how much these points' targets differ at equal δ, if they do."""
         if len(points) < 2 or self.spec.gain_over:
             return
-        name = targets.target_name(self.shown.study)
-        if excess := targets.spread(*(self.shown.values(point, name) for point in points)):
+        if excess := targets.spread(*(self.shown.values(p, "utility_target") for p in points)):
             self.notes.append(
                 f"Equal δ is not an equal rate: on one network, the targets differ by up to "
                 f"{small_percent(excess)}."

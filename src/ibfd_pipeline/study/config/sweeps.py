@@ -2,7 +2,7 @@
 
 A swept key is a setting with a list of values, or a name of the user's own. That stands over
 *bundles*, which are labelled groups of settings; or over a *joint axis*, `{sets, values}`, which
-gives each of its numbers to several settings.
+gives each of its numbers to several settings. The form tells which it is, and never the name.
 """
 
 import math
@@ -15,9 +15,8 @@ from typing import Any
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.io.values import describe
-from ibfd_pipeline.io.variable_names import is_taken
 from ibfd_pipeline.results.identity import identity
-from ibfd_pipeline.settings import Settings, parse_settings
+from ibfd_pipeline.settings import SETTINGS, Settings, parse_settings
 from ibfd_pipeline.settings.model import NESTED, is_setting, unit_of
 from ibfd_pipeline.settings.parsing import check_name, parse_setting
 
@@ -26,16 +25,10 @@ MAX_POINTS = 100_000
 _MAX_KEYS = 20
 _JOINT_PARTS = ("sets", "values")
 _NAME = re.compile(r"[^\W\d][\w .-]{0,99}(?<! )")
-#: No bundles may have these names. Those of later settings stay free, as stored configs use them.
-_RESERVED_SETTINGS = {
-    *("cells", "users", "subchannels", "cell_radius_m", "min_distance_m", "user_layout"),
-    *("path_loss_1km_db", "path_loss_exponent", "channel_model", "channel_file", "positions_file"),
-    *("noise_dbm", "bs_power_max_dbm", "user_power_max_dbm", "rate_min_dl", "rate_min_ul"),
-    *("bs_circuit_power_w", "user_circuit_power_w", "bs_amplifier_efficiency"),
-    *("user_amplifier_efficiency", "si_db", "si_bs_db", "si_user_db", "duplex", "association"),
-    *("algorithm", "deltas", "reference_rate", "certify", "certify_steps", "penalty"),
-    *("initial_power", "max_iterations", "convergence_tolerance", "starts", "solver", "options"),
-}
+#: No key can be called so: these find a solve in a study, or are keywords of xarray's `sel`. Any
+#: other name stays the user's, also if a setting or a variable has it. Do not extend this.
+_UNUSABLE = {"delta", "bs", "bs_tx", "user", "user_tx", "subchannel", "iteration"}
+_UNUSABLE |= {"settings", "status", "peak_status", "method", "tolerance", "drop", "indexers"}
 
 
 @dataclass(frozen=True)
@@ -130,6 +123,8 @@ def _read_axis(key: str, given: Any) -> Axis:
     if given in (None, [], {}):
         raise InputError(f"{key}: has no values.")
     if isinstance(given, Mapping):
+        if key in _UNUSABLE:
+            raise InputError(f"{key}: that name is taken. Give the key another, such as scheme.")
         # Bundles may be labelled `sets` and `values` too, but each of them is a mapping or empty.
         is_joint = any(not isinstance(given.get(part), Mapping | None) for part in _JOINT_PARTS)
         return _joint_axis(key, given) if is_joint else _bundle_axis(key, given)
@@ -137,11 +132,8 @@ def _read_axis(key: str, given: Any) -> Axis:
 
 
 def _bundle_axis(key: str, bundles: Mapping[str, Any]) -> Axis:
-    is_reserved = key.partition(".")[0] in _RESERVED_SETTINGS
-    is_bundles = all(isinstance(bundle, Mapping | None) for bundle in bundles.values())
-    if is_reserved or is_taken(key) or (is_setting(key) and not is_bundles):
-        fix = "Give a list of values, or name" if is_setting(key) else "Name"
-        raise InputError(f"{key}: that name is taken. {fix} the bundles, say, scheme.")
+    if is_setting(key) and not all(isinstance(one, Mapping | None) for one in bundles.values()):
+        raise InputError(f"{key}: needs a list of values. Sweep an option as options.name.")
     settings = []
     for label, bundle in bundles.items():
         try:
@@ -166,8 +158,6 @@ def _setting_axis(key: str, values: list[Any]) -> Axis:
 
 
 def _joint_axis(key: str, given: Mapping[str, Any]) -> Axis:
-    if is_setting(key) or is_taken(key):
-        raise InputError(f"{key}: that name is taken. Give the axis a name of your own.")
     for part in [part for part in given if part not in _JOINT_PARTS]:
         hint = suggest(part, _JOINT_PARTS) or " The keys here are sets and values."
         raise InputError(f"{key}.{part}: no such key.{hint}")
@@ -224,6 +214,7 @@ def settings_at_points(place: str, base: list[Layer], axes: dict[str, Axis]) -> 
     points = [_combine(place, base + [chosen[i] for i in order]) for chosen in product(*choices)]
     if len({point.deltas for point in points}) > 1:
         raise InputError(f"{place}.sweep: deltas is the same throughout a study; a bundle sets it.")
+    _check_bundle_labels(f"{place}.sweep", axes, points)
     _check_effects(f"{place}.sweep", axes, points)
     return points
 
@@ -239,6 +230,28 @@ def _combine(place: str, layers: list[Layer]) -> Settings:
     except InputError as error:
         raise at_setting(error, place, layers) from None
     return settings
+
+
+def _check_bundle_labels(place: str, axes: dict[str, Axis], points: list[Settings]) -> None:
+    """Refuse bundles such as `algorithm: {colgen: {}}`, whose label misstates what is solved."""
+    combinations = product(*(axis.labels for axis in axes.values()))
+    for labels, point in zip(combinations, points, strict=True):
+        for (key, axis), label in zip(axes.items(), labels, strict=True):
+            # Through `options`, a user's function may do what the label says.
+            is_ours = key in SETTINGS and not point.options
+            if axis.is_bundle and is_ours and _as_value(key, label) not in (None, point[key]):
+                raise InputError(
+                    f"{place}.{key}.{label}: a bundle's label sets nothing. Give a list of "
+                    f"values, put {key}: {label} into the bundle, or name the key scheme."
+                )
+
+
+def _as_value(key: str, label: str) -> Any:
+    """The value of the setting `key` that a label spells, if any."""
+    try:
+        return read_settings({key: label})[key]
+    except InputError:
+        return None
 
 
 def _check_effects(place: str, axes: dict[str, Axis], points: list[Settings]) -> None:

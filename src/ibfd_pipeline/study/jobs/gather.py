@@ -11,7 +11,7 @@ import numpy as np
 from ibfd_pipeline.algorithms.registry import joined_solvers
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION, text_dimension
-from ibfd_pipeline.io.variable_names import attributes, name_in_study
+from ibfd_pipeline.io.variables import attributes, name_in_study
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings
 from ibfd_pipeline.study.jobs.job_files import remove_damaged
 from ibfd_pipeline.study.jobs.padding import padded
@@ -69,10 +69,11 @@ def gather(plan_text: str, output: str | Path) -> None:
             for block in _blocks([folder / job for job in point["jobs"]], contents):
                 seeds = slice(done, done := done + len(block["status"]))
                 for name, values in block.items():
+                    variable = study[name_in_study(name, plan["sweep"])]
                     if name in SAVED:
-                        sharing.write(study[name], index, seeds, values)
+                        sharing.write(variable, index, seeds, values)
                     elif values.size:
-                        study[name_in_study(name, plan["sweep"])][(*index, seeds)] = values
+                        variable[(*index, seeds)] = values
 
 
 def _open(path: Path) -> netCDF4.Dataset:
@@ -126,7 +127,7 @@ def _create_variables(
         joined_solvers(contents.solvers[job] for job in p["jobs"]) for p in points
     ]
     for name, values in by_point.items():
-        _write(study, name, tuple(sweep), values, attributes(name))
+        _write(study, name_in_study(name, sweep), tuple(sweep), values, attributes(name))
 
     for name, (dims, dtype, attrs) in contents.variables.items():
         sizes = [max(contents.sizes[dim], 1) for dim in dims]

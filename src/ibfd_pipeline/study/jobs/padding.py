@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ibfd_pipeline.io.variables import Holds, holds
+
 #: The padding for each kind of dtype but the whole numbers.
 _FILLS = {"f": np.nan, "O": "", "U": "", "S": ""}
 
@@ -15,7 +17,7 @@ def padded(
 
     The padding is NaN for floats, '' for text, -1 for a node's number, and otherwise 0.
     """
-    is_node = name.removeprefix("peak_") in ("user_dl", "user_ul", "serving_bs")
+    is_node = holds(name) is Holds.NODE
     fill = _FILLS.get(dtype.kind, -1 if is_node else 0)
     result = np.full(shape, fill, dtype=object if dtype.kind in "OU" else dtype)
     if values is not None:
