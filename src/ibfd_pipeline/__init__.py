@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ibfd_pipeline.channels.draw import draw_channels
     from ibfd_pipeline.channels.interference import interference_channel
     from ibfd_pipeline.figures.comparing import compare
-    from ibfd_pipeline.figures.plotting import plot
+    from ibfd_pipeline.figures.render import plot
     from ibfd_pipeline.solving.evaluate import evaluate
     from ibfd_pipeline.solving.solve import solve
     from ibfd_pipeline.study.run_study import run_study
@@ -53,7 +53,7 @@ _HOMES = {
     "draw_channels": "channels.draw",
     "evaluate": "solving.evaluate",
     "interference_channel": "channels.interference",
-    "plot": "figures.plotting",
+    "plot": "figures.render",
     "run_study": "study.run_study",
     "solve": "solving.solve",
 }

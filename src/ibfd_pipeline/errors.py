@@ -76,5 +76,5 @@ def _are_opposites(one: str, other: str) -> bool:
 def named_users(users: Iterable[int]) -> str:
     """'user 3, user 5', for a message; at most ten by name."""
     numbers = sorted(set(map(int, users)))
-    more = f" and {len(numbers) - 10} more" * (len(numbers) > 10)
+    more = f" and {len(numbers) - 10} more" if len(numbers) > 10 else ""
     return ", ".join(f"user {number}" for number in numbers[:10]) + more

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ibfd_pipeline import InputError
+from ibfd_pipeline.figures.checks import QUANTITIES
 from ibfd_pipeline.figures.spec import FigureSpec, read_figure
-from ibfd_pipeline.figures.variables import QUANTITIES
 from ibfd_pipeline.io.documents import parse_document
 from ibfd_pipeline.io.variables import STORED
 from ibfd_pipeline.study.config.schema import schema_text

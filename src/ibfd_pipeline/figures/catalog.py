@@ -7,7 +7,6 @@ from typing import Any
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.errors import suggest
-from ibfd_pipeline.figures.variables import utility_of
 from ibfd_pipeline.settings import Settings
 
 MAX_CURVES = 120
@@ -67,7 +66,7 @@ def lacks_half_duplex(points: Sequence[Settings]) -> str | None:
     modes = {point.duplex for point in points}
     if "half" not in modes or len(modes) == 1:
         return "needs half duplex and another mode. Sweep duplex: [full, half], or give gain_over."
-    if set(map(utility_of, points)) != {utility_of(p) for p in points if p.duplex == "half"}:
+    if {p.utility_key for p in points} != {p.utility_key for p in points if p.duplex == "half"}:
         return "needs half duplex with the objective, weights and flows of each other mode."
     return None
 

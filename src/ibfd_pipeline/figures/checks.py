@@ -1,4 +1,7 @@
-"""A figure against its study: before any job from the config, and again from the stored results."""
+"""A figure against its study: before any job from the config, and again from the stored results.
+
+It loads no numerical library, so that a config is checked at once.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,6 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, Self
 
+from ibfd_pipeline.algorithms.registry import built_in
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.figures.catalog import (
     FIGURES,
@@ -15,18 +19,27 @@ from ibfd_pipeline.figures.catalog import (
     lacks_half_duplex,
 )
 from ibfd_pipeline.figures.spec import FigureSpec
-from ibfd_pipeline.figures.variables import (
-    QUANTITIES,
-    is_utility,
-    utility_of,
-    why_absent,
-)
 from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_flag, to_number
-from ibfd_pipeline.io.variables import OF_CHANNELS, VARIABLES, is_along_front
+from ibfd_pipeline.io.variables import (
+    OF_CHANNELS,
+    OF_RUNS,
+    STORED,
+    SUM_RATE_TWINS,
+    VARIABLES,
+    Holds,
+    is_along_front,
+)
 from ibfd_pipeline.results.identity import identity
-from ibfd_pipeline.settings import SIZES, Settings
+from ibfd_pipeline.settings import SETTINGS, SIZES, Settings
 from ibfd_pipeline.settings.model import unit_of
 from ibfd_pipeline.settings.table import CONSUMPTION_SETTINGS
+
+#: The dimensions of each variable that a figure may show. Of the gains, those that carry data.
+QUANTITIES = {
+    name: one.dims
+    for name, one in STORED.items()
+    if one.holds not in (Holds.TEXT, Holds.NODE) and name not in ("gain_user_user", "gain_bs_bs")
+}
 
 
 @dataclass(frozen=True)
@@ -156,10 +169,15 @@ def find_label(place: str, key: str, typed: Any, labels_by_key: SweepLabels) -> 
         elif not texts:
             found = [x for x in labels if x == to_flag(typed)]
     if not found:
-        listed = ", ".join(map(str, labels[:12])) + ", …" * (len(labels) > 12)
+        listed = ", ".join(map(str, labels if len(labels) <= 12 else [*labels[:12], "…"]))
         hint = suggest(typed, texts) or f" Its labels are {listed or 'none'}."
         raise InputError(f"{place}: {key} has no label {describe(typed)}.{hint}")
     return found[0]
+
+
+def is_utility(name: str | None) -> bool:
+    """Whether a variable's meaning depends on the objective."""
+    return "utility" in (name or "")
 
 
 def check_ratio(place: str, variable: str) -> None:
@@ -170,7 +188,7 @@ def check_ratio(place: str, variable: str) -> None:
 
 def check_comparable(place: str, variable: str, one: Settings, other: Settings) -> None:
     """Refuse the gain of one utility over another, or at a target of another."""
-    if utility_of(one) == utility_of(other):
+    if one.utility_key == other.utility_key:
         return
     if is_utility(variable):
         raise InputError(
@@ -184,8 +202,13 @@ def check_comparable(place: str, variable: str, one: Settings, other: Settings) 
         )
 
 
-def unequal_targets(place: str, variable: str, cause: str) -> InputError:
-    """The refusal of a gain at equal δ."""
+def check_equal_targets(place: str, variable: str, spread: float) -> None:
+    """Refuse a gain at equal δ between sides whose targets differ by the share `spread`."""
+    if spread:
+        raise _unequal_targets(place, variable, f"the targets differ by up to {100 * spread:.3g}%")
+
+
+def _unequal_targets(place: str, variable: str, cause: str) -> InputError:
     peak = f"peak_{variable}" if f"peak_{variable}" in QUANTITIES else "the peaks"
     return InputError(
         f"{place}: a gain in {variable} at equal δ would compare unequal rates: {cause}. Give both "
@@ -201,11 +224,11 @@ def _check_planned_targets(spec: FigureSpec, study: Outline) -> None:
     for one, other in study.pairs(spec):
         if one.reference_rate != other.reference_rate:
             cause = f"δ is a share of {one.reference_rate} and of {other.reference_rate}"
-            raise unequal_targets("gain_over", variable, cause)
+            raise _unequal_targets("gain_over", variable, cause)
         # Consumption leaves the highest rate as it is, so then only the results can tell.
         problems = {identity(side, without=CONSUMPTION_SETTINGS) for side in (one, other)}
         if one.reference_rate == "rate_max" and len(problems) > 1:
-            raise unequal_targets("gain_over", variable, "δ is a share of each side's own highest")
+            raise _unequal_targets("gain_over", variable, "δ is a share of each side's own highest")
 
 
 def _labels_of(place: str, key: str, labels_by_key: SweepLabels) -> Sequence[Any]:
@@ -257,7 +280,7 @@ def _check_variables(spec: FigureSpec, study: Outline, points: list[Settings]) -
     elif spec.x in study.dimensions and spec.x != "seed":
         if spec.x not in dims:
             front = variable.removeprefix("peak_")
-            hint = f" Did you mean {front}?" * (spec.x in study.variables.get(front, ()))
+            hint = f" Did you mean {front}?" if spec.x in study.variables.get(front, ()) else ""
             raise InputError(f"y: {variable} has no value for each {spec.x}.{hint}")
     elif spec.x:
         dims += _dimensions("x", spec.x, study, points)
@@ -271,20 +294,33 @@ def _check_variables(spec: FigureSpec, study: Outline, points: list[Settings]) -
 
 
 def _dimensions(place: str, name: str, study: Outline, points: list[Settings]) -> tuple[str, ...]:
-    if name in QUANTITIES and (reason := why_absent(name, points)):
+    if name in QUANTITIES and (reason := _why_absent(name, points)):
         raise InputError(f"{place}: {name} {reason}")
     if name not in study.variables:
         raise InputError(f"{place}: {name} {_what_else(place, name, study)}")
     if "delta" in study.variables[name] and not len(study.dimensions.get("delta", ())):
-        hint = f" Did you mean peak_{name}?" * (f"peak_{name}" in study.variables)
+        hint = f" Did you mean peak_{name}?" if f"peak_{name}" in study.variables else ""
         raise InputError(f"{place}: {name} lies along the front, and deltas is empty.{hint}")
     return study.variables[name]
+
+
+def _why_absent(name: str, points: Sequence[Settings]) -> str | None:
+    """Why none of these points has a value of the quantity `name`; None if some may."""
+    if name.endswith("_bound") and not any(point.certify for point in points):
+        return "needs the setting certify: true."
+    twins = {twin: own for own, twin in SUM_RATE_TWINS.items()}
+    if name in twins and not any(point.is_sum_rate for point in points):
+        return f"exists only where the utility is the sum rate. Did you mean {twins[name]}?"
+    entries = [built_in(point.algorithm) for point in points]
+    if name.removeprefix("peak_") in OF_RUNS and all(e and not e.traced for e in entries):
+        return "needs an algorithm that records its iterations, such as mm."
+    return None
 
 
 def _what_else(place: str, name: str, study: Outline) -> str:
     if name in study.sweep:
         return "is a swept key, and no variable. It can be x."
-    if name in Settings.model_fields:
+    if name in SETTINGS:
         return "is a setting that this study does not sweep."
     if name in QUANTITIES and name in OF_CHANNELS:
         return "needs save_channels: true."
@@ -293,11 +329,11 @@ def _what_else(place: str, name: str, study: Outline) -> str:
     for twin in (f"peak_{name}", name.removeprefix("peak_")):
         if twin in study.variables:
             return f"is no variable. Did you mean {twin}?"
-    if name.removeprefix("peak_") in VARIABLES:
+    if name in VARIABLES:
         return "is no quantity of a study that has a mean."
     choices = [*study.variables, *([*study.sweep, "delta"] if place == "x" else [])]
     hint = suggest(name, choices) or " One is peak_energy_efficiency; docs/results.md lists all."
-    return f"is no {'swept key or ' * (place == 'x')}variable.{hint}"
+    return f"is no {'swept key or variable' if place == 'x' else 'variable'}.{hint}"
 
 
 def _check_curves(spec: FigureSpec, keys: SweepLabels) -> None:

@@ -9,9 +9,14 @@ import xarray as xr
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.errors import InputError, suggest
-from ibfd_pipeline.figures import statistics, targets
-from ibfd_pipeline.figures.checks import check_comparable, check_ratio, find_label
-from ibfd_pipeline.figures.variables import is_utility
+from ibfd_pipeline.figures import statistics
+from ibfd_pipeline.figures.checks import (
+    check_comparable,
+    check_equal_targets,
+    check_ratio,
+    find_label,
+    is_utility,
+)
 from ibfd_pipeline.io.values import describe, to_builtin
 from ibfd_pipeline.io.variables import STORED, Holds, holds, is_along_front, name_in_study
 from ibfd_pipeline.results.reader import Results, open_results
@@ -148,7 +153,8 @@ def _check_targets(
     """A gain over another δ is meant to have another target, but δ must mean the same."""
     if keys := {key: position for key, position in at.items() if key != "delta"}:
         own, other = _sides(results.array("utility_target"), keys)
-        targets.check_equal("against", variable, own.where(paired), other.where(paired))
+        spread = statistics.spread(own.where(paired), other.where(paired))
+        check_equal_targets("against", variable, spread)
 
 
 def _gain(new: FloatArray, old: FloatArray, of_shares: bool) -> tuple[float, float, float, int]:

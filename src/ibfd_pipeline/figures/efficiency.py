@@ -46,12 +46,9 @@ class Efficiency:
 
     def caption(self, shown: Selection) -> str:
         """The first sentences of the named figure's caption."""
-        words = {
-            "efficiency": self.words.capitalize(),
-            "rate": self.rate,
-            "baseline": shown.baseline,
-        }
-        caption = FIGURES[str(shown.spec.kind)].caption.format(**words, reference=reference(shown))
+        words = {"efficiency": self.words.capitalize(), "rate": self.rate}
+        words |= {"baseline": shown.baseline, "reference": reference(shown)}
+        caption = FIGURES[str(shown.spec.kind)].caption.format(**words)
         if self.is_sum_rate:
             return caption
         names = " or ".join(dict.fromkeys(utility_name(point.settings) for point in shown.points))
@@ -59,14 +56,9 @@ class Efficiency:
 
     def columns(self, point: SweepPoint, i: int | None = None) -> Row:
         """The mean over the solved seeds, at the δ of position `i` or else at the peak."""
-        values, status, outage = (
-            _at(point, name, i) for name in (self.name, "status", table.USER_OUTAGE)
-        )
-        estimate = statistics.mean(values)
-        row = table.interval(self.name, estimate) | table.seed_columns(
-            status, estimate.seeds, point
-        )
-        return row | {table.USER_OUTAGE: statistics.mean(outage).value}
+        values = table.at_delta(point, self.name, i)
+        seeds = table.seed_columns([point], np.isfinite(values), i)
+        return table.interval(self.name, statistics.mean(values)) | seeds
 
     def peak_columns(self, point: SweepPoint, *, bounds: bool) -> Row:
         """The efficiency of a point's peak, with its ceiling if `bounds` and the point has one."""
@@ -81,10 +73,8 @@ class Efficiency:
         `ceiling` bounds the mean over all solved seeds, so it is empty unless each is certified.
         """
         found, proven = statistics.paired(values, bound)
-        mean_bound, is_whole = (
-            statistics.mean(proven).value,
-            len(found) == np.isfinite(values).sum(),
-        )
+        mean_bound = statistics.mean(proven).value
+        is_whole = len(found) == np.isfinite(values).sum()
         return {
             "certified_seeds": len(found),
             f"certified_{self.name}": statistics.mean(found).value,
@@ -98,8 +88,3 @@ def reference(shown: Selection) -> str:
     """The word for the rate that δ is a share of."""
     is_own = all(point.settings.reference_rate == "rate_max" for point in shown.points)
     return "highest" if is_own else "reference"
-
-
-def _at(point: SweepPoint, name: str, i: int | None) -> np.ndarray:
-    """[seed]: a variable at one δ, or at the peak. One that the study lacks is NaN."""
-    return point[f"peak_{name}"] if i is None else point[name][:, i]

@@ -25,7 +25,7 @@ def number_cell(value: float, half_width: float = math.nan) -> str:
     if has_interval:
         last = max(min(last, math.floor(math.log10(half_width))), order - 4)
     power = order if not -3 <= order <= 4 else 0
-    numbers = (value, half_width)[: 1 + has_interval]
+    numbers = (value, half_width) if has_interval else (value,)
     text = r" \pm ".join(f"{x / 10.0**power:z.{max(power - last, 0)}f}" for x in numbers)
     if power:
         text = (f"({text})" if has_interval else text) + rf" \times 10^{{{power}}}"
@@ -100,11 +100,13 @@ class LatexTable:
         if self.places and not by_place:
             lines.append(f"& {across(escaped(self.places), width - 1, 'c')}")
             lines.append(rf"\cmidrule(l){{2-{width}}}")
-        if any(heads := [self.places * by_place, *columns]):
+        if any(heads := [self.places if by_place else "", *columns]):
             lines.append(" & ".join(map(escaped, heads)) + r" \\")
         for title, block in self._blocks.items():
-            lines += [r"\midrule"] * (lines[-1] != r"\toprule")
-            lines += [across(rf"\emph{{{escaped(title)}}}")] * bool(title)
+            if lines[-1] != r"\toprule":
+                lines.append(r"\midrule")
+            if title:
+                lines.append(across(rf"\emph{{{escaped(title)}}}"))
             for row in rows:
                 keys = ((column, row) if by_place else (row, column) for column in columns)
                 if any(entries := [block.get(key, "") for key in keys]):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.figures import statistics, table, targets
+from ibfd_pipeline.figures import statistics, table
+from ibfd_pipeline.figures.checks import check_equal_targets
 from ibfd_pipeline.figures.selection import Selection, Slice
 from ibfd_pipeline.figures.statistics import Estimate
 from ibfd_pipeline.figures.table import Row
-from ibfd_pipeline.figures.variables import is_always_zero
 from ibfd_pipeline.figures.wording import in_sentence, variable_name, with_unit
 from ibfd_pipeline.io.variables import Holds, holds, is_along_front, name_in_study
 from ibfd_pipeline.results.reader import SweepPoint
@@ -29,8 +29,12 @@ def compared_slices(shown: Selection) -> list[Slice]:
 
 def mean_of(share: str, point: SweepPoint, values: FloatArray) -> Estimate:
     """The mean of a share. Where the settings rule it out, no rare network can raise it."""
-    is_certain = is_always_zero(share, point.settings)
-    return statistics.mean(values) if is_certain else statistics.share(values)
+    s, is_possible = point.settings, True
+    if share.endswith("two_way_share"):
+        is_possible = s.duplex not in ("half", "flexible", "downlink", "uplink")
+    elif share.endswith("user_outage_share"):
+        is_possible = s.allow_outage or not s.has_perfect_knowledge or s.objective != "sum_rate"
+    return statistics.share(values) if is_possible else statistics.mean(values)
 
 
 class Quantity:
@@ -38,6 +42,8 @@ class Quantity:
 
     def __init__(self, shown: Selection, name: str, reduce: str | None) -> None:
         self.shown, self.name, self._reduce = shown, name, reduce
+        #: The column of the CSV that is drawn.
+        self.column = "gain" if shown.spec.gain_over else name
         attributes = shown.attributes(name)
         self.unit = "" if (unit := str(attributes.get("units", ""))) == "1" else unit
         self.words = variable_name(name, attributes.get("long_name"))
@@ -48,8 +54,6 @@ class Quantity:
         if reduce and rest:
             self.words += f", {_REDUCTIONS[reduce]} over {self.over}"
         self.is_front = is_along_front(name) or "delta" in shown.dimensions(name)
-        # The point of a front that the variable belongs to, or else the peak.
-        self._prefix = "" if self.is_front else "peak_"
         is_flag = shown.study.dataset[name_in_study(name, shown.study.sweep)].dtype == bool
         self.is_share = (holds(name) is Holds.SHARE or is_flag) and not (rest and reduce == "sum")
 
@@ -68,6 +72,11 @@ class Quantity:
     def shown_as(self) -> str:
         """The label of its axis."""
         return self.description if self.shown.spec.gain_over else self.label
+
+    def heading(self, own: str | None) -> str:
+        """Its title in the LaTeX table, where gains are in percent. `own` is the user's."""
+        heading = own or self.shown_as
+        return f"{heading} (%)" if self.shown.spec.gain_over and "%" not in heading else heading
 
     def values(self, point: Slice) -> FloatArray:
         """[seed, value]: NaN where a seed is unsolved, or a smaller network has no such user."""
@@ -97,18 +106,14 @@ class Quantity:
         if self.is_front:
             paired = ~np.isnan(values[0] + values[1]).all(axis=1)
             aims = (shown.values(s, "utility_target")[paired] for s in sides)
-            targets.check_equal("gain_over", self.name, *aims)
+            check_equal_targets("gain_over", self.name, statistics.spread(*aims))
         return values
 
     def seed_columns(self, point: Slice, used: Any) -> Row:
         """What became of the seeds, and the users in outage on those that are `used`."""
         shown = self.shown
         sides = [point, shown.reference(point)] if shown.spec.gain_over else [point]
-        status = table.joint_status([shown.values(s, f"{self._prefix}status")[:, 0] for s in sides])
-        row = table.seed_columns(status, int(used.sum()), *sides)
-        if (outage := self._prefix + table.USER_OUTAGE) in shown.variables:
-            for column, side in zip((table.USER_OUTAGE, table.AGAINST_OUTAGE), sides, strict=False):
-                row[column] = statistics.mean(shown.values(side, outage)[used, 0]).value
+        row = table.seed_columns(sides, used, point.at["delta"] if self.is_front else None)
         if self.is_front:
             aims = shown.values(point, "utility_target")
             row["target"] = statistics.mean(aims[used, 0]).value

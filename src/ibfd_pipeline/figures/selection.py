@@ -12,9 +12,8 @@ import xarray as xr
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.figures.checks import Outline, check_figure, horizontal_key
+from ibfd_pipeline.figures.checks import Outline, check_figure, horizontal_key, is_utility
 from ibfd_pipeline.figures.spec import FigureSpec
-from ibfd_pipeline.figures.variables import is_utility, utility_of
 from ibfd_pipeline.figures.wording import Wording
 from ibfd_pipeline.io.variables import OF_SETTINGS, Holds, holds, name_in_study
 from ibfd_pipeline.results.identity import identity
@@ -99,7 +98,7 @@ class Selection:
         else:
             shows_utility = is_utility(spec.y or spec.cdf) and not spec.gain_over
             shows_utility |= is_utility(spec.x) and spec.x not in self.keys
-        return shows_utility and len({utility_of(point.settings) for point in points}) > 1
+        return shows_utility and len({point.settings.utility_key for point in points}) > 1
 
     def same_results(self, points: Sequence[SweepPoint]) -> bool:
         """Whether several points solve one problem, and agree in all that the figure shows.

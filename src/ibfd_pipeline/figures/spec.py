@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.figures.catalog import FIGURES, figure_name
-from ibfd_pipeline.figures.style import Style, read_styles
+from ibfd_pipeline.figures.style import StyleSheet, read_styles
 from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_number
 from ibfd_pipeline.settings import Settings, fields
 from ibfd_pipeline.settings.fields import Kind, choice, flag, optional, reads, setting
@@ -123,7 +123,7 @@ class FigureSpec(Section):
     size: Any = setting(None, optional(_size), "Width and height in inches, with the legend")
     bands: bool = setting(True, flag, "Draw the 95% intervals")
     legend: str = setting("below", _legend, "The legend's place")
-    style: list[Style] = setting([], read_styles, "Matplotlib styles: names, files or rcParams")
+    style: list[StyleSheet] = setting([], read_styles, "Styles' names, style files or rcParams")
 
     @classmethod
     def hint(cls, key: str) -> str:

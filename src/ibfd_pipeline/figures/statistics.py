@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import betaincinv, stdtrit
 
 from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.model.scoring import TOLERANCE
 
 CONFIDENCE = 0.95
 _ONE_SIDED = (1 + CONFIDENCE) / 2
@@ -73,6 +75,14 @@ def gain_difference(
         return Estimate()
     (one, one_influence), (other, other_influence) = _ratio(a, b), _ratio(c, d)
     return _estimate(one - other, one_influence - other_influence)
+
+
+def spread(*sides: ArrayLike) -> float:
+    """The most by which one side exceeds another anywhere, as a share. NaN does not count."""
+    stacked = np.array(sides, dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        excess = np.nanmax(np.fmax.reduce(stacked) / np.fmin.reduce(stacked) - 1, initial=0)
+    return float(excess) if excess > TOLERANCE else 0.0
 
 
 def paired(*sides: FloatArray) -> list[FloatArray]:

@@ -10,13 +10,13 @@ from ibfd_pipeline.errors import suggest
 from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.settings.fields import reads
 
-Style = str | dict[str, Any]
+StyleSheet = str | dict[str, Any]
 
 
-@reads(Style | list[Style])
-def read_styles(given: Any) -> list[Style]:
+@reads(StyleSheet | list[StyleSheet])
+def read_styles(given: Any) -> list[StyleSheet]:
     """One style or several, of which later ones win. Each is tried, so that none fails later."""
-    styles: list[Style] = []
+    styles: list[StyleSheet] = []
     for style in given if isinstance(given, list | tuple) else [] if given is None else [given]:
         if not isinstance(style, str | os.PathLike | Mapping):
             raise ValueError(f"needs a style's name, a file or rcParams, not {describe(style)}.")
@@ -25,7 +25,7 @@ def read_styles(given: Any) -> list[Style]:
     return styles
 
 
-def rc_params(style: Style) -> dict[Any, Any]:
+def rc_params(style: StyleSheet) -> dict[Any, Any]:
     """The rcParams that a style sets."""
     import matplotlib.style
 
@@ -44,7 +44,7 @@ def rc_params(style: Style) -> dict[Any, Any]:
     return dict(matplotlib.rc_params_from_file(Path(style), True, use_default_template=False))
 
 
-def style_digests(styles: Iterable[Style]) -> list[str]:
+def style_digests(styles: Iterable[StyleSheet]) -> list[str]:
     """The digests of the style files, and of the working directory's matplotlibrc."""
     names = [*(style for style in styles if isinstance(style, str)), "matplotlibrc"]
     return [file_digest(name) for name in names if Path(name).is_file()]

@@ -1,15 +1,14 @@
 """The numbers of a figure, a row for each plotted point, and the notes on what its means hide."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ibfd_pipeline.figures.statistics import Estimate
-from ibfd_pipeline.figures.wording import Wording, percent, seed_count, small_percent
+from ibfd_pipeline.figures.statistics import Estimate, mean
+from ibfd_pipeline.figures.wording import Wording, counted, percent, small_percent
 from ibfd_pipeline.results.reader import SweepPoint
 
 USER_OUTAGE = "user_outage_share"
@@ -37,6 +36,7 @@ _SHARES = {
 _MAX_NAMED = 4
 
 Row = dict[str, Any]
+Labels = dict[str, Any]
 
 
 def interval(name: str, estimate: Estimate) -> Row:
@@ -44,21 +44,27 @@ def interval(name: str, estimate: Estimate) -> Row:
     return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
 
 
-def seed_columns(status: np.ndarray, used: int, *sides: SweepPoint) -> Row:
-    """How many seeds the study has, how many the row uses, and what became of the others.
+def at_delta(point: SweepPoint, name: str, delta: int | None) -> np.ndarray:
+    """[seed]: a variable at the δ of that position, or at the peak. One that is absent is NaN."""
+    return point[f"peak_{name}"] if delta is None else point[name][:, delta]
 
-    `sides` are the row's point, and for a gain its reference.
+
+def seed_columns(sides: Sequence[SweepPoint], used: np.ndarray, delta: int | None = None) -> Row:
+    """The seeds that a row has `used`, their users in outage, and what became of the others.
+
+    `sides` are the row's point, and for a gain its reference. A seed has the status of the first
+    side on which it is not solved.
     """
-    row: Row = {"seeds": len(status), "solved_seeds": used}
+    first, last = (at_delta(side, "status", delta) for side in (sides[0], sides[-1]))
+    status = np.where(first == "solved", last, first)
+    row: Row = {"seeds": len(status), "solved_seeds": int(used.sum())}
     # Despite its name, this column counts seeds: those without a feasible allocation.
     row["outage_share"] = np.isin(status, ("not_found", "infeasible")).mean()
     row |= {column: np.mean(status == word) for word, column in UNSOLVED.items()}
-    return row | {column: side.was_cut.mean() for column, side in zip(CUTS, sides, strict=False)}
-
-
-def joint_status(sides: Sequence[np.ndarray]) -> np.ndarray:
-    """[seed]: `solved` where all sides are, and otherwise the status of the first that is not."""
-    return reduce(lambda one, other: np.where(one == "solved", other, one), sides)
+    row |= {column: side.was_cut.mean() for column, side in zip(CUTS, sides, strict=False)}
+    for column, side in zip((USER_OUTAGE, AGAINST_OUTAGE), sides, strict=False):
+        row[column] = mean(at_delta(side, USER_OUTAGE, delta)[used]).value
+    return row
 
 
 class Table:
@@ -70,14 +76,13 @@ class Table:
         #: For each row, the name of its point of the sweep.
         self._names: list[str] = []
 
-    def add(
-        self, rows: list[Row] | pd.DataFrame, labels: Sequence[Mapping[str, Any]]
-    ) -> pd.DataFrame:
-        """Add rows with the labels of each, and return them to be drawn.
+    def add(self, rows: list[Row] | pd.DataFrame, labels: Labels | list[Labels]) -> pd.DataFrame:
+        """Add rows with the labels of all or of each, and return them to be drawn.
 
         Each swept key gets a column, which is empty where the key does not matter.
         """
         numbers = pd.DataFrame(rows)
+        labels = labels if isinstance(labels, list) else [labels] * len(numbers)
         keys = [{key: label.get(key, math.nan) for key in self._keys} for label in labels]
         columns = pd.DataFrame(keys, index=numbers.index, dtype=object)
         # A bundle may have any name, that of one of our columns too.
@@ -111,17 +116,15 @@ class Table:
 def _partial_bounds(rows: pd.DataFrame) -> str:
     """What is proven of the rows that have bounds on only some of their seeds."""
     counts = rows["certified_seeds"]
-    seeds = seed_count(int(counts.max()))
+    seeds = counted(int(counts.max()), "seed")
     seeds = f"up to {seeds}" if counts.nunique() > 1 else seeds
     if "gap" in rows:
-        proven = (
-            f"the mean bound is at most {small_percent(rows['gap'].max())} above the mean found"
-        )
+        gap = small_percent(rows["gap"].max())
+        proven = f"the mean bound is at most {gap} above the mean found"
     else:
-        width = small_percent((rows["certified_gain_most"] - rows["certified_gain_least"]).max())
-        proven = (
-            f"they leave the gain at the optimum open by at most {width[:-1]} percentage points"
-        )
+        width = (rows["certified_gain_most"] - rows["certified_gain_least"]).max()
+        points = small_percent(width).removesuffix("%")
+        proven = f"they leave the gain at the optimum open by at most {points} percentage points"
     return f"Bounds that cover only {seeds} are not drawn. On the certified seeds, {proven}."
 
 
@@ -129,8 +132,10 @@ def _largest_shares(column: pd.Series, names: list[str]) -> list[str]:
     """Phrases such as 'up to 20% for Δ = −50 dB', for the names with the largest shares."""
     shares = column.groupby(np.array(names), sort=False).agg(["min", "max"])
     shares = shares[shares["max"] > 0].sort_values("max", ascending=False, kind="stable")
-    phrases = [
-        f"{'up to ' * bool(low < high)}{percent(high)}{f' for {name}' * bool(name)}"
-        for name, (low, high) in shares.head(_MAX_NAMED).iterrows()
-    ]
-    return phrases + [f"{len(shares) - _MAX_NAMED} more in the CSV"] * (len(shares) > _MAX_NAMED)
+    phrases = []
+    for name, (low, high) in shares.head(_MAX_NAMED).iterrows():
+        amount = f"up to {percent(high)}" if low < high else percent(high)
+        phrases.append(f"{amount} for {name}" if name else amount)
+    if len(shares) > _MAX_NAMED:
+        phrases.append(f"{len(shares) - _MAX_NAMED} more in the CSV")
+    return phrases

@@ -78,10 +78,9 @@ class Wording:
         """The labels that are not fixed, as a name of their own."""
         free = {key: value for key, value in labels.items() if key not in self.fixed}
         name = self.full_name(free)
-        for key, value in list(free.items())[:1]:
-            is_ours = value in _CHOICES.get(key, {}) and self.own_name(key, value) is None
-            return _capital(name) if is_ours else name
-        return name
+        key, value = next(iter(free.items()), ("", None))
+        is_ours = value in _CHOICES.get(key, {}) and self.own_name(key, value) is None
+        return _capital(name) if is_ours else name
 
     def _phrase(self, key: str, value: Any) -> str:
         if (own := self.own_name(key, value)) is not None:
@@ -123,7 +122,8 @@ def utility_name(settings: Settings) -> str:
     """What a point maximises, as in 'weighted sum rate'."""
     is_weighted = any(set(weights) != {1} for weights in settings.open_weights.values())
     names = {"proportional_fair": "proportionally fair utility", "max_min": "max-min utility"}
-    return "weighted " * is_weighted + names.get(settings.objective, "sum rate")
+    name = names.get(settings.objective, "sum rate")
+    return f"weighted {name}" if is_weighted else name
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -153,9 +153,9 @@ def percent_tick(share: float, position: object = None) -> str:
     return f"{number(round(100 * share, 9) + 0.0)}%"
 
 
-def seed_count(seeds: int) -> str:
+def counted(count: int, noun: str) -> str:
     """'1 seed', or '5 seeds'."""
-    return f"{seeds:,} seed{'' if seeds == 1 else 's'}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _capital(text: str) -> str:

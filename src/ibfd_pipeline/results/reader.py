@@ -156,8 +156,8 @@ class SweepPoint:
         if not self.study.has(name) and name not in _REQUIRED:
             if name not in VARIABLES:
                 raise KeyError(name)
-            shape = [self.study.seeds, self.study.deltas][: 1 + is_along_front(name)]
-            return np.full(tuple(map(len, shape)), np.nan)
+            seeds, deltas = len(self.study.seeds), len(self.study.deltas)
+            return np.full((seeds, deltas) if is_along_front(name) else seeds, np.nan)
         return self.study[name][self.index]
 
     def has(self, name: str) -> bool:

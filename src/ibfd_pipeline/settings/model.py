@@ -1,6 +1,7 @@
 """`Settings`: what follows from the entries of `table`, and the checks that concern several."""
 
 import math
+from collections.abc import Hashable
 from typing import Any, Self
 
 from pydantic import ConfigDict, model_validator
@@ -59,6 +60,14 @@ class Settings(AllGroups):
         """Whether the utility is the plain sum rate, as in the paper."""
         weights = {weight for own in self.open_weights.values() for weight in own}
         return self.objective == "sum_rate" and weights == {1}
+
+    @property
+    def utility_key(self) -> Hashable:
+        """What is maximised. Two utilities compare only where this is equal."""
+        if self.is_sum_rate:
+            return "sum_rate"
+        weights = self.open_weights.items()
+        return self.objective, *((k, tuple(w) if len(set(w)) > 1 else w[0]) for k, w in weights)
 
     @property
     def has_estimated_gains(self) -> bool:

@@ -146,7 +146,7 @@ def _note_coverage(candidates: Candidates, is_known: bool) -> None:
         candidates.notes.append(f"{cause.format(freed)} Such users are left out.")
     lost = np.flatnonzero(flows_without_signal(network)) % network.users
     if not candidates.is_infeasible and (lost_users := named_users(lost)):
-        effect = ", so the utility is 0. Give it the weight 0" * network.utility.is_fair
+        effect = ", so the utility is 0. Give it the weight 0" if network.utility.is_fair else ""
         candidates.notes.append(f"A flow of {lost_users} can have no rate at all{effect}.")
 
 

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ibfd_pipeline.figures.drawing import marks
 from ibfd_pipeline.figures.drawing.curves import Curve, Style
 from ibfd_pipeline.figures.drawing.page import Page
 from ibfd_pipeline.figures.selection import Selection
+from ibfd_pipeline.figures.table import Row
 from ibfd_pipeline.figures.wording import is_number, number
 
 _MAX_TICKS = 8
@@ -71,7 +72,8 @@ class HorizontalAxis:
         labels = [point.labels[self.key] for point in curve.points]
         order = np.argsort(self.x(curve)).tolist()
         joined = [i for i in order if self.numeric and labels[i] not in self.off_scale]
-        return [joined] * bool(joined) + [[i] for i in order if i not in joined]
+        alone = [[i] for i in order if i not in joined]
+        return [joined, *alone] if joined else alone
 
     def draw(
         self, page: Page, ax: Axes, curve: Curve, rows: pd.DataFrame, y: str, style: Style
@@ -79,6 +81,31 @@ class HorizontalAxis:
         """Draw the column `y` of `rows`, which has a row for each of the curve's points."""
         for segment in self.segments(curve):
             marks.line(page, ax, self.x(curve)[segment], rows.iloc[segment], y, style)
+
+    def draw_means(
+        self, page: Page, ax: Axes, curve: Curve, row_of: Callable[[Any], Row], y: str
+    ) -> pd.DataFrame:
+        """Draw the column `y` of each point's row with all its marks, and return the rows.
+
+        A mean that does not depend on the key is one horizontal line, and one row of the CSV.
+        """
+        x, style = self.x(curve), curve.style
+        is_swept = self.key in page.shown.study.sweep
+        if y != "gain" and is_swept and self.numeric and page.shown.same_results(curve.points):
+            row = page.table.add([row_of(curve.points[0])], curve.labels)
+            marks.horizontal_line(page, ax, row, y, style)
+            rows, segments = row.iloc[[0] * len(x)], [[int(x.argmin()), int(x.argmax())]]
+        else:
+            rows = page.table.add(list(map(row_of, curve.points)), curve.labels_along(self.key))
+            self.draw(page, ax, curve, rows, y, style)
+            segments = self.segments(curve)
+        for segment in segments:
+            marks.ceiling(page, ax, x[segment], rows.iloc[segment], style)
+            marks.flag_seeds(page, ax, x[segment], rows.iloc[segment], y)
+            if not y.endswith("user_outage_share"):
+                marks.user_outage(page, ax, x[segment], rows.iloc[segment], style)
+        page.add_curve(curve, line=self.numeric)
+        return rows
 
     def apply(self, page: Page, ax: Axes) -> None:
         """Give `ax` its ticks, limits, breaks and name."""
@@ -94,9 +121,8 @@ class HorizontalAxis:
         margin = 0.05 * (high - low) if self.numeric and high > low else 0.5
         ax.set_xlim(*self._on_axis([low - margin, high + margin]))
         for label in self.off_scale:
-            middle = self._on_axis(
-                self.positions[label] - self._step * (0.5 if label > 0 else -0.5)
-            )
+            inwards = -self._step if label > 0 else self._step
+            middle = self._on_axis(self.positions[label] + inwards / 2)
             ax.text(middle, 0, "//", transform=ax.get_xaxis_transform(), ha="center", va="center")
         ax.set_xlabel(self._wording.axis_label(self.key))
         page.latex.places = self._spec.xlabel or ax.get_xlabel()
@@ -112,9 +138,9 @@ class HorizontalAxis:
                 x: textwrap.fill(self._wording.tick_label(self.key, label), width)
                 for label, x in self.positions.items()
             }
-        gaps = np.diff(sorted(self.positions.values()))
+        spacing = np.diff(sorted(self.positions.values()))
         labels = {x: label for label, x in self.positions.items()}
-        if gaps.size and gaps.min() < gaps.sum() / (_MAX_TICKS + 2):
+        if spacing.size and spacing.min() < spacing.sum() / (_MAX_TICKS + 2):
             whole = self.logarithmic or all(isinstance(label, int) for label in self.positions)
             low, high = self._span
             locator = MaxNLocator(_MAX_TICKS - 2, integer=whole, steps=[1, 2, 5, 10])

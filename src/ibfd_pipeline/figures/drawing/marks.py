@@ -24,7 +24,7 @@ _CEILING = {"linestyle": "", "markersize": 9, "markeredgewidth": 0.9, "zorder": 
 
 
 def line(page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, y: str, style: Style) -> None:
-    """The column `y` as a line in its 95% band. It has a gap where no seed is solved."""
+    """The column `y` as a line in its 95% band. It is interrupted where no seed is solved."""
     xs, ys = np.asarray(x, dtype=float), rows[y].to_numpy(float)
     solved = ~np.isnan(ys)
     if page.spec.bands:

@@ -1,14 +1,13 @@
 """Curves that coincide stay visible: one that others cover is drawn wider, with larger markers."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 #: Points closer than this share of the panel coincide.
 _CLOSE = 0.012
@@ -17,11 +16,27 @@ _MAX_DEPTH = 3
 _STEPS = {"markersize": 1.5, "linewidth": 0.25}
 
 
-def cover_depths(panels: Iterable[Axes], names: list[str]) -> dict[str, int]:
-    """For each curve, the most curves that lie one upon another over most of it.
+def uncover(panels: list[Axes], all_panels: list[Axes], looks: Collection[dict[str, Any]]) -> None:
+    """Widen the curves that are covered in `panels`: in `all_panels`, and in the legend's `looks`.
 
-    `names` are in the order of drawing. A line belongs to the curve that its label names.
+    A line belongs to the curve that its label names.
     """
+    lines = [line for ax in all_panels for line in ax.lines]
+    labels = {look["label"] for look in looks} - {""}
+    drawn = dict.fromkeys(str(line.get_label()) for line in lines if line.get_label() in labels)
+    depths = _depths(panels, list(drawn))
+    for line in lines:
+        depth = depths.get(str(line.get_label()), 0)
+        if line.get_marker() == "*":  # A star keeps its filling, which is its colour.
+            line.set_markersize(line.get_markersize() + 2 * depth * _STEPS["markersize"])
+        else:
+            line.set(**_widened(depth))
+    for look in looks:
+        look |= _widened(depths.get(look["label"], 0))
+
+
+def _depths(panels: list[Axes], names: list[str]) -> dict[str, int]:
+    """For each curve, in the order of drawing: the most curves that lie on it, one upon another."""
     covered_by = defaultdict(set)
     for ax in panels:
         places = {name: _places(ax, name) for name in names}
@@ -35,19 +50,11 @@ def cover_depths(panels: Iterable[Axes], names: list[str]) -> dict[str, int]:
     return depths
 
 
-def widened(depth: int) -> dict[str, Any]:
+def _widened(depth: int) -> dict[str, Any]:
     """The keywords of a line that shows from under `depth` others."""
     rc: Any = rcParams
     sizes = {key: rc[f"lines.{key}"] + depth * step for key, step in _STEPS.items()}
-    return sizes | {"markerfacecolor": "none"}
-
-
-def widen(line: Line2D, depth: int) -> None:
-    """Make a line show from under `depth` others. A star keeps its filling, which is its colour."""
-    if line.get_marker() == "*":
-        line.set_markersize(line.get_markersize() + 2 * depth * _STEPS["markersize"])
-    else:
-        line.set(**widened(depth))
+    return sizes | {"markerfacecolor": "none"} if depth else {}
 
 
 def _places(ax: Axes, name: str) -> np.ndarray:

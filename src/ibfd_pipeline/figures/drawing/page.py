@@ -14,25 +14,30 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ibfd_pipeline.figures import targets
+from ibfd_pipeline.figures import statistics
 from ibfd_pipeline.figures.drawing import outage_panels, overlap
 from ibfd_pipeline.figures.drawing.curves import Curve
-from ibfd_pipeline.figures.drawing.legend import add_legend
-from ibfd_pipeline.figures.drawing.mm_start import start_note
 from ibfd_pipeline.figures.drawing.theme import ThemedFigure
 from ibfd_pipeline.figures.latex import LatexTable
 from ibfd_pipeline.figures.selection import Selection
 from ibfd_pipeline.figures.table import CUTS, USER_OUTAGE, Row, Table
-from ibfd_pipeline.figures.wording import number, percent, seed_count, small_percent
+from ibfd_pipeline.figures.wording import counted, number, percent, small_percent
+from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.results.reader import SweepPoint
 
 #: Inches, as in IEEE's journals.
 COLUMN, TWO_COLUMNS = 3.5, 7.16
 PANEL_HEIGHT = 2.45
 _LETTERS_PER_INCH = 15
+_OUTSIDE: dict[str, Any] = {
+    "below": "outside lower center",
+    "above": "outside upper center",
+    "right": "outside right center",
+}
 _MIXED = "Different objectives or weights give different utilities, which do not compare."
 #: The words in the legend for each share that holds for a whole curve.
 _BESIDE_NAMES = {
@@ -84,7 +89,8 @@ class Page:
         page = cls(shown, COLUMN if columns == 1 else TWO_COLUMNS, rows * PANEL_HEIGHT)
         mixed = shown.mixes_utilities(shown.points)
         grid = page.figure.subplots(rows, columns, sharex=True, sharey=not mixed, squeeze=False)
-        page.notes += [_MIXED] * mixed
+        if mixed:
+            page.notes.append(_MIXED)
         for ax in grid[:, 0]:
             ax.set_ylabel(y_label)
         for ax in grid.flat[len(titles) :]:
@@ -108,6 +114,8 @@ class Page:
         self, curve: Curve, places: Iterable[str], rows: pd.DataFrame, y: str, what: str, **how: Any
     ) -> None:
         """Put the column `y` of a curve into the LaTeX table, under the title `what`."""
+        if y == "gain" and (self.spec.gain_over or self.spec.kind):
+            how["scale"] = 100
         title = ": ".join(filter(None, [curve.panel, " ".join(what.split())]))
         if rows[y].notna().any():
             self._with_values.add(curve.name)
@@ -127,7 +135,7 @@ class Page:
         """Add to the caption by how much these points' targets differ at equal δ, if they do."""
         if len(points) < 2 or self.spec.gain_over:
             return
-        if excess := targets.spread(*(self.shown.values(p, "utility_target") for p in points)):
+        if excess := statistics.spread(*(self.shown.values(p, "utility_target") for p in points)):
             self.notes.append(
                 f"Equal δ is not an equal rate: on one network, the targets differ by up to "
                 f"{small_percent(excess)}."
@@ -136,13 +144,14 @@ class Page:
     def say_means(self, gain: bool = False) -> None:
         """Add to the caption how the numbers come from the seeds."""
         what = "Ratios of means, less 1, paired" if gain else "Means"
-        intervals = ", with 95% intervals" * (self.spec.bands and len(self.shown.study.seeds) > 1)
-        self.notes.insert(0, f"{what} over {seed_count(len(self.shown.study.seeds))}{intervals}.")
+        seeds = len(self.shown.study.seeds)
+        intervals = ", with 95% intervals" if self.spec.bands and seeds > 1 else ""
+        self.notes.insert(0, f"{what} over {counted(seeds, 'seed')}{intervals}.")
 
     def caption(self) -> str:
         """What the figure shows, and all that a reader must know of its numbers."""
         wording = self.shown.wording
-        fixed = [f"For {wording.full_name(wording.fixed)}."] * bool(wording.fixed)
+        fixed = [f"For {wording.full_name(wording.fixed)}."] if wording.fixed else []
         # Neither an axis nor the legend shows which users, cells or subchannels are pooled.
         pooled = [
             f"Only for {wording.key_name(dim).lower()} {', '.join(map(str, xs))}."
@@ -155,7 +164,7 @@ class Page:
     def finish(self) -> Figure:
         """Apply the user's choices, and add the outages and the legend."""
         figure, spec = self.figure, self.spec
-        self.notes += start_note(self.solves)
+        self.notes += _note_on_start(self.solves)
         for ax in self.panels + self.side_panels:
             _set_axis(ax, "x", spec.xlabel, spec.xscale, spec.xlim)
         for ax in self.panels:
@@ -169,28 +178,19 @@ class Page:
         if any((shares > 0).any() for one in self.outages.values() for _, shares, _ in one):
             panels += outage_panels.add_outage_panels(figure, {a: self.outages[a] for a in panels})
             growth += outage_panels.HEIGHT
-        self._uncover(panels)
+        overlap.uncover(self.panels, panels, self.curves.values())
         if spec.title:
             figure.suptitle(textwrap.fill(spec.title, int(width * _LETTERS_PER_INCH)))
-        self._place_legend(width, height if spec.size else height * growth)
+        wider, taller = self._add_legend()
+        if not spec.size:  # The page grows, so that the panels keep their size.
+            width += wider if width < TWO_COLUMNS else 0
+            figure.set_size_inches(width, height * growth + taller)
         self._engine.execute(figure)
         for ax in panels:
             _wrap(ax.xaxis.label, ax.bbox.intervalx, figure.bbox.width)
         for ax in self.panels + self.side_panels:
             _wrap(ax.yaxis.label, ax.bbox.intervaly, figure.bbox.height)
         return figure
-
-    def _uncover(self, panels: Sequence[Axes]) -> None:
-        lines = [line for ax in panels for line in ax.lines]
-        labels = {look["label"] for look in self.curves.values()} - {""}
-        names = [n for n in dict.fromkeys(str(line.get_label()) for line in lines) if n in labels]
-        depths = {
-            n: depth for n, depth in overlap.cover_depths(self.panels, names).items() if depth
-        }
-        for line in (line for line in lines if line.get_label() in depths):
-            overlap.widen(line, depths[str(line.get_label())])
-        for look in (look for look in self.curves.values() if look["label"] in depths):
-            look |= overlap.widened(depths[look["label"]])
 
     def _legend_name(self, name: str) -> str:
         # Otherwise, a curve that is missing would seem to lie under another.
@@ -206,21 +206,54 @@ class Page:
         text = "; ".join(remarks)
         return f"{name} ({text})" if name and text else name or text.capitalize()
 
-    def _place_legend(self, width: float, height: float) -> None:
-        """Without a size from the user, the page grows by what the legend takes."""
+    def _add_legend(self) -> tuple[float, float]:
+        """Returns the inches that it takes of the page's width and of its height."""
         figure, place = self.figure, self.spec.legend
         curves = {self._legend_name(name): look for name, look in self.curves.items()}
         entries = {name: look for name, look in (curves | self.marks).items() if name}
-        wide = tall = 0.0
-        if entries and place != "none":
-            box = add_legend(figure, self.panels[0], entries, place).get_window_extent()
-            wide = (box.width / figure.dpi + 0.04) * (place == "right")
-            tall = (box.height / figure.dpi + 0.04) * (place in ("below", "above"))
-        if not self.spec.size:
-            width, height = width + wide * (width < TWO_COLUMNS), height + tall
-        figure.set_size_inches(width, height)
-        wide, tall = min(wide / width, 0.7), min(tall / height, 0.7)
-        self._engine.set(rect=(0, tall * (place == "below"), 1 - wide, 1 - tall))
+        if not entries or place == "none":
+            return 0, 0
+        is_across = place in ("below", "above")
+        letters = min(60, int(17 * figure.get_figwidth())) if is_across else 34
+        names = [textwrap.fill(name, letters) for name in entries]
+        handles = [Line2D([], [], **look) for look in entries.values()]
+        if place not in _OUTSIDE:
+            inside: Any = place.replace("_", " ")
+            self.panels[0].legend(handles, names, loc=inside, frameon=True, edgecolor="none")
+            return 0, 0
+        # Matplotlib would lay the legend over a title, so there the title becomes the legend's.
+        title = figure.get_suptitle() if place == "above" else None
+        if title:
+            figure.suptitle("")
+        for columns in range(min(len(names), 10) if is_across else 1, 0, -1):
+            legend = figure.legend(handles, names, loc=_OUTSIDE[place], ncols=columns, title=title)
+            width, height = np.divide(legend.get_window_extent().size, figure.dpi)
+            if columns == 1 or width <= figure.get_figwidth():
+                break
+            legend.remove()
+        return (0, height) if is_across else (width, 0)
+
+
+def _note_on_start(solves: Iterable[tuple[SweepPoint, slice]]) -> list[str]:
+    """What a caption says of `mm`: its curves bear the paper's name, but their start is ours."""
+    searched = {}
+    for point, seeds in solves:
+        if point.settings.algorithm == "mm":
+            has_run = np.isin(point["peak_status"][seeds], ("solved", "not_found"))
+            # Points that share their jobs have the same solves, down to their times.
+            job = identity(point.settings), point["cpu_seconds"].tobytes()
+            searched[job] = point["start_was_searched"][seeds][has_run]
+    if not searched:
+        return []
+    flags = np.concatenate(list(searched.values())).astype(float)
+    note = "Algorithm 1 (MM) runs from this package's own start, not from the paper's"
+    if (known := flags[~np.isnan(flags)]).size:
+        count = f"{known.sum():,.0f} of {counted(known.size, 'solve')}"
+        note += f"; the package's local search of that start ran in {count}"
+    if unknown := flags.size - known.size:
+        count = counted(unknown, "solve")
+        note += f"; older files do not record whether the local search ran ({count})"
+    return [f"{note}."]
 
 
 def _wrap(label: Text, panel: np.ndarray, page: float) -> None:

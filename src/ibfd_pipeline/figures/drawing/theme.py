@@ -11,7 +11,7 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from ibfd_pipeline.figures.style import Style, rc_params
+from ibfd_pipeline.figures.style import StyleSheet, rc_params
 
 _COLOURS = [sns.color_palette("colorblind")[place] for place in (0, 3, 2, 4, 1, 9, 5)]
 _OURS = {
@@ -36,6 +36,7 @@ _OURS = {
     "legend.columnspacing": 1.0,
     "legend.labelspacing": 0.3,
     "legend.borderpad": 0.2,
+    "legend.borderaxespad": 0.2,
     "savefig.dpi": 220,
     # TrueType: journals refuse the default, Type 3.
     "pdf.fonttype": 42,
@@ -48,7 +49,7 @@ _PLAIN_TEXT = {"text.parse_math": False, "text.usetex": False, "axes.formatter.u
 _FALLBACK_FONT = "DejaVu Sans"
 
 
-def theme(styles: Iterable[Style] = ()) -> AbstractContextManager[None]:
+def theme(styles: Iterable[StyleSheet] = ()) -> AbstractContextManager[None]:
     """Our rcParams, below those that the user has set, below `styles`."""
     chosen: dict[Any, Any] = _OURS | _users_own()
     for style in styles:

@@ -11,7 +11,7 @@ from ibfd_pipeline.figures.drawing.page import Page
 from ibfd_pipeline.figures.drawing.theme import ink
 from ibfd_pipeline.figures.efficiency import Efficiency
 from ibfd_pipeline.figures.selection import Selection, hold_last
-from ibfd_pipeline.figures.table import USER_OUTAGE, Row
+from ibfd_pipeline.figures.table import Row
 from ibfd_pipeline.figures.wording import number
 from ibfd_pipeline.results.reader import SweepPoint
 
@@ -31,7 +31,7 @@ def convergence(shown: Selection) -> Page:
     untraced = []
     for curve in curves:
         ax, rows = panels[curve.panel], _rows(curve.points[0], y)
-        frame = page.table.add(rows, [curve.labels] * len(rows))
+        frame = page.table.add(rows, curve.labels)
         if frame[y].isna().all():
             untraced.append(shown.wording.point_name(curve.labels))
             continue
@@ -41,8 +41,9 @@ def convergence(shown: Selection) -> Page:
         places = map(str, frame["iteration"])
         page.tabulate(curve, places, frame, y, shown.spec.ylabel or label)
         if not (early := frame[frame["feasible_share"] < 1]).empty:
-            page.marks["Not yet feasible on all seeds"] = Style(ink(), "x").keywords(**_CROSS)
-            ax.plot(early["iteration"], early[y], **Style(ink(), "x").keywords(**_CROSS))
+            look = Style(ink(), "x").keywords(**_CROSS)
+            page.marks["Not yet feasible on all seeds"] = look
+            ax.plot(early["iteration"], early[y], **look)
     for ax in panels.values():
         ax.set_xlabel("Iteration")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -71,13 +72,10 @@ def _rows(point: SweepPoint, y: str) -> list[Row]:
     feasible = pd.DataFrame(hold_last(feasible.astype(float).where(trace.notna()).to_numpy()))
     last = trace.notna().any()[::-1].idxmax() if trace.notna().any(axis=None) else 0
     running, held = trace.notna(), hold_last(trace.to_numpy(float))
-    outage = statistics.mean(point[prefix + USER_OUTAGE].ravel()).value
-    means = [statistics.mean(held[:, i]) for i in range(last + 1)]
     return [
         {"iteration": i}
-        | table.interval(y, mean)
-        | table.seed_columns(status, mean.seeds, point)
+        | table.interval(y, statistics.mean(held[:, i]))
+        | table.seed_columns([point], np.isfinite(held[:, i]), at.get("delta"))
         | {"running_seeds": running[i].sum(), "feasible_share": feasible[i].mean()}
-        | {USER_OUTAGE: outage}
-        for i, mean in enumerate(means)
+        for i in range(last + 1)
     ]

@@ -9,7 +9,7 @@ from ibfd_pipeline.figures.drawing.curves import group_curves
 from ibfd_pipeline.figures.drawing.page import Page
 from ibfd_pipeline.figures.quantity import Quantity, compared_slices
 from ibfd_pipeline.figures.selection import Selection, Slice
-from ibfd_pipeline.figures.wording import in_sentence, percent_tick, seed_count
+from ibfd_pipeline.figures.wording import counted, in_sentence, percent_tick
 
 #: Of more steps, evenly many are kept, and all those of the two tails.
 _MAX_STEPS, _TAIL = 2000, 200
@@ -21,11 +21,9 @@ def distribution(shown: Selection) -> Page:
     """The values of all seeds together, or each one's gain over its counterpart."""
     spec = shown.spec
     quantity = Quantity(shown, str(spec.cdf), spec.reduce)
-    column, scale = ("gain", 100) if spec.gain_over else (quantity.name, 1)
+    column = quantity.column
     curves = group_curves(shown, compared_slices(shown))
     page, panels = Page.with_panels(shown, curves, "Empirical CDF")
-    heading = spec.xlabel or quantity.shown_as
-    heading += " (%)" * bool(spec.gain_over and "%" not in heading)
     for curve in curves:
         point: Slice = curve.points[0]  # type: ignore[assignment]
         values = _values(quantity, point)
@@ -33,7 +31,7 @@ def distribution(shown: Selection) -> Page:
         values = values[~np.isnan(values)]
         steps, shares = _steps(values)
         rows = pd.DataFrame({column: steps, "cdf": shares} | seeds)
-        page.table.add(rows, [curve.labels] * len(rows))
+        page.table.add(rows, curve.labels)
 
         # Each curve has its markers at other heights, so that curves that coincide show both.
         names = [other.name for other in curves if other.panel == curve.panel]
@@ -48,7 +46,7 @@ def distribution(shown: Selection) -> Page:
 
         cells = _quantiles(values, np.array(list(_PERCENTILES.values())))
         summary = pd.DataFrame({column: cells} | seeds)
-        page.tabulate(curve, _PERCENTILES, summary, column, heading, scale=scale)
+        page.tabulate(curve, _PERCENTILES, summary, column, quantity.heading(spec.xlabel))
     for ax in panels.values():
         ax.set_xlabel(quantity.shown_as)
         marks.say_if_empty(ax, "No seed has a value")
@@ -56,10 +54,10 @@ def distribution(shown: Selection) -> Page:
             ax.set_ylim(-0.02, 1.02)
         if spec.gain_over or (column.endswith("_share") and spec.xscale != "log"):
             ax.xaxis.set_major_formatter(percent_tick)
-    over = f"the {quantity.over} of " * bool(quantity.over and not spec.reduce)
+    over = f"the {quantity.over} of " if quantity.over and not spec.reduce else ""
     page.description = (
         f"Distribution of the {in_sentence(quantity.description)}, over "
-        f"{over}{seed_count(len(shown.study.seeds))}."
+        f"{over}{counted(len(shown.study.seeds), 'seed')}."
     )
     if quantity.is_front:
         page.say_targets(shown.points)

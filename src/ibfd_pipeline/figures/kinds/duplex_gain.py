@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.figures import statistics, table
 from ibfd_pipeline.figures.drawing import marks
-from ibfd_pipeline.figures.drawing.along_key import draw_along_key
 from ibfd_pipeline.figures.drawing.axis import HorizontalAxis
 from ibfd_pipeline.figures.drawing.curves import Style, group_curves
 from ibfd_pipeline.figures.drawing.page import PANEL_HEIGHT, TWO_COLUMNS, Page
@@ -21,7 +20,6 @@ from ibfd_pipeline.figures.efficiency import Efficiency
 from ibfd_pipeline.figures.quantity import compared_slices, mean_of
 from ibfd_pipeline.figures.selection import Selection
 from ibfd_pipeline.figures.table import Row
-from ibfd_pipeline.figures.variables import utility_of
 from ibfd_pipeline.figures.wording import Wording, percent_tick
 from ibfd_pipeline.results.reader import SweepPoint
 
@@ -54,14 +52,13 @@ def duplex_gain(shown: Selection) -> Page:
     for curve in curves:
         left, right = grid[titles.index(curve.panel)]
         row_of = partial(_row, efficiency, shown.wording, references)
-        rows = draw_along_key(page, left, axis, curve, row_of, "gain")
+        rows = axis.draw_means(page, left, curve, row_of, "gain")
         axis.draw(page, right, curve, rows, "two_way_share", curve.style)
         _certified_range(page, left, axis.x(curve), rows)
         places = axis.places(curve)
-        page.tabulate(curve, places, rows, "gain", f"{label} (%)", scale=100)
-        page.tabulate(
-            curve, places, rows, "two_way_share", f"{_TWO_WAY} (%)", scale=100, marked=False
-        )
+        page.tabulate(curve, places, rows, "gain", f"{label} (%)")
+        title = f"{_TWO_WAY} (%)"
+        page.tabulate(curve, places, rows, "two_way_share", title, scale=100, marked=False)
     for title, pair in zip(titles, grid, strict=True):
         for ax, y_label in zip(pair, (label, _TWO_WAY), strict=True):
             ax.set(title=textwrap.fill(title, 50), ylabel=y_label)
@@ -91,7 +88,7 @@ def _counterparts(
             return len(_changed(point, half)), settings
 
         near = (half for half in halves if _changed(point, half) <= choosing)
-        alike = [half for half in near if utility_of(half.settings) == utility_of(point.settings)]
+        alike = [half for half in near if half.settings.utility_key == point.settings.utility_key]
         if not alike:
             raise InputError(
                 f"duplex_gain: the study has no half duplex beside {point.labels}. Leave that "
@@ -115,16 +112,14 @@ def _row(
     sides = point, reference = point, references[point.index]
     ours, theirs = (side[f"peak_{efficiency.name}"] for side in sides)
     gain = statistics.gain(ours, theirs)
-    status = table.joint_status([side["peak_status"] for side in sides])
-    two_way = np.where(status == "solved", point["peak_two_way_share"], np.nan)
+    used = np.isfinite(ours + theirs)
+    two_way = point["peak_two_way_share"][used]
     row = (
         {"against": wording.point_name(reference.labels)}
         | table.interval("gain", gain)
         | table.interval("two_way_share", mean_of("two_way_share", point, two_way))
-        | table.seed_columns(status, gain.seeds, *sides)
+        | table.seed_columns(sides, used)
     )
-    for column, side in zip((table.USER_OUTAGE, table.AGAINST_OUTAGE), sides, strict=True):
-        row[column] = statistics.mean(side[f"peak_{table.USER_OUTAGE}"][status == "solved"]).value
     bounds = (side[f"{efficiency.name}_bound"] for side in sides)
     ours, theirs, our_bound, their_bound = statistics.paired(ours, theirs, *bounds)
     if ours.size and reference.index != point.index:  # Over itself, a point gains exactly 0.

@@ -41,7 +41,7 @@ def _draw(shown: Selection, x: str) -> Page:
         if order.size and not _is_single(point) and (on_rate_axis or not horizontal):
             with_front.append(point)
             rows = [_row(efficiency, point, i, on_rate_axis) for i in order] + rows
-        frame = page.table.add(rows, [curve.labels] * len(rows))
+        frame = page.table.add(rows, curve.labels)
         _draw_curve(page, panels[curve.panel], curve, frame, x, efficiency.name, horizontal)
         _tabulate(page, curve, frame, efficiency)
 
@@ -54,7 +54,8 @@ def _draw(shown: Selection, x: str) -> Page:
     if not on_rate_axis and shown.spec.xscale != "log":
         ax.set_xlim(-0.02, 1.05 * max(1.0, page.table.frame()[x].fillna(0).max()))
     page.description = efficiency.caption(shown)
-    page.notes += ["A star is the mean of the seeds' peaks."] * ("Peak" in page.marks)
+    if "Peak" in page.marks:
+        page.notes.append("A star is the mean of the seeds' peaks.")
     if not on_rate_axis:
         page.say_targets(with_front)
     page.say_means()

@@ -3,13 +3,13 @@
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ibfd_pipeline.figures import table
 from ibfd_pipeline.figures.drawing import marks
-from ibfd_pipeline.figures.drawing.along_key import draw_along_key
 from ibfd_pipeline.figures.drawing.axis import HorizontalAxis
 from ibfd_pipeline.figures.drawing.curves import Curve, group_curves
-from ibfd_pipeline.figures.drawing.page import Page, Panels
+from ibfd_pipeline.figures.drawing.page import Page
 from ibfd_pipeline.figures.drawing.theme import ink
 from ibfd_pipeline.figures.quantity import Quantity, compared_slices
 from ibfd_pipeline.figures.selection import Selection, Slice
@@ -24,22 +24,18 @@ def means(shown: Selection) -> Page:
     spec, reduce = shown.spec, shown.spec.reduce or "mean"
     y = Quantity(shown, str(spec.y), reduce)
     x = None if spec.x in shown.keys else Quantity(shown, str(spec.x), reduce)
-    column = "gain" if spec.gain_over else y.name
     curves = group_curves(shown, compared_slices(shown), shown.along)
     page, panels = Page.with_panels(shown, curves, y.shown_as)
-    heading = spec.ylabel or y.shown_as
-    how = {"scale": 100} if spec.gain_over else {}
-    heading += " (%)" * bool(spec.gain_over and "%" not in heading)
 
     if x:
         for curve in curves:
-            _against_variable(page, panels, curve, x, y, column, heading, how)
+            _against_variable(page, panels[curve.panel], curve, x, y)
     else:
         axis = HorizontalAxis(shown, curves)
         for curve in curves:
-            row_of = partial(_row, None, y, column)
-            rows = draw_along_key(page, panels[curve.panel], axis, curve, row_of, column)
-            page.tabulate(curve, axis.places(curve), rows, column, heading, **how)
+            row_of = partial(_row, None, y)
+            rows = axis.draw_means(page, panels[curve.panel], curve, row_of, y.column)
+            page.tabulate(curve, axis.places(curve), rows, y.column, y.heading(spec.ylabel))
             if "target" in rows:
                 page.tabulate(curve, axis.places(curve), rows, "target", _TARGET, marked=False)
         for ax in panels.values():
@@ -58,21 +54,12 @@ def means(shown: Selection) -> Page:
     return page
 
 
-def _against_variable(
-    page: Page,
-    panels: Panels,
-    curve: Curve,
-    x: Quantity,
-    y: Quantity,
-    column: str,
-    heading: str,
-    how: dict[str, int],
-) -> None:
+def _against_variable(page: Page, ax: Axes, curve: Curve, x: Quantity, y: Quantity) -> None:
     """Both means at each point, joined in the order of the key that the curve runs along."""
-    along, wording, ax = page.shown.along, page.shown.wording, panels[curve.panel]
+    along, wording, column = page.shown.along, page.shown.wording, y.column
     points = sorted(curve.points, key=lambda point: point.labels.get(along or "", 0))
     labels = [curve.labels | ({along: point.labels[along]} if along else {}) for point in points]
-    rows = page.table.add([_row(x, y, column, point) for point in points], labels)  # type: ignore[arg-type]
+    rows = page.table.add([_row(x, y, point) for point in points], labels)  # type: ignore[arg-type]
     xs = rows[x.name].to_numpy()
     marks.line(page, ax, xs, rows, column, curve.style)
     marks.flag_seeds(page, ax, xs, rows, column)
@@ -81,14 +68,14 @@ def _against_variable(
     page.add_curve(curve, line=bool(along))
     ax.set_xlabel(x.label)
     places = [wording.tick_label(along, one[along]) if along else "" for one in labels]
-    page.tabulate(curve, places, rows, column, heading, **how)
+    page.tabulate(curve, places, rows, column, y.heading(page.spec.ylabel))
     page.tabulate(curve, places, rows, x.name, page.spec.xlabel or x.label, marked=False)
     if along:
         page.latex.places = wording.axis_label(along)
         page.notes.append(f"Each curve runs along the {in_sentence(wording.key_name(along))}.")
 
 
-def _row(x: Quantity | None, y: Quantity, column: str, point: Slice) -> Row:
+def _row(x: Quantity | None, y: Quantity, point: Slice) -> Row:
     """The means over the seeds that have every number of this row."""
     shown = y.shown
     sides = [y.values(point)[:, 0]]
@@ -98,7 +85,7 @@ def _row(x: Quantity | None, y: Quantity, column: str, point: Slice) -> Row:
     row = table.interval(x.name, x.mean(point, used)) if x else {}
     if shown.spec.gain_over:
         row["against"] = shown.wording.full_name(shown.spec.gain_over)
-        row |= table.interval(column, y.gain(point, used))
+        row |= table.interval(y.column, y.gain(point, used))
     else:
-        row |= table.interval(column, y.mean(point, used))
+        row |= table.interval(y.column, y.mean(point, used))
     return row | y.seed_columns(point, used)

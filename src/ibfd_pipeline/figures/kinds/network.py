@@ -77,7 +77,7 @@ def network(shown: Selection) -> Page:
     links["stopped_by"] = point["stopped_by"][index]
     for name in _POSITIONS if has_positions else []:
         links[name] = result[name].values[links[name.partition("_")[0]].to_numpy(int)]
-    page.table.add(links, [point.labels] * len(links))
+    page.table.add(links, point.labels)
     return page
 
 

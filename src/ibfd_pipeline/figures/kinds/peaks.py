@@ -5,7 +5,6 @@ from functools import partial
 
 from ibfd_pipeline.figures import statistics, table
 from ibfd_pipeline.figures.drawing import marks
-from ibfd_pipeline.figures.drawing.along_key import draw_along_key
 from ibfd_pipeline.figures.drawing.axis import HorizontalAxis
 from ibfd_pipeline.figures.drawing.curves import group_curves
 from ibfd_pipeline.figures.drawing.page import Page
@@ -28,7 +27,7 @@ def ee_vs_setting(shown: Selection) -> Page:
         ax, places = panels[curve.panel], axis.places(curve)
         relaxed = axis.key == "penalty" and any(p.has(f"peak_{RELAXED}") for p in curve.points)
         row_of = partial(_row, efficiency, relaxed)
-        rows = draw_along_key(page, ax, axis, curve, row_of, efficiency.name)
+        rows = axis.draw_means(page, ax, curve, row_of, efficiency.name)
         page.tabulate(curve, places, rows, efficiency.name, heading)
         page.tabulate_ceiling(curve, places, rows, "Certified ceiling")
         if relaxed:
