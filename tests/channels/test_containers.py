@@ -136,12 +136,9 @@ def test_octaves_formats_get_the_hint_to_save_with_v7(start):
         read("a.mat")
 
 
-@pytest.mark.parametrize(
-    ("axis", "advice"), [("tx_ant", "beamformers"), ("time", "instant"), ("band", "Name it as")]
-)
-def test_a_longer_axis_that_is_none_of_ours_gets_advice_that_fits(axis, advice):
-    DRAWN.expand_dims({axis: 2}).to_netcdf("a.nc")
-    with pytest.raises(ibfd.InputError, match=f"2 entries along {axis}.*{advice}"):
+def test_a_longer_axis_that_is_none_of_ours_is_refused():
+    DRAWN.expand_dims(tx_ant=2).to_netcdf("a.nc")
+    with pytest.raises(ibfd.InputError, match=r"2 entries along tx_ant.*one antenna"):
         read("a.nc")
 
 
@@ -295,7 +292,7 @@ def test_a_bare_matrix_and_a_dataset_with_other_names_get_advice_that_fits():
     np.savez("a.npz", gain_dl=ARRAYS["gain_dl"][0])
     with pytest.raises(ibfd.InputError, match="'user subchannel' for one cell"):
         read("a.npz")
-    with pytest.raises(ibfd.InputError, match=r"any order\. Give them these names"):
+    with pytest.raises(ibfd.InputError, match=r"any order\. Use \.rename"):
         standard_channels(DRAWN.rename(subchannel="subcarrier"))
     with pytest.raises(ibfd.InputError, match="expand_dims"):
         standard_channels(DRAWN.isel(subchannel=0, drop=True))

@@ -8,7 +8,7 @@ from scipy import stats
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.channels.models import umi
-from ibfd_pipeline.channels.models.large_scale import ENDS
+from ibfd_pipeline.channels.models.randomness import ENDS
 from ibfd_pipeline.settings import Settings
 
 HEIGHTS = {"gain_dl": (10, 1.5), "gain_user_user": (1.5, 1.5), "gain_bs_bs": (10, 10)}

@@ -12,11 +12,12 @@ from scipy.io import loadmat
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.cli import main
-from ibfd_pipeline.figures.render import render_figure
+from ibfd_pipeline.figures.render import draw_page
+from ibfd_pipeline.figures.spec import read_figure
 from ibfd_pipeline.io.documents import read_document
 from ibfd_pipeline.model.allocation import ALLOCATION
-from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import parse_settings
+from ibfd_pipeline.settings.effects import identity
 from ibfd_pipeline.study.config.parsing import parse_config
 
 SCORES = ("energy_efficiency", "sum_rate", "power_consumed", "rate_dl", "rate_ul")
@@ -64,6 +65,15 @@ def test_a_file_exports_its_numbers(file):
         assert arrays[name].ravel().tolist() == values.tolist()
 
 
+@pytest.mark.parametrize("config", ["format_1"], indirect=True)
+def test_format_1_opens_with_its_sum_rate_as_the_utility():
+    gains = (ibfd.compare("study.nc", f"peak_{n}", {"si_db": -70}) for n in ("utility", "sum_rate"))
+    xr.testing.assert_equal(*gains)
+    stored = xr.load_dataset("result.nc")
+    stored.assign(rate_max=0.9 * stored.rate_max).to_netcdf("altered.nc")
+    assert exit_status("verify", "altered.nc") == 1
+
+
 def test_a_result_has_its_scores_on_its_channel_file():
     check_scores(ibfd.draw_channels(channel_file="channels.nc"), xr.load_dataset("result.nc"))
 
@@ -90,10 +100,8 @@ def test_a_results_settings_solve_again_to_within_its_bound():
 
 
 def test_a_study_draws_each_figure(config):
-    for i, figure in enumerate(config["studies"]["study"]["figures"]):
-        render_figure(figure, "study.nc", str(i))
-        assert Path(f"{i}.pdf").read_bytes().startswith(b"%PDF")
-        table = pd.read_csv(f"{i}.csv")
+    for figure in config["studies"]["study"]["figures"]:
+        table = draw_page("study.nc", read_figure(figure)).table.frame()
         assert len(table)
         if figure == "ee_vs_setting":
             peaks = xr.load_dataset("study.nc").peak_energy_efficiency.sel(scheme="full duplex")

@@ -37,12 +37,17 @@ _OVER_NOISE = (
 
 def check_channels(channels: "xr.Dataset", settings: Settings, shaping: Container[str]) -> None:
     """Refuse standard `channels` that cannot be solved. The settings in `shaping` drew them."""
-    if settings.reciprocal and "reciprocal" not in shaping:
-        check_reciprocal(channels)
-    if settings.coherence_subchannels > 1 and "coherence_subchannels" not in shaping:
-        check_coherent(channels, settings.coherence_subchannels)
-    check_variables(settings, set(map(str, channels)))
+    check_gains_fit(channels, settings, shaping)
     check_plausible(strong_gains(channels), settings)
+
+
+def check_gains_fit(channels: "xr.Dataset", settings: Settings, shaping: Container[str]) -> None:
+    """Refuse gains that contradict a setting, other than those in `shaping`, which drew them."""
+    check_variables(settings, set(map(str, channels)))
+    if settings.reciprocal and "reciprocal" not in shaping:
+        _check_reciprocal(channels)
+    if settings.coherence_subchannels > 1 and "coherence_subchannels" not in shaping:
+        _check_coherent(channels, settings.coherence_subchannels)
 
 
 def needed_gains(settings: Settings) -> list[str]:
@@ -72,7 +77,7 @@ def check_variables(settings: Settings, present: Container[str]) -> None:
             )
 
 
-def check_reciprocal(channels: "xr.Dataset") -> None:
+def _check_reciprocal(channels: "xr.Dataset") -> None:
     """Refuse standard `channels` in which a link's two directions differ."""
     pairs = {}
     if "gain_dl" in channels and "gain_ul" in channels:
@@ -88,7 +93,7 @@ def check_reciprocal(channels: "xr.Dataset") -> None:
             )
 
 
-def check_coherent(channels: "xr.Dataset", width: int) -> None:
+def _check_coherent(channels: "xr.Dataset", width: int) -> None:
     """Refuse standard `channels` whose gains vary within a block of `width` subchannels."""
     first = np.arange(channels.sizes["subchannel"]) // width * width
     for name, gain in channels.items():

@@ -76,16 +76,13 @@ def _solved_variables(channels: xr.Dataset) -> dict[str, Any]:
 
 def _check_dimensions(variable: xr.DataArray, dims: tuple[str, ...]) -> None:
     if set(variable.dims) != set(dims) or variable.ndim != len(dims):
-        hint = " Pick one realisation with .isel(seed=...)." if "seed" in variable.dims else ""
-        if set(variable.dims) - {"seed"} == set(dims) - {"subchannel"}:
-            hint += " For gains that are flat over K subchannels, add .expand_dims(subchannel=K)."
-        elif len(set(variable.dims) - {"seed"}) == len(dims) and not set(dims) <= set(
-            variable.dims
-        ):
-            hint += " Give them these names with .rename()."
+        if "seed" in variable.dims:
+            hint = "Pick one realisation with .isel(seed=...)."
+        else:
+            hint = "Use .rename(), or .expand_dims(subchannel=K) for gains that are flat."
         raise InputError(
             f"{variable.name}: has the dimensions ({', '.join(map(str, variable.dims))}), but "
-            f"needs ({', '.join(dims)}), in any order.{hint}"
+            f"needs ({', '.join(dims)}), in any order. {hint}"
         )
     if dims[0].endswith("_tx") and variable.sizes[dims[0]] != variable.sizes[dims[1]]:
         raise InputError(

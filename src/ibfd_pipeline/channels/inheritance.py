@@ -176,7 +176,7 @@ def _agreed(sources: list[_Source]) -> dict[str, Any]:
     """The settings of all `sources`, which must not contradict each other."""
     values: dict[str, Any] = {}
     for source in sources:
-        for key in sorted(source.ambiguous):
+        if key := min(source.ambiguous, default=None):
             raise InputError(
                 f"{source.name}: spans points of a study that differ in {key}. Select one with "
                 f".sel(), or give {key} as an argument."
@@ -210,10 +210,9 @@ def _check_shaping(settings: Settings, shaping: Mapping[str, Any]) -> None:
                 f"{name}: {effective[name]} contradicts the channels, which have {value}. Leave it "
                 "out, or pass it to draw_channels too."
             )
-    for name in sorted(
-        changed_settings(settings) & CHANNEL_SETTINGS - VISIBLE_IN_GAINS - {*shaping}
-    ):
+    unchecked = CHANNEL_SETTINGS - VISIBLE_IN_GAINS - shaping.keys()
+    if names := sorted(changed_settings(settings) & unchecked):
         raise InputError(
-            f"{name}: has no effect on gains that are given. Leave it out, or pass it to "
+            f"{names[0]}: has no effect on gains that are given. Leave it out, or pass it to "
             "draw_channels."
         )

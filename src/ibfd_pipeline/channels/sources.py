@@ -85,7 +85,7 @@ def with_file_sizes(settings: Settings) -> Settings:
     else:
         return settings
     sizes = {size: read.get(size, settings[size]) for size in SIZES}
-    given = {key: settings[key] for key in settings.model_fields_set}
+    given = settings.given
     for size, number in sizes.items():
         if given.get(size, number) != number:
             raise InputError(

@@ -8,12 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import PrivateAttr
 
-from ibfd_pipeline.channels.checks import (
-    VISIBLE_IN_GAINS,
-    check_coherent,
-    check_reciprocal,
-    check_variables,
-)
+from ibfd_pipeline.channels.checks import VISIBLE_IN_GAINS, check_gains_fit
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.channels.user_code import load_channel_model
 from ibfd_pipeline.errors import InputError
@@ -71,9 +66,8 @@ def call_user_model(
         raise InputError(f"channel_model: {name}, on seed {seed}: {error}") from None
     if "__dict__" not in read:
         unread = CHANNEL_SETTINGS - read - VISIBLE_IN_GAINS - {"channel_model"}
-        refuse_idle(
-            settings, dict.fromkeys(unread, f"under {name}, which does not read it"), may_idle
-        )
+        reason = f"under {name}, which does not read it"
+        refuse_idle(settings, dict.fromkeys(unread, reason), may_idle)
     return channels, settings, read - {"__dict__"}
 
 
@@ -93,20 +87,13 @@ def _checked(returned: Any, settings: Settings, read: set[str]) -> tuple[xr.Data
                 f"{size}: is {settings[size]}, but the function's gains have {number}. Make it "
                 f"follow settings.{size}, or set {size}: {number}."
             )
-    settings = parse_settings({key: settings[key] for key in settings.model_fields_set} | sizes)
-    check_variables(settings, set(map(str, channels)))
-    if settings.reciprocal:
-        check_reciprocal(channels)
-    check_coherent(channels, settings.coherence_subchannels)
+    settings = parse_settings(settings.given | sizes)
+    check_gains_fit(channels, settings, shaping=())
     return channels, settings
 
 
 def absent_channels(cells: int, users: int, subchannels: int) -> xr.Dataset:
     """Gains of zero. In a study they stand for those that a failed function did not give."""
     sizes = {"bs": cells, "user": users, "subchannel": subchannels}
-    return labelled(
-        {
-            name: (dims, np.zeros([sizes[dim.removesuffix("_tx")] for dim in dims]))
-            for name, dims in GAINS.items()
-        }
-    )
+    shapes = {name: [sizes[dim.removesuffix("_tx")] for dim in GAINS[name]] for name in GAINS}
+    return labelled({name: (GAINS[name], np.zeros(shape)) for name, shape in shapes.items()})

@@ -29,8 +29,8 @@ from ibfd_pipeline.io.variables import (
     Holds,
     is_along_front,
 )
-from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import SETTINGS, SIZES, Settings
+from ibfd_pipeline.settings.effects import identity
 from ibfd_pipeline.settings.model import unit_of
 from ibfd_pipeline.settings.table import CONSUMPTION_SETTINGS
 
@@ -107,8 +107,8 @@ def check_figure(spec: FigureSpec, study: Outline) -> FigureSpec:
         key: [find_label("select", key, one, everything) for one in _listed(given)]
         for key, given in spec.select.items()
     }
-    for key in (key for key, labels in select.items() if not labels):
-        raise InputError(f"select: {key} has no labels.")
+    if empty := [key for key, labels in select.items() if not labels]:
+        raise InputError(f"select: {empty[0]} has no labels.")
     gain_over = {k: find_label("gain_over", k, v, study.sweep) for k, v in spec.gain_over.items()}
     labels = {key: _new_names(key, names, study.sweep) for key, names in spec.labels.items()}
     spec = spec.model_copy(update={"select": select, "gain_over": gain_over, "labels": labels})
@@ -123,7 +123,7 @@ def check_figure(spec: FigureSpec, study: Outline) -> FigureSpec:
         used = _check_variables(spec, study, list(shown.values()))
         keys |= {dim: kept[dim] for dim in used if dim in ("delta", spec.x)}
         _check_curves(spec, keys)
-    for dim in select.keys() - {*study.sweep, "seed", *used}:
+    if dim := min(select.keys() - {*study.sweep, "seed", *used}, default=None):
         raise InputError(f"select: {dim} has no effect, as nothing here has a value for each.")
     for key in spec.panels or ():
         if key not in keys or key == horizontal_key(spec, keys):

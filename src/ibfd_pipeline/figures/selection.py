@@ -16,8 +16,8 @@ from ibfd_pipeline.figures.checks import Outline, check_figure, horizontal_key, 
 from ibfd_pipeline.figures.spec import FigureSpec
 from ibfd_pipeline.figures.wording import Wording
 from ibfd_pipeline.io.variables import OF_SETTINGS, Holds, holds, name_in_study
-from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.results.reader import Results, SweepPoint
+from ibfd_pipeline.settings.effects import identity
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,8 @@ def rc_params(style: StyleSheet) -> dict[Any, Any]:
     import matplotlib.style
 
     if isinstance(style, dict):
-        for key in style.keys() - matplotlib.rcParams.keys():
+        if unknown := [key for key in style if key not in matplotlib.rcParams]:
+            key = unknown[0]
             raise ValueError(f"{key} is no rcParam.{suggest(key, matplotlib.rcParams)}")
         try:
             return dict(matplotlib.RcParams(style))

@@ -220,12 +220,13 @@ def upgraded(dataset: xr.Dataset) -> xr.Dataset:
     if dataset.attrs.get("format_version") == 1:
         for prefix in ("", "peak_"):
             same |= {prefix + new: prefix + old for new, old in _SCORES_OF_FORMAT_1.items()}
+    stored, filled = dataset.variables, {}
     for name, source in same.items():
         new, old = name_in_study(name, keys), name_in_study(source, keys)
-        if old in dataset:
-            filled = dataset.get(new, dataset[old]).fillna(dataset[old])
-            dataset = dataset.assign({new: filled.assign_attrs(attributes(name))})
-    return dataset
+        if old in dataset.data_vars:
+            filled[new] = stored.get(new, stored[old]).fillna(stored[old])
+            filled[new].attrs = attributes(name)
+    return dataset.assign(filled)
 
 
 def _records(block: xr.Dataset, labels: dict[str, Any]) -> Iterator[Record]:

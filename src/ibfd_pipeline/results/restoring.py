@@ -25,8 +25,8 @@ from ibfd_pipeline.io.variables import (
     holds,
     name_in_study,
 )
-from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import stored_settings
+from ibfd_pipeline.settings.effects import identity
 
 #: The dimension along which the entries with the same labels are laid side by side.
 _COPY = ":copy"
@@ -241,10 +241,10 @@ def _as_a_study(dataset: xr.Dataset) -> xr.Dataset:
         dataset = dataset.assign_coords({key: (key, _labels(dataset[key]), dataset[key].attrs)})
     for stored, name in _ours(dataset).items():
         array = dataset.variables[stored]
-        for other in set(array.dims) - {*keys, *_own_dimensions(dataset)}:
+        if others := set(array.dims) - {*keys, *_own_dimensions(dataset)}:
             raise InputError(
-                f"{name}: has the dimension {other}, which is no swept key. If you renamed one of "
-                f"{', '.join(STORED[name].dims)}, give it its name back."
+                f"{name}: has the dimension {others.pop()}, which is no swept key. If you renamed "
+                f"one of {', '.join(STORED[name].dims)}, give it its name back."
             )
         if name not in OF_CHANNELS and not sizes.keys() <= set(array.dims):
             dataset[stored] = array.set_dims(sizes | dict(array.sizes))

@@ -1,9 +1,10 @@
-"""Which settings can have no effect, given the others."""
+"""Which settings can have no effect given the others, and so which identify a result."""
 
 from collections.abc import Container
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings.model import SIZES, Settings
+from ibfd_pipeline.settings.parsing import encode_settings
 from ibfd_pipeline.settings.table import CHANNEL_SETTINGS, SETTINGS
 
 
@@ -42,3 +43,11 @@ def idle_settings(s: Settings) -> set[str]:
     if s.has_own_channel_model:
         return set()
     return {name for name, entry in SETTINGS.items() if not entry.acts(s)} | inapplicable(s).keys()
+
+
+def identity(settings: Settings, *, without: frozenset[str] = frozenset()) -> str:
+    """The settings that matter, less `without`, as JSON. Points that agree share their jobs."""
+    ignored = {*without, "threads"}
+    if not settings.runs_own_code:
+        ignored |= idle_settings(settings)
+    return encode_settings(settings, SETTINGS.keys() - ignored)

@@ -34,6 +34,11 @@ class Settings(AllGroups):
     def __getitem__(self, name: str) -> Any:
         return self.__dict__[name]
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """Those that were given, be it with their defaults."""
+        return {name: self[name] for name in self.model_fields_set}
+
     def by_node(self, name: str) -> list[float]:
         """A setting that each node may have, with a value for each."""
         value = self[name]

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from ibfd_pipeline.channels.files.axes import Axes, stated_axes
-from ibfd_pipeline.channels.files.axis_names import BOTH_PARTS, standard_dim
+from ibfd_pipeline.channels.files.axes import BOTH_PARTS, Axes, standard_dim, stated_axes
 from ibfd_pipeline.channels.files.contents import Contents
 from ibfd_pipeline.channels.gains import GAIN_NAMES
 from ibfd_pipeline.errors import InputError

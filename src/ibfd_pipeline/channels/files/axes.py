@@ -1,15 +1,41 @@
 """Which axis of a stored array is which dimension."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import chain, repeat
 
 import numpy as np
 
-from ibfd_pipeline.channels.files.axis_names import BOTH_PARTS, UNUSED, standard_dim, unknown_axis
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, Contents, axis_words
 from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.csv_table import snake_case
+
+#: An axis of length 1 that is none of ours, such as that of a single antenna.
+UNUSED = "unused"
+BOTH_PARTS = (
+    "If an axis holds the real and the imaginary part, save those as two arrays, such as h_dl_re "
+    "and h_dl_im."
+)
+#: The names that the field gives to each axis.
+_WORDS = {
+    "bs": "bs basestation cell site ap gnb enb",
+    "user": "user ue ut ms terminal",
+    "subchannel": "subchannel subcarrier sc subband tone frequency frequencies freq rb prb "
+    "resourceblock fftsize",
+    "seed": "seed realisation realization drop setup trial snapshot sample batch batchsize",
+    "tx": "tx transmitter",
+    "rx": "rx receiver",
+}
+_DIMS = {word: dim for dim, words in _WORDS.items() for word in words.split()}
+_DIMS |= {
+    spelling: dim + suffix
+    for dim in ("bs", "user")
+    for word in _WORDS[dim].split()
+    for end, suffix in (("tx", "_tx"), ("rx", ""))
+    for spelling in (word + end, end + word)
+}
 
 #: For each array, the dimension of each axis. In a MATLAB file, the last axes may be dropped.
 Axes = dict[str, tuple[str, ...]]
@@ -44,25 +70,18 @@ def gain_axes(contents: Contents, names: list[str]) -> Axes:
     fitting = [axes for axes in candidates if axes and sizes_of(axes, shapes)]
     if len(fitting) == 1:
         return fitting[0]
-    may_hold_parts = any(
-        GAIN_NAMES[n.lower()][1] == "coefficient" and 2 in shapes[n] for n in names
-    )
-    parts = f" {BOTH_PARTS}" if may_hold_parts else ""
+    parts = f" {BOTH_PARTS}" if any(name.lower().startswith("h_") for name in names) else ""
     if fitting:
         raise InputError(
             f"{listed}: the realisations may lie along the first axis or the last. Add the text "
             f"variable dims, as 'seed bs user subchannel' or 'bs user subchannel seed'.{parts}"
         )
     expected = " or ".join(f"({', '.join(order)})" for order in orders)
-    example = "'subchannel bs user'"
-    if any(len(shape) > 4 for shape in shapes.values()):
-        example = "'seed rx rx_ant tx tx_ant time subchannel'"
-    elif any(len(shape) == 2 for shape in shapes.values()):
-        example = "'user subchannel' for one cell, or 'bs user' for flat gains"
     raise InputError(
         f"{listed}: that does not fit {expected}, which gain_dl and gain_ul both follow, with "
         "user by user and bs by bs for the other two. For another order, add the text variable "
-        f"dims, such as {example}.{parts}"
+        "dims, such as 'subchannel bs user', 'user subchannel' for one cell, or 'bs user' for flat "
+        f"gains.{parts}"
     )
 
 
@@ -172,7 +191,11 @@ def _named_dims(
     dims = tuple(meanings.get(dim, dim) for dim in map(standard_dim, words))
     for word, dim, length in zip(words, dims, shape, strict=False):
         if dim == UNUSED and length != 1:
-            raise unknown_axis(name, word, length, needed)
+            raise InputError(
+                f"{name}: has {length} entries along {word}. Name it as one of {', '.join(needed)} "
+                "and seed, or pick one entry: the model has one antenna at each node, and one "
+                f"instant of a frequency response. {BOTH_PARTS if length == 2 else ''}".rstrip()
+            )
     used = [dim for dim in dims if dim != UNUSED]
     fits = set(needed) - set(optional) <= set(used) <= {*needed, "seed"}
     if not fits or len(set(used)) < len(used):
@@ -211,3 +234,9 @@ def _order_of(name: str, order: tuple[str, ...]) -> tuple[str, ...]:
 
 def _show(shape: tuple[int, ...]) -> str:
     return " x ".join(map(str, shape)) or "a scalar"
+
+
+def standard_dim(word: str) -> str:
+    """Our name for an axis, or tx or rx; `UNUSED` if it is unknown. `num_UEs` gives user."""
+    stem = re.sub(r"^(num|n)_|^num|_(id|idx|index)$", "", snake_case(word)).replace("_", "")
+    return _DIMS.get(stem) or _DIMS.get(stem.removesuffix("s"), UNUSED)

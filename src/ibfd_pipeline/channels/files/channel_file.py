@@ -9,8 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.channels.files.ambiguities import check_axes, check_parts, check_zeros
-from ibfd_pipeline.channels.files.axes import gain_axes, node_axes, node_labels, sizes_of
-from ibfd_pipeline.channels.files.axis_names import UNUSED
+from ibfd_pipeline.channels.files.axes import UNUSED, gain_axes, node_axes, node_labels, sizes_of
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, check_not_a_loss
 from ibfd_pipeline.channels.files.formats import open_contents
 from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, standard_channels, standard_gains

@@ -1,13 +1,39 @@
-"""Which reader opens a channel file."""
+"""Which reader opens a channel file, and the reader of NumPy's archives."""
 
+import zipfile
 from pathlib import Path
 
-from ibfd_pipeline.channels.files.contents import Contents
+import numpy as np
+
+from ibfd_pipeline.channels.files.contents import Contents, from_whole_arrays, reading
 from ibfd_pipeline.channels.files.hierarchical import open_hdf5, open_netcdf
 from ibfd_pipeline.channels.files.long_csv import open_csv
 from ibfd_pipeline.channels.files.matlab import open_mat
-from ibfd_pipeline.channels.files.npz import open_npz
 from ibfd_pipeline.errors import InputError
+
+
+def open_npz(path: Path) -> Contents:
+    """An archive of `numpy.savez`. Pickles are never loaded."""
+    shapes, pickled = {}, set()
+    with reading(".npz"), zipfile.ZipFile(path) as archive:
+        for member in (name for name in archive.namelist() if name.endswith(".npy")):
+            with archive.open(member) as stream:
+                first = np.lib.format.read_magic(stream) == (1, 0)
+                header = getattr(np.lib.format, f"read_array_header_{1 if first else 2}_0")
+                shapes[member[:-4]], _, dtype = header(stream)
+            if dtype.hasobject or dtype.itemsize > 1024:
+                pickled.add(member[:-4])
+
+    def load(name: str) -> np.ndarray:
+        if name in pickled:
+            raise InputError(
+                f"{name}: holds Python objects, and pickles are never loaded. Save a numeric array."
+            )
+        with reading(".npz"), np.load(path, allow_pickle=False) as archive:
+            return archive[name]
+
+    return Contents(shapes, from_whole_arrays(load), read_whole=True)
+
 
 _OPENERS = {
     **dict.fromkeys((".nc", ".nc4"), open_netcdf),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.channels.files.contents import Contents, check_not_a_loss
+from ibfd_pipeline.channels.files.contents import Contents, check_not_a_loss, from_whole_arrays
 from ibfd_pipeline.channels.gains import GAINS, MAX_GAIN, out_of_range
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.csv_table import CsvTable, snake_case
@@ -61,7 +61,7 @@ def open_csv(path: Path) -> Contents:
         arrays[f"gain_{link}"] = grid.swapaxes(1, 2) if link == "ul" else grid
     return Contents(
         {name: values.shape for name, values in arrays.items()},
-        lambda request: {name: arrays[name][index] for name, index in request.items()},
+        from_whole_arrays(arrays.__getitem__),
         {name: ("seed", *GAINS.get(name, ())) for name in arrays},
         elsewhere=tuple(table.ignored),
     )
@@ -148,15 +148,15 @@ def _fill(
     found = int(np.sum(rows[:, _TX] != rows[:, _RX])) if square else len(rows)
     if found < wanted:
         taken = set(places.tolist())
-        gap = next(
+        missing = next(
             index
             for place, index in enumerate(np.ndindex(shape))
             if place not in taken and not (square and index[1] == index[2])
         )
         raise InputError(
-            f"has no row for {name(gap)}; {wanted - found:,} of that link's {wanted:,} rows are "
-            f"missing, counting from {base}. Is the file cut off? For no signal, give a gain of 0, "
-            "or -inf in dB."
+            f"has no row for {name(missing)}; {wanted - found:,} of that link's {wanted:,} rows "
+            f"are missing, counting from {base}. Is the file cut off? For no signal, give a gain "
+            "of 0, or -inf in dB."
         )
     grid = np.zeros(shape)
     grid.flat[places] = gains

@@ -1,6 +1,7 @@
 """`positions_file`: a CSV file with a row for each node, in metres, in km or in degrees."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -8,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.channels.files import degrees
 from ibfd_pipeline.channels.geography import east_north_up
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.csv_table import (
@@ -17,9 +17,25 @@ from ibfd_pipeline.io.csv_table import (
     MissingHeaderError,
     snake_case,
 )
-from ibfd_pipeline.io.values import METRES_IN, describe
+from ibfd_pipeline.io.values import DASHES, METRES_IN, describe
 from ibfd_pipeline.settings.table import MAX_CELLS, MAX_USERS
 
+_DEGREES = ("", "deg", "degree", "degrees", "dd", "wgs84")
+#: Each spelling of the columns of longitude and latitude.
+_DEGREE_COLUMNS = {
+    f"{word}_{unit}".rstrip("_"): column
+    for column, words in {"longitude": "longitude lon long lng", "latitude": "latitude lat"}.items()
+    for word in words.split()
+    for unit in _DEGREES
+}
+#: The largest value, and the letters of the positive and of the negative hemisphere.
+_RANGES = {"longitude": (360, "e", "w"), "latitude": (90, "n", "s")}
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+_ANGLE = re.compile(
+    rf"(?P<sign>[+\-nsew]?)\s*(?P<degrees>{_NUMBER}(?:e[+-]?[0-9]+)?)\s*"
+    rf"(?:(?:°|deg(?:rees?)?)\s*(?:(?P<minutes>{_NUMBER})\s*['′’]\s*"
+    rf"(?:(?P<seconds>{_NUMBER})\s*(?:[\"”]|''|′′)\s*)?)?)?(?P<letter>[nsew]?)"
+)
 #: Large enough for the coordinates of any map projection.
 MAX_COORDINATE_M = 1e8
 #: Up to this distance from the sites' middle, the projection errs by less than 0.1%.
@@ -88,7 +104,7 @@ def read_positions(path: Path) -> Layout:
 def _open(path: Path) -> tuple[CsvTable, str]:
     incomplete = None
     for unit, axes in _COLUMNS.items():
-        names = degrees.COLUMN_NAMES if unit == "deg" else {axis: axis for axis in axes}
+        names = _DEGREE_COLUMNS if unit == "deg" else {axis: axis for axis in axes}
         try:
             return CsvTable(path, axes, names | {"kind": "kind"}, dict.fromkeys(axes, unit)), unit
         except IncompleteHeaderError as error:
@@ -133,12 +149,13 @@ def _read_rows(table: CsvTable, unit: str, is_site_list: bool) -> dict[str, _Lin
     lines: dict[str, _Lines] = {"bs": {}, "user": {}}
     above: list[tuple[float, ...]] = []
     for index, (line, row) in enumerate(table.rows()):
-        if unit == "deg" and index == 0 and degrees.is_unit_row(row):
-            continue
+        is_first_in_degrees = unit == "deg" and index == 0
+        if is_first_in_degrees and all(row[c] and snake_case(row[c]) in _DEGREES for c in _RANGES):
+            continue  # It only states the unit.
         if not (kind := _KINDS.get(snake_case(row.get("kind", "bs")))):
             raise InputError(f"line {line}: kind must be bs or user, not {describe(row['kind'])}.")
         if unit == "deg":
-            position = degrees.position(line, row)
+            position = tuple(_angle(line, column, row[column]) for column in _RANGES)
         else:
             position = tuple(_metres(table, line, axis, row, unit) for axis in _COLUMNS[unit])
         if "kind" not in row and _is_summary(row, position, above):
@@ -183,3 +200,22 @@ def _projected(lines: _Lines, sites: FloatArray) -> FloatArray:
         )
     # Rounding hides the last bits of the sines, which differ between machines.
     return metres[:, :2].round(6) + 0.0
+
+
+def _angle(line: int, column: str, text: str) -> float:
+    """Degrees, from a cell such as 48.137, 48,137° N or 48°08'13"N."""
+    limit, positive, negative = _RANGES[column]
+    # No angle reaches a thousand, so a point or a comma is always the decimal mark.
+    cell = unicodedata.normalize("NFKC", text.replace("º", "°")).translate(DASHES).lower()
+    if len(cell) < 60 and (match := _ANGLE.fullmatch(cell.replace(",", ".").strip())):
+        degrees, minutes, seconds = (
+            float(match[p] or 0) for p in ("degrees", "minutes", "seconds")
+        )
+        angle, side = degrees + minutes / 60 + seconds / 3600, match["sign"] + match["letter"]
+        signs = {"": 1, "+": 1, positive: 1, "-": -1, negative: -1}
+        if side in signs and angle <= limit and max(minutes, seconds) < 60:
+            return signs[side] * angle
+    raise InputError(
+        f"line {line}: {column} needs degrees within ±{min(limit, 180)}, such as 48.137, not "
+        f"{describe(text) if text else 'an empty cell'}."
+    )

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray
 
 
 class Stream(IntEnum):
@@ -17,6 +17,22 @@ class Stream(IntEnum):
     FADING = 1
     LINE_OF_SIGHT = 2
     SHADOWING = 3
+
+
+class Ends(IntEnum):
+    """The nodes at a link's ends. The values key the random streams: do not change them."""
+
+    BS_USER = 0
+    USER_USER = 1
+    BS_BS = 2
+
+
+ENDS = {
+    "gain_dl": Ends.BS_USER,
+    "gain_ul": Ends.BS_USER,
+    "gain_user_user": Ends.USER_USER,
+    "gain_bs_bs": Ends.BS_BS,
+}
 
 
 def uniforms(seed: int, key: tuple[int, ...], count: int) -> FloatArray:
@@ -35,3 +51,21 @@ def uniform_matrix(seed: int, key: tuple[int, ...], rows: int, columns: int) -> 
 def symmetric(matrix: FloatArray) -> FloatArray:
     """A square matrix with its upper triangle mirrored into the lower one."""
     return np.triu(matrix) + np.triu(matrix, 1).T
+
+
+def draw_line_of_sight(seed: int, ends: Ends, probability: FloatArray) -> BoolArray:
+    """Whether each link of a matrix is in sight."""
+    return _link_uniforms(seed, Stream.LINE_OF_SIGHT, ends, np.shape(probability)) < probability
+
+
+def draw_unit_shadowing(seed: int, ends: Ends, shape: tuple[int, ...]) -> FloatArray:
+    """A standard normal number for each link of a matrix."""
+    from scipy.special import ndtri
+
+    return ndtri(_link_uniforms(seed, Stream.SHADOWING, ends, shape))
+
+
+def _link_uniforms(seed: int, stream: Stream, ends: Ends, shape: tuple[int, ...]) -> FloatArray:
+    """A number for each link, which its two directions share."""
+    uniform = uniform_matrix(seed, (stream, ends), *shape)
+    return uniform if ends is Ends.BS_USER else symmetric(uniform)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray
-from ibfd_pipeline.channels.models.large_scale import (
+from ibfd_pipeline.channels.models.randomness import (
     ENDS,
     Ends,
     draw_line_of_sight,

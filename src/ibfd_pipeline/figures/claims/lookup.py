@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.results.reader import Results, SweepPoint
 from ibfd_pipeline.settings import Settings, parse_settings
+from ibfd_pipeline.settings.effects import identity
 
 #: These change what is reported or which solver runs, and not the problem that is solved.
 #: Any other setting off its default, such as an objective or a CSI error, is another problem.

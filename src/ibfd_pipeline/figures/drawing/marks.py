@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from ibfd_pipeline.figures.drawing.curves import Style
@@ -33,8 +32,8 @@ def line(page: Page, ax: Axes, x: XValues, rows: pd.DataFrame, y: str, style: St
         if len(part) == 1:
             error_bars(page, ax, xs[part], rows.iloc[part], y, style)
         elif solved[part].any():
-            look = style.keywords(markevery=math.ceil(len(part) / _MAX_MARKERS), legend=False)
-            sns.lineplot(x=xs[part], y=ys[part], estimator=None, sort=False, ax=ax, **look)
+            every = math.ceil(len(part) / _MAX_MARKERS)
+            ax.plot(xs[part], ys[part], **style.keywords(markevery=every))
 
 
 def error_bars(

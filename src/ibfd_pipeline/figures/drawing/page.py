@@ -26,8 +26,8 @@ from ibfd_pipeline.figures.latex import LatexTable
 from ibfd_pipeline.figures.selection import Selection
 from ibfd_pipeline.figures.table import CUTS, USER_OUTAGE, Row, Table
 from ibfd_pipeline.figures.wording import counted, number, percent, small_percent
-from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.results.reader import SweepPoint
+from ibfd_pipeline.settings.effects import identity
 
 #: Inches, as in IEEE's journals.
 COLUMN, TWO_COLUMNS = 3.5, 7.16

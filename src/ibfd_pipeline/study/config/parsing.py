@@ -1,5 +1,6 @@
 """From a config's document to its studies. All is checked, the user's files too, before any job."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,13 +8,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from ibfd_pipeline.algorithms.registry import built_in, check_solver, load_algorithm
-from ibfd_pipeline.channels.sources import check_source
+from ibfd_pipeline.channels.sources import check_source, idle_parameters
 from ibfd_pipeline.channels.user_code import load_channel_model
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.figures.checks import Outline, check_figures
 from ibfd_pipeline.figures.spec import FigureSpec
-from ibfd_pipeline.settings import Settings
-from ibfd_pipeline.study.config.idle import check_all_hold, without_idle_parameters
+from ibfd_pipeline.settings import Settings, parse_settings
+from ibfd_pipeline.settings.effects import changed_settings
 from ibfd_pipeline.study.config.shape import ConfigFile, StudySection
 from ibfd_pipeline.study.config.sweeps import Layer, at_place, at_setting, settings_at_points
 
@@ -74,7 +75,7 @@ def _config(top: ConfigFile) -> Config:
                 f"studies.{name}: brings the jobs to {jobs:,}, above the limit of {MAX_JOBS:,}. "
                 "Raise batch_size, or use fewer seeds."
             )
-    check_all_hold([Layer("settings", top.settings)], [p for one in studies for p in one.points])
+    _check_all_hold([Layer("settings", top.settings)], [p for one in studies for p in one.points])
     for key in ("seeds", "save_channels"):
         value = getattr(top, key)
         if key in top.model_fields_set and all(getattr(one, key) != value for one in studies):
@@ -87,7 +88,7 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
     layers = [Layer("settings", top.settings), Layer(f"{place}.settings", own.settings)]
     points = settings_at_points(place, layers, own.sweep)
     try:
-        points = [check_source(without_idle_parameters(point), seeds) for point in points]
+        points = [check_source(_without_idle_parameters(point), seeds) for point in points]
         for point in {(point.algorithm, point.solver): point for point in points}.values():
             check_solver(point)
             if not built_in(point.algorithm):
@@ -98,7 +99,7 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
         raise at_setting(error, place, layers) from None
 
     swept = (one for key, axis in own.sweep.items() for one in axis.layers(f"{place}.sweep", key))
-    check_all_hold([layers[1], *swept], points)
+    _check_all_hold([layers[1], *swept], points)
     sweep = {key: axis.labels for key, axis in own.sweep.items()}
     saves = (own if "save_channels" in own.model_fields_set else top).save_channels
     outline = Outline.planned(sweep, points, seeds, saves)
@@ -108,3 +109,28 @@ def _study(name: str, own: StudySection, top: ConfigFile) -> Study:
     files = top.depends_on + own.depends_on
     units = {key: axis.unit for key, axis in own.sweep.items()}
     return Study(name, seeds, sweep, points, figures, own.certify_seeds, files, units, saves)
+
+
+def _without_idle_parameters(point: Settings) -> Settings:
+    """The point, less the settings that apply only at other points."""
+    if not (idle := idle_parameters(point).keys() & changed_settings(point)):
+        return point
+    return parse_settings({name: value for name, value in point.given.items() if name not in idle})
+
+
+def _check_all_hold(layers: Iterable[Layer], points: list[Settings]) -> None:
+    """Refuse a setting of these layers that has its value at none of the points."""
+    for layer in layers:
+        for key, value in layer.values.items():
+            # `in` finds a NaN too, which an option may be.
+            if value not in (_value(point, key) for point in points):
+                reasons = {idle_parameters(point).get(key) for point in points}
+                reason = " or ".join(sorted(filter(None, reasons)))
+                if None in reasons:
+                    reason = "here: a study's own settings, its sweep or a bundle override it"
+                raise InputError(f"{layer.place}.{key}: has no effect {reason}. Remove it.")
+
+
+def _value(point: Settings, key: str) -> Any:
+    name, dot, inner = key.partition(".")
+    return point[name].get(inner) if dot else point[name]

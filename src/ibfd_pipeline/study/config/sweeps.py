@@ -15,8 +15,8 @@ from typing import Any
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.io.values import describe
-from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import SETTINGS, Settings, parse_settings
+from ibfd_pipeline.settings.effects import identity
 from ibfd_pipeline.settings.model import NESTED, is_setting, unit_of
 from ibfd_pipeline.settings.parsing import check_name, parse_setting
 
@@ -158,7 +158,7 @@ def _setting_axis(key: str, values: list[Any]) -> Axis:
 
 
 def _joint_axis(key: str, given: Mapping[str, Any]) -> Axis:
-    for part in [part for part in given if part not in _JOINT_PARTS]:
+    if part := next((part for part in given if part not in _JOINT_PARTS), None):
         hint = suggest(part, _JOINT_PARTS) or " The keys here are sets and values."
         raise InputError(f"{key}.{part}: no such key.{hint}")
     names, values = (_listed(f"{key}.{part}", given.get(part)) for part in _JOINT_PARTS)

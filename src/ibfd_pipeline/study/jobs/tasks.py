@@ -14,8 +14,8 @@ from typing import Any
 from ibfd_pipeline.algorithms.registry import BUILT_IN, modules_run
 from ibfd_pipeline.channels.user_code import source_file
 from ibfd_pipeline.digests import code_digest, file_digest, text_digest
-from ibfd_pipeline.results.identity import identity
 from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings.effects import identity
 from ibfd_pipeline.settings.table import CHANNEL_MODELS
 
 TASK_FILE = "task.json"
