@@ -48,12 +48,12 @@ class Quantity:
         self.unit = "" if (unit := str(attributes.get("units", ""))) == "1" else unit
         self.words = variable_name(name, attributes.get("long_name"))
         fixed = (*shown.own_keys, *shown.wording.fixed)
-        rest = [_PLURALS.get(dim, dim) for dim in shown.dimensions(name) if dim not in fixed]
+        rest = [_PLURALS.get(dim, dim) for dim in shown.variables[name] if dim not in fixed]
         #: What a seed has several values for, as in 'cells and subchannels'.
         self.over = " and ".join(rest)
         if reduce and rest:
             self.words += f", {_REDUCTIONS[reduce]} over {self.over}"
-        self.is_front = is_along_front(name) or "delta" in shown.dimensions(name)
+        self.is_front = is_along_front(name) or "delta" in shown.variables[name]
         is_flag = shown.study.dataset[name_in_study(name, shown.study.sweep)].dtype == bool
         self.is_share = (holds(name) is Holds.SHARE or is_flag) and not (rest and reduce == "sum")
 

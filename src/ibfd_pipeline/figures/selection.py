@@ -67,7 +67,8 @@ class Selection:
 
         if (variable := spec.y or spec.cdf) and variable not in OF_SETTINGS:
             whole.array(variable)  # Refuses a mean over the seeds, whose spread is lost.
-        dims = (dim for name in (spec.x, spec.y, spec.cdf) for dim in self.dimensions(name))
+        x_variable = None if spec.x in whole.dataset.dims else spec.x
+        dims = self.variables.get(x_variable or "", ()) + self.variables.get(variable or "", ())
         #: The dimensions that count as keys, beside the swept ones.
         self.own_keys = [dim for dim in dict.fromkeys(dims) if dim in ("delta", spec.x)]
         self.keys = [*whole.sweep, *self.own_keys]
@@ -84,11 +85,6 @@ class Selection:
     def all_labels(self, key: str) -> list[Any]:
         """The labels of a key in the whole study, whether selected or not."""
         return list(self._whole.dataset[key].values.tolist())
-
-    def dimensions(self, name: str | None) -> tuple[str, ...]:
-        """The dimensions of a variable; none for a key."""
-        is_key = name == self.spec.x and name in self.study.dataset.dims
-        return () if is_key else self.variables.get(name or "", ())
 
     def mixes_utilities(self, points: Iterable[SweepPoint]) -> bool:
         """Whether the figure would show different utilities for these points on one scale."""
