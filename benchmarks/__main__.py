@@ -18,7 +18,7 @@ from benchmarks import (  # noqa: E402
     studies,
     two_way_start,
 )
-from ibfd_pipeline.running.scripts import compile_kernels  # noqa: E402
+from ibfd_pipeline.study.jobs.kernels import compile_kernels  # noqa: E402
 
 PARTS = {
     "algorithms": algorithms.side_by_side,

@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=schema.json
-# Does another reading of the paper give its 69%, or its peak at δ = 0.4 to 0.6?
 # make run CONFIG=config/readings.yaml
 
+description: Does another reading of the paper give its 69%, or its peak at δ = 0.4 to 0.6?
 seeds: 20
 batch_size: 20
 output_dir: results/readings

@@ -1,19 +1,19 @@
 # yaml-language-server: $schema=schema.json
-# When does full duplex save energy? docs/realism.md has the answer.
 # make run CONFIG=config/realism.yaml
 
+description: When does full duplex save energy? docs/realism.md discusses these studies.
 seeds: 30
 batch_size: 30
 output_dir: results/realism
 settings: {algorithm: colgen, deltas: []} # the most efficient allocation alone
 
 studies:
-  # From the paper's model to a real one. Each step keeps all before it: that is what `<<` says.
   steps:
+    description: From the paper's model to a real one. Each step keeps all before it.
     settings: {si_db: -110}
     certify_seeds: 5 # bounds cost more than peaks, so they come from the first seeds alone
     sweep:
-      model:
+      model: # `<<` takes the settings of the step before
         Paper: &paper {certify: true}
         + reciprocal fading: &reciprocal {<<: *paper, reciprocal: true}
         + real radios: &radios
@@ -44,8 +44,8 @@ studies:
         gain_over: {duplex: flexible}
         select: &two_way {duplex: [full, three_node]}
 
-  # How good and how cheap cancellation must be, with reciprocal fading and real radios.
   map:
+    description: How good and how cheap cancellation must be, with reciprocal fading and real radios.
     settings: *radios
     certify_seeds: 1
     sweep:
@@ -65,16 +65,16 @@ studies:
         labels: {canceller_w: Power of each canceller}
       - {<<: *map, name: over_flexible, gain_over: {duplex: flexible}}
 
-  # The last step, with better and worse cancellation.
   everything:
+    description: The last step, with better and worse cancellation.
     settings: *everything
     sweep:
       si_db: [-130, -110, -100, -90, -70]
       duplex: [full, three_node, flexible, half]
     figures: [duplex_gain]
 
-  # The last step with perfect knowledge, where bounds show how much the search leaves open.
   everything_known:
+    description: The last step with perfect knowledge, where bounds show how much the search leaves open.
     seeds: 5
     settings: {<<: *everything, si_db: -110, csi_error: 0, cross_link_csi_error: 0, certify: true}
     sweep:

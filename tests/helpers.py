@@ -17,6 +17,8 @@ from ibfd_pipeline.study.jobs.plan import write_plans
 ROOT = Path(__file__).parents[1]
 IBFD = [sys.executable, "-m", "ibfd_pipeline.cli"]
 SMALL = {"cells": 2, "users": 3, "subchannels": 8}
+#: The settings whose jobs start soonest: they load no solver.
+QUICK = SMALL | {"algorithm": "wmmse", "duplex": "downlink", "deltas": []}
 
 
 def run_in_process(document):

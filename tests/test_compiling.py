@@ -24,7 +24,7 @@ print(doubled(21), bool(doubled.stats.cache_hits))
 WARM_UP = """
 import psutil
 from ibfd_pipeline import compiling
-from ibfd_pipeline.running.scripts import compile_kernels
+from ibfd_pipeline.study.jobs.kernels import compile_kernels
 
 compile_kernels("bounds")
 print([k.__name__ for k in compiling._kernels if not k.signatures], psutil.Process().num_threads())

@@ -112,8 +112,9 @@ def jobs(tmp_path_factory):
 
 
 @pytest.fixture
-def copy(folder):
-    ignored = shutil.ignore_patterns("__pycache__")
+def copy(folder, jobs):
+    """The package with its bytecode and its parsed modules, none of which may hide an edit."""
+    ignored = shutil.ignore_patterns("*.nb[ic]")
     return shutil.copytree(PACKAGE, folder / "src" / PACKAGE.name, ignore=ignored)
 
 
@@ -176,17 +177,8 @@ def test_a_module_that_does_not_exist_has_no_digest():
         digests.code_digest("ibfd_pipeline.solvng")
 
 
-def test_what_planning_has_parsed_hides_no_later_edit(copy):
-    script = """
-from pathlib import Path
-from ibfd_pipeline import digests
-
-digests.recall_outlines(Path({!r}))
-answer = digests.code_digest("ibfd_pipeline.study.jobs.batch")
-"""
-    answer_of(PLAN, copy)
-    recalling, afresh = (script.format(path) for path in ("results/plans/code.outlines", "none"))
-    before = answer_of(recalling, copy)
-    add_statement(copy / "model/scoring.py")
-    assert Path("results/plans/code.outlines").stat().st_size > 1000
-    assert before != answer_of(recalling, copy) == answer_of(afresh, copy)
+def test_what_was_parsed_before_gives_the_same_names_even_if_it_is_cut_off(copy, jobs):
+    first, second, *_ = copy.glob("model/__pycache__/*.outline.json")
+    first.write_text(first.read_text()[:70])
+    second.unlink()
+    assert answer_of(PLAN, copy) == jobs

@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import Any
 
 _SOURCE = Path(__file__).parents[1]
-#: What `_parse` found, by the digest of a module's text together with this one's.
-_outlines: dict[str, tuple[str, list[str]]] = {}
 
 
 @cache
@@ -35,17 +33,6 @@ def dependencies(*modules: str) -> set[str]:
             # Importing a module runs its package's `__init__` too.
             waiting += [name.rpartition(".")[0], *_parse(name)[1]]
     return found
-
-
-def outlines_text() -> str:
-    """What this process has parsed, for `recall_outlines` in another."""
-    return json.dumps(_outlines, sort_keys=True)
-
-
-def recall_outlines(path: Path) -> None:
-    """Save the half second of parsing every module again. One whose text differs is parsed."""
-    with suppress(OSError, ValueError, TypeError):
-        _outlines.update(json.loads(path.read_bytes()))
 
 
 def file_digest(path: str | Path) -> str:
@@ -73,16 +60,18 @@ def _source_file(module: str) -> Path | None:
 @cache
 def _parse(module: str) -> tuple[str, list[str]]:
     """The digest of a module's syntax tree, and the names of what it may import."""
-    source = Path(str(_source_file(module))).read_bytes()
-    key = hashlib.sha256(source + _own_text()).hexdigest()[:20]
-    if key not in _outlines:
-        _outlines[key] = _outline(module, source)
-    return _outlines[key]
-
-
-@cache
-def _own_text() -> bytes:
-    return Path(__file__).read_bytes()
+    file = Path(str(_source_file(module)))
+    source = file.read_bytes()
+    # Parsing them all takes each process a second, so the outcome is kept beside the bytecode.
+    key = hashlib.sha256(source + Path(__file__).read_bytes()).hexdigest()
+    kept = file.parent / "__pycache__" / f"{file.stem}.outline.json"
+    with suppress(OSError, ValueError, KeyError):
+        return json.loads(kept.read_bytes())[key]
+    outline = _outline(module, source)
+    with suppress(OSError):
+        kept.parent.mkdir(exist_ok=True)
+        kept.write_text(json.dumps({key: outline}))
+    return outline
 
 
 def _outline(module: str, source: bytes) -> tuple[str, list[str]]:

@@ -128,7 +128,10 @@ def test_a_run_that_would_skip_or_lose_work_is_refused(command, after, options, 
 @pytest.mark.parametrize(("options", "is_set"), [([], True), (["--executor", "slurm"], False)])
 def test_only_a_local_run_gets_a_number_of_cores(command, monkeypatch, options, is_set):
     seen = []
-    monkeypatch.setattr("snakemake.cli.args_to_api", lambda given, _: seen.append(given) or True)
+    monkeypatch.setattr(
+        "ibfd_pipeline.running.adapter.command_line.args_to_api",
+        lambda given, _: seen.append(given) or True,
+    )
     command("run", *options)
     assert (seen[0].cores is not None) == is_set
 

@@ -13,7 +13,7 @@ from ibfd_pipeline.figures.claims.paper import CLAIMS
 from ibfd_pipeline.figures.claims.table import check_claims, coverage_in_words, ours_in_words
 from ibfd_pipeline.io.documents import read_document
 from ibfd_pipeline.results.reader import open_results
-from ibfd_pipeline.running.report import first_page
+from ibfd_pipeline.running.report import report_page
 from ibfd_pipeline.study.config.parsing import parse_config
 
 NETWORKS = np.random.default_rng(0).uniform(100, 200, 40)
@@ -226,7 +226,7 @@ def test_an_edited_config_keeps_the_claims_that_it_covers_and_counts_the_others(
     assert set(table.claim) == {c.statement for c in CLAIMS if c.source != "Figure 4"}
     assert coverage_in_words(table, None).startswith("Not judged: 3 of the paper's 21 claims (Fig")
     table.to_csv(tmp_path / "claims.csv")
-    assert "Not judged: 3 of" in first_page("{}", [], [], str(tmp_path / "claims.csv"))
+    assert "Not judged: 3 of" in report_page(tmp_path, "{}", {}, None)
     assert "21 of" in coverage_in_words(table[:0], True) and not coverage_in_words(table[:0], None)
 
 
@@ -234,6 +234,6 @@ def test_the_report_gives_gains_in_percent_and_other_quantities_as_they_are(tmp_
     study = shipped("paper.yaml")["self_interference"]
     path = write_made_up(tmp_path / "a.nc", study, as_the_paper_says)
     check_claims([path]).to_csv(tmp_path / "claims.csv")
-    page = first_page("{}", [], [], str(tmp_path / "claims.csv"))
+    page = report_page(tmp_path, "{}", {}, None)
     assert "<td>69%</td><td>+70.0% (70.0% to 70.0%)</td>" in page
     assert "<td>0.6</td><td>0.6 (0.6 to 0.6)</td>" in page

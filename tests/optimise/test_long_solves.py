@@ -13,7 +13,7 @@ import ibfd_pipeline as ibfd
 from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms import colgen
 from ibfd_pipeline.optimise.decomposition.exact_pricing import branch_and_bound
-from ibfd_pipeline.running import jobs
+from ibfd_pipeline.running import resources
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 
 GAIN = np.random.default_rng(0).exponential(size=(11, 11))
@@ -105,7 +105,7 @@ def test_threads_change_no_jobs_name_and_a_job_asks_for_them(folder):
     before = job_times()
     run_in_process({"seeds": 1, "settings": {"threads": 3}, "studies": {"a": study}})
     assert job_times() == before
-    assert jobs.threads({"folder": "results", "task": next(iter(before)).parent.name}) == 3
+    assert resources.threads({"folder": "results", "task": next(iter(before)).parent.name}) == 3
 
 
 @pytest.mark.parametrize("algorithm", ["mm", "colgen"])

@@ -251,7 +251,7 @@ def test_the_schema_takes_and_refuses_what_the_check_does(text, is_valid):
 
 
 def test_checking_a_config_loads_no_numerical_library():
-    code = "import sys, ibfd_pipeline.running.start; print({'numpy', 'xarray'} & {*sys.modules})"
+    code = "import sys, ibfd_pipeline.running.planning; print({'numpy', 'xarray'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -8,11 +8,11 @@ import xarray as xr
 from helpers import SMALL, numbers, run_in_process
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.running.summary import has_broken_setting, run_summary
 from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.jobs.batch import run_job
 from ibfd_pipeline.study.jobs.plan import write_plans
 from ibfd_pipeline.study.jobs.retries import retry_stamp, set_aside_failures
+from ibfd_pipeline.study.summary import StudySummary
 
 MINE = """
 import os, signal
@@ -43,8 +43,8 @@ def test_the_next_run_tries_only_the_failed_seeds_and_counts_the_attempts():
     run_again()
     second = run_again()
     assert second.peak_status.values.tolist() == ["solved", "failed", "solved"]
-    assert "The first is seed=1" in run_summary(config := parse_config(CONFIG, ""))
-    assert not has_broken_setting(config)
+    summary = StudySummary("results/a.nc")
+    assert "The first is seed=1" in summary.remarks[0] and not summary.broken
     Path("later.txt").touch()
     run_again()
     last = run_again()
@@ -93,10 +93,10 @@ def test_what_stops_a_job_from_outside_is_not_stored_as_a_failed_seed(fault, err
 
 def test_a_setting_that_fails_on_every_seed_is_reported_by_its_job_and_at_the_end():
     Path("mine.py").write_text(MINE.format(fault="import not_installed"))
-    (job,) = write_plans(config := parse_config(CONFIG, ""))["a"].jobs
+    (job,) = write_plans(parse_config(CONFIG, ""))["a"].jobs
     assert "No module named 'not_installed'" in run_job(job)
-    run_in_process(CONFIG)
-    assert has_broken_setting(config) and "a: every seed failed" in run_summary(config)
+    summary = StudySummary(run_in_process(CONFIG)["a"])
+    assert summary.broken and "every seed failed." in summary.remarks
 
 
 @pytest.mark.parametrize("share", [0.01, 0.4, 0.9, 0.9999])

@@ -1,6 +1,7 @@
 import json
-import logging
 import re
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -13,13 +14,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.running.jobs import runtime_advice, runtime_minutes
-from ibfd_pipeline.running.scripts import logged
-from ibfd_pipeline.running.summary import StudySummary
+from ibfd_pipeline.running.resources import runtime_advice, runtime_minutes
 from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.jobs.batch import run_job, solve_batch
 from ibfd_pipeline.study.jobs.plan import write_plans
 from ibfd_pipeline.study.jobs.tasks import batch_name, batch_seeds
+from ibfd_pipeline.study.summary import StudySummary
 
 FLAKY = """
 def allocate(problem):
@@ -116,21 +116,18 @@ def test_an_exception_marks_its_seed_failed(folder):
     assert 'mine.py", line 4' in study.message[1].item()
     summary = StudySummary(path)
     assert (summary.solves, summary.not_found, summary.infeasible) == (3, 2, 0)
-    assert summary.refusals.count == 0
-    assert summary.failures.count == 1 and study.message[1].item() in summary.failures.first
+    (remark,) = summary.remarks
+    assert summary.failed == 1 and study.message[1].item() in remark
 
 
 def test_a_jobs_log_has_each_seed_and_then_its_solvers_progress(folder):
     Path("mine.py").write_text(LOGGING)
     (job,) = jobs_of(2, algorithm="mine:allocate", **SMALL)
-    with logged("logs/job.log"):
-        run_job(job)
-    messages = [line.partition(" ")[2] for line in Path("logs/job.log").read_text().splitlines()]
+    command = [sys.executable, "-m", "ibfd_pipeline.running.commands"]
+    subprocess.run([*command, "job.log", "solve_batch", job, "1"], check=True)
+    messages = [line.partition(" ")[2] for line in Path("job.log").read_text().splitlines()]
     ours = [text for text in messages if text.startswith(("Solving seed", "mine"))]
     assert ours == ["Solving seed 0", "mine: progress", "Solving seed 1", "mine: progress"]
-    logger = logging.getLogger("ibfd_pipeline")
-    assert logger.level == logging.NOTSET
-    assert not any(isinstance(handler, logging.StreamHandler) for handler in logger.handlers)
 
 
 def test_bounds_come_from_the_first_seeds_alone(folder):

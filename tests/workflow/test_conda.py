@@ -4,11 +4,12 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import yaml
 from helpers import ROOT, SMALL, ibfd_command, numbers
 
+from ibfd_pipeline.io.documents import read_document
+
 #: What only the command line and Snakemake itself import.
-NOT_IN_JOBS = {"pygments", "rich", "snakemake", "snakemake-executor-plugin-slurm", "typer"}
+NOT_IN_JOBS = {"snakemake", "snakemake-executor-plugin-slurm", "typer"}
 NOT_IN_JOBS |= {"cloudpickle", "loky"}  # For run_study alone.
 MINE = """
 import numpy
@@ -23,9 +24,9 @@ def test_the_jobs_environment_has_the_libraries_of_the_package():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     needed = {line.partition(";")[0].lower() for line in project["dependencies"]}
     needed = {line for line in needed if re.split("[<>=]", line)[0] not in NOT_IN_JOBS}
-    python, *listed = yaml.safe_load((ROOT / "workflow/envs/ibfd.yaml").read_text())["dependencies"]
+    python, *listed = read_document(ROOT / "workflow/envs/ibfd.yaml")["dependencies"]
     assert {line.replace("-base", "") for line in listed} == needed
-    *whole, pip, _ = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    *whole, pip, _ = read_document(ROOT / "environment.yml")["dependencies"]
     assert pip == "pip" and set(whole) - set(listed) == {python, "loky>=3.5"}
 
 

@@ -5,19 +5,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import ROOT, SMALL, numbers
+from helpers import QUICK, ROOT, numbers
 from snakemake.api import SnakemakeApi
 from snakemake.cli import parse_config
 from snakemake.settings.types import ConfigSettings, ResourceSettings
 
 from ibfd_pipeline.io.documents import parse_document
-from ibfd_pipeline.running import (
-    CONFIG_VARIABLE,
-    PYTHON_VARIABLE,
-    SNAPSHOTS_VARIABLE,
-    start,
-)
+from ibfd_pipeline.running.adapter import CONFIG_VARIABLE, snapshots, start
 
 TEMPLATE = (ROOT / "src/ibfd_pipeline/cli/templates/Snakefile").read_text()
 OWN_RULE = '\nrule mine:\n    output: "mine.txt"\n    shell: "true"\n'
@@ -34,7 +30,7 @@ use rule * from NAME as NAME_*
 @pytest.fixture
 def read(folder, monkeypatch):
     """Have Snakemake read a Snakefile. Gives each config of ours, and the user's `config`."""
-    for variable in (CONFIG_VARIABLE, PYTHON_VARIABLE, SNAPSHOTS_VARIABLE):
+    for variable in (CONFIG_VARIABLE, snapshots.VARIABLE, "IBFD_PYTHON"):
         monkeypatch.setenv(variable, "")
     monkeypatch.setattr(sys, "path", list(sys.path))
 
@@ -128,6 +124,13 @@ def test_a_config_is_checked_once(read, monkeypatch, capsys):
     assert capsys.readouterr().err.count("Checked.\n") == 1
 
 
+def test_the_sizes_of_a_channel_file_are_shown_once(read, capsys):
+    np.savez("a.npz", gain_dl=np.full((2, 3, 4), 1e-9))
+    study = "{seeds: 1, settings: {channel_file: a.npz, duplex: downlink}, sweep: {starts: [1, 2]}}"
+    read(config=f"studies: {{a: {study}}}")
+    assert capsys.readouterr().err.count("Read a.npz: 2 cells, 3 users, 4 subchannels\n") == 1
+
+
 def test_each_module_takes_its_config(read):
     text = "{one: {studies: {a: {}}}, two: {output_dir: 2026_01, studies: {b: {}}}}"
     snakefile = MODULE.replace("NAME", "one") + MODULE.replace("NAME", "two")
@@ -137,7 +140,7 @@ def test_each_module_takes_its_config(read):
 
 
 def test_a_spawned_job_sees_the_config_and_targets_of_its_run_and_a_module_reports(folder):
-    study = {"seeds": 1, "settings": SMALL | {"deltas": []}, "studies": {"a": {}}}
+    study = {"seeds": 1, "settings": QUICK, "studies": {"a": {}}}
     Path("config.yaml").write_text(json.dumps(study))
     Path("mine.yaml").write_text(json.dumps({"radio": study | {"output_dir": "inner"}}))
     rules = """

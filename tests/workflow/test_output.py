@@ -10,26 +10,27 @@ from contextlib import suppress
 import numpy as np
 import pytest
 from helpers import write_made_up
+from rich.text import Text
 
-from ibfd_pipeline.running import progress
-from ibfd_pipeline.running.progress import Progress, Stage, Step
-from ibfd_pipeline.running.summary import run_summary
+from ibfd_pipeline.study import progress
 from ibfd_pipeline.study.config.parsing import parse_config
+from ibfd_pipeline.study.progress import RunProgress, Work
+from ibfd_pipeline.study.summary import StudySummary, closing_text
 
 
 def test_the_time_left_follows_the_pace_of_the_solves_and_a_shared_job_counts_once(monkeypatch):
     now = [1000.0]
     monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
-    steps = {
-        "compile": Step(Stage.COMPILING),
-        "shared": Step(Stage.SOLVING, 10, ["a", "b"]),
-        "own": Step(Stage.SOLVING, 90, ["b"]),
-        "draw": Step(Stage.OTHER),
+    jobs = {
+        "compile": Work(compiles=True),
+        "shared": Work(10, ["a", "b"]),
+        "own": Work(90, ["b"]),
+        "draw": Work(),
     }
-    run, lines = Progress(steps, ["solved before", "a", "b"]), []
-    run.start("own")  # The minute in which it shares the cores with compiling does not count.
+    run, lines = RunProgress(jobs, ["solved before", "a", "b"]), []
+    run.begin("own")  # The minute in which it shares the cores with compiling does not count.
     for job, seconds in [("compile", 60), ("shared", 20), ("own", 180), ("draw", 1)]:
-        run.start(job)
+        run.begin(job)
         now[0] += seconds
         run.finish(job)
         lines.append(run.line())
@@ -44,10 +45,8 @@ def test_the_time_left_follows_the_pace_of_the_solves_and_a_shared_job_counts_on
 def test_a_terminal_gets_bars_and_keeps_what_a_job_prints():
     script = """
 import os
-from ibfd_pipeline.running.display import showing
-from ibfd_pipeline.running.progress import *
-run = Progress({0: Step(Stage.SOLVING, 7, ["[mine]"])}, ["[mine]"])
-with showing(run):
+from ibfd_pipeline.study.progress import Work, showing
+with showing({0: Work(7, ["[mine]"])}, ["[mine]"]) as run:
     os.system("echo from a job >&2")
     run.finish(0)
 print("after", os.isatty(1), os.isatty(2))
@@ -64,6 +63,7 @@ print("after", os.isatty(1), os.isatty(2))
             shown += part
     # The bars are erased before the job's line, and drawn again below it.
     _, below = shown.decode().split("\x1b[2Kfrom a job\r\n")
+    below = Text.from_ansi(below.replace("\r", "")).plain
     assert all(text in below for text in ("[mine]", "━", "7/7 solves", "after True True"))
 
 
@@ -86,7 +86,10 @@ def summary_of(sweep, outage=0.0, utility_factor=1):
     config = parse_config(json.loads(json.dumps(document)), "")
     config.output_dir.mkdir()
     write_made_up("out/a.nc", config.studies[0], values)
-    return [" ".join(line.split()) for line in run_summary(config).splitlines()]
+    return [
+        " ".join(line.split())
+        for line in closing_text(config, [StudySummary("out/a.nc")]).splitlines()
+    ]
 
 
 @pytest.mark.usefixtures("folder")

@@ -8,6 +8,7 @@ dependencies:
   - ecos>=2.0.14
   - h5py>=3.12.1
   - highspy>=1.11
+  - jinja2>=3.1
   - matplotlib-base>=3.9
   - netcdf4>=1.7.1
   - numba>=0.64
@@ -15,7 +16,7 @@ dependencies:
   - pandas>=2.3.3
   - psutil>=6
   - pydantic>=2.11
-  - pyyaml>=6.0.3
+  - rich>=13
   - ruamel.yaml>=0.18.6
   - scipy>=1.15
   - seaborn>=0.13.2

@@ -1,6 +1,6 @@
 # Another module of this workflow may have another folder.
 FOLDER = re.escape(str(RUN.config.output_dir)) if RUN else ".+"
-MAX_RUNTIME = jobs.max_runtime(workflow)
+MAX_RUNTIME = max_runtime(workflow)
 
 
 rule compile_kernels:
@@ -23,14 +23,14 @@ rule compile_kernels:
     resources:
         mem_mb=2000,
         runtime=min(15, MAX_RUNTIME),
-    script:
-        undated("compile_kernels.py")
+    shell:
+        rule_command(workflow, "compile_kernels {wildcards.group}")
 
 
 # A task's folder is named by its settings, code and files, so a job's file is never out of date.
 rule solve_batch:
     input:
-        ancient(jobs.kernels),
+        ancient(compiled_kernels),
     output:
         r"{folder}/jobs/{task,[0-9a-f]+}/{seeds,[0-9a-f-]+}.nc",
     log:
@@ -39,9 +39,11 @@ rule solve_batch:
         folder=FOLDER,
     conda:
         "../envs/ibfd.yaml"
-    threads: jobs.threads
+    threads: job_resources.threads
     resources:
-        mem_mb=jobs.memory_mb,
-        runtime=lambda w, attempt: jobs.runtime_minutes(w, attempt, MAX_RUNTIME),
-    script:
-        undated("solve_batch.py")
+        mem_mb=job_resources.memory_mb,
+        runtime=lambda w, attempt: job_resources.runtime_minutes(
+            w, attempt, MAX_RUNTIME
+        ),
+    shell:
+        rule_command(workflow, "solve_batch {output:q} {threads}")

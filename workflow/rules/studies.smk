@@ -7,6 +7,7 @@ localrules:
     gather_study,
     draw_figure,
     check_claims,
+    write_report,
 
 
 # A plan's file, like a recipe, is rewritten only when it changes.
@@ -22,15 +23,15 @@ rule gather_study:
     conda:
         "../envs/ibfd.yaml"
     params:
-        plan=lambda w: RUN.plans[w.study].text,
-    script:
-        undated("gather_study.py")
+        plan=lambda w: frozen_copy(RUN.plans[w.study].text),
+    shell:
+        rule_command(workflow, "gather_study {params.plan:q} {output:q}")
 
 
 rule draw_figure:
     input:
-        RUN.path("{study}.nc"),
-        RUN.recipe("figures/{study}/{figure}"),
+        study=RUN.path("{study}.nc"),
+        recipe=RUN.recipe_file("figures/{study}/{figure}"),
     output:
         png=report(
             RUN.path("figures/{study}/{figure}.png"),
@@ -47,16 +48,17 @@ rule draw_figure:
     conda:
         "../envs/ibfd.yaml"
     params:
-        # Quoted, since Snakemake copies params into the report's script as they are.
-        figure=lambda w: urllib.parse.quote(RUN.figure(w.study, w.figure).as_json()),
-    script:
-        undated("draw_figure.py")
+        recipe=lambda w: frozen_copy(RUN.recipes[f"figures/{w.study}/{w.figure}"]),
+    shell:
+        rule_command(
+            workflow, "draw_figure {params.recipe:q} {input.study:q} {output:q}"
+        )
 
 
 rule check_claims:
     input:
-        RUN.recipe("claims.csv"),
-        studies=RUN.study_files,
+        RUN.recipe_file("claims.csv"),
+        RUN.study_files,
     output:
         RUN.path("claims.csv"),
     log:
@@ -64,6 +66,27 @@ rule check_claims:
     conda:
         "../envs/ibfd.yaml"
     params:
-        wanted=RUN.config.claims,
-    script:
-        undated("check_claims.py")
+        recipe=lambda w: frozen_copy(RUN.recipes["claims.csv"]),
+    shell:
+        rule_command(workflow, "check_claims {params.recipe:q} {output:q}")
+
+
+rule results:
+    input:
+        RUN.result_files,
+
+
+rule write_report:
+    input:
+        RUN.result_files,
+        RUN.recipe_file("report.html"),
+    output:
+        RUN.path("report.html"),
+    log:
+        RUN.path("logs/write_report.log"),
+    conda:
+        "../envs/ibfd.yaml"
+    params:
+        recipe=lambda w: frozen_copy(RUN.recipes["report.html"]),
+    shell:
+        rule_command(workflow, "write_report {params.recipe:q} {output:q}")

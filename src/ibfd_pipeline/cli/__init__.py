@@ -16,7 +16,7 @@ from ibfd_pipeline.cli.run import run
 from ibfd_pipeline.cli.solve import solve
 from ibfd_pipeline.cli.stored import export, verify
 from ibfd_pipeline.errors import InputError, plain_warnings
-from ibfd_pipeline.running import HEADLESS
+from ibfd_pipeline.study import HEADLESS
 
 app = typer.Typer(
     add_completion=False,

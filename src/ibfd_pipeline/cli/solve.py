@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ibfd_pipeline.cli.progress import spinner
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import SUM_RATE_TWINS
 
@@ -37,6 +36,8 @@ def solve(
     ] = 0,
 ) -> None:
     """Solve one network, and print its front and its peak."""
+    from rich.console import Console
+
     import ibfd_pipeline as ibfd
     from ibfd_pipeline.channels.sources import showing_sizes
     from ibfd_pipeline.io.files import check_not_inputs
@@ -54,12 +55,12 @@ def solve(
     if verbose:
         logging.basicConfig(format="%(message)s")
         logging.getLogger("ibfd_pipeline").setLevel(logging.DEBUG if verbose > 1 else logging.INFO)
-    doing = "Solving. The first run of colgen or of a bound also compiles, for a minute."
+    doing = "Solving. The first run of colgen or of a bound also compiles."
     functions = [settings.get(key) for key in FUNCTION_SETTINGS]
     with audited(functions) if output else nullcontext(FileUse()) as files:
         with showing_sizes():
             channels = ibfd.draw_channels(seed, **settings)  # type: ignore[arg-type]
-        with nullcontext() if verbose else spinner(doing):
+        with nullcontext() if verbose else Console(stderr=True).status(doing):
             result = ibfd.solve(channels, **settings)
     if output:
         check_not_inputs([output], (name for name, _ in files.inputs), _WAY_OUT)

@@ -1,11 +1,11 @@
 """`ibfd verify` and `ibfd export`: the commands on a stored result or study."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ibfd_pipeline.cli.progress import progress_bar, spinner
 from ibfd_pipeline.errors import InputError
 
 _MAX_FAULTS_SHOWN = 10
@@ -35,16 +35,16 @@ def verify(
     verification = Verification()
     with open_results(file) as results:
         total = results.count_records()
-        for record in progress_bar(results.records(), total, "Scoring"):
+        for record in _tracked(results.records(), total, "Scoring"):
             verification.check(record, channels, functions or ())
     if other := verification.other_channels:
         print(
             f"{file}: {len(other)} of {total} networks were solved on other channels than these "
             f"({other[0] or 'the checksum differs'}), so their scores cannot be checked. Name the "
             "right ones with --channels."
-            + " The function must give the same gains each time it gets a seed."
-            * bool(functions)
         )
+        if functions:
+            print("The function must give the same gains each time it gets a seed.")
     if faults := verification.faults:
         print(f"{file}: {len(faults)} faults, on the right channels:")
         print(*(f"  {fault}" for fault in faults[:_MAX_FAULTS_SHOWN]), sep="\n")
@@ -65,6 +65,8 @@ def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A .csv or .mat file to write.")],
 ) -> None:
     """Write the scores as a table (.csv), or every variable for MATLAB (.mat)."""
+    from rich.console import Console
+
     from ibfd_pipeline.io.files import check_not_inputs
     from ibfd_pipeline.io.spreadsheets import write_csv
     from ibfd_pipeline.results.export import score_table, write_mat
@@ -76,8 +78,19 @@ def export(
         total = results.count_records()
         check_not_inputs([out], [file, *results.input_files], "Choose another name.")
         if out.suffix.lower() == ".csv":
-            write_csv(score_table(progress_bar(results.records(), total, "Reading")), out)
+            write_csv(score_table(_tracked(results.records(), total, "Reading")), out)
         else:
-            with spinner("Writing"):
+            with Console(stderr=True).status("Writing"):
                 write_mat(results.dataset, out)
     print(f"Wrote {out}")
+
+
+def _tracked(records: Iterable, total: int, doing: str) -> Iterable:
+    """The records, with a bar if there is a terminal."""
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    return track(
+        records, doing, total, console=console, transient=True, disable=not console.is_terminal
+    )

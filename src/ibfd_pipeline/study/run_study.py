@@ -12,12 +12,12 @@ from loky import cpu_count
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import open_dataset
-from ibfd_pipeline.running.pool import solve_jobs
-from ibfd_pipeline.running.summary import StudySummary
 from ibfd_pipeline.settings import fields
 from ibfd_pipeline.study.arguments import parse_arguments
 from ibfd_pipeline.study.jobs.gather import gather
 from ibfd_pipeline.study.jobs.plan import write_plans
+from ibfd_pipeline.study.pool import solve_jobs
+from ibfd_pipeline.study.summary import StudySummary
 
 _MAX_CORES = 4096
 #: With fewer jobs for each core, the last ones would leave the others idle.
@@ -85,7 +85,7 @@ def run_study(
         plan, path = write_plans(config)[study.name], Path(folder, f"{study.name}.nc")
         solve_jobs(study.name, plan, callables, cores, progress)
         gather(plan.text, path)
-        for remark in StudySummary(path).remarks():
+        for remark in StudySummary(path).remarks:
             warnings.warn(remark, RuntimeWarning, stacklevel=2)
         with open_dataset(path) as dataset:
             dataset.encoding.pop("source", None)

@@ -7,6 +7,7 @@ seeds: 5 # the networks 0 to 4; or a list
 
 studies:
   cancellation: # becomes results/cancellation.nc and results/figures/cancellation/
+    description: How much cancellation does full duplex need? # for the report; figures take one too
     settings: # the same throughout this study; si_db and duplex are set under sweep
       algorithm: colgen # the joint optimum; mm is the paper's Algorithm 1; or my_module:my_function
       users: 9

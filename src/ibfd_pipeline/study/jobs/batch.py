@@ -19,7 +19,6 @@ from ibfd_pipeline.channels.gains import standard_channels
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.channels.user_code import own_traceback
 from ibfd_pipeline.channels.user_model import absent_channels
-from ibfd_pipeline.digests import recall_outlines
 from ibfd_pipeline.errors import InputError, InputWarning
 from ibfd_pipeline.io.netcdf import open_dataset
 from ibfd_pipeline.io.variables import labelled
@@ -34,7 +33,6 @@ from ibfd_pipeline.study.jobs.revisions import record
 from ibfd_pipeline.study.jobs.saved_channels import SAVED
 from ibfd_pipeline.study.jobs.tasks import (
     FUNCTION_SETTINGS,
-    OUTLINES_FILE,
     Task,
     batch_seeds,
     killed_after,
@@ -66,7 +64,6 @@ def solve_job(
 
     `callables` has the functions that cannot be imported, by the names that the task has for them.
     """
-    recall_outlines(output.absolute().parents[2] / OUTLINES_FILE)
     task, seeds = Task.read(output.parent), batch_seeds(output.stem)
     marker, previous = (output.with_suffix(suffix) for suffix in (MARKER, PREVIOUS))
     names = {key: task.settings.get(key, "") for key in FUNCTION_SETTINGS}

@@ -1,4 +1,8 @@
-"""Calls in a child process, so that a crash in a user's code costs one call and not the job."""
+"""Calls in a child process, so that a crash in a user's code costs one call and not the job.
+
+No pool serves. Python's own cannot end a call that hangs, and loky's does not fork in a worker of
+`run_study`. Both would wait for good on a process that has crashed but left a child.
+"""
 
 import faulthandler
 import math

@@ -33,6 +33,6 @@ def remove_damaged(paths: list[Path]) -> None:
     for path in damaged:
         path.unlink(missing_ok=True)
     if damaged:
-        others = f", as were {len(damaged) - 1} more" * (len(damaged) > 1)
+        others = f", as were {len(damaged) - 1} more" if len(damaged) > 1 else ""
         advice = f"A job's file was damaged and is deleted{others}. Run again to solve it anew"
         raise OSError(errno.EIO, advice, str(damaged[0]))

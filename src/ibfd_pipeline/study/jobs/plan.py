@@ -7,13 +7,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from ibfd_pipeline.digests import code_digest, file_digest, outlines_text
+from ibfd_pipeline.digests import code_digest, file_digest
 from ibfd_pipeline.io.files import write_if_changed
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, encode_settings
 from ibfd_pipeline.settings.effects import changed_settings
 from ibfd_pipeline.study.config.parsing import Config, Study
 from ibfd_pipeline.study.jobs.revisions import current_revision
-from ibfd_pipeline.study.jobs.tasks import OUTLINES_FILE, TASK_FILE, THREADS_FILE, Task, batch_name
+from ibfd_pipeline.study.jobs.tasks import TASK_FILE, THREADS_FILE, Task, batch_name
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,6 @@ def write_plans(config: Config) -> dict[str, Plan]:
         write_if_changed(config.output_dir / "jobs" / key / THREADS_FILE, str(threads[key]))
     for plan in plans.values():
         write_if_changed(plan.file, plan.text)
-    write_if_changed(config.output_dir / OUTLINES_FILE, outlines_text())
     return plans
 
 

@@ -21,8 +21,6 @@ from ibfd_pipeline.settings.table import CHANNEL_MODELS
 TASK_FILE = "task.json"
 #: Beside it, the setting `threads`, which is no part of a task's name.
 THREADS_FILE = "threads.txt"
-#: In the output folder: the modules that planning has parsed.
-OUTLINES_FILE = "plans/code.outlines"
 #: The settings that may name a function of the user's.
 FUNCTION_SETTINGS = ("algorithm", "channel_model")
 _BUILT_IN_NAMES = (*BUILT_IN, *CHANNEL_MODELS, None)
@@ -78,7 +76,7 @@ class Task:
     def changed_since_planned(self) -> list[str]:
         """The files, and the package, if their digests differ from those in the task."""
         changed = [name for name, digest in self.files.items() if file_digest(name) != digest]
-        return changed + ["ibfd_pipeline"] * (_code(self.settings) != self.code)
+        return changed if _code(self.settings) == self.code else [*changed, "ibfd_pipeline"]
 
 
 def input_files(settings: Settings) -> list[str]:

@@ -17,12 +17,12 @@ _STATEMENT = re.compile(
 )
 
 
-def without_own_keys(
-    document: Mapping[str, Any], own: Collection[str], snakefile: str
+def without_users_keys(
+    document: Mapping[str, Any], users_keys: Collection[str], snakefile: str
 ) -> dict[str, Any]:
     """The keys to check: ours, and those that are probably meant to be, so that they are refused.
 
-    The keys in `own`, and those that the Snakefile names, are the user's. If it adds nothing to our
+    Besides `users_keys`, those that the Snakefile names are the user's. If it adds nothing to our
     workflow, no others are.
     """
     path = Path(snakefile)
@@ -30,11 +30,11 @@ def without_own_keys(
     text = path.read_text("utf-8", "replace") if path.is_file() and not is_shipped else ""
     has_own_rules = len(_STATEMENT.findall(text)) > 1
 
-    def is_own(key: str) -> bool:
+    def is_users(key: str) -> bool:
         is_named = re.search(rf"""["'\[]{re.escape(key)}["'\]]""", text)
-        return bool(key in own or is_named or (has_own_rules and not _looks_like_ours(key)))
+        return bool(key in users_keys or is_named or (has_own_rules and not _looks_like_ours(key)))
 
-    return {key: value for key, value in document.items() if key in KEYS or not is_own(key)}
+    return {key: value for key, value in document.items() if key in KEYS or not is_users(key)}
 
 
 def check_studies_spelling(config: Mapping[Any, Any]) -> None:

@@ -18,14 +18,12 @@ from loky import ProcessPoolExecutor
 
 from ibfd_pipeline.channels.user_code import note_own_function
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.running import HEADLESS
-from ibfd_pipeline.running.display import showing
-from ibfd_pipeline.running.jobs import kernel_group
-from ibfd_pipeline.running.progress import Progress, Stage, Step
-from ibfd_pipeline.running.scripts import compile_kernels
+from ibfd_pipeline.study import HEADLESS
 from ibfd_pipeline.study.jobs.batch import Failure, solve_job
+from ibfd_pipeline.study.jobs.kernels import compile_kernels, kernel_group
 from ibfd_pipeline.study.jobs.plan import Plan
 from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
+from ibfd_pipeline.study.progress import RunProgress, Work, showing
 
 #: As Snakemake sets them for a job on one core.
 _ONE_THREAD = {
@@ -49,20 +47,17 @@ def solve_jobs(
     groups = {folder: kernel_group(Task.read(folder)) for folder in {job.parent for job in jobs}}
     group = next((name for name in ("bounds", "search") if name in groups.values()), None)
     stored = _store(callables, plan.file.with_name(_CALLABLES_FILE))
-    steps: dict[Hashable, Step] = {
-        job: Step(Stage.SOLVING, len(batch_seeds(job.stem)), [study]) for job in jobs
-    }
-    progress = Progress(steps | ({group: Step(Stage.COMPILING)} if group else {}), [study])
+    work: dict[Hashable, Work] = {job: Work(len(batch_seeds(job.stem)), [study]) for job in jobs}
+    if group:
+        work[group] = Work(compiles=True)
     finished: SimpleQueue[tuple[Hashable, Future]] = SimpleQueue()
     failures: set[str] = set()
 
-    with (
-        showing(progress) if show_progress else nullcontext(),
-        _pool(min(cores, len(jobs))) as pool,
-    ):
+    display = showing(work, [study]) if show_progress else nullcontext(RunProgress(work, [study]))
+    with display as progress, _pool(min(cores, len(jobs))) as pool:
 
         def submit(key: Hashable, *call: Any) -> None:
-            progress.start(key)
+            progress.begin(key)
             pool.submit(*call).add_done_callback(lambda future: finished.put((key, future)))
 
         def submit_jobs(need_kernels: bool) -> None:
@@ -73,7 +68,7 @@ def solve_jobs(
         if group:  # One worker compiles, so that the others find the kernels in numba's cache.
             submit(group, compile_kernels, group)
         submit_jobs(need_kernels=False)
-        for _ in range(len(jobs) + bool(group)):
+        for _ in work:
             key, future = finished.get()
             failure = future.result()
             progress.finish(key)

@@ -1,7 +1,7 @@
 """A run as it was planned, for the processes that read the Snakefile again.
 
-Those are a `run:` job, a cluster job and the report's call of Snakemake. With a snapshot they read
-no config, check nothing and plan nothing. There is one for each time the workflow is included.
+Those are a `run:` job and a cluster job. With a snapshot they read no config, check nothing and
+plan nothing. There is one for each time the workflow is included.
 """
 
 import os
@@ -12,22 +12,23 @@ from typing import Any
 
 from ibfd_pipeline.digests import text_digest
 from ibfd_pipeline.io.files import replacing
-from ibfd_pipeline.running import SNAPSHOTS_VARIABLE, STATE_FOLDER
+from ibfd_pipeline.running import STATE_FOLDER
 
+#: The environment variable that names a run's snapshots.
+VARIABLE = "IBFD_SNAPSHOTS"
 _FOLDER = STATE_FOLDER / "snapshots"
 
 
-def save(index: int, document: str, run: Any, config: Mapping[Any, Any]) -> None:
-    """Store the inclusion number `index`: its `run` of `document`, and Snakemake's `config`."""
+def save(index: int, run: Any, config: Mapping[Any, Any]) -> None:
+    """Store the inclusion number `index`: its `run`, and Snakemake's `config`."""
     values: dict[Any, bytes] = dict.fromkeys(config, b"")
     for key, value in config.items():
         with suppress(Exception):
             values[key] = pickle.dumps(value)
-    content = (run, values)
-    name = f"{text_digest(document)}-{text_digest(repr(content))}"
+    name = text_digest(repr((run, values)))
     with replacing(_FOLDER / name) as temporary:
-        temporary.write_bytes(pickle.dumps(content))
-    os.environ[SNAPSHOTS_VARIABLE] = ",".join([*_names()[:index], name])
+        temporary.write_bytes(pickle.dumps((run, values)))
+    os.environ[VARIABLE] = ",".join([*_names()[:index], name])
 
 
 def restore(index: int, config: dict[Any, Any]) -> Any:
@@ -48,10 +49,5 @@ def restore(index: int, config: dict[Any, Any]) -> Any:
     return run
 
 
-def name_of(document: str) -> str:
-    """The name of this run's snapshot with that config."""
-    return next(name for name in _names() if name.startswith(text_digest(document)))
-
-
 def _names() -> list[str]:
-    return os.environ.get(SNAPSHOTS_VARIABLE, "").split(",")
+    return os.environ.get(VARIABLE, "").split(",")

@@ -17,10 +17,17 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from snakemake.cli import parse_config
+from snakemake.common.configfile import load_configfile
+
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.documents import merged, parse_value, read_document
-from ibfd_pipeline.running import CONFIG_VARIABLE
-from ibfd_pipeline.running.own_keys import KEYS, check_studies_spelling, without_own_keys
+from ibfd_pipeline.running.adapter import CONFIG_VARIABLE
+from ibfd_pipeline.running.adapter.config_keys import (
+    KEYS,
+    check_studies_spelling,
+    without_users_keys,
+)
 
 DEFAULT_CONFIGS = (Path("config/config.yaml"), Path("config.yaml"))
 
@@ -33,7 +40,7 @@ def take_config(workflow: Any) -> tuple[Any, str, list[Path]]:
     declared = [Path(file) for file in workflow.configfiles[len(given) :]]
     changes = _changes(workflow.config_settings)
     # Keys from a file without studies are the user's, whatever they look like.
-    own = {key for path in declared if not has_studies(path) for key in _as_snakemake(path)}
+    users_keys = {key for path in declared if not has_studies(path) for key in _as_snakemake(path)}
 
     is_module = config is not root and "studies" in config
     is_named = bool(named) or any(map(has_studies, given))
@@ -59,7 +66,7 @@ def take_config(workflow: Any) -> tuple[Any, str, list[Path]]:
     if not isinstance(document, Mapping):
         return document, source, files
 
-    ours = without_own_keys(document, own, workflow.main_snakefile)
+    ours = without_users_keys(document, users_keys, workflow.main_snakefile)
     commanded = workflow.config_settings.overwrite_config
     # The user's keys keep the types that Snakemake gives them.
     for key, value in _merged(*map(_as_snakemake, [] if is_module else files)).items():
@@ -91,8 +98,6 @@ def _default_file() -> Path:
 
 def _changes(settings: Any) -> dict[str, Any]:
     """The values of `--config`. Snakemake's own reading leaves every nested one as text."""
-    from snakemake.cli import parse_config
-
     if parse_config(settings.config_args) != dict(settings.config):
         return _plain(dict(settings.config))  # They came through the API, with their types.
     pairs = (argument.split("=", 1) for argument in settings.config_args)
@@ -102,8 +107,6 @@ def _changes(settings: Any) -> dict[str, Any]:
 
 def _as_snakemake(path: Path) -> dict[str, Any]:
     """A file as Snakemake reads it, or else as we do; empty if neither can."""
-    from snakemake.common.configfile import load_configfile
-
     for read in (load_configfile, read_document):
         try:
             return dict(read(path))

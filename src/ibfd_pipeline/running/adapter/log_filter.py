@@ -5,7 +5,7 @@ Its errors, its warnings and whatever is not known to be routine still show. Its
 
 import logging
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,9 @@ from typing import Any
 from snakemake.logging import DefaultFilter, get_event, logger
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from ibfd_pipeline.running.display import showing
-from ibfd_pipeline.running.progress import Progress, Stage, Step
 from ibfd_pipeline.study.jobs.plan import Plan
 from ibfd_pipeline.study.jobs.tasks import batch_seeds
+from ibfd_pipeline.study.progress import RunProgress, Work, showing
 
 _ROUTINE_EVENTS = {
     *(LogEvent.WORKFLOW_STARTED, LogEvent.RESOURCES_INFO, LogEvent.RUN_INFO, LogEvent.PROGRESS),
@@ -30,16 +29,16 @@ _ROUTINE_TEXT = re.compile(
 
 
 @contextmanager
-def concise_output(workflow: Any, plans: Iterable[Mapping[str, Plan]]) -> Iterator[None]:
-    """A context for the execution of `workflow`, with the plans of each of our modules."""
+def progress_for_log(workflow: Any, plans: list[tuple[str, Plan]]) -> Iterator[None]:
+    """A context for the execution of `workflow`, with the name and the plan of each study."""
     with ExitStack() as stack:
-        listener = _Listener(workflow, list(plans), stack)
+        listener = _Listener(workflow, plans, stack)
         logger.addHandler(listener)
         stack.callback(logger.removeHandler, listener)
         for handler in logger.handlers:
             if handler.name == "DefaultStreamHandler":
-                handler.addFilter(listener.is_news)
-                stack.callback(handler.removeFilter, listener.is_news)
+                handler.addFilter(listener.is_shown)
+                stack.callback(handler.removeFilter, listener.is_shown)
             elif handler.name == "DefaultLogFileHandler":
                 for one in handler.filters:
                     if isinstance(one, DefaultFilter):
@@ -50,42 +49,41 @@ def concise_output(workflow: Any, plans: Iterable[Mapping[str, Plan]]) -> Iterat
 class _Listener(logging.Handler):
     """Follows Snakemake's log, and shows the progress from when it has chosen the jobs."""
 
-    def __init__(self, workflow: Any, plans: list[Mapping[str, Plan]], stack: ExitStack) -> None:
+    def __init__(self, workflow: Any, plans: list[tuple[str, Plan]], stack: ExitStack) -> None:
         super().__init__()
         self.workflow, self.plans, self.stack = workflow, plans, stack
-        self.progress: Progress | None = None
+        self.progress: RunProgress | None = None
         self.has_failed = False
 
     def emit(self, record: Any) -> None:
         event = get_event(record)
         self.has_failed |= record.levelno >= logging.ERROR
         if self.progress is None:
-            if event == LogEvent.RUN_INFO and (steps := self._steps()):
-                self.progress = Progress(steps, (name for plans in self.plans for name in plans))
-                self.stack.enter_context(showing(self.progress))
+            if event == LogEvent.RUN_INFO and (jobs := self._jobs()):
+                studies = [name for name, _ in self.plans]
+                self.progress = self.stack.enter_context(showing(jobs, studies))
         elif event == LogEvent.JOB_INFO:
-            self.progress.start(record.jobid)
+            self.progress.begin(record.jobid)
         elif event == LogEvent.JOB_FINISHED:
             self.progress.finish(record.job_id)
 
-    def is_news(self, record: logging.LogRecord) -> bool:
+    def is_shown(self, record: logging.LogRecord) -> bool:
         if record.levelno > logging.INFO:
             return True
         if str(record.msg).startswith("Complete log"):
             return self.has_failed
         return not (get_event(record) in _ROUTINE_EVENTS or _ROUTINE_TEXT.match(str(record.msg)))
 
-    def _steps(self) -> dict[Hashable, Step]:
+    def _jobs(self) -> dict[Hashable, Work]:
         studies: dict[str, list[str]] = {}
-        for name, plan in (item for plans in self.plans for item in plans.items()):
+        for name, plan in self.plans:
             for file in plan.jobs:
                 studies.setdefault(file, []).append(name)
-        steps: dict[Hashable, Step] = {}
+        jobs: dict[Hashable, Work] = {}
         for job in self.workflow.dag.needrun_jobs():
             output = str(job.output[0]) if job.output else ""
             if output in studies:
-                step = Step(Stage.SOLVING, len(batch_seeds(Path(output).stem)), studies[output])
+                jobs[job.jobid] = Work(len(batch_seeds(Path(output).stem)), studies[output])
             else:
-                step = Step(Stage.COMPILING if output.endswith(".compiled") else Stage.OTHER)
-            steps[job.jobid] = step
-        return steps
+                jobs[job.jobid] = Work(compiles=output.endswith(".compiled"))
+        return jobs
