@@ -101,6 +101,17 @@ def test_without_fork_a_crash_costs_one_call(monkeypatch):
     assert list(outcomes) == [1, Crash(3), 2]
 
 
+def test_a_crash_is_noticed_though_it_leaves_a_child():
+    def crash(seed):
+        if child := os.fork():
+            Path("child").write_text(str(child))
+            os._exit(3)
+        signal.pause()
+
+    assert list(map_isolated(crash, [0], seconds=20)) == [Crash(3)]
+    os.kill(int(Path("child").read_text()), signal.SIGKILL)
+
+
 def test_no_callable_takes_the_name_of_another_algorithm():
     def mm(problem, step=1):
         yield from ()

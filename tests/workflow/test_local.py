@@ -20,13 +20,11 @@ from ibfd_pipeline.running.adapter import locks
 from ibfd_pipeline.running.planning import plan_run
 from ibfd_pipeline.study.config.parsing import parse_config
 
-STUDY = "results/étude 1.nc"
+STUDY, FIGURE = "results/étude 1.nc", "results/figures/étude 1/network.png"
 MINE = """
-import os
 from helper import WATTS
 
 def f(problem):
-    assert os.environ["MPLBACKEND"] == "agg"
     open("later.txt")
     yield {"user_dl": [[0]], "user_ul": [[-1]], "power_dl": [[WATTS]], "power_ul": [[0]]}
 """
@@ -125,7 +123,8 @@ def test_failed_seeds_and_an_edited_helper_are_solved_again_in_a_poor_home(folde
     monkeypatch.setenv("MPLBACKEND", "module://not_installed")
     Path("mine.py").write_text(MINE)
     Path("helper.py").write_text("WATTS = 0.1")
-    write_config(1, QUICK | {"cells": 1, "users": 1, "subchannels": 1, "algorithm": "mine:f"})
+    link = QUICK | {"cells": 1, "users": 1, "subchannels": 1, "algorithm": "mine:f"}
+    write_config(1, link, figures=["network"])
     output = ibfd_command("run", STUDY, status=1)
     assert output.index("mine:f failed on every seed") < output.index("other steps 1/1")
     assert "1 of 1 solves failed" in output and "later.txt" in output
@@ -134,14 +133,15 @@ def test_failed_seeds_and_an_edited_helper_are_solved_again_in_a_poor_home(folde
     output = ibfd_command("run", STUDY, "--dry-run")
     assert "failed seeds of 1 jobs" in output and job_times() == before
     Path("later.txt").touch()
-    output = ibfd_command("run", STUDY, "--full-output")
+    output = ibfd_command("run", FIGURE, "--full-output")
     assert "rule solve_batch:" in output and "so far" not in output
     assert (numbers(STUDY).attempts, numbers(STUDY).peak_power_dl.item()) == (2, 0.1)
 
     # The study is up to date without these, until the helper changes.
     for path in (".snakemake", "results/jobs"):
         shutil.rmtree(path)
-    assert "Nothing to be done" in ibfd_command("run", STUDY, "--dry-run")
+    write_config(1, link, figures=[{"name": "network", "title": "New"}])
+    assert planned(ibfd_command("run", FIGURE, "-n")) == {"draw_figure": 1}
     Path("helper.py").write_text("WATTS = 0.025")
     assert planned(ibfd_command("run", STUDY, "-n")) == {"solve_batch": 1, "gather_study": 1}
 
