@@ -80,6 +80,11 @@ def test_a_gain_counts_the_networks_that_both_sides_solved():
     assert gain == "Full duplex beats half duplex by 10%." and unsolved.startswith("4 of 9 solves")
 
 
+def test_a_gain_that_only_some_points_have_says_where():
+    found = sentences(DUPLEX, lambda s: duplex_peaks(s) * (s.si_db == -110))
+    assert "Full duplex beats half duplex by up to 50%, with Δ = −110 dB." in found[1]
+
+
 def test_a_lead_within_its_interval_is_no_finding():
     found = sentences({"sweep": {"starts": [1, 2]}}, lambda s: [100, 100, 100 + 3 * s.starts - 3])
     # The paired differences 0, 0 and 3% have the standard error 1%, and Student's t is 4.3.

@@ -84,7 +84,7 @@ def _effect(key: str, points: list[SweepPoint], words: Wording) -> Iterator[str]
         lead += f" ± {_percent(most.high - most.value)}"
     if all(gains[x].low <= 0 <= gains[x].high for x in places):
         yield f"{winner} and {loser} do not clearly differ: the largest lead is {lead}."
-    elif _percent(least.value) == _percent(most.value):
+    elif len(places) == len(curves) and _percent(least.value) == _percent(most.value):
         yield f"{winner} beats {loser} by {lead}."
     else:
         yield (
