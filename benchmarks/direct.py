@@ -67,7 +67,7 @@ def direct_step(
         cp.sum(a, axis=2) <= 1,
         cp.sum(a, axis=1) <= 1,
     ]
-    drawn = network.power_cost[senders].ravel() @ x
+    drawn = network.power.per_watt[senders].ravel() @ x
     problem = cp.Problem(cp.Minimize(drawn + penalty * cp.sum(moved)), constraints)
     with warnings.catch_warnings(action="ignore"):
         problem.solve(solver=cp.CLARABEL, accept_unknown=True)

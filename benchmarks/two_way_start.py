@@ -6,8 +6,8 @@ import ibfd_pipeline as ibfd
 from benchmarks.measuring import heading, row, solved
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.runs import Runner
-from ibfd_pipeline.algorithms.mm.start import plain_starts
 from ibfd_pipeline.figures import statistics
+from ibfd_pipeline.optimise.starts.cell_by_cell import plain_starts
 
 
 def from_both_directions(problem: ibfd.Problem):
@@ -36,5 +36,6 @@ def measure(_: float, seeds=range(20)) -> None:
 
 def _text(gain: statistics.Estimate, seeds: int) -> str:
     solved_seeds = f"{gain.seeds} of {seeds} solved"
-    interval = f"{gain.value:+.0%} ({gain.low:.0%} to {gain.high:.0%}), "
-    return interval * (gain.seeds > 1) + solved_seeds
+    if gain.seeds < 2:
+        return solved_seeds
+    return f"{gain.value:+.0%} ({gain.low:.0%} to {gain.high:.0%}), {solved_seeds}"

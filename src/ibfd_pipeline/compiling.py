@@ -119,7 +119,7 @@ def inlined(function: Function) -> Function:
     return function
 
 
-def spliced(function: Function) -> Function:
+def inlined_early(function: Function) -> Function:
     """A `subroutine` with one caller, whose code becomes part of that caller's.
 
     Numba optimises a function again with each caller above it. This saves one such round.

@@ -6,60 +6,48 @@ from random_networks import many_cell_network, tiny_network
 from reference import MODES
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.optimise.decomposition import limits
 
 
-def check_against(grid, monkeypatch, shortfall=0.001):
-    """Compare under the wider search limits of small networks, and under those of all others."""
-    for small_network in (limits.SMALL_NETWORK, 0):
-        monkeypatch.setattr(limits, "SMALL_NETWORK", small_network)
-        result = ibfd.solve(grid.channels, algorithm="colgen", deltas=[0.7], **grid.settings)
-        assert result.peak_energy_efficiency >= (1 - shortfall) * grid.peak.energy_efficiency
-        assert result.rate_max >= (1 - shortfall) * grid.max_rate_point.sum_rate
-        cheapest = grid.cheapest(result.rate_target.item())
-        assert result.power_consumed <= 1.001 * cheapest.power_consumed
+def check_against(grid):
+    result = ibfd.solve(grid.channels, algorithm="colgen", deltas=[0.7], **grid.settings)
+    assert result.peak_energy_efficiency >= 0.999 * grid.peak.energy_efficiency
+    assert result.rate_max >= 0.999 * grid.max_rate_point.sum_rate
+    cheapest = grid.cheapest(result.rate_target.item())
+    assert result.power_consumed <= 1.001 * cheapest.power_consumed
 
 
 @pytest.mark.parametrize("duplex", MODES)
 @pytest.mark.parametrize("seed", range(3))
-def test_colgen_is_no_worse_than_an_exhaustive_search(duplex, seed, monkeypatch):
+def test_colgen_is_no_worse_than_an_exhaustive_search(duplex, seed):
     channels, settings = tiny_network(seed, duplex, zero_gains=seed == 1, binding=seed == 2)
-    check_against(GridSearch(channels, settings), monkeypatch)
+    check_against(GridSearch(channels, settings))
 
 
 @pytest.mark.parametrize("duplex", MODES)
 @pytest.mark.parametrize(("cells", "binding"), [(4, False), (5, True)])
-def test_colgen_is_no_worse_than_an_exhaustive_search_of_many_cells(
-    cells, binding, duplex, monkeypatch
-):
+def test_colgen_is_no_worse_than_an_exhaustive_search_of_many_cells(cells, binding, duplex):
     channels, settings = many_cell_network(2, duplex, cells, binding=binding)
-    check_against(GridSearch(channels, settings, affordable_levels(duplex, cells)), monkeypatch)
+    check_against(GridSearch(channels, settings, affordable_levels(duplex, cells)))
 
 
 @pytest.mark.parametrize("duplex", ["downlink", "uplink"])
 @pytest.mark.parametrize("seed", range(3))
-def test_colgen_associates_users_among_four_cells_as_well_as_an_exhaustive_search(
-    duplex, seed, monkeypatch
-):
+def test_colgen_associates_users_among_four_cells_as_well_as_an_exhaustive_search(duplex, seed):
     channels, settings = tiny_network(seed, duplex, cells=4, users=3, subchannels=3)
-    check_against(GridSearch(channels, settings), monkeypatch)
+    check_against(GridSearch(channels, settings))
 
 
 @pytest.mark.parametrize(
-    ("network", "levels", "shortfall"),
+    ("network", "levels"),
     [
-        (partial(tiny_network, 5, "three_node", binding=True), (1, 1 / 2, 1 / 64), 0.001),
-        (partial(many_cell_network, 6, "downlink", 5), LEVELS, 0.001),
-        # The peak is 5.6% below the grid's, under the limits of large networks only.
-        (partial(tiny_network, 18, "three_node"), LEVELS, 0.057),
-        # rate_max is 0.12% below, under both.
-        (partial(tiny_network, 22, "half", zero_gains=True), LEVELS, 0.0013),
+        (partial(tiny_network, 5, "three_node", binding=True), (1, 1 / 2, 1 / 64)),
+        (partial(many_cell_network, 6, "downlink", 5), LEVELS),
+        (partial(tiny_network, 18, "three_node"), LEVELS),
+        (partial(tiny_network, 22, "half", zero_gains=True), LEVELS),
     ],
 )
-def test_on_hard_networks_the_heuristic_misses_by_no_more_than_is_known(
-    network, levels, shortfall, monkeypatch
-):
-    check_against(GridSearch(*network(), levels), monkeypatch, shortfall)
+def test_colgen_is_no_worse_than_an_exhaustive_search_where_rounding_is_hard(network, levels):
+    check_against(GridSearch(*network(), levels))
 
 
 @pytest.mark.parametrize("seed", range(3))

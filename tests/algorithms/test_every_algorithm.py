@@ -117,8 +117,13 @@ def test_each_node_is_held_to_its_own_budget_and_cost(algorithm, monkeypatch):
     gain, budget, cost = np.array([900, 4000, 60]), np.array([0.5, 0.002, 1]), np.array([9, 2, 1.5])
     channels = xr.Dataset({"gain_dl": (LINK.gain_dl.dims, np.diag(gain)[..., None] * 1e-15)})
     build = Network.build
-    unequal = {"power_max": np.tile(budget, 2), "power_cost": np.tile(cost, 2)}
-    monkeypatch.setattr(Network, "build", lambda *given: replace(build(*given), **unequal))
+
+    def unequal(*given):
+        network = build(*given)
+        power = replace(network.power, per_watt=np.tile(cost, 2))
+        return replace(network, power_max=np.tile(budget, 2), power=power)
+
+    monkeypatch.setattr(Network, "build", unequal)
 
     def efficiency(level):
         power = np.clip(level / cost - 1 / gain, 0, budget)

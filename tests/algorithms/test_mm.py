@@ -3,13 +3,13 @@ import pytest
 
 import ibfd_pipeline as ibfd
 from benchmarks.direct import all_powers, direct_step, gain_matrices, network_of
-from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, descent, solvers
+from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, descent, peaks, solvers
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.step import Step, StepWeights
-from ibfd_pipeline.algorithms.mm.warm_start import lowered_to
 from ibfd_pipeline.algorithms.mm.working_set import moved
 from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
 from ibfd_pipeline.model.scoring import score
+from ibfd_pipeline.optimise.power_control.least_powers import lowered_to
 
 CHANNELS = ibfd.draw_channels(1, cells=2, users=3, subchannels=6)
 #: Noisy enough for the plain model to be solved accurately.
@@ -152,7 +152,7 @@ def test_a_solver_failure_costs_its_point_alone(monkeypatch):
 
 
 def test_a_step_on_a_reused_setup_equals_one_on_a_new_setup(peak):
-    workspace, used = clarabel_direct.Workspace(), []
+    workspace, used = clarabel_direct.ClarabelSession(), []
     everything = peak.with_working_set(np.ones_like(peak.working))
     for at, share in (
         (peak, 0.9),
@@ -179,7 +179,7 @@ def test_a_front_takes_fewer_iterations_than_its_points_alone_and_no_more_power(
     front = ibfd.solve(CHANNELS, deltas=[0.4, 0.5, 0.6, 0.7, 0.8], **SETTINGS)
     alone = [ibfd.solve(CHANNELS, deltas=[delta], **SETTINGS) for delta in front.delta.values]
     assert front.iterations.sum() < 0.75 * sum(one.iterations.item() for one in alone)
-    circuit = network_of(CHANNELS, **SETTINGS).circuit_power
+    circuit = network_of(CHANNELS, **SETTINGS).power.static
     least = np.array([one.power_consumed.item() for one in alone]) - circuit
     assert (front.power_consumed - circuit <= 1.002 * least).all()
 
@@ -204,8 +204,13 @@ def test_links_keep_their_powers_when_others_enter_and_leave(peak):
 
 
 @pytest.mark.parametrize("duplex", ["half", "flexible", "downlink", "uplink"])
-def test_a_two_way_start_is_a_hint_where_blocks_carry_one_direction(duplex):
+def test_a_two_way_start_is_a_hint_where_blocks_carry_one_direction(duplex, monkeypatch):
     channels = ibfd.draw_channels(0, cells=2, users=4, subchannels=8)
     start = ibfd.solve(channels, si_db=-110, deltas=[0.9]).sel(delta=0.9)
-    result = ibfd.solve(channels, duplex=duplex, penalty=0.05, deltas=[], start=start)
-    assert ibfd.evaluate(channels, result, peak=True, duplex=duplex).feasible
+    assert ((start.user_dl >= 0) & (start.user_ul >= 0)).any()
+    # Without starts of its own, `mm` has nothing but the hint to find a point from.
+    monkeypatch.setattr(peaks, "plain_starts", lambda network: iter([]))
+    own = {"duplex": duplex, "rate_min_dl": 0, "rate_min_ul": 0}
+    result = ibfd.solve(channels, penalty=0.05, deltas=[], start=start, **own)
+    assert result.peak_energy_efficiency > 0
+    assert ibfd.evaluate(channels, result, peak=True, **own).feasible

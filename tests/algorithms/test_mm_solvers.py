@@ -110,7 +110,7 @@ def test_a_failure_after_the_rounding_is_counted_in_every_run(monkeypatch):
 
 
 def test_no_solver_is_named_if_none_solved_a_step(monkeypatch):
-    monkeypatch.setattr(clarabel_direct.Workspace, "solve", lambda *_: None)
+    monkeypatch.setattr(clarabel_direct.ClarabelSession, "solve", lambda *_: None)
     monkeypatch.setattr(cvxpy_model, "solve", lambda *_, solver: None)
     result = ibfd.solve(CHANNELS, deltas=[])
     assert result.solver_failures > 0 and result.attrs["solver"] == ""

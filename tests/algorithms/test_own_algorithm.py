@@ -37,7 +37,7 @@ def edit_channels(problem):
 def edit_network(problem):
     for array in (problem.network.own_gain, problem.network.power_max):
         array *= 1000
-    problem.network.power_cost[:] = 0
+    problem.network.power.per_watt[:] = 0
 
 
 def edit_settings(problem):

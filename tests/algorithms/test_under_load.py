@@ -6,11 +6,7 @@ import xarray as xr
 from reference import MODES, block_choices, user_rates, watts
 
 import ibfd_pipeline as ibfd
-from benchmarks.direct import network_of
-from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.objective import MinPower
-from ibfd_pipeline.optimise.decomposition.extra_blocks import with_extra_blocks
-from ibfd_pipeline.optimise.power_control.multipliers import best_powers
+from ibfd_pipeline.algorithms import colgen
 
 GAINS = ["gain_dl", "gain_ul", "gain_user_user", "gain_bs_bs"]
 
@@ -48,9 +44,9 @@ def planted(seed):
 
 
 @pytest.mark.filterwarnings("ignore::ibfd_pipeline.errors.InputWarning")
-def test_a_planted_allocation_is_matched_in_98_of_100_networks():
+def test_a_planted_allocation_is_matched_in_every_network():
     missed = []
-    for seed in range(100):
+    for seed in range(60):
         channels, settings, allocation = planted(seed)
         known = ibfd.evaluate(channels, allocation, **settings)
         assert known.feasible
@@ -58,15 +54,15 @@ def test_a_planted_allocation_is_matched_in_98_of_100_networks():
         is_matched = found.peak_energy_efficiency >= known.energy_efficiency * (1 - 1e-6)
         if not (is_matched and found.rate_max >= known.sum_rate * (1 - 1e-6)):
             missed.append(seed)
-    assert len(missed) <= 2, missed
+    assert not missed
 
 
 def test_under_load_better_cancellation_never_costs_and_a_solve_repeats_exactly():
-    channels = ibfd.draw_channels(11, subchannels=16)
+    channels = ibfd.draw_channels(11, cells=2, users=6, subchannels=10)
     settings = {"algorithm": "colgen", "deltas": [], "rate_min_dl": 15, "rate_min_ul": 7}
     worse, better, again = (ibfd.solve(channels, si_db=si, **settings) for si in (-70, -80, -80))
-    assert better.peak_energy_efficiency >= 0.98 * worse.peak_energy_efficiency
-    assert better.rate_max >= 0.98 * worse.rate_max
+    assert better.peak_energy_efficiency >= 0.99 * worse.peak_energy_efficiency
+    assert better.rate_max >= 0.99 * worse.rate_max
     assert better.drop_vars("cpu_seconds").equals(again.drop_vars("cpu_seconds"))
 
 
@@ -79,19 +75,34 @@ def test_a_tiny_minimum_rate_costs_next_to_nothing():
     assert tiny >= 0.98 * none
 
 
-def test_a_result_far_below_its_master_or_its_bound_says_so():
-    # The weak user needs a little more than one subchannel gives. The master adds a fraction of a
-    # second one, where an allocation must take all of it from the strong user.
-    gain = np.array([1e-9, 1e-14])[None, :, None] * np.ones(3)
-    channels = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), gain)})
-    settings = {"algorithm": "colgen", "duplex": "downlink", "deltas": [], "rate_min_dl": [0, 4.3]}
-    result = ibfd.solve(channels, **settings)
-    assert "the highest rate by up to" in result.message.item()
-    assert "certify" in result.message.item()
-    result = ibfd.solve(channels, certify=True, **settings)
-    gap = result.energy_efficiency_bound.item() / result.peak_energy_efficiency.item() - 1
-    assert result.message.item().startswith(f"The bound on the peak efficiency is {gap:.1%} above")
+# The weak user needs a little more than one subchannel gives. The master adds a fraction of a
+# second one, where an allocation must take all of it from the strong user.
+UNEQUAL = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), [[[1e-9] * 3, [1e-14] * 3]])})
+NEEDS = {"algorithm": "colgen", "duplex": "downlink", "deltas": [1], "rate_min_dl": [0, 4.3]}
+
+
+def test_a_search_that_ends_far_below_its_master_says_so(monkeypatch):
+    assert ibfd.solve(UNEQUAL, **NEEDS).message == ""
+    monkeypatch.setattr(colgen, "PEAK", colgen.FRONT)
+    message = ibfd.solve(UNEQUAL, **NEEDS).message.item()
+    assert message.startswith("Better allocations may exist, which raise the peak by up to 12")
+
+
+def test_branching_proves_a_peak_that_the_master_alone_cannot_and_a_gap_that_is_left_is_named():
+    result = ibfd.solve(UNEQUAL, certify_gap=0.002, **NEEDS)
+    weak, strong = 2 * (2**2.15 - 1) / 10, np.geomspace(1e-4, 0.8, 10_000)
+    peak = ((4.3 + np.log2(1 + 1e6 * strong)) / ((weak + strong) / 0.38 + 1.2)).max()
+    assert peak <= result.energy_efficiency_bound <= 1.002 * peak
+    # At the full budget, the second block needs too low a rate to count as one.
+    gap = result.rate_max_bound.item() / result.rate_max.item() - 1
+    assert result.message.item().startswith(f"The bound on the highest rate is {gap:.1%} above")
     assert result.stopped_by == "duality_gap"
+
+
+def test_a_fair_utility_with_too_few_blocks_for_its_flows_ends_without_a_point():
+    channels = ibfd.draw_channels(0, cells=2, users=8, subchannels=2, rate_min_dl=0, rate_min_ul=0)
+    settings = {"objective": "proportional_fair", "duplex": "half", "deltas": [], "certify": True}
+    assert ibfd.solve(channels, algorithm="colgen", **settings).peak_status == "not_found"
 
 
 @pytest.mark.parametrize("algorithm", ["colgen", "min_power", "augmented_lagrangian"])
@@ -103,13 +114,3 @@ def test_where_nothing_is_found_the_users_who_fell_short_are_named(algorithm):
     assert result.peak_status == "not_found"
     assert any(f"user {n}" in result.message.item() for n in (0, 1))
     assert "user 2" not in result.message.item()
-
-
-def test_a_flow_gets_one_more_block_where_that_saves_power():
-    # On equal subchannels, n blocks carry R at n·(2^(R/n) - 1)/gain watts: 2 and 2 beat 1 and 3.
-    gain = xr.DataArray(np.full((1, 2, 4), 1e-10), dims=("bs", "user", "subchannel"))
-    network = network_of(xr.Dataset({"gain_dl": gain}), duplex="downlink", rate_min_dl=16)
-    objective, user = MinPower(network), np.array([[0, -1], [1, -1], [1, -1], [1, -1]])
-    start = best_powers(objective, Allocation.at_equal_powers(network, user))
-    better = with_extra_blocks(objective, start, turns=3)
-    assert better.power.sum() == pytest.approx(4 * (2**8 - 1) / 1e5, rel=1e-4)

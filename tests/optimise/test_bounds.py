@@ -8,11 +8,15 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from random_networks import many_cell_network, real_radios, tiny_network
 from reference import MODES
+from scipy.optimize import brentq
 
 import ibfd_pipeline as ibfd
+from benchmarks.direct import network_of
 from ibfd_pipeline.algorithms import colgen as colgen_module
 from ibfd_pipeline.algorithms.registry import BUILT_IN
-from ibfd_pipeline.optimise.decomposition import limits
+from ibfd_pipeline.model.objective import MinPower
+from ibfd_pipeline.optimise.bounds.certifier import Certifier
+from ibfd_pipeline.optimise.decomposition import branching
 
 COARSE = (1, 1 / 4, 1 / 32, 1 / 512)
 
@@ -61,12 +65,41 @@ def test_an_exhaustive_search_never_beats_a_bound_on_real_radios(duplex, seed, s
     assert found.peak_energy_efficiency >= 0.995 * grid.peak.energy_efficiency
 
 
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_branchs_bound_lies_between_the_master_and_water_filling_on_all_its_assignments(seed):
+    gain = np.random.default_rng(seed).exponential(size=(2, 5)) * 1e4  # Over the noise.
+    channels = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), gain[None] * 1e-15)})
+    network = network_of(channels, duplex="downlink", rate_min_dl=(needs := [14, 24]))
+    certifier = Certifier(network)
+    root = certifier.relaxation(MinPower(network), None, 0)
+    root.solve(100)
+    branch, ((flow, blocks), *_) = branching.fractional_counts(root)
+
+    def rates(gains, need):
+        """Water-filling, just up to the need."""
+        at = lambda level: np.log2(np.maximum(level * gains, 1))  # noqa: E731
+        return at(brentq(lambda level: at(level).sum() - need, 0, 1e9))
+
+    for _, side in branching.rounded_count(branch, flow, blocks):
+        least = np.inf
+        for user in map(np.array, list(np.ndindex((2,) * 5))[1:-1]):
+            own = [gain[n, user == n] for n in (0, 1)]
+            rate = list(map(rates, own, needs))
+            count = np.sum(rate[flow] >= side.counted_rate)
+            if side.fewest_blocks[flow] <= count <= side.most_blocks[flow]:
+                least = min(
+                    least, sum(((2**r - 1) / g).sum() for r, g in zip(rate, own, strict=True))
+                )
+        (node := root.child(side)).solve(100, is_deep=True)
+        bound = certifier.lagrangian(node, node.linear, 0)
+        bound.tighten(node.tolerance / 10, 10_000, 1)
+        proven = -bound.value / node.linear.per_watt
+        assert -root.value < proven <= least / 0.38
+
+
 @pytest.mark.parametrize("duplex", MODES)
 @pytest.mark.parametrize(("cells", "seed"), [(4, 2), (5, 6)])
-def test_bounds_hold_on_many_cells_under_the_limits_of_large_networks(
-    cells, seed, duplex, monkeypatch
-):
-    monkeypatch.setattr(limits, "SMALL_NETWORK", 0)
+def test_bounds_hold_on_many_cells(cells, seed, duplex):
     channels, own = many_cell_network(seed, duplex, cells, binding=cells == 4)
     grid = GridSearch(channels, own, affordable_levels(duplex, cells))
     check_bounds(grid, steps=7)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ibfd_pipeline.optimise.cuts import Cut, highest_efficiency, least_power
+from ibfd_pipeline.optimise.bounds.cuts import Cut, highest_efficiency, least_power
 
 
 @given(st.integers(0, 10**6))

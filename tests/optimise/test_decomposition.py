@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -5,31 +7,39 @@ from random_networks import tiny_network
 from reference import block_rates
 from scipy.optimize import brentq, minimize_scalar
 
-import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
-from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower
-from ibfd_pipeline.optimise.bounds import Certifier
-from ibfd_pipeline.optimise.decomposition.diving import dive
+from ibfd_pipeline.model.objective import LinearObjective, MaxEfficiency, MaxRate, MinPower
+from ibfd_pipeline.optimise.bounds.certifier import Certifier
+from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.duals import Duals
-from ibfd_pipeline.optimise.decomposition.limits import PEAK, SearchLimits
 from ibfd_pipeline.optimise.decomposition.pool import Pool, best_columns
-from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
-from ibfd_pipeline.optimise.decomposition.search import search
+from ibfd_pipeline.optimise.decomposition.pricing.problem import at_duals, pricing_problems
+from ibfd_pipeline.optimise.decomposition.search import PEAK, search
 
 
 def test_a_columns_value_equals_a_plain_sum():
     channels, _ = tiny_network(0)
     settings = {"si_db": -110, "rate_min_dl": 3, "rate_min_ul": 30}
-    pool, rng = Pool(network_of(channels, **settings)), np.random.default_rng(0)
-    duals = Duals(0.7, rng.random((4, 3)), rng.random(5), rng.random((4, 2, 3)), np.ones(6))
+    network = network_of(channels, **settings)
+    pool, rng = Pool(network), np.random.default_rng(0)
+    duals = Duals(
+        0.7,
+        rng.random((4, 3)),
+        rng.random(5),
+        rng.random((4, 2, 3)),
+        rng.normal(size=6),
+        np.ones(6),
+    )
     column = pool.add(np.array([1]), np.array([[0, 2, 0, -1]]), np.array([[0.01, 0.02, 0.03, 0]]))
     (a, b), (c, _) = block_rates(channels, settings, 1, [(0, 0.01, 0, 0.03), (2, 0.02, -1, 0)])
     minimum = duals.min_rate[[0, 2, 1], [0, 0, 2]] @ np.minimum([a, b, c], [3, 30, 3])
     costs = duals.budget[:3] @ [0.01, 0.02, 0.03] + duals.linking[1, 0, 0] + duals.linking[1, 1, 2]
-    value = best_columns(
-        pool.columns, column, pool.network.by_link(pool.network.rate_min), duals, 1
-    )[1][1, 0]
-    assert value == pytest.approx(0.7 * (a + b + c) + minimum - costs)
+    # The slowest link does not count as a block.
+    branch = replace(Branch.root(network, network.may_serve), counted_rate=1.01 * min(a, b, c))
+    blocks = duals.blocks[[0, 3, 2]] @ (np.array([a, b, c]) > min(a, b, c))
+    problems = at_duals(pricing_problems(network, branch), duals, LinearObjective(0, 0), network)
+    value = best_columns(pool.columns, column, problems, pool.columns.pattern, 1)[1][1, 0]
+    assert value == pytest.approx(0.7 * (a + b + c) + minimum + blocks - costs)
 
 
 def test_weighted_flows_are_solved_and_proven_as_weighted_water_filling_has_it():
@@ -64,21 +74,3 @@ def test_weighted_flows_are_solved_and_proven_as_weighted_water_filling_has_it()
     assert 1 <= certifier.efficiency(None) / (utility(peak) / consumed(peak)) < 1.002
     # A bound on the front stops within 1.2% of the amplifiers' power, which is a quarter of this.
     assert 1 <= consumed(part) / certifier.power(utility(part), None) < 1.004
-
-
-def test_the_limit_ends_a_search_whose_branches_need_no_pricing(monkeypatch):
-    network = network_of(ibfd.draw_channels(0), rate_min_dl=16, rate_min_ul=8)
-    pool, objective = Pool(network), MaxEfficiency(network)
-    start = search(pool, objective, SearchLimits(within_db=4, rounds=1)).allocation
-    relaxation = Relaxation(pool, objective, network.may_serve, start)
-    root, restrict, entered = relaxation.solve(100), relaxation.restrict, []
-
-    def counting(branch):
-        entered.append(branch)
-        assert len(entered) < 100
-        restrict(branch)
-
-    monkeypatch.setattr(relaxation, "restrict", counting)
-    monkeypatch.setattr(relaxation, "price", lambda duals, effort: None)
-    dive(relaxation, root, start, SearchLimits(within_db=4, rounds=5, dive_margin=0))
-    assert len(entered) >= 15

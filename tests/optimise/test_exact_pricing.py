@@ -10,16 +10,22 @@ from reference import MODES, block_choices, block_rates
 
 import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
+from ibfd_pipeline.model.objective import LinearObjective
+from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.duals import Duals
-from ibfd_pipeline.optimise.decomposition.exact_pricing.boxes import (
+from ibfd_pipeline.optimise.decomposition.pricing.exact.boxes import (
     BUDGET_DUAL,
     FLOOR,
     decide,
     whole_box,
 )
-from ibfd_pipeline.optimise.decomposition.exact_pricing.branch_and_bound import PricingSearch
-from ibfd_pipeline.optimise.decomposition.exact_pricing.node import bound_node, new_workspace
-from ibfd_pipeline.optimise.decomposition.pricing import on_subchannel, pricing_problems
+from ibfd_pipeline.optimise.decomposition.pricing.exact.branch_and_bound import PricingSearch
+from ibfd_pipeline.optimise.decomposition.pricing.exact.node import bound_node, new_workspace
+from ibfd_pipeline.optimise.decomposition.pricing.problem import (
+    at_duals,
+    on_subchannel,
+    pricing_problems,
+)
 
 SAMPLES = 3000
 
@@ -32,6 +38,12 @@ def compiled_bound(problem, box, workspace, cutoff):
 def node_bound(problem, box, cutoff):
     """Compiled, as the search calls it."""
     return compiled_bound(problem, box, new_workspace(problem), cutoff)
+
+
+def first_problem(network, duals, counted_rate=np.inf):
+    branch = replace(Branch.root(network, network.may_serve), counted_rate=counted_rate)
+    problems = at_duals(pricing_problems(network, branch), duals, LinearObjective(0, 0), network)
+    return on_subchannel(problems, 0)
 
 
 class Sampled:
@@ -47,10 +59,12 @@ class Sampled:
         network = replace(network, power_max=budgets)
         slope = rng.uniform(0, 2, 6)
         watt = 10 ** rng.uniform(-1, 3) * rng.integers(2) * rng.random(5)
-        duals = Duals(
-            float(rng.integers(2)), 5 * rng.random((4, 3)), watt, rng.random((4, 2, 3)), slope
-        )
-        self.problem = on_subchannel(pricing_problems(network, duals, network.usable_gain), 0)
+        # Half of the problems have a branch's reward or charge for each resource block.
+        steps = rng.integers(2) * rng.normal(size=6) * 10 ** rng.uniform(-1, 1.5)
+        counted_rate = 10 ** rng.uniform(-1, 1.2)
+        coupling = 5 * rng.random((4, 3)), watt, rng.random((4, 2, 3))
+        duals = Duals(float(rng.integers(2)), *coupling, steps, slope)
+        self.problem = first_problem(network, duals, counted_rate)
         self.box = whole_box(self.problem)
 
         serving = rng.integers(2, size=3)
@@ -68,6 +82,7 @@ class Sampled:
         earned = duals.target * weight * rate + duals.min_rate[
             range(4), self.user, None
         ] * np.minimum(rate, cap)
+        earned += steps.reshape(2, 3)[[0, 0, 1, 1], self.user, None] * (rate >= counted_rate)
         linking = sum(
             duals.linking[0, b, n] for b, pair in enumerate(blocks) for n in {*pair} - {-1}
         )
@@ -141,8 +156,7 @@ def test_where_weak_links_compete_for_the_budgets_no_sampled_point_beats_the_bou
     channels, own = ibfd.interference_channel(gain)
     network = network_of(channels, **own)
     free = np.zeros((2 * links, links)), np.zeros(2 * links), np.zeros((1, links, links))
-    duals = Duals(1.0, *free, np.tile(weight, 2))
-    problem = on_subchannel(pricing_problems(network, duals, network.usable_gain), 0)
+    problem = first_problem(network, Duals(1.0, *free, np.zeros(2 * links), np.tile(weight, 2)))
     power = rng.uniform(-0.5, 1.5, (SAMPLES, links)).clip(0, 1)
     signal = power * np.diag(gain)
     sinr = signal / (1 + power @ gain.T - signal)

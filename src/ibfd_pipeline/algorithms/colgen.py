@@ -1,24 +1,26 @@
 """`colgen`: association, subchannels and powers together, by column generation (docs/colgen.md)."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ibfd_pipeline import deadline
-from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.algorithms.registry import DOUBT
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower
-from ibfd_pipeline.optimise.decomposition.limits import FRONT, MANY_CELLS, MAX_RATE, PEAK
 from ibfd_pipeline.optimise.decomposition.pool import Pool
-from ibfd_pipeline.optimise.decomposition.search import search
+from ibfd_pipeline.optimise.decomposition.search import FRONT, MAX_RATE, PEAK, search
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
+
+if TYPE_CHECKING:
+    from ibfd_pipeline.algorithms.problem import Problem
 
 #: A result that its master beats by this share is called doubtful.
 _DOUBTFUL = 0.02
 
 
-def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[Allocation | None]:
+def propose(problem: "Problem", starts: Sequence[Allocation] = ()) -> Iterator[Allocation | None]:
     """Yield the peak and the highest rate, then the front from the top down, all from one pool."""
     network = problem.network
     starts = [*problem.starts, *starts]
@@ -29,8 +31,7 @@ def propose(problem: Problem, starts: Sequence[Allocation] = ()) -> Iterator[All
     if peak is None:
         problem.note_shortfall(short_users)
         return
-    limits = MAX_RATE if network.cells <= MANY_CELLS else FRONT
-    highest, rate_gap, _ = search(pool, MaxRate(network), limits, peak, *starts)
+    highest, rate_gap, _ = search(pool, MaxRate(network), MAX_RATE, peak, *starts)
     highest = highest or peak
     if not problem.settings.certify:
         top = "highest rate" if problem.settings.is_sum_rate else "highest utility"

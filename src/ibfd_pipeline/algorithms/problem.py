@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass, replace
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.algorithms import colgen
 from ibfd_pipeline.algorithms.admission import with_admission_control
 from ibfd_pipeline.algorithms.knowledge import problem_network
-from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.channels.gains import checksum
 from ibfd_pipeline.channels.inheritance import record_told
 from ibfd_pipeline.errors import InputError, named_users
@@ -86,7 +86,7 @@ class Problem:
         if schedule is not None:
             with _named("schedule"):
                 user = Allocation.read_schedule(schedule, network)
-            self.network = network.with_schedule(_permitted(user, network))
+            self.network = network.with_schedule(network.permitted(user))
             self.schedule = Allocation(user, np.zeros(user.shape)).dataset()[["user_dl", "user_ul"]]
         if network.utility.is_fair and (lost := flows_without_signal(self.network)).any():
             # The utility is 0 whatever is sent. It is best to be fair among the other flows.
@@ -118,9 +118,9 @@ class Problem:
             [[0, 1]]
         """
         fixed = Problem(self.channels, self.settings, schedule=schedule)
-        colgen = import_module(f"{__package__}.colgen").propose
+        is_lenient = self.settings.allow_outage
         found = (
-            with_admission_control(colgen, fixed) if self.settings.allow_outage else colgen(fixed)
+            with_admission_control(colgen.propose, fixed) if is_lenient else colgen.propose(fixed)
         )
         return [allocation.dataset() for allocation in found if allocation is not None]
 
@@ -131,13 +131,6 @@ class Problem:
     def rate_targets(self, rate_max: float) -> FloatArray:
         """The utility that each of `settings.deltas` asks for, if `rate_max` is the highest."""
         return rate_targets(self.settings, rate_max)
-
-
-def _permitted(user: IntArray, network: Network) -> IntArray:
-    """A schedule [subchannel, link] less its links in a closed direction or a forbidden cell."""
-    cell = np.arange(2 * network.cells) % network.cells
-    is_open = network.is_open.repeat(network.cells, axis=1)
-    return np.where(is_open & network.may_serve[cell, user], user, -1)
 
 
 @contextmanager

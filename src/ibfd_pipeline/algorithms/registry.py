@@ -13,9 +13,6 @@ from ibfd_pipeline.settings import Settings
 if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Algorithm
 
-#: The module of the certificate. Like an algorithm's, it is loaded by name, so that it counts in
-#: the names of just those jobs that run it.
-BOUNDS_MODULE = "ibfd_pipeline.optimise.bounds"
 #: How an algorithm's note in `message` begins if it doubts its result. A run counts those.
 DOUBT = "Better allocations may exist"
 _ONE_USER_A_BLOCK = ("full", "half", "flexible", "downlink", "uplink")
@@ -116,11 +113,10 @@ def joined_solvers(texts: Iterable[str]) -> str:
     return ", ".join(sorted({name for text in texts for name in text.split(", ") if name}))
 
 
-def modules_run(algorithm: object, certify: bool) -> list[str]:
+def modules_run(algorithm: object) -> list[str]:
     """The modules that `solve` loads by name. A user's algorithm may call any of ours."""
     entry = built_in(algorithm)
-    modules = [f"{__package__}.{one.module}" for one in ([entry] if entry else BUILT_IN.values())]
-    return [*modules, BOUNDS_MODULE] if certify or not entry else modules
+    return [f"{__package__}.{one.module}" for one in ([entry] if entry else BUILT_IN.values())]
 
 
 def load_algorithm(settings: Settings) -> "Algorithm":

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
+from ibfd_pipeline.model.power import PowerModel
 from ibfd_pipeline.model.utility import Utility, UtilityKind
 from ibfd_pipeline.settings import SIZES, Settings
 
@@ -37,10 +38,7 @@ class Network:
     cross_gain: FloatArray
     #: [node], in W: C1 and C2.
     power_max: FloatArray
-    #: [node], the power drawn for each watt sent: 1/κ and 1/ψ.
-    power_cost: FloatArray
-    #: In W, of all nodes together, with what they draw for cancellation.
-    circuit_power: float
+    power: PowerModel
     #: [flow], in bit/s/Hz: C3 and C4.
     rate_min: FloatArray
     utility: Utility
@@ -73,15 +71,12 @@ class Network:
         down, up = gain[:, : s.cells, s.cells :], gain[:, s.cells :, : s.cells].swapaxes(1, 2)
         own_gain = np.ascontiguousarray(np.concatenate([down, up], axis=1))
         own_gain /= sinr_gap
-        cancels = np.repeat([s.duplex in two_way, s.duplex == "full"], [s.cells, s.users])
-        cancellation_power = cancels * _of_all_nodes(s, "cancellation_power_w")
         return cls(
             **{size: s[size] for size in SIZES},
             own_gain=own_gain,
             cross_gain=gain,
             power_max=watts(_of_all_nodes(s, "power_max_dbm")),
-            power_cost=1 / _of_all_nodes(s, "amplifier_efficiency"),
-            circuit_power=math.fsum(_of_all_nodes(s, "circuit_power_w") + cancellation_power),
+            power=PowerModel.of(s),
             rate_min=_of_all_flows(s, "rate_min"),
             utility=Utility(UtilityKind[s.objective.upper()], _of_all_flows(s, "weight")),
             is_open=is_open,
@@ -103,6 +98,12 @@ class Network:
         """The same network, with no minimum rate below `least` [flow]."""
         is_same = (least <= self.rate_min).all()
         return self if is_same else replace(self, rate_min=np.maximum(self.rate_min, least))
+
+    def permitted(self, user: IntArray) -> IntArray:
+        """A schedule [subchannel, link] less its links in a closed direction or forbidden cell."""
+        cell = np.arange(2 * self.cells) % self.cells
+        is_open = self.is_open.repeat(self.cells, axis=1)
+        return np.where(is_open & self.may_serve[cell, user], user, -1)
 
     def with_schedule(self, user: IntArray) -> Self:
         """The same network, in which a link may serve only its `user` [subchannel, link]."""

@@ -1,7 +1,7 @@
 """What a search optimises: the highest rate, the highest efficiency, or the least power.
 
 Each is a function of two totals: the utility U (`utility.py`), which is the sum rate in the paper,
-and the power D that the amplifiers draw.
+and the dynamic power D (`power.py`).
 """
 
 from dataclasses import dataclass
@@ -24,6 +24,9 @@ class LinearObjective(NamedTuple):
     per_bit: float
     per_watt: float
 
+    def at(self, utility: float, dynamic_power: float) -> float:
+        return self.per_bit * utility - self.per_watt * dynamic_power
+
 
 @dataclass(frozen=True, eq=False)
 class Objective:
@@ -39,14 +42,14 @@ class Objective:
     def fixed_power(self) -> float:
         return 0.0
 
-    def at(self, utility: float, amplifier_power: float) -> float:
+    def at(self, utility: float, dynamic_power: float) -> float:
         """The objective's value, in its own unit. Higher is better."""
         raise NotImplementedError
 
-    def linearised(self, utility: float, amplifier_power: float) -> LinearObjective:
+    def linearised(self, utility: float, dynamic_power: float) -> LinearObjective:
         """The gradient of the objective's logarithm, scaled to about 1 for each subchannel."""
         (a, b), size = self.exponents, self.network.subchannels
-        power = amplifier_power + self.fixed_power
+        power = dynamic_power + self.fixed_power
         return LinearObjective(a * size / (utility or 1.0), b * size / (power or 1.0))
 
     def refined(self, linear: LinearObjective, utility: float, power: float) -> LinearObjective:
@@ -60,11 +63,16 @@ class Objective:
     def value(self, scored: Score) -> float:
         """The value of a point; -inf if it breaks a constraint."""
         is_feasible = scored.feasible and scored.reaches(self.target)
-        return self.at(scored.utility, scored.amplifier_power) if is_feasible else -np.inf
+        return self.at(scored.utility, scored.dynamic_power) if is_feasible else -np.inf
 
     def value_of(self, allocation: Allocation | None) -> float:
         """The `value` of an allocation; -inf without one."""
         return -np.inf if allocation is None else self.value(self.scored(allocation))
+
+    def totals(self, allocation: Allocation) -> tuple[float, float]:
+        """U and D of an allocation."""
+        scored = self.scored(allocation)
+        return scored.utility, scored.dynamic_power
 
     def scored(self, allocation: Allocation) -> Score:
         """The allocation's score, worked out once. A search never edits an allocation."""
@@ -82,7 +90,7 @@ class Objective:
         return best if self.value_of(best) > -np.inf else None
 
     def __str__(self) -> str:
-        return self.name + f" at a rate of {self.target:.6g}" * bool(self.target)
+        return f"{self.name} at a rate of {self.target:.6g}" if self.target else self.name
 
 
 class MaxRate(Objective):
@@ -90,7 +98,7 @@ class MaxRate(Objective):
 
     exponents, name = (1.0, 0.0), "highest rate"
 
-    def at(self, utility: float, amplifier_power: float) -> float:
+    def at(self, utility: float, dynamic_power: float) -> float:
         return utility
 
     def utility_to_beat(self, value: float) -> float:
@@ -100,10 +108,10 @@ class MaxRate(Objective):
 class MinPower(Objective):
     """Problem (15): the point of the front at the rate `target`."""
 
-    exponents, name = (0.0, 1.0), "least amplifier power"
+    exponents, name = (0.0, 1.0), "least dynamic power"
 
-    def at(self, utility: float, amplifier_power: float) -> float:
-        return -amplifier_power
+    def at(self, utility: float, dynamic_power: float) -> float:
+        return -dynamic_power
 
 
 class MaxEfficiency(Objective):
@@ -113,10 +121,10 @@ class MaxEfficiency(Objective):
 
     @property
     def fixed_power(self) -> float:
-        return self.network.circuit_power
+        return self.network.power.static
 
-    def at(self, utility: float, amplifier_power: float) -> float:
-        return utility / (amplifier_power + self.fixed_power)
+    def at(self, utility: float, dynamic_power: float) -> float:
+        return utility / (dynamic_power + self.fixed_power)
 
     def utility_to_beat(self, value: float) -> float:
         return value * self.fixed_power

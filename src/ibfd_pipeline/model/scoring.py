@@ -39,8 +39,8 @@ class Score:
     sum_rate: float
     spectral_efficiency: float
     utility: float
-    #: What the amplifiers draw: (11) less the circuit power, which can be far larger.
-    amplifier_power: float
+    #: (11) less its static part, which can be far larger.
+    dynamic_power: float
     power_consumed: float
     two_way_share: float
     violations: dict[str, FloatArray]
@@ -136,7 +136,7 @@ def score(network: Network, allocation: Allocation) -> Score:
     sinr = link_sinrs(network.link_gains(user), power)
     rate = totals(flow, link_rate(sinr, network.rate_cap), 2 * users)
     sent = totals(sender, power, cells + users)
-    amplifier_power = float((sent * network.power_cost).sum())
+    dynamic_power = network.power.dynamic(sender, power)
     two_way = (power[:, :cells] > 0) & (power[:, cells:] > 0)
 
     excess, shortfall = sent - network.power_max, network.rate_min - rate
@@ -168,8 +168,8 @@ def score(network: Network, allocation: Allocation) -> Score:
         sum_rate=float(rate.sum()),
         spectral_efficiency=float(rate.sum()) / network.subchannels,
         utility=network.utility(rate),
-        amplifier_power=amplifier_power,
-        power_consumed=amplifier_power + network.circuit_power,
+        dynamic_power=dynamic_power,
+        power_consumed=network.power.consumed(dynamic_power),
         two_way_share=float(two_way.mean()),
         violations=violations,
         breaches=tuple(breaches),

@@ -134,7 +134,7 @@ class Candidates:
     def cheapest(self, rate_target: float) -> Point | None:
         """The point of least power that reaches the target."""
         reaching = (point for point in self.points if point.score.reaches(rate_target))
-        return min(reaching, key=lambda point: point.score.amplifier_power, default=None)
+        return min(reaching, key=lambda point: point.score.dynamic_power, default=None)
 
     def is_beaten_by(self, allocation: Allocation) -> bool:
         """Whether a feasible allocation would raise the peak or the highest rate."""

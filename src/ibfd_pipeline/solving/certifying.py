@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,8 @@ from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, Objective
 from ibfd_pipeline.model.scoring import TOLERANCE, score
+from ibfd_pipeline.optimise.bounds.certifier import Certifier
+from ibfd_pipeline.optimise.bounds.closing import GapCloser
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.solving.candidates import Candidates, Point
 from ibfd_pipeline.solving.dataset import Bounds
@@ -23,7 +24,7 @@ _WIDE_GAP = 0.05
 #: The values of `stopped_by` that explain a wide gap, and how `message` says them.
 _CAUSES = {
     "certify_steps": "certify_steps ran out. Under certify_gap alone, the search goes on",
-    "duality_gap": "this problem has a duality_gap, which no certify_gap closes",
+    "duality_gap": "a duality_gap is left that branching did not close",
     "numerical_range": "the SINRs exceed the numerical_range of the search for a certify_gap",
     "algorithm": "better allocations than this algorithm's were found, so no certify_gap helps",
 }
@@ -35,10 +36,10 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     """Bound R_max and the peak; restart the algorithm from any better point; bound the front."""
     network = candidates.network
     if network.utility.is_fair and flows_without_signal(network).any() and candidates.points:
-        return Bounds(0.0, 0.0, np.full(len(settings.deltas), network.circuit_power))
+        return Bounds(0.0, 0.0, np.full(len(settings.deltas), network.power.static))
     _log.info("Searching for the bounds")
     steps = None if settings.certify_steps == "auto" else settings.certify_steps
-    certifier = import_module(registry.BOUNDS_MODULE).Certifier(network, steps, settings.threads)
+    certifier = Certifier(network, steps, settings.threads)
     # The peak's bound comes first, in case the time runs out; unless nothing may be feasible.
     is_feasible = bool(candidates.points) and not len(candidates.short_users)
     if is_feasible:
@@ -59,8 +60,10 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     goals: dict[Objective, Callable[[], Point | None]] = {MaxEfficiency(network): candidates.peak}
     goals[MaxRate(network)] = candidates.highest
     asked, gap = list(goals)[: 1 + (1 in settings.deltas)], settings.certify_gap
+    for goal in () if gap else asked:
+        GapCloser(certifier, goal, _start(goals[goal]()), _WIDE_GAP).branch(certifier.steps)
     stops = {
-        goal: certifier.close(goal, _start(goals[goal]()), gap)
+        goal: GapCloser(certifier, goal, _start(goals[goal]()), gap).close()
         if gap
         else certifier.stopped_by.get(type(goal))
         for goal in asked
@@ -81,7 +84,7 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
         if np.isnan(target):
             return np.nan
         met = len(certifier.found)
-        bound = certifier.power(target, _start(candidates.cheapest(target)), improve=may_restart)
+        bound = certifier.power(target, _start(candidates.cheapest(target)), may_restart)
         # Where δ is a share of the highest utility, a point that raised it would move all targets.
         ceiling = candidates.utility_max if settings.reference_rate == "rate_max" else np.inf
         for allocation in certifier.found[met:]:

@@ -72,13 +72,13 @@ def result_variables(
     along_front = {name: column for name, column in columns.items() if name not in PEAK_ONLY}
     variables |= {name: (("delta", *dims), rows[:-1]) for name, (dims, rows) in along_front.items()}
     variables |= {f"peak_{name}": (dims, rows[-1, ...]) for name, (dims, rows) in columns.items()}
-    distinct = {(point.score.sum_rate, point.score.amplifier_power) for point in candidates.points}
+    distinct = {(point.score.sum_rate, point.score.dynamic_power) for point in candidates.points}
     peak_rate = peak.score.utility if peak else np.nan
     variables |= {
         "utility_max": ((), candidates.utility_max),
         "utility_target": (("delta",), targets),
         "peak_delta": ((), peak_rate / reference if reference > 0 else np.nan),
-        "circuit_power": ((), candidates.network.circuit_power),
+        "circuit_power": ((), candidates.network.power.static),
         "distinct_points": ((), len(distinct)),
         "refused_candidates": ((), len(candidates.refusals)),
         "solver_failures": ((), len(candidates.errors)),

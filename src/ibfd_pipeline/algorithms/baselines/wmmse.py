@@ -14,8 +14,8 @@ from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import score, totals
-from ibfd_pipeline.optimise.estimates import strength_db
-from ibfd_pipeline.optimise.trimming import trimmed
+from ibfd_pipeline.optimise.power_control.least_powers import trimmed
+from ibfd_pipeline.optimise.starts.estimates import strength_db
 
 #: It has converged when an iteration gains less than this share, or after so many.
 _CONVERGED, _MOST_ITERATIONS = 1e-8, 2000
@@ -64,7 +64,7 @@ def _powers(network: Network, user: IntArray) -> tuple[FloatArray, list[float]]:
         i_plus_n = 1 + np.einsum("kij,kj->ki", cross, power)
         sinr = own * power / i_plus_n
         rate = rates.bits(sinr, network.sinr_max)
-        consumed = (network.power_cost[sender] * power).sum() + network.circuit_power
+        consumed = network.power.consumed(network.power.dynamic(sender, power))
         efficiencies.append(rate.sum() / consumed)
         utility = (weight * rate).sum()
         if abs(utility - before) <= _CONVERGED * utility or len(efficiencies) > _MOST_ITERATIONS:

@@ -21,7 +21,7 @@ class _CscMatrix(NamedTuple):
     has_canonical_format: bool = True
 
 
-class Workspace:
+class ClarabelSession:
     """Solves one program after another. Those of one sparsity pattern share Clarabel's setup."""
 
     def __init__(self, careful: bool = False) -> None:
@@ -71,7 +71,7 @@ class Workspace:
 
 def solve(program: Program, careful: bool = False) -> tuple[FloatArray, FloatArray] | None:
     """One program, with a setup of its own."""
-    return Workspace(careful).solve(program)
+    return ClarabelSession(careful).solve(program)
 
 
 def _conic_form(program: Program) -> tuple[Entries, FloatArray]:

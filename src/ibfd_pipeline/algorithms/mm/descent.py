@@ -69,7 +69,8 @@ class Descent:
                 at = widened(after, multipliers, guests=guests and not shortfall)
             self._record(at)
             # A warm start gains little at first, so the links that have just entered get a step.
-            # At a small λ, guests enter after every step, and only the first ones count.
+            # At a small λ, links of users who do not own the block enter at every step. Only the
+            # first such entry prolongs the run.
             if self.is_warm and not shortfall and at is not after:
                 is_last &= at.has_guests and self.iterations > 1
             if is_last:

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.peaks import peak_runs
-from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner, RunResult
-from ibfd_pipeline.algorithms.mm.start import with_initial_power
+from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner, RunResult, with_initial_power
 from ibfd_pipeline.algorithms.problem import Candidate, Problem, rate_targets
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.scoring import score
@@ -37,7 +36,7 @@ def _front(runner: Runner, problem: Problem) -> Iterator[Candidate]:
     bests = [max(runs, key=lambda run: run.value(efficiency)) for runs in (plain, searched) if runs]
     peak = max(bests, key=lambda run: run.value(efficiency))
     if not (at_peak := peak.score):
-        if nearest := min(plain + searched, key=lambda run: run.shortfall).stuck:
+        if nearest := min(plain + searched, key=lambda run: run.shortfall).infeasible_end:
             problem.note_shortfall(score(network, nearest.rounded).short_users)
         yield from (run.candidate for run in plain + searched)
         return

@@ -7,11 +7,11 @@ import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms.mm import penalised
-from ibfd_pipeline.algorithms.mm.local_search.sweeps import improved
-from ibfd_pipeline.algorithms.mm.repair import repaired
 from ibfd_pipeline.algorithms.mm.runs import Runner, RunResult
-from ibfd_pipeline.algorithms.mm.start import assignment, plain_starts, varied_associations
 from ibfd_pipeline.arrays import IntArray
+from ibfd_pipeline.optimise.starts.cell_by_cell import assignment, plain_starts, varied_associations
+from ibfd_pipeline.optimise.starts.local_search.sweeps import improved
+from ibfd_pipeline.optimise.starts.repair import repaired
 
 _REPAIRS = 8
 #: The further starts of each kind that are tried while none has been feasible.
@@ -71,9 +71,9 @@ def _from_searched_starts(
         runs = [runner.run(objective, start.user)]
         if not runs[0].score:
             runs.append(runner.run(objective, start.user, start))
-        if stuck := runs[-1].stuck:
+        if infeasible_end := runs[-1].infeasible_end:
             seen.add(start.user.tobytes())
-            user = repaired(network, start.user, stuck.flow_rate)
+            user = repaired(network, start.user, infeasible_end.flow_rate)
             runs += _with_repairs(runner, objective, user, seen)
         yield runs
         if min(run.shortfall for run in runs) > _HOPELESS and number + 1 >= runner.settings.starts:
@@ -93,6 +93,6 @@ def _with_repairs(
             return
         seen.add(user.tobytes())
         yield (run := runner.run(objective, user, loss_to_beat=loss_to_beat))
-        if run.stuck is None:
+        if run.infeasible_end is None:
             return
-        user = repaired(runner.network, user, run.stuck.flow_rate)
+        user = repaired(runner.network, user, run.infeasible_end.flow_rate)

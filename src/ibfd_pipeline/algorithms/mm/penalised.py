@@ -35,7 +35,7 @@ class Power(MinPower):
         return StepWeights(per_bit=0, per_watt=1, per_gap=penalty)
 
     def scale(self, at: Iterate) -> float:
-        return at.amplifier_power
+        return at.dynamic_power
 
 
 class Efficiency(MaxEfficiency):
@@ -49,7 +49,7 @@ class Efficiency(MaxEfficiency):
         return StepWeights(per_bit=1, per_watt=efficiency, per_gap=efficiency * penalty)
 
     def scale(self, at: Iterate) -> float:
-        return at.amplifier_power / max(at.rate, 1e-300)
+        return at.dynamic_power / max(at.rate, 1e-300)
 
 
 Penalised = Rate | Power | Efficiency

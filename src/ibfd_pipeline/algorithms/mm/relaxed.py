@@ -153,8 +153,8 @@ class Iterate:
         return float(self.link_rate.sum())
 
     @cached_property
-    def amplifier_power(self) -> float:
-        return float((self.network.power_cost[self.links.sender] * self.sent).sum())
+    def dynamic_power(self) -> float:
+        return self.network.power.dynamic(self.links.sender, self.sent)
 
     @property
     def efficiency(self) -> float:
@@ -162,7 +162,7 @@ class Iterate:
 
     @property
     def power_consumed(self) -> float:
-        return self.amplifier_power + self.network.circuit_power
+        return self.network.power.consumed(self.dynamic_power)
 
     @cached_property
     def budget_shares(self) -> FloatArray:

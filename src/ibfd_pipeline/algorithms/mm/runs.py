@@ -11,19 +11,19 @@ from ibfd_pipeline.algorithms.mm.descent import Descent
 from ibfd_pipeline.algorithms.mm.penalised import Penalised
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.solvers import Solvers
-from ibfd_pipeline.algorithms.mm.start import with_initial_power
-from ibfd_pipeline.algorithms.mm.warm_start import lowered_to
 from ibfd_pipeline.algorithms.problem import Candidate, Problem
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.links import TwoWay
+from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
-from ibfd_pipeline.optimise.trimming import trimmed
+from ibfd_pipeline.optimise.power_control.least_powers import lowered_to, trimmed
 
 FAILURE = "no solver solved a step of (37)."
 _log = logging.getLogger(__name__)
 
 
-class Stuck(NamedTuple):
+class InfeasibleEnd(NamedTuple):
     """What a repair and a message need of an infeasible iterate, which is too large to keep."""
 
     flow_rate: FloatArray
@@ -41,7 +41,7 @@ class RunResult:
     loss: float
     shortfall: float
     #: Only without a score.
-    stuck: Stuck | None
+    infeasible_end: InfeasibleEnd | None
     #: Of a run to the peak: the % of its efficiency that 1% more of every minimum rate would cost.
     min_rate_elasticity: float
 
@@ -54,7 +54,7 @@ class Runner:
 
     def __init__(self, problem: Problem) -> None:
         self.network, self.settings = problem.network, problem.settings
-        self.starts = [start.without_idle_links() for start in problem.starts]
+        self.starts = [_as_hint(problem.network, start) for start in problem.starts]
         self.solvers, self.failed_runs = Solvers(problem.settings.solver), 0
 
     def run(
@@ -98,8 +98,10 @@ class Runner:
         )
         elasticity = float((descent.min_rate_dual * network.rate_min).sum()) / (relaxed.rate or 1)
         loss = objective.loss(last, self.settings.penalty)
-        stuck = None if scored else Stuck(last.flow_rate, last.rounded())
-        run = RunResult(candidate, scored, user, loss, last.shortfall(0), stuck, elasticity)
+        infeasible_end = None if scored else InfeasibleEnd(last.flow_rate, last.rounded())
+        run = RunResult(
+            candidate, scored, user, loss, last.shortfall(0), infeasible_end, elasticity
+        )
         found = f"{abs(run.value(objective)):.6g}" if run.score else "no feasible point"
         _log.info("%s: %s, after %d iterations", objective, found, descent.iterations)
         return run
@@ -128,6 +130,12 @@ class Runner:
         return last
 
 
+def with_initial_power(network: Network, user: IntArray, initial_power: str) -> Allocation:
+    """Each scheduled link at its budget over K, at its whole budget, or at zero."""
+    factor = {"equal": 1, "max": network.subchannels, "zero": 0}[initial_power]
+    return Allocation(user, factor * Allocation.at_equal_powers(network, user).power)
+
+
 def _trimmed_and_scored(
     objective: Penalised, point: Allocation
 ) -> tuple[Allocation, Score] | tuple[None, None]:
@@ -146,3 +154,13 @@ def _with_empty_blocks_filled(point: Allocation, user: IntArray) -> Allocation:
     """The point, with the assignment `user` at zero power in the blocks that it leaves empty."""
     is_empty = np.tile((point.user.reshape(len(user), 2, -1) < 0).all(axis=1), 2)
     return replace(point, user=np.where(is_empty, user, point.user))
+
+
+def _as_hint(network: Network, start: Allocation) -> Allocation:
+    """Less the links that the duplex mode forbids. Two that cannot share a block take turns."""
+    user = network.permitted(start.without_idle_links().user)
+    down, up = np.split(user, 2, axis=1)
+    is_clash = (down >= 0) & (up >= 0) & ((down != up) | (network.two_way == TwoWay.NOBODY))
+    is_odd = np.arange(len(user))[:, None] % 2 == 1
+    user[np.c_[is_clash & is_odd, is_clash & ~is_odd]] = -1
+    return Allocation(user, start.power).without_idle_links()

@@ -66,7 +66,7 @@ class Solvers:
         self.first = resolve(setting)
         #: The name and the call of each attempt at a step, in the order in which they are tried.
         self.attempts: list[tuple[str, Attempt]] = [
-            ("clarabel", clarabel_direct.Workspace().solve),
+            ("clarabel", clarabel_direct.ClarabelSession().solve),
             ("clarabel", partial(clarabel_direct.solve, careful=True)),
         ]
         if self.first != "clarabel":

@@ -112,7 +112,7 @@ class Step:
         self._rows = rows
 
         per_nat, per_watt = self.weights.per_bit / rates.NATS_PER_BIT, self.weights.per_watt
-        of_power = per_watt * network.power_cost[links.sender] * unit + per_nat * sum_slope
+        of_power = per_watt * network.power.per_watt[links.sender] * unit + per_nat * sum_slope
         cost = np.concatenate(
             [of_power, self.sharing.cost, np.ones(len(s)), np.full(count, -per_nat)]
         )
@@ -129,7 +129,7 @@ class Step:
             cap_dual = dual[self._cap_rows] * rates.NATS_PER_BIT
         return np.maximum(values[: len(self.unit)], 0) * self.unit, Multipliers(
             per_bit=self.weights.per_bit + on_rates[:-1] + on_rates[-1],
-            per_watt=self.weights.per_watt * network.power_cost + dual[self._budget_rows],
+            per_watt=self.weights.per_watt * network.power.per_watt + dual[self._budget_rows],
             per_share=self.sharing.prices(dual),
             min_rate_dual=on_rates[:-1],
             cap_dual=cap_dual,

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibfd_pipeline.arrays import BoolArray, FloatArray
+from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.objective import LinearObjective
+from ibfd_pipeline.optimise.decomposition.branch import Branch
 
 
 class Duals(NamedTuple):
-    """ν, μ, π, τ and v of docs/certificates.md. All are 0 or more."""
+    """ν, μ, π, τ, κ and v of docs/certificates.md. All but κ are 0 or more."""
 
     #: For a bit/s/Hz of the utility (C0).
     target: float
@@ -20,6 +20,8 @@ class Duals(NamedTuple):
     budget: FloatArray
     #: [subchannel, cell, user]: for serving the user there at all (C7).
     linking: FloatArray
+    #: [flow]: for a resource block; above 0 where a branch asks for more, and below for fewer.
+    blocks: FloatArray
     #: [flow]: the tangent that stands for the utility. A mixture of tangents lies above it too.
     slope: FloatArray
 
@@ -29,16 +31,12 @@ class Duals(NamedTuple):
 
     def scaled(self, factor: float) -> "Duals":
         """The duals of an objective that is `factor` times as large."""
-        return Duals(*(factor * dual for dual in self[:4]), self.slope)  # type: ignore[arg-type, call-arg]
+        return Duals(*(factor * dual for dual in self[:-1]), self.slope)  # type: ignore[arg-type, call-arg]
 
-    def with_objective(self, network: Network, linear: LinearObjective) -> "Duals":
-        """The coefficients of the Lagrangian: these duals, plus the objective's own."""
-        budget = self.budget + linear.per_watt * network.power_cost
-        return self._replace(target=self.target + linear.per_bit, budget=budget)
-
-    def constant(self, network: Network, target: float, may_serve: BoolArray) -> float:
+    def constant(self, network: Network, target: float, branch: Branch) -> float:
         """The part of the Lagrangian that belongs to no subchannel, at its best association."""
         owed = self.min_rate.reshape(2, network.cells, -1) * network.rate_min.reshape(2, 1, -1)
-        by_cell = np.where(may_serve, self.linking.sum(axis=0) - owed.sum(axis=0), -np.inf)
-        budgets = (self.budget * network.power_max).sum()
-        return float(by_cell.max(axis=0).sum() + budgets - self.target * target)
+        by_cell = np.where(branch.may_serve, self.linking.sum(axis=0) - owed[0] - owed[1], -np.inf)
+        blocks = np.where(self.blocks > 0, branch.fewest_blocks, branch.most_blocks)
+        limits = self.budget @ network.power_max - self.blocks @ blocks - self.target * target
+        return float(by_cell.max(axis=0).sum() + limits)

@@ -5,13 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.compiling import inlined, kernel
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.optimise.decomposition.duals import Duals
-from ibfd_pipeline.optimise.decomposition.pricing import linking_cost
+from ibfd_pipeline.optimise.decomposition.pricing.problem import (
+    PricingProblem,
+    linking_cost,
+    value_of_rate,
+)
+
+#: Rates within about this share of each other are alike.
+_RATE_STEP = 0.15
 
 
 class Columns(NamedTuple):
@@ -20,13 +26,21 @@ class Columns(NamedTuple):
     #: [column]. A *pattern* is a subchannel with its users; it is stored as a hash of those.
     subchannel: IntArray
     pattern: IntArray
-    #: [column, link]; rates in bit/s/Hz.
+    #: [column]: a hash of the pattern and of the rough rates, which near copies share.
+    variant: IntArray
+    #: [column, link]: -1 where the link is idle.
     user: IntArray
+    sender: IntArray
+    flow: IntArray
+    #: [column, link], in W and in bit/s/Hz.
     power: FloatArray
     rate: FloatArray
     #: [column]. A fair utility is no sum over columns, so their own is then 0.
     utility: FloatArray
-    amplifier_power: FloatArray
+    dynamic_power: FloatArray
+
+    def take(self, which: IntArray) -> "Columns":
+        return Columns._make([part.take(which, axis=0) for part in self])
 
 
 class Pool:
@@ -39,19 +53,21 @@ class Pool:
             network.own_gain,
             network.cross_gain,
             weight,
-            network.power_cost,
+            network.power.per_watt,
             network.sinr_max,
         )
         shape = (network.subchannels, 2 * network.cells)
         empty = np.arange(shape[0]), np.full(shape, -1), np.zeros(shape)
         self._storage = self.columns = Columns(*_scored(*self._data, *empty))
         self.size = network.subchannels
+        #: The rounds of pricing that have fed it.
+        self.rounds = 0
 
     def add(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> IntArray:
         """Take in new columns, and return their numbers."""
         new = _scored(*self._data, subchannel, user, power)
         start, self.size = self.size, self.size + len(subchannel)
-        if self.size > len(self._storage.amplifier_power):
+        if self.size > len(self._storage.dynamic_power):
             self._storage = Columns._make(
                 np.resize(part, (2 * self.size, *part.shape[1:])) for part in self._storage
             )
@@ -67,6 +83,12 @@ class Pool:
         return self.add(np.arange(len(user)), user, power)
 
 
+@inlined
+def _hashed(before: int, number: int) -> int:
+    """Above 0. A collision would cost the search a choice, and nothing more."""
+    return 1 + (before * 1_000_003 + number) % 8_796_093_022_151
+
+
 @kernel
 def _scored(
     own_gain: FloatArray, cross_gain: FloatArray, weight: FloatArray, cost: FloatArray,
@@ -74,14 +96,15 @@ def _scored(
 ) -> tuple[np.ndarray, ...]:  # fmt: skip
     """The fields of `Columns`."""
     count, links = user.shape
-    pattern, rate = subchannel + 1, np.zeros(user.shape)
-    utility, amplifier_power = np.zeros(count), np.zeros(count)
+    pattern, variant, rate = subchannel + 1, subchannel + 1, np.zeros(user.shape)
+    senders, flow = user.astype(np.int16), user.astype(np.int16)
+    utility, dynamic_power = np.zeros(count), np.zeros(count)
     for c in range(count):
         for i in range(links):
-            # A collision would cost the search a choice, and nothing more.
-            pattern[c] = (pattern[c] * 1_000_003 + user[c, i] + 1) % 8_796_093_022_151
             if user[c, i] >= 0:
                 sender, receiver = endpoints(i, user[c, i], links // 2)
+                senders[c, i] = sender
+                flow[c, i] += (i >= links // 2) * own_gain.shape[2]
                 i_plus_n = 1.0
                 for j in range(links):
                     if j != i and user[c, j] >= 0:
@@ -90,9 +113,11 @@ def _scored(
                 signal = own_gain[subchannel[c], i, user[c, i]] * power[c, i]
                 rate[c, i] = rates.bits(signal / i_plus_n, sinr_max)
                 utility[c] += weight[i, user[c, i]] * rate[c, i]
-                amplifier_power[c] += cost[sender] * power[c, i]
-        pattern[c] += 1
-    return subchannel, pattern, user, power, rate, utility, amplifier_power
+                dynamic_power[c] += cost[sender] * power[c, i]
+            pattern[c] = _hashed(pattern[c], user[c, i] + 1)
+            step = int(np.log(rate[c, i] + 1e-30) / _RATE_STEP) % 1000
+            variant[c] = _hashed(variant[c], 1000 * (user[c, i] + 1) + step)
+    return subchannel, pattern, variant, user, senders, flow, power, rate, utility, dynamic_power
 
 
 @kernel
@@ -110,32 +135,31 @@ def admitted(columns: Columns, which: IntArray, own_gain: FloatArray, fixed: Int
 
 @kernel
 def best_columns(
-    columns: Columns, which: IntArray, rate_min: FloatArray, duals: Duals, count: int
+    columns: Columns, which: IntArray, problems: PricingProblem, key: IntArray, count: int
 ) -> tuple[IntArray, FloatArray]:
-    """[subchannel, rank]: the best of `which`, no two of one pattern, and their values.
+    """[subchannel, rank]: the best of `which` in these pricing problems, and their values.
 
-    `duals` include the objective's coefficients. Where there are too few columns, the
-    subchannel's empty one stands in, with a value of -inf.
+    No two have one `key` [column]. Where there are too few columns, the subchannel's empty one
+    stands in, with a value of -inf.
     """
-    subchannels, cells, users = duals.linking.shape
+    subchannels, links, _ = problems.own_gain.shape
+    counted_rate = rates.nats(problems.sinr_counted)
     best, values = np.zeros((subchannels, count), np.int64), np.full((subchannels, count), -np.inf)
     for k in range(subchannels):
         best[k] = k
     for c in which:
         k, value = columns.subchannel[c], 0.0
-        for link in range(2 * cells):
-            n = columns.user[c, link]
+        for link in range(links):
+            n, rate = columns.user[c, link], columns.rate[c, link] * rates.NATS_PER_BIT
             if n >= 0:
-                value += (
-                    duals.target * duals.slope[(link >= cells) * users + n] * columns.rate[c, link]
-                )
-                value += duals.min_rate[link, n] * min(columns.rate[c, link], rate_min[link, n])
-                value -= duals.budget[endpoints(link, n, cells)[0]] * columns.power[c, link]
+                value += value_of_rate(problems, link, n, rate)
+                value += problems.block_dual[link, n] * (rate >= counted_rate)
+                value -= problems.power_price[columns.sender[c, link]] * columns.power[c, link]
         if value <= values[k, -1]:
             continue
-        value -= linking_cost(duals.linking[k], columns.user[c])
+        value -= linking_cost(problems.linking_dual[k], columns.user[c])
         rank = 0
-        while rank < count - 1 and columns.pattern[best[k, rank]] != columns.pattern[c]:
+        while rank < count - 1 and key[best[k, rank]] != key[c]:
             rank += 1
         if value > values[k, rank]:
             while rank > 0 and value > values[k, rank - 1]:

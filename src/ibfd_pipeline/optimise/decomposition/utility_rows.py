@@ -10,69 +10,57 @@ The last is concave, and is replaced by its tangents z ≤ u·(ln a - 1) + r / a
 wherever a solution lies above the logarithm.
 """
 
-from typing import Any
-
-import highspy
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.utility import Utility, UtilityKind
+from ibfd_pipeline.optimise.decomposition.constraints import Entries, Target
+from ibfd_pipeline.optimise.decomposition.lp import ABSENT, LinearProgram
+from ibfd_pipeline.optimise.decomposition.pool import Columns
 
-_FIRST_TANGENTS = (1 / 4, 1 / 2, 1, 2)
+_FIRST_TANGENTS = (1 / 4, 0.6, 0.9, 1.1, 1.5, 3)
 #: The share by which the master may overrate the utility.
 _ACCURACY = 1e-4
 _LOWEST_TANGENT = 1e-7
 
 
-class UtilityRows:
-    """Adds its variables and rows to the LP: none for the sum rate, which columns carry themselves.
-
-    `unit` is a typical utility. u = 1 adds `target_entry` to the row `target_row`, C0.
-    """
+class FairUtility:
+    """The variables and rows of a fair utility. `unit` is the utility that u = 1 stands for."""
 
     def __init__(
-        self,
-        highs: highspy.Highs,
-        utility: Utility,
-        unit: float,
-        target_row: int,
-        target_entry: float,
+        self, lp: LinearProgram, utility: Utility, unit: float, target: Target, slope: FloatArray
     ) -> None:
-        self._highs, self._utility, self.unit = highs, utility, unit
-        self._flows = flows = np.flatnonzero(utility.counts & utility.is_fair)
-        #: [flow]: its row, or -1; and the rate that r = 1 stands for.
-        self.row = np.full(len(utility.weight), -1)
-        self.rate_unit = np.where(utility.counts, utility.rates_at(utility.even_tangent, unit), 1.0)
-        #: The LP's column of u, if it has one.
-        self.columns = highs.getNumCol() + np.arange(int(utility.is_fair))
-        self._has_logarithms = utility.is_fair and utility.kind == UtilityKind.PROPORTIONAL_FAIR
-        if not utility.is_fair:
-            return
-        count, infinite = len(flows), highspy.kHighsInf
-        self.row[flows] = highs.getNumRow() + np.arange(count)
-        highs.addCol(0, 0, infinite, 1, np.array([target_row], np.int32), np.array([target_entry]))
-        self._r = self._z = self.columns.repeat(count)
+        """`slope` is a tangent near the one that is expected."""
+        self._lp, self._utility, self.unit = lp, utility, unit
+        self._flows = flows = np.flatnonzero(utility.counts)
+        #: [flow]: the rate that r = 1 stands for.
+        self._rate_unit = np.where(utility.counts, utility.rates_at(utility.even_tangent, unit), 1)
+        self.u = lp.add_variables(target.slack.rows[None], unit / target.unit)
+        self._r = self._z = self.u.repeat(count := len(flows))
+        self._has_logarithms = utility.kind == UtilityKind.PROPORTIONAL_FAIR
         if self._has_logarithms:
-            self._r, self._z = highs.getNumCol() + np.arange(2 * count).reshape(2, -1)
-            highs.addVars(2 * count, np.repeat([0, -infinite], count), np.full(2 * count, infinite))
-        self._add_rows(self._r[:, None], np.full((count, 1), -1.0))
+            no_rows = np.full((count, 1), ABSENT)
+            self._r, self._z = lp.add_variables(no_rows, 0), lp.add_variables(no_rows, 0, -np.inf)
+        self._rows = np.full(len(utility.weight) + 1, ABSENT)
+        self._rows[flows] = lp.add_rows(np.zeros(count), np.inf, self._r[:, None], -1)
         if self._has_logarithms:
-            self._add_rows(self._z[None], utility.share[flows][None])
+            lp.add_rows(np.zeros(1), np.inf, self._z[None], utility.share[flows][None])
             self._lowest = np.full(count, np.inf)
-            for at in _FIRST_TANGENTS:
-                self._add_tangents(np.arange(count), at * count * utility.share[flows])
+            expected = (utility.rates_at(slope, unit) / self._rate_unit)[flows]
+            for factor in _FIRST_TANGENTS:
+                at = np.clip(factor * expected, _LOWEST_TANGENT, 1 / _LOWEST_TANGENT)
+                self._add_tangents(np.arange(count), at)
 
-    def value(self, x: FloatArray) -> float:
-        """The utility in a solution of the LP; 0 for the sum rate."""
-        return self.unit * float(x[self.columns].sum())
+    def entries(self, columns: Columns) -> Entries:
+        return self._rows[columns.flow], columns.rate / self._rate_unit[columns.flow]
 
-    def slopes(self, dual: FloatArray) -> FloatArray:
-        """[flow]: the tangent that the LP's duals stand for."""
-        return self._utility.tangent(np.abs(dual[self.row]) / self.rate_unit)
+    def duals(self, dual: FloatArray) -> FloatArray:
+        """[flow]: the slopes of the tangent that the LP's duals stand for."""
+        return self._utility.tangent(np.abs(dual[self._rows[:-1]]) / self._rate_unit)
 
     def refine(self, x: FloatArray) -> bool:
         """Cut off a solution that overrates the utility. Returns whether it did."""
-        if not self._has_logarithms or (u := x[self.columns].sum()) <= 0:
+        if not self._has_logarithms or (u := x[self.u[0]]) <= 0:
             return False
         at = np.maximum(x[self._r] / u, np.maximum(self._lowest / 8, _LOWEST_TANGENT))
         excess = x[self._z] / u - np.log(at)
@@ -83,12 +71,6 @@ class UtilityRows:
 
     def _add_tangents(self, places: IntArray, at: FloatArray) -> None:
         self._lowest[places] = np.minimum(self._lowest[places], at)
-        columns = np.c_[self.columns.repeat(len(at)), self._r[places], self._z[places]]
-        self._add_rows(columns, np.c_[np.log(at) - 1, 1 / at, -np.ones(len(at))])
-
-    def _add_rows(self, columns: IntArray, values: FloatArray) -> None:
-        """Rows Σ value · variable ≥ 0, from arrays [row, entry]."""
-        count, width = columns.shape
-        bounds = np.zeros(count), np.full(count, highspy.kHighsInf)
-        entries: Any = width * np.arange(count), columns.ravel(), values.ravel()
-        self._highs.addRows(count, *bounds, columns.size, *entries)
+        variables = np.c_[self.u.repeat(len(at)), self._r[places], self._z[places]]
+        values = np.c_[np.log(at) - 1, 1 / at, -np.ones(len(at))]
+        self._lp.add_rows(np.zeros(len(at)), np.inf, variables, values)

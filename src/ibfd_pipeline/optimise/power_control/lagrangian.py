@@ -67,7 +67,7 @@ class State(NamedTuple):
     multiplier_estimate: FloatArray
     flows: Flows
     utility: float
-    amplifier_power: float
+    dynamic_power: float
     value: float
     linear: Linear
 
@@ -77,7 +77,7 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
     """The Lagrangian at these powers."""
     per_nat, per_watt = linear
     i_plus_n, shortfall = np.ones(len(power)), rows.needed.copy()
-    table, amplifier_power = np.zeros((4, rows.target)), 0.0
+    table, dynamic_power = np.zeros((4, rows.target)), 0.0
     flows = Flows(table[0], table[1], table[2], table[3])
     for k in range(len(links.first) - 1):
         low, high = links.first[k], links.first[k + 1]
@@ -85,7 +85,7 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
             for j in range(low, high):
                 i_plus_n[i] += links.cross_gain[i, j - low] * power[j]
             nats = rates.nats(links.own_gain[i] * power[i] / i_plus_n[i])
-            amplifier_power += links.cost[i] * power[i]
+            dynamic_power += links.cost[i] * power[i]
             flows.rate[links.flow[i]] += nats
             shortfall[links.flow[i]] -= nats
             shortfall[links.cap_row[i]] += nats
@@ -93,7 +93,7 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
     utility = utility_at(rows.utility, flows.rate, flows.slope)
     shortfall[rows.target] -= utility
 
-    estimate, value = np.zeros(len(shortfall)), per_watt * amplifier_power - per_nat * utility
+    estimate, value = np.zeros(len(shortfall)), per_watt * dynamic_power - per_nat * utility
     for row in range(len(estimate)):
         estimate[row] = max(rows.multiplier[row] + rows.penalty[row] * shortfall[row], 0.0)
         value += (estimate[row] ** 2 - rows.multiplier[row] ** 2) / (2 * rows.penalty[row])
@@ -101,6 +101,4 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
         flows.value[f] = (per_nat + estimate[rows.target]) * flows.slope[f]
         if rows.utility.is_mean and flows.value[f]:
             flows.curvature[f] = (1 + rows.utility.order[0]) * flows.value[f] / flows.rate[f]
-    return State(
-        power, i_plus_n, shortfall, estimate, flows, utility, amplifier_power, value, linear
-    )
+    return State(power, i_plus_n, shortfall, estimate, flows, utility, dynamic_power, value, linear)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ibfd_pipeline.arrays import BoolArray, FloatArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.compiling import inlined, kernel
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.rates import NATS_PER_BIT
@@ -36,21 +37,23 @@ class LocalOptimum(Allocation):
     budget_duals: FloatArray
     #: [flow]: the utility's tangent there.
     slope: FloatArray
+    #: The utility and the dynamic power. They only steer a search.
+    totals: tuple[float, float]
 
 
 def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     """Locally optimal powers for the links that send in `start`; None if none were feasible."""
     network, rows = objective.network, _rows(objective)
-    gain, needed = network.link_gains(start.user), rows.needed[: rows.target + 1]
-    on = (start.user >= 0) & (start.power > 0) & (np.diagonal(gain, axis1=1, axis2=2) > 0)
+    needed, place = rows.needed[: rows.target + 1], np.indices(start.user.shape, sparse=True)
+    on = (start.user >= 0) & (start.power > 0) & (network.own_gain[*place, start.user] > 0)
     # A link whose rate nothing asks for is best silent.
     is_weighed = network.utility.counts & bool(objective.exponents[0] or needed[-1])
     on &= (is_weighed | (needed[:-1] > 0))[network.endpoints(start.user)[2]]
     must_send = is_weighed & rows.utility.is_mean
     power, form = np.where(on, start.power, 0.0), (*objective.exponents, objective.fixed_power)
-    flow_value = np.zeros(rows.target)
+    flow_value, rate = np.zeros((2, rows.target))
     while True:
-        links = _links(network, start, gain, on, rows)
+        links = _links(network, start, on, rows)
         served = np.bincount(links.flow, minlength=rows.target)
         most = served * min(-rows.needed[-1], 1e9)
         if (needed[:-1] > most).any() or not served[must_send].all():
@@ -61,7 +64,9 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
             break
         # Where the utility is 0 whatever is sent, the least power is best.
         solved_form = form if served[is_weighed].any() else (0.0, 1.0, 0.0)
-        power[on], solved, negligible, flow_value = _solve(links, rows, power[on], solved_form)
+        power[on], solved, negligible, flow_value, rate = _solve(
+            links, rows, power[on], solved_form
+        )
         if not negligible.any():
             if not solved:
                 return None
@@ -69,10 +74,14 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
         on[on] = ~negligible
     duals = rows.multiplier[: rows.first_cap] * len(on) / max(on.sum(), 1)
     duals[rows.target] /= network.utility.mean_weight
-    rates, budgets = np.split(duals, [rows.target + 1])
+    rates, budgets = duals[: rows.target + 1], duals[rows.target + 1 :]
     user, power = np.where(on, start.user, -1), np.where(on, power, 0.0)
     slope = network.utility.tangent(flow_value)
-    return LocalOptimum(user, power, rates * NATS_PER_BIT, budgets / network.power_max, slope)
+    rate = rate * on.any() / NATS_PER_BIT
+    totals = network.utility(rate), float(links.cost @ power[on])
+    return LocalOptimum(
+        user, power, rates * NATS_PER_BIT, budgets / network.power_max, slope, totals
+    )
 
 
 def _rows(objective: Objective) -> Rows:
@@ -82,35 +91,46 @@ def _rows(objective: Objective) -> Rows:
     target = objective.target / utility.mean_weight * (utility.kind != UtilityKind.MAX_MIN)
     # Caps lie a little further out, so that links at their caps can just meet a minimum rate.
     cap = network.rate_cap * NATS_PER_BIT * (1 + 2.5 * _MARGIN)
-    needed = np.r_[rate_min, target] * NATS_PER_BIT * (1 + _MARGIN)
-    first_cap = len(needed := np.r_[needed, np.full(len(network.power_max), _MARGIN - 1)])
+    needed = np.append(rate_min, target) * (NATS_PER_BIT * (1 + _MARGIN))
+    first_cap, budgets = len(needed) + len(network.power_max), len(network.power_max)
     caps = 2 * network.cells * network.subchannels if cap < np.inf else 1
-    needed = np.r_[needed, np.full(caps, -cap)]
+    needed = np.concatenate([needed, [_MARGIN - 1] * budgets, np.full(caps, -cap)])
     smooth = smooth_utility(utility, not (utility.is_fair and (objective.exponents[0] or target)))
     return Rows(
-        needed, np.zeros_like(needed), np.ones_like(needed), len(rate_min), first_cap, smooth
+        needed, np.zeros(len(needed)), np.ones(len(needed)), len(rate_min), first_cap, smooth
     )
 
 
-def _links(
-    network: Network, start: Allocation, gain: FloatArray, on: BoolArray, rows: Rows
-) -> Scheduled:
-    subchannel, link = np.nonzero(on)
-    sizes = on.sum(axis=1)
-    neighbours = np.argsort(~on, axis=1, kind="stable")[subchannel, : sizes.max()]
-    cross = gain[subchannel[:, None], link[:, None], neighbours] * (neighbours != link[:, None])
-    sender, _, flow = (ends[on] for ends in network.endpoints(start.user))
+def _links(network: Network, start: Allocation, on: BoolArray, rows: Rows) -> Scheduled:
+    subchannel, link = on.nonzero()
+    user, first = start.user[on], subchannel.searchsorted(np.arange(len(on) + 1))
+    sender, receiver = endpoints(link, user, network.cells)
     return Scheduled(
-        first=np.append(0, sizes.cumsum()),
-        own_gain=gain[subchannel, link, link],
-        cross_gain=np.ascontiguousarray(cross),
-        flow=flow,
+        first=first,
+        own_gain=network.own_gain[subchannel, link, user],
+        cross_gain=_cross_gains(network.cross_gain, first, sender, receiver),
+        flow=user + network.users * (link >= network.cells),
         budget_row=rows.target + 1 + sender,
         # Without a cap, all links share one row that never binds.
-        cap_row=np.minimum(rows.first_cap + np.flatnonzero(on), len(rows.needed) - 1),
-        cost=network.power_cost[sender],
+        cap_row=np.minimum(rows.first_cap + on.ravel().nonzero()[0], len(rows.needed) - 1),
+        cost=network.power.per_watt[sender],
         budget=network.power_max[sender],
     )
+
+
+@kernel
+def _cross_gains(
+    gain: FloatArray, first: IntArray, sender: IntArray, receiver: IntArray
+) -> FloatArray:
+    widest = 0
+    for k in range(len(gain)):
+        widest = max(widest, first[k + 1] - first[k])
+    cross = np.zeros((len(sender), widest))
+    for k in range(len(gain)):
+        for i in range(first[k], first[k + 1]):
+            for j in range(first[k], first[k + 1]):
+                cross[i, j - first[k]] = gain[k, sender[j], receiver[i]] * (i != j)
+    return cross
 
 
 @inlined
@@ -139,7 +159,7 @@ def _mark_negligible(links: Scheduled, rows: Rows, state: State, negligible: Boo
 @kernel
 def _solve(
     links: Scheduled, rows: Rows, power: FloatArray, form: tuple[float, ...]
-) -> tuple[FloatArray, bool, BoolArray, FloatArray]:
+) -> tuple[FloatArray, bool, BoolArray, FloatArray, FloatArray]:
     """The powers, whether they are feasible, negligible links that ended it early, and flow values.
 
     `form` is a, b and the fixed power of `Objective`. Each round linearises it anew, scaled to
@@ -159,7 +179,7 @@ def _solve(
         # A fair utility may start next to 0, which would set a scale that ruins the penalties.
         least = 0.1 ** (done + 1) * _sum(state.flows.rate) if utility.is_mean else 0.0
         before, per_nat = per_watt, count / max(state.utility, least) if a else 0.0
-        per_watt = count / (state.amplifier_power + fixed_power) if b else 0.0
+        per_watt = count / (state.dynamic_power + fixed_power) if b else 0.0
         for row in range(len(needed)):
             multiplier[row] *= per_watt / before if before and not a else 1.0
             if needed[row]:
@@ -188,4 +208,4 @@ def _solve(
     is_feasible = True
     for row in range(len(needed)):
         is_feasible &= state.shortfall[row] <= _MARGIN * scale[row]
-    return state.power, is_feasible, negligible, state.flows.value
+    return state.power, is_feasible, negligible, state.flows.value, state.flows.rate

@@ -8,7 +8,7 @@ identity).
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.compiling import inlined, spliced
+from ibfd_pipeline.compiling import inlined, inlined_early
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, State, state_at
 
@@ -18,7 +18,7 @@ _LONGEST_STEP = 3.0
 _ROUNDING = 1e-10
 
 
-@spliced
+@inlined_early
 def minimise(links: Scheduled, rows: Rows, start: State, enough: float) -> State:
     """Descend from `start` until a step's predicted decrease is below `enough`."""
     state = start
@@ -41,7 +41,7 @@ def minimise(links: Scheduled, rows: Rows, start: State, enough: float) -> State
     return state
 
 
-@spliced
+@inlined_early
 def _direction(links: Scheduled, rows: Rows, state: State) -> tuple[FloatArray, float]:
     """Newton's step in the logarithms, and the decrease that its slope predicts."""
     count, widest = links.cross_gain.shape

@@ -110,7 +110,7 @@ def solve_batch(
     by_seed = dict(earlier or {})
     open_seeds = [seed for seed in seeds if seed not in by_seed or has_failed(by_seed[seed])]
     # Importing would otherwise count in the first seed's `cpu_seconds`.
-    for module in modules_run(settings["algorithm"], settings["certify"]):
+    for module in modules_run(settings["algorithm"]):
         import_module(module)
     solve_seed = partial(_solve_seed, settings, save_channels, may_idle)
     if built_in(settings["algorithm"]) and not _has_own_channel_model(settings):

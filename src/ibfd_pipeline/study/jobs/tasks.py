@@ -97,7 +97,7 @@ def _own_functions(settings: dict[str, Any]) -> list[str]:
 
 def _code(settings: dict[str, Any]) -> str:
     """The digest of the code that a job with these settings runs."""
-    loaded = modules_run(settings["algorithm"], settings["certify"])
+    loaded = modules_run(settings["algorithm"])
     return code_digest(f"{__package__}.batch", *loaded)
 
 

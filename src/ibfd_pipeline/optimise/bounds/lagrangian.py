@@ -1,0 +1,111 @@
+"""The Lagrangian at given duals, bounded from above: lemma 1 of docs/certificates.md."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from ibfd_pipeline import deadline
+from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.objective import LinearObjective
+from ibfd_pipeline.model.scoring import TOLERANCE
+from ibfd_pipeline.optimise.decomposition.branch import Branch
+from ibfd_pipeline.optimise.decomposition.duals import Duals
+from ibfd_pipeline.optimise.decomposition.pricing.exact.boxes import POWER, USER
+from ibfd_pipeline.optimise.decomposition.pricing.exact.branch_and_bound import PricingSearch
+from ibfd_pipeline.optimise.decomposition.pricing.problem import (
+    at_duals,
+    on_subchannel,
+    pricing_problems,
+)
+
+#: The share of the Lagrangian's largest terms that is added for rounding errors.
+_ROUNDING = 1e-9
+#: A search looks at the clock, and for Ctrl-C, after boxes of so many entries: well under a second.
+_ENTRIES_BETWEEN_LOOKS = 2_000_000
+
+
+class LagrangianBound:
+    """A bound on `linear` plus `duals.target` times the utility, for a branch's feasible points.
+
+    It also holds for points that meet them to 1e-6 only. `known` [subchannel] are values that some
+    column has. They only steer the search: the bound holds whatever they are.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        linear: LinearObjective,
+        branch: Branch,
+        duals: Duals,
+        known: FloatArray,
+    ) -> None:
+        budgets = network.power_max * (1 + TOLERANCE)
+        widened = replace(network, rate_min=network.rate_min * (1 - TOLERANCE), power_max=budgets)
+        duals = duals._replace(slope=network.utility.tangent(duals.slope))
+        self._problems = at_duals(pricing_problems(widened, branch), duals, linear, widened)
+        self._constant = duals.constant(widened, 0.0, branch)
+        self._magnitude = duals.linking.sum() + (duals.budget * budgets).sum()
+        self._magnitude += duals.min_rate.sum() * network.rate_min.max()
+        self._magnitude += np.abs(duals.blocks).sum() * network.subchannels
+        #: [subchannel]: the best value, the bound, and whether that is within its tolerance.
+        self._known, self._bounds = known.astype(float), np.full(len(known), np.inf)
+        self.is_closed = np.zeros(len(known), dtype=bool)
+        #: Whether some subchannel's search could not reach its tolerance with any budget.
+        self.has_given_up = False
+        #: By subchannel, the users and powers of a column that beats the known ones.
+        self._better: dict[int, FloatArray] = {}
+        self._links = 2 * network.cells
+
+    @property
+    def value(self) -> float:
+        """The bound."""
+        margin = _ROUNDING * (np.abs(self._bounds).sum() + self._magnitude)
+        return float(self._bounds.sum() + self._constant + margin)
+
+    @property
+    def reached(self) -> float:
+        """The Lagrangian over the known columns. No search can bring the bound below that."""
+        return float(self._known.sum() + self._constant)
+
+    @property
+    def columns(self) -> tuple[IntArray, IntArray, FloatArray]:
+        """The subchannel, users and powers of the columns that beat the known ones."""
+        subchannel = np.array(sorted(self._better), dtype=np.int64)
+        found = np.reshape([self._better[k] for k in subchannel], (-1, self._links, 2))
+        user = found[..., 0].astype(np.int64, order="C")
+        return subchannel, user, np.ascontiguousarray(np.where(user >= 0, found[..., 1], 0))
+
+    def tighten(self, tolerance: float, steps: int, threads: int) -> None:
+        """Search each open subchannel, on `steps` boxes at most. They share the `tolerance`.
+
+        Subchannels are independent, so the numbers do not depend on `threads`.
+        """
+        clock, is_interrupted = deadline.current(), threading.Event()
+        between_looks = max(_ENTRIES_BETWEEN_LOOKS // self._problems.own_gain[0].size, 2)
+
+        def search(k: int) -> None:
+            problem, each = on_subchannel(self._problems, k), tolerance / len(self._known)
+            tree = PricingSearch(problem, self._known[k], each, steps)
+            tree.advance(1)
+            while tree.boxes < steps and not tree.has_ended:
+                if is_interrupted.is_set() or clock.has_passed():
+                    break
+                tree.advance(min(steps - tree.boxes, between_looks))
+            if tree.known > self._known[k]:
+                self._known[k], self._better[k] = tree.known, tree.best_box[:, [USER, POWER]]
+            self._bounds[k], self.is_closed[k] = min(self._bounds[k], tree.bound), tree.has_ended
+            if tree.has_given_up:
+                self.has_given_up = True
+
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                list(
+                    (pool.map if threads > 1 else map)(
+                        search, np.flatnonzero(~self.is_closed).tolist()
+                    )
+                )
+            finally:
+                is_interrupted.set()

@@ -1,0 +1,97 @@
+"""A linear program that grows, and that HiGHS solves from its last basis."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray, IntArray
+
+#: Stands where an array of rows or of variables has none.
+ABSENT = -1
+
+_OPTIONS = {"output_flag": False, "presolve": "off", "parallel": "off", "simplex_scale_strategy": 0}
+#: New variables leave the basis primal feasible, and new rows leave it dual feasible.
+_PRIMAL, _DUAL = {"simplex_strategy": 4}, {"simplex_strategy": 1}
+#: A master is degenerate. Unperturbed, its duals keep still between rounds, but it can stall.
+_UNPERTURBED: dict[str, Any] = {"primal_simplex_bound_perturbation_multiplier": 0.0}
+_FALLBACKS = (
+    {"primal_simplex_bound_perturbation_multiplier": 1.0, "simplex_iteration_limit": 10**5},
+    _DUAL | {"simplex_scale_strategy": 2, "simplex_iteration_limit": 10**6},
+)
+
+
+class LinearProgram:
+    """Entries come as two arrays [new row or variable, entry]. `ABSENT` ones are skipped."""
+
+    def __init__(self) -> None:
+        _start_without_threads()
+        self._highs, self._strategy = highspy.Highs(), _PRIMAL
+        self._configure(_OPTIONS)
+        self.rows = self.variables = 0
+
+    def add_rows(
+        self, lower: FloatArray, upper: Any, variables: IntArray | None = None, values: Any = 0.0
+    ) -> IntArray:
+        """Add lower ≤ Σ value · variable ≤ upper, and return the rows' numbers."""
+        if count := len(lower):
+            entries: Any = (0, [], [], []) if variables is None else _compressed(variables, values)
+            self._highs.addRows(count, lower, np.full(count, upper, float), *entries)
+            self.rows, self._strategy = self.rows + count, _DUAL
+        return np.arange(self.rows - count, self.rows)
+
+    def add_variables(self, rows: IntArray, values: Any, lower: float = 0.0) -> IntArray:
+        """Add variables with these entries and no upper bound, and return their numbers."""
+        if count := len(rows):
+            least, most = np.full(count, lower), np.full(count, np.inf)
+            self._highs.addCols(count, np.zeros(count), least, most, *_compressed(rows, values))
+            self.variables, self._strategy = self.variables + count, _PRIMAL
+        return np.arange(self.variables - count, self.variables)
+
+    def maximise(self, value: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The variables, and each row's dual: what raising its active limit by 1 would cost.
+
+        The duals end with a 0, which `ABSENT` finds.
+        """
+        highs = self._highs
+        highs.changeColsCost(len(value), np.arange(len(value), dtype=np.int32), -value)
+        has_basis = highs.getInfoValue("basis_validity")[1] == 1
+        limit = 200 + self.rows * (1 if has_basis else 10)  # More iterations than that are a stall.
+        self._configure(_UNPERTURBED | self._strategy | {"simplex_iteration_limit": limit})
+        highs.run()
+        for fallback in _FALLBACKS:
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                break
+            if fallback is _FALLBACKS[-1]:
+                highs.clearSolver()
+            self._configure(fallback)
+            highs.run()
+        if not (solution := highs.getSolution()).dual_valid:
+            status = highs.modelStatusToString(highs.getModelStatus())
+            raise RuntimeError(f"HiGHS ended with {status} on a master that has a solution.")
+        return np.array(solution.col_value), np.array([*solution.row_dual, 0.0])
+
+    def _configure(self, options: Mapping[str, Any]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+
+def _compressed(places: IntArray, values: Any) -> Any:
+    is_used = places != ABSENT
+    counts, dense = is_used.sum(axis=1), np.empty(places.shape)
+    dense[:], ends = values, counts.cumsum()
+    return ends[-1], ends - counts, places[is_used], dense[is_used]
+
+
+@cache
+def _start_without_threads() -> None:
+    """The first run of a process starts HiGHS's threads, whatever `parallel` says.
+
+    A later run fails if it names another number, so only this empty one does.
+    """
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.run()

@@ -1,0 +1,1 @@
+"""The operators of the search. Each takes a `SearchState`, and yields schedules to try."""

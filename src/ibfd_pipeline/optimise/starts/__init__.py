@@ -1,0 +1,1 @@
+"""Starting assignments, made without a master: for `mm`, and for the baselines."""
