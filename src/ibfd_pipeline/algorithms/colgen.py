@@ -60,8 +60,8 @@ def propose(problem: "Problem", starts: Sequence[Allocation] = ()) -> Iterator[A
         if deadline.has_passed():
             return
         objective = MinPower(network, target if target > floor else 0.0)
-        other_start = peak if rate_above > at_peak.utility else None
-        if point := find(objective, FRONT, above, other_start).allocation:
+        is_nearer_peak = at_peak.utility < rate_above and 2 * target < at_peak.utility + rate_above
+        if point := find(objective, FRONT, above, peak if is_nearer_peak else None).allocation:
             yield (above := point)
             rate_above = (scored := objective.scored(point)).utility
             if efficiency.value(scored) > efficiency.value(at_peak):

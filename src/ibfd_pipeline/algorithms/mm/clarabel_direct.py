@@ -103,8 +103,8 @@ def _settings(careful: bool) -> clarabel.DefaultSettings:
         # The step is scaled already, and the next one corrects what this one leaves.
         settings.equilibrate_enable = settings.iterative_refinement_enable = False
         settings.presolve_enable = False
-        settings.tol_gap_abs = settings.tol_gap_rel = 1e-6
-        settings.tol_feas = 1e-7
-        # A finer line search saves one interior-point iteration in twelve.
-        settings.linesearch_backtrack_step = 0.9
+        settings.tol_gap_abs = settings.tol_gap_rel = 1e-5
+        settings.tol_feas = 5e-7  # Well within the step's margin.
+        # A finer line search saves interior-point iterations.
+        settings.linesearch_backtrack_step = 0.95
     return settings

@@ -31,6 +31,8 @@ class LinearProgram:
         self._highs, self._strategy = highspy.Highs(), _PRIMAL
         self._configure(_OPTIONS)
         self.rows = self.variables = 0
+        #: [variable]: the objective that HiGHS holds.
+        self._value = np.zeros(0)
 
     def add_rows(
         self, lower: FloatArray, upper: Any, variables: IntArray | None = None, values: Any = 0.0
@@ -45,18 +47,28 @@ class LinearProgram:
     def add_variables(self, rows: IntArray, values: Any, lower: float = 0.0) -> IntArray:
         """Add variables with these entries and no upper bound, and return their numbers."""
         if count := len(rows):
-            least, most = np.full(count, lower), np.full(count, np.inf)
-            self._highs.addCols(count, np.zeros(count), least, most, *_compressed(rows, values))
+            value, least, most = np.zeros(count), np.full(count, lower), np.full(count, np.inf)
+            self._highs.addCols(count, value, least, most, *_compressed(rows, values))
+            self._value = np.concatenate([self._value, value])
             self.variables, self._strategy = self.variables + count, _PRIMAL
         return np.arange(self.variables - count, self.variables)
 
-    def maximise(self, value: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def maximise(
+        self, value: FloatArray, guess: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]:
         """The variables, and each row's dual: what raising its active limit by 1 would cost.
 
-        The duals end with a 0, which `ABSENT` finds.
+        The duals end with a 0, which `ABSENT` finds. A `guess` of the variables gives the basis to
+        begin with, in place of the last.
         """
         highs = self._highs
-        highs.changeColsCost(len(value), np.arange(len(value), dtype=np.int32), -value)
+        changed = np.flatnonzero(value != self._value)
+        highs.changeColsCost(len(changed), changed, -value[changed])
+        self._value = value.copy()
+        if guess is not None:
+            start = highspy.HighsSolution()
+            start.col_value = guess.tolist()
+            highs.setSolution(start)
         has_basis = highs.getInfoValue("basis_validity")[1] == 1
         limit = 200 + self.rows * (1 if has_basis else 10)  # More iterations than that are a stall.
         self._configure(_UNPERTURBED | self._strategy | {"simplex_iteration_limit": limit})

@@ -89,6 +89,7 @@ class Master:
         self._slack = lp.add_variables(rows[:, None], signs[:, None])
         #: The pool's number of each column in the LP. They are its last variables.
         self.members, self._first = np.empty(0, np.int64), lp.variables
+        self._guess: FloatArray | None = None
 
     def add(self, new: IntArray) -> None:
         """Take in columns of the pool."""
@@ -96,6 +97,12 @@ class Master:
         rows, values = zip(*(family.entries(columns) for family in self._families), strict=True)
         self._lp.add_variables(np.concatenate(rows, axis=1), np.concatenate(values, axis=1))
         self.members = np.concatenate([self.members, new])
+
+    def start_from(self, columns: IntArray, shares: FloatArray) -> None:
+        """Begin the next solve at this mixture, as far as the master has its columns."""
+        share = np.zeros(self._pool.size)
+        share[columns] = shares
+        self._guess = np.concatenate([np.zeros(self._first), share[self.members]])
 
     def solve(self, linear: LinearObjective, slack_price: float) -> MasterSolution:
         """Maximise `linear` less the price of the slack."""
@@ -106,7 +113,7 @@ class Master:
         value[self._slack] = -slack_price
         if fair:
             value[fair.u] = linear.per_bit * fair.unit
-        x, dual = self._lp.maximise(value)
+        (x, dual), self._guess = self._lp.maximise(value, self._guess), None
         for _ in range(_REFINEMENTS):
             if not (fair and fair.refine(x)):
                 break

@@ -32,8 +32,10 @@ from ibfd_pipeline.optimise.starts.estimates import peak_estimate
 
 #: The master is solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
 _TOLERANCE, _POWER_FACTOR = 2e-4, 20
-#: The share of the way from the centre to the master's duals.
-_SMOOTHING = 0.65
+#: The share of the way from the centre to the master's duals; and after a round that has moved it.
+_SMOOTHING, _BOLD_SMOOTHING = 0.65, 0.9
+#: Deep rounds begin at a gap of so many tolerances: closing it first would be wasted if they gain.
+_NEARLY_SOLVED = 5
 #: The patterns of each subchannel that a relaxation takes from the pool.
 _SHORTLIST = 12
 #: The price of slack starts at K, which keeps early duals small, and may rise by this factor.
@@ -75,8 +77,9 @@ class Relaxation:
         self._typical = objective.target or utility or peak_estimate(network)[0] or 1.0
         #: The pool's network, with the minimum rates that the utility implies.
         self.network = _with_implied_rates(objective, self._typical, least_utility)
-        #: The columns that the master begins with.
+        #: The columns that the master begins with; and those of its first solution, with shares.
         self._members = np.empty(0, np.int64) if start is None else pool.add_allocation(start)
+        self._mixture = self._members, np.ones(len(self._members))
         self._enter(Branch.root(network, may_serve))
         self.price(self.centre, 1, 1)
         self._add_members(3)
@@ -97,6 +100,8 @@ class Relaxation:
     def _enter(self, branch: Branch) -> None:
         self.branch, self._problems = branch, pricing_problems(self.network, branch)
         self._leeway = LEEWAY * self.network.rate_min.reshape(2, 1, -1) * branch.may_serve
+        #: The centre's Lagrangian is this or more.
+        self._at_centre = -np.inf
         self._shortlist = self.admitted()
         best, values = self.best_columns(self.centre, _SHORTLIST)
         empty = np.arange(len(best))
@@ -117,13 +122,14 @@ class Relaxation:
     ) -> MasterSolution:
         """The master's solution, after at most `rounds` of pricing; more while it needs slack.
 
-        It is solved within `precision` times its tolerance; if `is_deep`, only once pricing from
-        many starts agrees. Only values `within` a range matter: below it, the branch is of no
-        interest, and above it there are none.
+        It is solved within `precision` times its tolerance; if `is_deep`, only once a round from
+        many starts gains no more. Only values `within` a range matter: below it, the branch is of
+        no interest, and above it there are none.
         """
         (cutoff, ceiling), target, slope = within, self.objective.target, self.centre.slope
         master = Master(self.pool, self.network, self.branch, target, self._typical, slope)
         master.add(self._members)
+        master.start_from(*self._mixture)
         solution, smoothing = self._solve_master(master), _SMOOTHING
         for done in range(rounds + _SLACK_ROUNDS):
             is_short = solution.slack > 1e-6
@@ -139,9 +145,10 @@ class Relaxation:
             self.price(duals, 1 + (done % 3 == 1), int(done % 3 == 2))
             gap = self._recentre(duals) - solution.value
             is_ending = gap <= tolerance or solution.value + gap < cutoff
-            if is_ending and (has_fallen or (is_deep and gap <= tolerance)):
+            if (is_ending and has_fallen) or (is_deep and gap <= _NEARLY_SOLVED * tolerance):
                 self.price_deeply()
-                gap = self._recentre(duals) - solution.value
+                before, gap = gap, self._recentre(duals) - solution.value
+                is_deep = is_deep and (is_short or gap - before > tolerance)
             _log.debug("round %d: master %.6g, gap %.3g", self.pool.rounds, solution.value, gap)
             if solution.value + gap < cutoff:
                 break
@@ -154,13 +161,15 @@ class Relaxation:
                 smoothing = 1
                 continue
             master.add(entering)
-            solution, smoothing = self._solve_master(master), _SMOOTHING
+            solution = self._solve_master(master)
+            smoothing = _BOLD_SMOOTHING if self.centre is duals else _SMOOTHING
         # Only the best are handed on, so that masters stay small.
         problems, columns = self.problems_at(solution.duals), self.pool.columns
         best, values = best_columns(
             columns, master.members, problems, np.arange(self.pool.size), _SHORTLIST // 2
         )
         self._members = np.union1d(solution.columns, best[values > -np.inf])
+        self._mixture = solution.columns, solution.shares
         return solution
 
     @property
@@ -273,16 +282,20 @@ class Relaxation:
             linear = self.objective.refined(self.linear, solution.utility, solution.dynamic_power)
             if abs(linear.per_watt - before) <= 2e-3 * before or not linear.per_watt:
                 break
-            self.linear, solution = linear, master.solve(linear, self._slack_price)
+            self.linear, self._at_centre = linear, -np.inf
+            solution = master.solve(linear, self._slack_price)
         self.solution = solution
         return solution
 
     def _recentre(self, duals: Duals) -> float:
         """Move the centre to `duals` if their Lagrangian is lower, and return the centre's."""
-        there, here = self.lagrangian(duals), self.lagrangian(self.centre)
+        there, here = self.lagrangian(duals), self._at_centre
+        if there > here:  # New columns can only have raised it.
+            here = self.lagrangian(self.centre)
         if there <= here:
             self.centre = duals
-        return min(there, here)
+        self._at_centre = min(there, here)
+        return self._at_centre
 
     def _entering(self) -> IntArray:
         """The best known columns of positive reduced cost."""

@@ -20,7 +20,7 @@ from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.operators import annealing, diving
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
-from ibfd_pipeline.optimise.decomposition.state import Effort, SearchState
+from ibfd_pipeline.optimise.decomposition.state import BRANCH_PRECISION, Effort, SearchState
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 #: The first gives each user one cell, which the others rely on.
@@ -104,15 +104,16 @@ def _solved_root(
     network, known = pool.network, association.known_cells(pool.network, *given)
     few = association.with_choices(network, known, FRONT.association_rows)
     root = Relaxation(pool, objective, few, best, _least_utility(objective, best))
+    precision = 1 if effort.is_deep else BRANCH_PRECISION
     has_more = (few != network.may_serve).any()
     if has_more and effort.association_rows > FRONT.association_rows:
         root.solve(effort.rounds)
         root = _widened(root, known)
-    root.solve(ROOT_ROUNDS, is_deep=effort.is_deep)
+    root.solve(ROOT_ROUNDS, precision, is_deep=effort.is_deep)
     for _ in range(2):
         if has_more and root.solution.is_infeasible:
             root = _widened(root, known)
-            root.solve(ROOT_ROUNDS, is_deep=effort.is_deep)
+            root.solve(ROOT_ROUNDS, precision, is_deep=effort.is_deep)
     return root
 
 

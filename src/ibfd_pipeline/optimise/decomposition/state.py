@@ -30,10 +30,12 @@ class Effort:
     association_rows: int
     #: The rounds of pricing that a branch gets.
     rounds: int
-    #: Whether pricing from many starts must confirm that the root is solved.
+    #: Whether the root is solved more finely than a branch, and confirmed from many starts.
     is_deep: bool
 
 
+#: A branch is solved to within so many tolerances.
+BRANCH_PRECISION = 3.0
 #: A longer lead than this, or having no point at all, earns no more patience.
 _LONGEST_LEAD = 500
 #: A network with fewer (subchannel, link, user) to choose from than the paper's gets less patience.
@@ -139,7 +141,7 @@ class SearchState:
         heapq.heappush(self._open, (-expected, next(self._order), node, branch))
 
     def _solved_child(self, branch: Branch) -> Relaxation:
-        child, precision, cutoff = self.node.child(branch), 3.0, -np.inf
+        child, precision, cutoff = self.node.child(branch), BRANCH_PRECISION, -np.inf
         if self.best:
             precision = max(precision, _SHARE_OF_LEAD * self.lead(self.estimate))
             cutoff = child.linear.at(*self.objective.totals(self.best))

@@ -84,7 +84,7 @@ def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) ->
         for i in range(low, high):
             for j in range(low, high):
                 i_plus_n[i] += links.cross_gain[i, j - low] * power[j]
-            nats = rates.nats(links.own_gain[i] * power[i] / i_plus_n[i])
+            nats = rates.scalar_nats(links.own_gain[i] * power[i] / i_plus_n[i])
             dynamic_power += links.cost[i] * power[i]
             flows.rate[links.flow[i]] += nats
             shortfall[links.flow[i]] -= nats

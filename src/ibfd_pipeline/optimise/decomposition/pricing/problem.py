@@ -96,7 +96,7 @@ def reward(problem: PricingProblem, link: int, user: int, sinr: float) -> float:
 @inlined
 def rate_reward(problem: PricingProblem, link: int, user: int, sinr: float) -> float:
     """What its rate is worth."""
-    return value_of_rate(problem, link, user, rates.nats(min(sinr, problem.sinr_max)))
+    return value_of_rate(problem, link, user, rates.scalar_nats(min(sinr, problem.sinr_max)))
 
 
 @inlined

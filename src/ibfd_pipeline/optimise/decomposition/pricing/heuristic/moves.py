@@ -17,6 +17,8 @@ _PASSES = 4
 _RIVAL = 0.5
 #: A block is tried empty unless its user's estimated gain is this share of the mean cell's value.
 _SAFE = 0.3
+#: With the same users, a column within this share of another's value is at the same local maximum.
+_ALIKE = 0.01
 #: A lower SINR is worth a link only if it meets a minimum rate.
 _USEFUL_SINR = 0.1
 
@@ -43,24 +45,40 @@ def empty_local_search(links: int, users: int) -> LocalSearch:
 
 @inlined_early
 def improve(
-    problem: PricingProblem, search: LocalSearch, first: int, width: int, is_stored: bool
-) -> float:
+    problem: PricingProblem, search: LocalSearch, first: int, width: int, is_stored: bool,
+    optima: tuple[FloatArray, IntArray],
+) -> float:  # fmt: skip
     """Improve the column cell by cell, from `first`, until no cell gains. Returns its value.
 
     In each cell and direction, the `width` users of the highest estimated gain get a trial; at 0,
     only the powers move. A column that `is_stored` first adapts its powers to the present duals.
+    One that reaches one of `optima`, the values and users of earlier starts, ends there with -inf.
     """
     cells, unchanged, sweeps = len(search.user) // 2, 0, _FINAL_SWEEPS * is_stored
     value = powers.water_fill(problem, search.user, search.power, search.on, -1, sweeps)
     if not width:
         return value
     for visit in range(_PASSES * cells):
+        if _is_among(optima, search.user, value):
+            return -np.inf
         before = value
         value = _improve_cell(problem, search, (first + visit) % cells, width, value)
         unchanged = 1 if value > before + 1e-3 * abs(before) else unchanged + 1
         if unchanged >= cells:
             break
     return powers.water_fill(problem, search.user, search.power, search.on, -1, _FINAL_SWEEPS)
+
+
+@inlined
+def _is_among(optima: tuple[FloatArray, IntArray], user: IntArray, value: float) -> bool:
+    values, users = optima
+    for i in range(len(values)):
+        is_same = (1 - _ALIKE) * values[i] < value <= values[i]
+        for link in range(len(user)):
+            is_same &= users[i, link] == user[link]
+        if is_same:
+            return True
+    return False
 
 
 @inlined_early

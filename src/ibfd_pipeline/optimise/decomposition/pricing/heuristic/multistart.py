@@ -123,6 +123,8 @@ def _search_subchannels(
             for n in range(users):
                 choices[usable] = link * users + n
                 usable += problem.own_gain[link, n] > 0
+        kept = slice(k * _KEPT, (k + 1) * _KEPT)
+        optima = found[0][kept], found[1][kept]
         fresh = min(starts.single_links, usable)
         for start in range(1 if is_fixed[k] else stored + fresh):
             first = (turn + start) % (links // 2)
@@ -144,5 +146,5 @@ def _search_subchannels(
                 first = link + 1
                 power[link] /= 30 if (turn + start) % 2 else 1
             width = 0 if is_fixed[k] else starts.width
-            value = moves.improve(problem, search, first, width, start < stored)
+            value = moves.improve(problem, search, first, width, start < stored, optima)
             _keep(value, search, k * _KEPT, found)
