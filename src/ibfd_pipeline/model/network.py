@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -189,11 +189,8 @@ class Network:
 
         An idle link gets those of user 0: it has no power, so it adds nothing to any sum.
         """
-        uplink, cell = np.divmod(np.arange(2 * self.cells), self.cells)
-        user = np.maximum(user, 0)
-        node = self.cells + user
-        flow = uplink * self.users + user
-        return np.where(uplink, node, cell), np.where(uplink, cell, node), flow
+        user, (of_user, first) = np.maximum(user, 0), _numbering(self.cells, self.users)
+        return of_user[0] * user + first[0], of_user[1] * user + first[1], user + first[2]
 
     def link_gains(self, user: IntArray) -> FloatArray:
         """[subchannel, receiving link, transmitting link], for `user` [subchannel, link]."""
@@ -202,6 +199,14 @@ class Network:
         gain = self.cross_gain[subchannel[..., None], sender[:, None, :], receiver[:, :, None]]
         gain[:, link, link] = self.own_gain[subchannel, link, np.maximum(user, 0)]
         return gain
+
+
+@cache
+def _numbering(cells: int, users: int) -> tuple[IntArray, IntArray]:
+    """[end, link]: whether a user sends, or receives. And both nodes, and the flow, of user 0."""
+    uplink, cell = np.divmod(np.arange(2 * cells), cells)
+    of_user = np.array([uplink, 1 - uplink])
+    return of_user, np.array([*np.where(of_user, cells, cell), uplink * users])
 
 
 def _of_all_nodes(s: Settings, name: str) -> FloatArray:

@@ -157,7 +157,8 @@ class FrameCertifier(Certifier):
                 cause = "numerical_range" if frames.has_given_up else "certify_steps"
                 self.stopped_by[type(objective)] = cause
             missed = frames.reached - before
-            if node.was_cut_off or missed > max(tolerance, (frames.value - frames.reached) / 2):
+            is_rough = node.tolerance > gap / 5
+            if is_rough or missed > max(tolerance, (frames.value - frames.reached) / 2):
                 node.known = node.known + frames.found
                 node.solve(gap / 5)
             elif is_asked and frames.is_open and steps < self.most_steps:

@@ -39,9 +39,13 @@ _log = logging.getLogger(__name__)
 class FrameRelaxation:
     """The best mixture of slots for one objective, with the associations that `may_serve`."""
 
-    #: What `solve` last found, and whether it ended early at its cutoff.
+    #: What `solve` last found; the objective that the Lagrangian allowed there, which proves
+    #: nothing; and the tolerance that it was solved to, which is infinite after a cutoff.
     solution: FrameSolution
-    was_cut_off: bool
+    estimate: float
+    tolerance: float
+    #: Whether that solution serves some user from several cells.
+    is_divided: bool
 
     def __init__(
         self, pricing: SlotPricing, objective: Objective, may_serve: BoolArray, *starts: Allocation
@@ -81,8 +85,12 @@ class FrameRelaxation:
         ]
         return child
 
-    def solve(self, tolerance: float, cutoff: float = -np.inf) -> Self:
-        """Solve to within this share of `scale`, or until the objective cannot reach `cutoff`."""
+    def solve(self, tolerance: float, cutoff: float = -np.inf, *, is_deep: bool = True) -> Self:
+        """Solve to within this share of `scale`, or until the objective cannot reach `cutoff`.
+
+        If `is_deep`, pricing of many states from many starts must agree. So it must before a
+        branch with no point to beat is found infeasible.
+        """
         master = self._master(self.known)
         self._solve_master(master)
         self._price(master, self.centre)
@@ -91,17 +99,21 @@ class FrameRelaxation:
                 break
             duals = self.centre.toward(self.solution.duals, _SMOOTHING, self.linear.per_bit)
             self._price(master, duals)
-            if self._is_solved(master, tolerance, cutoff):
+            is_last_chance = cutoff == -np.inf and self._is_hopeless(master)
+            if (is_deep or is_last_chance) and self._is_solved(master, tolerance, cutoff):
                 self._price(master, self.centre, is_deep=True)
             if self._is_solved(master, tolerance, cutoff):
-                is_hopeless = self._rises == _SLACK_RISES or self._estimate(master) < cutoff
-                if not self.solution.is_infeasible or is_hopeless:
+                is_lost = self._is_hopeless(master) or self._estimate(master) < cutoff
+                if not self.solution.is_infeasible or is_lost:
                     break
                 self._slack_price, self._rises = self._slack_price * _SLACK_GROWTH, self._rises + 1
                 self._solve_master(master)
             if len(master.slots) > _GATHERED * self._kept:
                 master = self._master(self._best_slots(master))
-        self.known, self.was_cut_off = self._best_slots(master), self._estimate(master) < cutoff
+        self.known, estimate = self._best_slots(master), self._estimate(master)
+        self.estimate = -np.inf if self.solution.is_infeasible else estimate
+        self.is_divided = bool(self.frame().association(self.network.users).sum(axis=0).max() > 1)
+        self.tolerance = np.inf if estimate < cutoff else tolerance
         return self
 
     @property
@@ -159,6 +171,15 @@ class FrameRelaxation:
             return lagrangian / per_watt
         utility = (lagrangian + per_watt * solution.dynamic_power) / per_bit
         return self.objective.at(utility, solution.dynamic_power)
+
+    def _is_hopeless(self, master: FrameMaster) -> bool:
+        """Whether the Lagrangian is below the value of any frame, or slack costs its most."""
+        if not self.solution.is_infeasible:
+            return False
+        power = self.network.power
+        most = power.by_activity.max(axis=1).sum() + power.per_watt @ self.network.power_max
+        lowest = self.linear.at(0, self.states.groups * most)
+        return self._rises == _SLACK_RISES or self._lagrangian(master, self.centre) < lowest
 
     def _is_solved(self, master: FrameMaster, tolerance: float, cutoff: float) -> bool:
         gap = self._lagrangian(master, self.centre) - self.solution.value

@@ -14,7 +14,7 @@ from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxProfit
 from ibfd_pipeline.model.power import activities
 from ibfd_pipeline.model.rates import NATS_PER_BIT
-from ibfd_pipeline.model.scoring import forbidden_blocks, score_slot
+from ibfd_pipeline.model.scoring import forbidden_blocks, score_slot, totals
 from ibfd_pipeline.model.utility import Utility, UtilityKind
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.pricing.heuristic.multistart import (
@@ -52,6 +52,8 @@ class Slot(Allocation):
     #: [flow]
     rate: FloatArray
     dynamic_power: float
+    #: [subchannel, link]
+    sinr: FloatArray
 
 
 class Priced(NamedTuple):
@@ -92,7 +94,14 @@ class SlotPricing:
 
     def slot(self, layout: int, allocation: Allocation) -> Slot:
         """The slot of an allocation, whose senders are lowered to their budgets if need be."""
-        return self._scaled(layout, allocation.without_idle_links())[0]
+        allocation, _ = self._lowered(allocation.without_idle_links())
+        user, power, scored = (
+            allocation.user,
+            allocation.power,
+            score_slot(self.network, allocation),
+        )
+        state = self.states.holding(layout, activities(power > 0))
+        return Slot(user, power, state, scored.rate, scored.dynamic_power, scored.sinr)
 
     def within(self, layout: int, slot: Allocation, may_serve: BoolArray) -> Slot:
         """Any allocation, less the links that a layout, an association or the mode rules out."""
@@ -129,8 +138,8 @@ class SlotPricing:
         known = [one for one in (last and last.columns, near) if one] or [self._silence]
         leakage = None
         if network.leakage_gain is not None and directions.all():
-            leakage = last.leakage if last else Leakage.of(network, known[0], problems)
-            assert leakage
+            leakage = last.leakage if last else None
+            leakage = leakage or Leakage.of(network, self.slot(state.layout, known[0]), problems)
             own_gain, cross_gain = leakage.held(network)
             problems = problems._replace(
                 own_gain=own_gain * (problems.own_gain > 0),
@@ -141,15 +150,16 @@ class SlotPricing:
             is_kept = one_way_users(network, problems, known[self.steps % len(known)], self._rng)
             problems = problems._replace(own_gain=problems.own_gain * is_kept)
         values, columns = self._local_search(problems, known, directions.sum() > 1, is_deep)
-        slot, is_over = self._scaled(state.layout, columns)
+        found, is_over = self._lowered(columns)
         if is_over or duals.any():
             objective = self.objective(state, may_serve, prices)
             if leakage:
                 objective = _with_leakage(objective, problems, leakage)
-            slot, wanted = self._within_budgets(objective, slot)
+            found, wanted = self._within_budgets(objective, found)
             duals = duals + _DAMPING * (wanted - duals) if last else wanted
             worth = prices.per_bit.max() * network.subchannels
             duals = duals * (duals * network.power_max > _BINDING * worth)
+        slot = self.slot(state.layout, found)
         if leakage:
             leakage = leakage.toward(Leakage.of(network, slot, problems), _DAMPING if last else 1)
         self.last[state] = Priced(columns, values, duals, leakage)
@@ -168,25 +178,26 @@ class SlotPricing:
         values, user, power = find_best_columns(problems, starts, self.steps)
         return values, Allocation(user, power)
 
-    def _within_budgets(self, objective: MaxProfit, slot: Slot) -> tuple[Slot, FloatArray]:
+    def _within_budgets(
+        self, objective: MaxProfit, slot: Allocation
+    ) -> tuple[Allocation, FloatArray]:
         """The slot at its best powers, and the duals of the budgets there."""
         if not (found := best_powers(objective, slot)):
             return slot, np.zeros_like(self.network.power_max)
         scale = objective.linearised(*found.totals).per_bit
-        return self.slot(slot.state.layout, found), found.budget_duals / scale
+        return found, found.budget_duals / scale
 
     def _gain(self, state: State, may_serve: BoolArray) -> FloatArray:
         return self.network.own_gain * self.states.is_usable(state, may_serve)
 
-    def _scaled(self, layout: int, allocation: Allocation) -> tuple[Slot, bool]:
-        """The slot, and whether some sender had to be lowered to its budget."""
-        network, user, power = self.network, allocation.user, allocation.power
-        scored = score_slot(network, allocation)
-        if is_over := bool(((load := scored.sent / network.power_max) > 1).any()):
-            power = power / load.clip(1)[network.endpoints(user)[0]]
-            scored = score_slot(network, Allocation(user, power))
-        state = self.states.holding(layout, activities(power > 0))
-        return Slot(user, power, state, scored.rate, scored.dynamic_power), is_over
+    def _lowered(self, slot: Allocation) -> tuple[Allocation, bool]:
+        """With each sender lowered to its budget; and whether one had to be."""
+        budget, sender = self.network.power_max, self.network.endpoints(slot.user)[0]
+        load = totals(sender, slot.power, len(budget)) / budget
+        is_over = bool(load.max() > 1)
+        return Allocation(
+            slot.user, slot.power / load.clip(1)[sender]
+        ) if is_over else slot, is_over
 
 
 def _with_leakage(objective: MaxProfit, problems: PricingProblem, leakage: Leakage) -> MaxProfit:

@@ -4,7 +4,7 @@ Leakage is held as noise, and its harm is added to the price of each sender's wa
 agree with the slot that they give, its powers are a local optimum of the exact model.
 """
 
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.scoring import score_slot, totals
+from ibfd_pipeline.model.scoring import totals
+from ibfd_pipeline.optimise.decomposition.pricing.heuristic.powers import AT_CAP
 from ibfd_pipeline.optimise.decomposition.pricing.problem import PricingProblem
 
-#: A link counts as capped from this share of the cap's SINR.
-_AT_CAP = 0.9
+if TYPE_CHECKING:
+    from ibfd_pipeline.optimise.frames.slots import Slot
 
 
 class Leakage(NamedTuple):
@@ -26,21 +27,22 @@ class Leakage(NamedTuple):
     harm: FloatArray
 
     @classmethod
-    def of(cls, network: Network, slot: Allocation, problems: PricingProblem) -> Self:
+    def of(cls, network: Network, slot: "Slot", problems: PricingProblem) -> Self:
         """In a slot, at the weights and prices of `problems`."""
         assert network.leakage_gain is not None
-        scored, (sender, receiver, _) = score_slot(network, slot), network.endpoints(slot.user)
+        (sender, receiver, _), nodes = network.endpoints(slot.user), len(network.power_max)
         subchannel, link = np.nonzero(is_on := slot.power > 0)
-        sinr, power, user = scored.sinr[is_on], slot.power[is_on], slot.user[is_on]
+        sinr, power, user = slot.sinr[is_on], slot.power[is_on], slot.user[is_on]
         signal = network.own_gain[subchannel, link, user] * power
         i_plus_n = signal / sinr
         price = rates.interference_price(problems.rate_weight[link, user], signal, i_plus_n)
         # A link at the cap keeps its rate, and pays for the watts that this takes.
         in_watts = problems.power_price[sender[is_on]] * power / i_plus_n
-        price = np.where(sinr > _AT_CAP * network.sinr_max, np.minimum(price, in_watts), price)
-        nodes = len(scored.sent)
+        price = np.where(sinr > AT_CAP * network.sinr_max, np.minimum(price, in_watts), price)
         heard = totals(subchannel * nodes + receiver[is_on], price, len(is_on) * nodes)
-        return cls(scored.sent, network.leakage_gain.reshape(nodes, -1) @ heard)
+        return cls(
+            totals(sender, slot.power, nodes), network.leakage_gain.reshape(nodes, -1) @ heard
+        )
 
     def toward(self, other: "Leakage", share: float) -> "Leakage":
         return Leakage(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))

@@ -18,7 +18,7 @@ from ibfd_pipeline.optimise.decomposition.pricing.problem import (
 _MARGIN = 1 + 5e-4
 #: A link counts as capped from this share of the cap's SINR. Its watts are then taken to cost this
 #: many times their price, with the harm that they do.
-_AT_CAP, _CAP_COST = 0.9, 2.0
+AT_CAP, _CAP_COST = 0.9, 2.0
 #: The sweeps end once no power moves by more than this share.
 _SETTLED = 3e-3
 
@@ -62,7 +62,7 @@ def gather(problem: PricingProblem, user: IntArray, power: FloatArray, on: Activ
         is_short = signal < 0.9 * problem.sinr_min[link, n] * i_plus_n
         weight = problem.rate_weight[link, n] + problem.min_rate_dual[link, n] * is_short
         on.interference_price[i] = rates.interference_price(weight, signal, i_plus_n)
-        if signal > _AT_CAP * problem.sinr_max * i_plus_n:
+        if signal > AT_CAP * problem.sinr_max * i_plus_n:
             # A link at the cap keeps its rate, and pays for the watts that this takes.
             in_watts = problem.power_price[on.sender[i]] * on.power[i] / i_plus_n
             on.interference_price[i] = min(on.interference_price[i], _CAP_COST * in_watts)
