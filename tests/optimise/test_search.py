@@ -33,7 +33,7 @@ def run(operator, state):
 @pytest.fixture
 def loaded():
     """A master that splits users between cells, and gives flows fractions of blocks."""
-    channels = ibfd.draw_channels(3, cells=3, users=6, subchannels=10)
+    channels = ibfd.draw_channels(4, cells=3, users=6, subchannels=10)
     return state_at_root(MaxEfficiency(network_of(channels, rate_min_dl=16, rate_min_ul=8)))
 
 
