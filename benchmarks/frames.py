@@ -17,6 +17,7 @@ _CASES = {
     "`dynamic_tdd`, loaded": (3, {"duplex": "dynamic_tdd"} | _LOAD),
     "`full` at -110 dB": (3, {"si_db": -110}),
     "`sbfd` at -120 dB": (3, {"duplex": "sbfd", "si_db": -120}),
+    "`sbfd`, loaded": (3, {"duplex": "sbfd", "si_db": -120} | _LOAD),
     "`dynamic_tdd`, 7 cells": (3, {"duplex": "dynamic_tdd", "cells": 7, "users": 28}),
     "`dynamic_tdd`, 19 cells": (1, {"duplex": "dynamic_tdd", "cells": 19, "users": 76}),
 }
@@ -32,6 +33,9 @@ def measure(unit: float) -> None:
         gap = f"{np.median(gaps):.2%} ({max(gaps):.2%})"
         times = (timed(np.median(seconds), unit) for seconds in (plain, certified))
         row(name, *times, gap, f"{memory:.2f}")
+    paper = {"algorithm": "colgen", "time_sharing": True, "duplex": "sbfd", "deltas": []}
+    seconds = solved(range(100, 103), ["cpu_seconds"], si_db=-120, **paper).cpu_seconds.median()
+    print(f"\nThe sum rate's peak and R_max under `sbfd` at Table I: {timed(seconds, unit)}")
 
 
 def _solve(seeds: int, settings: dict) -> list[list[float]]:

@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=schema.json
 # make run CONFIG=config/realism.yaml
 
-description: When does full duplex save energy? docs/findings/realism.md discusses these studies.
+description: When does full duplex pay with endless data? docs/findings/energy.md discusses these studies.
 seeds: 30
 batch_size: 30
 output_dir: results/realism
@@ -32,7 +32,7 @@ studies:
           cross_link_csi_error: 0.1
           certify: false
         + proportional fairness: &fairness {<<: *knowledge, objective: proportional_fair}
-        + UMi channels: &everything
+        + UMi channels:
           <<: *fairness
           channel_model: umi
           allow_outage: true # shadowing may leave a user without coverage
@@ -64,18 +64,3 @@ studies:
         panels: duplex
         labels: {canceller_w: Power of each canceller}
       - {<<: *map, name: over_flexible, gain_over: {duplex: flexible}}
-
-  everything:
-    description: The last step, with better and worse cancellation.
-    settings: *everything
-    sweep:
-      si_db: [-130, -110, -100, -90, -70]
-      duplex: [full, three_node, flexible, half]
-    figures: [duplex_gain]
-
-  everything_known:
-    description: The last step with perfect knowledge, where bounds show how much the search leaves open.
-    seeds: 5
-    settings: {<<: *everything, si_db: -110, csi_error: 0, cross_link_csi_error: 0, certify: true}
-    sweep:
-      duplex: [full, three_node, flexible, half]

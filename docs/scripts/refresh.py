@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
-import realism_tables
 import terms_pictures
+from energy_tables import load_tables, realism_tables
 from pages import DOCS, fill, run_example
 from reproduction_tables import claims_table, readings_table
 from settings_tables import settings_table
@@ -12,7 +12,9 @@ from settings_tables import settings_table
 from ibfd_pipeline.study.config.schema import schema_text
 
 ROOT, FIGURES = DOCS.parent, DOCS / "figures"
-PAPER, READINGS, REALISM = (ROOT / "results" / run for run in ("paper", "readings", "realism"))
+PAPER, READINGS, LOAD, REALISM = (
+    ROOT / "results" / run for run in ("paper", "readings", "load", "realism")
+)
 
 
 def copy_figures(run: Path, page: str) -> None:
@@ -32,7 +34,8 @@ if (PAPER / "report.html").exists():
     copy_figures(PAPER, "findings/reproduction.md")
 if (READINGS / "report.html").exists():
     fill("findings/reproduction.md", "readings", readings_table(READINGS / "readings.nc"))
-if (REALISM / "report.html").exists():
-    for name, text in realism_tables.tables(REALISM).items():
-        fill("findings/realism.md", name, text)
-    copy_figures(REALISM, "findings/realism.md")
+for run, tables in ((LOAD, load_tables), (REALISM, realism_tables)):
+    if (run / "report.html").exists():
+        for name, text in tables(run).items():
+            fill("findings/energy.md", name, text)
+        copy_figures(run, "findings/energy.md")
