@@ -84,6 +84,16 @@ def test_the_powers_give_way_to_self_interference_as_an_lp_over_a_grid_does(si_d
     assert result.stopped_by == ("leakage" if is_wide else "")
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_without_leakage_the_bound_is_tight_where_the_base_stations_budget_binds(seed):
+    channels = ibfd.draw_channels(seed, cells=1, users=3, subchannels=15, channel_model="umi")
+    own = {"si_db": -200, "user_leakage_db": -200, "bs_power_max_dbm": 10, "rate_cap": 7.4}
+    own |= {"bs_circuit_power_w": 5, "bs_sleep_power_w": 0, "user_circuit_power_w": 0}
+    own |= {"objective": "demand", "rate_min_dl": 2, "rate_min_ul": 0.5, "certify": True}
+    result = ibfd.solve(channels, **SBFD | own)
+    assert 1 <= result.peak_power_consumed / result.peak_power_bound < 1.01
+
+
 @pytest.mark.parametrize(
     ("own", "words"),
     [

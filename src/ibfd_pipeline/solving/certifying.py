@@ -28,7 +28,7 @@ _CAUSES = {
     "certify_steps": "certify_steps ran out. Under certify_gap alone, the search goes on",
     "duality_gap": "a duality_gap is left that branching did not close",
     "numerical_range": "the SINRs exceed the numerical_range of the search for a certify_gap",
-    "leakage": "it is that of a network without leakage",
+    "leakage": "under sbfd it leaves leakage out, and keeps users half duplex only in part",
     "algorithm": "better allocations than this algorithm's were found, so no certify_gap helps",
 }
 

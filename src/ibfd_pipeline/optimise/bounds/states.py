@@ -3,7 +3,8 @@
 docs/methods/frames.md has the proof.
 """
 
-from operator import methodcaller
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,17 @@ from ibfd_pipeline.optimise.frames.states import State, parts
 
 #: The splits on the users' directions for one cell alone. More cells get fewer.
 _SPLITS = 64
+
+
+class _Case(NamedTuple):
+    """The slots of a state without some [link, user], and the most that one is worth."""
+
+    value: float
+    bound: LagrangianBound
+    scale: float
+    is_barred: Any
+    #: Whether the bound's multipliers were found for this case, and not for a wider one.
+    is_fresh: bool
 
 
 class FrameBound:
@@ -100,20 +112,33 @@ class FrameBound:
         drawn = prices.per_watt * pricing.network.power.of_activities(np.array(state.activity))
         # Which users send is then branched on, for which exact pricing must find all columns.
         is_divided = self._states.rules.has_one_way_users and bool(state.directions.all())
-        bound, scale = self._lagrangian(state, slot, is_divided)
         # A state that trails is bounded halfway, which leaves room for those that it is a part of.
-        room = (enough - prices.of(slot)) / 2
-        tighten = methodcaller("tighten", max(tolerance, room) * scale, steps, threads)
-        tighten(bound)
-        leaves, columns = [bound], pricing.last[state].columns
+        within = max(tolerance, (enough - prices.of(slot)) / 2)
+
+        def case(bound: LagrangianBound, scale: float, is_barred: Any, is_fresh: bool) -> _Case:
+            bound.tighten(within * scale, steps, threads)
+            return _Case(bound.value / scale - drawn, bound, scale, is_barred, is_fresh)
+
+        cases = [top := case(*self._lagrangian(state, slot, is_divided), False, True)]
+        columns, has_duals = pricing.last[state].columns, pricing.last[state].budget_duals.any()
         for _ in range(_SPLITS // np.count_nonzero(state.activity) ** 2 if is_divided else 0):
-            sides = _direction_split(bound, pricing.network)
-            if not sides or bound.value / scale - drawn <= enough or deadline.has_passed():
+            if top.value <= enough or deadline.has_passed():
                 break
-            leaves.remove(bound)
-            leaves += [bound.without(side) for side in sides]
-            list(map(tighten, leaves[-2:]))
-            bound = max(leaves, key=lambda leaf: leaf.value)
+            if sides := _direction_split(top.bound, pricing.network):
+                new = [
+                    case(top.bound.without(s), top.scale, top.is_barred | s, False) for s in sides
+                ]
+            elif has_duals and not top.is_fresh:
+                # The budgets' multipliers still suit links that are barred by now.
+                fresh = case(
+                    *self._lagrangian(state, slot, True, top.is_barred), top.is_barred, True
+                )
+                new = [fresh if fresh.value < top.value else top._replace(is_fresh=True)]
+            else:
+                break
+            cases = [one for one in cases if one is not top] + new
+            top = max(cases, key=lambda one: one.value)
+        bound = top.bound
         subchannel, user, power = bound.columns
         if len(subchannel):
             better = Allocation(columns.user.copy(), columns.power.copy())
@@ -122,18 +147,21 @@ class FrameBound:
             self._keep(pricing.price(state, self._may_serve, prices, better))
         self.is_open |= not bound.is_closed.all()
         self.has_given_up |= bound.has_given_up
-        return bound.value / scale - drawn
+        return top.value
 
     def _lagrangian(
-        self, state: State, slot: Slot, is_blind: bool
+        self, state: State, start: Slot | None, is_blind: bool, is_barred: BoolArray | None = None
     ) -> tuple[LagrangianBound, float]:
         """The usual bound on one allocation, and its scale. A blind one knows no column."""
         objective = self._pricing.objective(state, self._may_serve, self._prices)
         network, last = objective.network, self._pricing.last[state]
+        if is_barred is not None:
+            network, start = replace(network, own_gain=network.own_gain * ~is_barred), None
+            objective = replace(objective, network=network)
         branch, known = Branch.root(network, self._may_serve), last.values
         linear, duals = LinearObjective(1.0, objective.price), first_duals(network, 0, None)
         if last.budget_duals.any():
-            root = Relaxation(Pool(network), objective, self._may_serve, slot, 0.0)
+            root = Relaxation(Pool(network), objective, self._may_serve, start, 0.0)
             root.solve(ROOT_ROUNDS, is_deep=True)
             linear, duals = root.linear, root.centre
             known = root.best_columns(duals, 1)[1].ravel()

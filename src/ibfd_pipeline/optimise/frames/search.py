@@ -49,7 +49,7 @@ def search(
         _log.info("%s: no feasible frame, after %d steps", objective, root.pricing.steps)
         short = np.concatenate([leaf.solution.short_users for leaf in leaves])
         return SearchResult(None, np.nan, short if len(short) else np.arange(network.users))
-    found, estimate = objective.value_of(best), max(leaf.value for leaf in leaves)
+    found, estimate = objective.value_of(best), max(leaf.estimate for leaf in leaves)
     gap = max(estimate - found, 0) / (abs(found) or 1)
     text = "%s: best %.6g, master %.6g (%.2f%% apart, no proof), after %d steps"
     _log.info(text, objective, abs(found), abs(estimate), 100 * gap, root.pricing.steps)
