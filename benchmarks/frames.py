@@ -17,7 +17,6 @@ _CASES = {
     "`dynamic_tdd`, loaded": (3, {"duplex": "dynamic_tdd"} | _LOAD),
     "`full` at -110 dB": (3, {"si_db": -110}),
     "`sbfd` at -120 dB": (3, {"duplex": "sbfd", "si_db": -120}),
-    "`sbfd`, loaded": (3, {"duplex": "sbfd", "si_db": -120} | _LOAD),
     "`dynamic_tdd`, 7 cells": (3, {"duplex": "dynamic_tdd", "cells": 7, "users": 28}),
     "`dynamic_tdd`, 19 cells": (1, {"duplex": "dynamic_tdd", "cells": 19, "users": 76}),
 }
