@@ -53,6 +53,27 @@ def standard_gains(channels: xr.Dataset) -> xr.Dataset:
     return labelled(_solved_variables(channels), channels.attrs)
 
 
+def standard_batch(channels: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
+    """`standard_gains` of networks along `seed`, given that of the `first`, which has no padding.
+
+    What all networks share needs no such dimension.
+    """
+    channels = channels.isel({d: slice(n) for d, n in first.sizes.items()}, missing_dims="ignore")
+    variables = {
+        name: (first[name].dims, first[name].values) for name in OF_CHANNELS if name in first
+    }
+    for name in GAINS.keys() & variables.keys():
+        if "seed" in channels[name].dims:
+            variables[name] = ("seed", *GAINS[name]), _gain(channels[name])
+    for name in [name for name in SERVING if name in channels and "serving_bs" in first][:1]:
+        if "seed" not in channels[name].dims:
+            continue
+        serving = channels[name].transpose("seed", "user")
+        of_all = xr.Dataset({name: ("user", serving.values.ravel())}, {"bs": channels["bs"]})
+        variables["serving_bs"] = serving.dims, serving_indices(of_all, name).reshape(serving.shape)
+    return xr.Dataset(variables, {"seed": np.arange(channels.sizes["seed"])})
+
+
 def _solved_variables(channels: xr.Dataset) -> dict[str, Any]:
     if not isinstance(channels, xr.Dataset):
         raise InputError(
@@ -103,15 +124,16 @@ def _gain(variable: xr.DataArray) -> np.ndarray:
         is_shuffled = set(transmitters) == set(receivers) and not transmitters.equals(receivers)
         if transmitters.is_unique and is_shuffled:
             variable = variable.sel({dims[0]: receivers.values})
-    given = variable.transpose(*dims).values
-    must_edit = square and bool(np.diagonal(given).any())
+    given = variable.transpose(..., *dims).values
+    must_edit = square and bool(given.diagonal(0, -3, -2).any())
     gain = np.array(given, dtype=float, order="C", copy=must_edit or None)
     if must_edit:
-        gain[np.diag_indices(len(gain))] = 0
+        node = np.arange(gain.shape[-2])
+        gain[..., node, node, :] = 0
     if not (gain.min() >= 0 and gain.max() <= MAX_GAIN):
         bad = ~((gain >= 0) & (gain <= MAX_GAIN))
         index = np.unravel_index(bad.argmax(), bad.shape)
-        place = ", ".join(f"{dim} {i}" for dim, i in zip(dims, index, strict=True))
+        place = ", ".join(f"{dim} {i}" for dim, i in zip(dims, index[-3:], strict=True))
         raise InputError(
             out_of_range(variable.attrs.get("stored_as", variable.name), gain[index], f"at {place}")
         )

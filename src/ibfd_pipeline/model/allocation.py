@@ -30,22 +30,30 @@ class Allocation:
 
     @staticmethod
     def read(source: Any, network: Network) -> "Allocation":
-        """Copy and check the arrays of a dataset or dict. Under time sharing, it is a `Frame`."""
+        """Copy and check the arrays of a dataset or dict. Under time sharing, it is a `Frame`.
+
+        For a batch of networks, they have the dimension `seed` too.
+        """
         user = _read_users(source, network, ALLOCATION)
         power = _by_link(source, ALLOCATION[2:], network)
-        share = _read_shares(source, power)
+        share = _read_shares(source, power, network)
         if not len(user) == len(power) == len(share):
             raise InputError(
                 f"slot_share: has {len(share)} slots, the users {len(user)}, and the powers "
                 f"{len(power)}. They need equally many."
             )
-        is_used = share > 0
-        frame = Frame(user[is_used], _checked_powers(power, is_used), share[is_used])
+        is_used = (share > 0)[..., None, None]
+        # The slots that are not used may hold anything, unless all is blank.
+        is_ignored = ~is_used & ~np.isnan(power).all(axis=(0, -2, -1), keepdims=True)
+        is_good = (np.isfinite(power) & (power >= 0)) | is_ignored
+        _require(is_good, power, "power", "a finite power of 0 W or more")
+        kept = used_slots(share)
+        user, power = np.where(is_used, user, -1)[kept], np.where(is_used, power, 0.0)[kept]
         if network.frame:
-            return frame
-        if frame.share.tolist() != [1]:
+            return Frame(user, power, share[kept])
+        if len(user) != 1 or (share[kept] != 1).any():
             raise InputError("slot_share: a frame of slots needs time_sharing: true.")
-        return Allocation(frame.user[0], frame.power[0])
+        return Allocation(user[0], power[0])
 
     @staticmethod
     def read_schedule(source: Any, network: Network) -> IntArray:
@@ -123,6 +131,11 @@ def by_block(by_link: np.ndarray) -> list[np.ndarray]:
     return np.split(by_link.swapaxes(-1, -2), 2, axis=-2)
 
 
+def used_slots(share: Any) -> BoolArray:
+    """[slot]: whether it has a `share` [slot, ...] in any network."""
+    return np.asarray((share > 0).any(axis=tuple(range(1, share.ndim))))
+
+
 def _read_users(source: Any, network: Network, needed: tuple[str, ...]) -> IntArray:
     """[slot, subchannel, link]"""
     if not isinstance(source, Mapping):
@@ -131,9 +144,9 @@ def _read_users(source: Any, network: Network, needed: tuple[str, ...]) -> IntAr
             f"{type(source).__name__}."
         )
     user = _by_link(source, ALLOCATION[:2], network)
-    if not (is_padding := np.isnan(user).all(axis=(1, 2))).all():
-        user[is_padding] = -1  # The slots that a join has added.
-    is_good = np.isin(user, np.arange(-1, network.users))
+    is_padding = np.isnan(user).all(axis=(-2, -1))  # The slots that a join has added.
+    user[is_padding & ~is_padding.all(axis=0)] = -1
+    is_good = user == user.clip(-1, network.users - 1).round()
     _require(is_good, user, "user", f"a user from 0 to {network.users - 1}, or -1 for none")
     return user.astype(np.int64)
 
@@ -143,18 +156,20 @@ def _by_link(source: Mapping[Any, Any], names: tuple[str, ...], network: Network
     down, up = (_read_array(source, name, network) for name in names)
     if len(down) != len(up):
         raise InputError(f"{names[1]}: has {len(up)} slots, but {names[0]} has {len(down)}.")
-    return np.ascontiguousarray(np.concatenate([down, up], axis=1).swapaxes(1, 2))
+    return np.ascontiguousarray(np.concatenate([down, up], axis=-2).mT)
 
 
 def _read_array(source: Mapping[Any, Any], name: str, network: Network) -> FloatArray:
     """One array [slot, bs, subchannel], less the padding that a study with swept sizes adds."""
-    values = _numbers(source, name, FRAME_DIMS)
-    given, (cells, subchannels) = values.shape, (network.cells, network.subchannels)
-    if (values := values[None] if values.ndim == 2 else values).ndim == 3:
+    values, lead = _numbers(source, name, FRAME_DIMS, network), len(network.batch)
+    given, (cells, subchannels) = values.shape[lead:], (network.cells, network.subchannels)
+    if len(given) in (2, 3):
+        values = values[None] if len(given) == 2 else values.swapaxes(0, lead)
+    if len(given) in (2, 3) and given[-2:] != (cells, subchannels):
         padding = np.isnan(values) | (name.startswith("user") & (values == -1))
-        if padding[:, cells:].all() and padding[..., subchannels:].all():
-            values = values[:, :cells, :subchannels]
-    if values.shape[1:] != (cells, subchannels):
+        if padding[..., cells:, :].all() and padding[..., subchannels:].all():
+            values = values[..., :cells, :subchannels]
+    if values.shape[1:] != (*network.batch, cells, subchannels) or len(given) not in (2, 3):
         raise InputError(
             f"{name}: has the shape {given}, but the channels have {cells} base stations and "
             f"{subchannels} subchannels."
@@ -162,15 +177,18 @@ def _read_array(source: Mapping[Any, Any], name: str, network: Network) -> Float
     return values
 
 
-def _numbers(source: Mapping[Any, Any], name: str, dims: tuple[str, ...]) -> FloatArray:
-    """An array with these dimensions, of which `slot` may be absent."""
+def _numbers(
+    source: Mapping[Any, Any], name: str, dims: tuple[str, ...], network: Network
+) -> FloatArray:
+    """An array with these dimensions, of which `slot` may be absent; for a batch, after `seed`."""
     if name not in source:
         raise InputError(f"{name}: is missing. An allocation holds {', '.join(ALLOCATION)}.")
-    values = source[name]
+    values, dims = source[name], ("seed", *dims) if network.batch else dims
     if isinstance(values, xr.DataArray | xr.Variable):
         if {*values.dims, "slot"} != set(dims):
             hint = " Pick one point with .sel(delta=...)." if "delta" in values.dims else ""
-            needed = dims if "slot" in values.dims or not dims[1:] else dims[1:]
+            has_slots = "slot" in values.dims or "bs" not in dims
+            needed = tuple(dim for dim in dims if has_slots or dim != "slot")
             raise InputError(f"{name}: has the dimensions {values.dims}, but needs {needed}.{hint}")
         values = values.transpose(*dims, missing_dims="ignore").values
     try:
@@ -179,35 +197,27 @@ def _numbers(source: Mapping[Any, Any], name: str, dims: tuple[str, ...]) -> Flo
         raise InputError(f"{name}: needs an array of real numbers.") from None
 
 
-def _read_shares(source: Mapping[Any, Any], power: FloatArray) -> FloatArray:
+def _read_shares(source: Mapping[Any, Any], power: FloatArray, network: Network) -> FloatArray:
     """[slot]. One that a study or a join has padded, with NaN for all its powers, has none."""
     if "slot_share" not in source:
         if len(power) != 1:
             raise InputError(f"slot_share: is missing. Each of the {len(power)} slots needs one.")
-        return np.ones(1)
-    share = _numbers(source, "slot_share", FRAME_DIMS[:1]).ravel()
+        return np.ones((1, *network.batch))
+    share = _numbers(source, "slot_share", FRAME_DIMS[:1], network).reshape(*network.batch, -1).T
     if len(share) == len(power):
-        share[np.isnan(share) & np.isnan(power).all(axis=(1, 2))] = 0
+        share[np.isnan(share) & np.isnan(power).all(axis=(-2, -1))] = 0
     if not (is_good := np.isfinite(share) & (share >= 0)).all():
-        slot = is_good.argmin()
-        raise InputError(f"slot_share: is {share[slot]:g} at slot {slot}; it needs 0 or more.")
+        place = tuple(np.argwhere(~is_good)[0])
+        raise InputError(f"slot_share: is {share[place]:g} at slot {place[0]}; it needs 0 or more.")
     return share
-
-
-def _checked_powers(power: FloatArray, is_used: BoolArray) -> FloatArray:
-    """Those of the slots that are used. The others may hold anything, unless all is blank."""
-    is_ignored = ~is_used[:, None, None] & ~np.isnan(power).all()
-    is_good = (np.isfinite(power) & (power >= 0)) | is_ignored
-    _require(is_good, power, "power", "a finite power of 0 W or more")
-    return power[is_used]
 
 
 def _require(is_good: BoolArray, values: FloatArray, name: str, rule: str) -> None:
     if not is_good.all():
-        slot, link, k = np.argwhere(~is_good.swapaxes(1, 2))[0]
-        is_uplink, bs = divmod(link, values.shape[2] // 2)
+        slot, *seed, link, k = np.argwhere(~is_good.mT)[0]
+        is_uplink, bs = divmod(link, values.shape[-1] // 2)
         within = f"slot {slot}, " if len(values) > 1 else ""
         raise InputError(
-            f"{name}_{'ul' if is_uplink else 'dl'}: is {values[slot, k, link]:g} at {within}bs "
-            f"{bs}, subchannel {k}; it needs {rule}."
+            f"{name}_{'ul' if is_uplink else 'dl'}: is {values[slot, *seed, k, link]:g} at "
+            f"{within}bs {bs}, subchannel {k}; it needs {rule}."
         )

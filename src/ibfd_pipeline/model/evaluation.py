@@ -9,13 +9,13 @@ import xarray as xr
 from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import SCORES, VIOLATIONS, labelled, present, with_usual_names
-from ibfd_pipeline.model.allocation import FRAME, FRAME_DIMS, Allocation
+from ibfd_pipeline.model.allocation import FRAME, FRAME_DIMS, Allocation, used_slots
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
 
 
 def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Dataset:
-    """`evaluate`, on a network that is already built."""
+    """`evaluate`, on a network that is already built, or on a batch along `seed`."""
     source = with_usual_names(source) if isinstance(source, xr.Dataset) else source
     peak |= has_only_peak(source)
     if isinstance(source, Mapping) and (peak or isinstance(source, xr.Dataset)):
@@ -31,13 +31,15 @@ def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Data
     points = xr.Dataset(chosen)
     if network.frame:  # One slot that was selected has kept its label.
         points = points.drop_vars("slot", errors="ignore")
-    sizes = {str(dim): size for dim, size in points.sizes.items() if dim not in FRAME_DIMS}
+    batch = _batch_sizes(network)
+    sizes = {str(d): size for d, size in points.sizes.items() if d not in (*FRAME_DIMS, *batch)}
     scores = [
         _score_point(network, points.isel(dict(zip(sizes, index, strict=True))))
         for index in np.ndindex(*sizes.values())
     ]
     table = _table(network, scores, sizes)
-    table = table.assign_coords({n: c for n, c in points.coords.items() if set(c.dims) <= {*sizes}})
+    labels = {n: c for n, c in points.coords.items() if set(c.dims) <= {*sizes, *batch}}
+    table = table.assign_coords(labels)
     if not peak and "rate_target" in source:
         short = source.rate_target - table.sum_rate
         if "utility_target" in source.data_vars:
@@ -53,37 +55,65 @@ def has_only_peak(source: Any) -> bool:
     return is_dataset and source.sizes.get("delta") == 0 and "peak_user_dl" in source
 
 
+def _batch_sizes(network: Network) -> dict[str, int]:
+    return dict(zip(["seed"], network.batch, strict=False))
+
+
 class _Scored(NamedTuple):
     score: Score
     #: [slot]: those of the given slots that have a share, which are the ones that were scored.
     is_used: BoolArray
+    #: For each network of a batch: whether its scores stand for no allocation of its own.
+    is_blank: Any = False
 
     @classmethod
     def of(cls, network: Network, source: Any) -> Self:
-        scored = score(network, Allocation.read(source, network))
-        return cls(scored, np.ravel(source.get("slot_share", 1)) > 0)
+        scored, share = score(network, Allocation.read(source, network)), source.get("slot_share")
+        if share is None:
+            return cls(scored, np.ones(1, bool))
+        share = share.transpose("seed", ...) if network.batch else share
+        return cls(scored, used_slots(np.reshape(np.asarray(share), (*network.batch, -1)).T))
+
+    def value(self, name: str) -> Any:
+        if name in SCORES:
+            return getattr(self.score, name)
+        excess = self.score.excess[name.removeprefix("violation_")].clip(min=0)
+        return excess if VIOLATIONS[name].dims else excess[..., 0]
 
 
 def _score_point(network: Network, point: xr.Dataset) -> _Scored | None:
     """A point's score, or none if it is the blank that stands where nothing was solved."""
-    if all(name in point and point[name].isnull().all() for name in ("power_dl", "power_ul")):
+    batch, is_blank = _batch_sizes(network), np.ones(network.batch, bool)
+    for name in ("power_dl", "power_ul"):
+        if name not in point or not batch.keys() <= {*point[name].dims}:
+            return _Scored.of(network, point)
+        is_null = point[name].variable.isnull()
+        is_blank &= is_null.all([dim for dim in is_null.dims if dim not in batch]).values
+    if is_blank.all():
         return None
-    return _Scored.of(network, point)
+    if is_blank.any():
+        point = point.isel(seed=np.where(is_blank, is_blank.argmin(), np.arange(len(is_blank))))
+    return _Scored.of(network, point)._replace(is_blank=is_blank)
 
 
 def _table(network: Network, points: list[_Scored | None], sizes: dict[str, int]) -> xr.Dataset:
     nodes = {"bs": network.cells, "user": network.users, "subchannel": network.subchannels}
     nodes["slot"] = max((len(point.is_used) for point in points if point), default=1)
-    variables = {}
+    variables, outer = {}, sizes | _batch_sizes(network)
     for name, variable in present(SCORES | VIOLATIONS, bool(network.frame)).items():
-        dims = variable.dims
-        shape = tuple(nodes[dim] for dim in dims)
-        values = np.full((len(points), *shape), np.nan)
+        shape = tuple(nodes[dim] for dim in variable.dims)
+        values = np.full((len(points), *network.batch, *shape), np.nan)
         for i, point in enumerate(points):
-            if point is not None:
-                scored, constraint = point.score, name.removeprefix("violation_")
-                value = getattr(scored, name) if name in SCORES else scored.violations[constraint]
-                values[i, point.is_used if "slot" in dims else ...] = value
-        variables[name] = ((*sizes, *dims), values.reshape((*sizes.values(), *shape)))
-    feasible = np.array([bool(point and point.score.feasible) for point in points], dtype=bool)
-    return labelled(variables | {"feasible": (tuple(sizes), feasible.reshape((*sizes.values(),)))})
+            if point is None:
+                continue
+            if "slot" in variable.dims:
+                values[i].swapaxes(0, -3)[point.is_used] = point.value(name)
+            else:
+                values[i] = point.value(name)
+            values[i, ...][point.is_blank] = np.nan
+        variables[name] = ((*outer, *variable.dims), values.reshape((*outer.values(), *shape)))
+    feasible = np.zeros((len(points), *network.batch), bool)
+    for i, point in enumerate(points):
+        if point is not None:
+            feasible[i] = point.score.feasible & np.logical_not(point.is_blank)
+    return labelled(variables | {"feasible": (tuple(outer), feasible.reshape((*outer.values(),)))})

@@ -52,19 +52,20 @@ class FrameRules:
         return float((np.maximum(most, 0) @ self.share).sum())
 
     def closed_blocks(self, sends: BoolArray) -> BoolArray:
-        """[kind, subchannel, cell]: where a slot that `sends` [subchannel, link] breaks a kind."""
-        by_direction = sends.reshape(len(sends), 2, -1)
-        return np.asarray((by_direction & ~self.is_open[..., None]).any(axis=2))
+        """[..., kind, subchannel, cell]: where `sends` [..., subchannel, link] breaks each kind."""
+        by_direction = sends.reshape(*sends.shape[:-2], 1, sends.shape[-2], 2, sends.shape[-1] // 2)
+        return np.asarray((by_direction & ~self.is_open[..., None]).any(axis=-2))
 
-    def excess_time(self, share: FloatArray, fits: BoolArray) -> float:
-        """By how much slots with these shares overrun the frame. `fits` is [slot, kind].
+    def excess_time(self, share: FloatArray, fits: BoolArray) -> FloatArray:
+        """By how much slots with these shares [slot, ...] overrun the frame.
 
-        By Hall's theorem, they can be placed if each set of kinds has the time for the slots that
-        fit no other kind.
+        `fits` is [slot, ..., kind]. By Hall's theorem, they can be placed if each set of kinds has
+        the time for the slots that fit no other kind.
         """
         sets = np.array(list(product([False, True], repeat=len(self.share))))[1:]
-        is_confined = ~(fits[:, None] & ~sets).any(axis=2)
-        return float((share @ is_confined - np.minimum(sets @ self.share, 1)).max())
+        is_confined = ~(fits[..., None, :] & ~sets).any(axis=-1)
+        needed = (share[..., None] * is_confined).sum(axis=0)
+        return (needed - np.minimum(sets @ self.share, 1)).max(axis=-1)
 
 
 def most_slots(users: int) -> int:

@@ -26,7 +26,11 @@ def watts(dbm: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Problem (13) as arrays."""
+    """Problem (13) as arrays.
+
+    For scoring, it may be a *batch* of networks with the same settings. The gains and `may_serve`
+    then have a first axis over them.
+    """
 
     cells: int
     users: int
@@ -73,8 +77,8 @@ class Network:
         two_way = {"full": TwoWay.SAME_USER, "three_node": TwoWay.TWO_USERS}
         gain, sinr_gap = _node_gains(channels, s), 10 ** (s.sinr_gap_db / 10)
         gain /= watts(s.noise_dbm + _of_all_nodes(s, "noise_figure_db"))
-        down, up = gain[:, : s.cells, s.cells :], gain[:, s.cells :, : s.cells].swapaxes(1, 2)
-        own_gain = np.ascontiguousarray(np.concatenate([down, up], axis=1))
+        down, up = gain[..., : s.cells, s.cells :], gain[..., s.cells :, : s.cells].mT
+        own_gain = np.ascontiguousarray(np.concatenate([down, up], axis=-2))
         own_gain /= sinr_gap
         return cls(
             **{size: s[size] for size in SIZES},
@@ -127,6 +131,11 @@ class Network:
         may_serve = np.where(serves.any(axis=0), serves, self.may_serve)
         return replace(self, may_serve=may_serve, schedule=user)
 
+    @property
+    def batch(self) -> tuple[int, ...]:
+        """The shape of the batch: () for one network."""
+        return self.own_gain.shape[:-3]
+
     @cached_property
     def sinr_max(self) -> float:
         """The SINR at which a link reaches `rate_cap`. No optimum needs to exceed it."""
@@ -156,13 +165,14 @@ class Network:
         """
         if not self.frame or self.frame.leakage is None:
             return None
-        gain = (self.cross_gain * self.frame.leakage / self.subchannels).swapaxes(0, 1)
+        gain = (self.cross_gain * self.frame.leakage / self.subchannels).swapaxes(-3, -2)
         return np.ascontiguousarray(gain) if gain.any() else None
 
     def noise_rise(self, sent: FloatArray) -> FloatArray:
         """[subchannel, node]: noise plus leakage, over the noise, while nodes send `sent` W."""
         assert self.leakage_gain is not None
-        return 1 + np.tensordot(sent, self.leakage_gain, 1)
+        heard = sent[..., None, :] @ self.leakage_gain.reshape(*sent.shape, -1)
+        return 1 + heard.reshape(self.cross_gain.shape[:-1])
 
     @property
     def subchannel_groups(self) -> list[slice]:
@@ -195,9 +205,11 @@ class Network:
     def link_gains(self, user: IntArray) -> FloatArray:
         """[subchannel, receiving link, transmitting link], for `user` [subchannel, link]."""
         sender, receiver, _ = self.endpoints(user)
-        subchannel, link = np.arange(self.subchannels)[:, None], np.arange(2 * self.cells)
-        gain = self.cross_gain[subchannel[..., None], sender[:, None, :], receiver[:, :, None]]
-        gain[:, link, link] = self.own_gain[subchannel, link, np.maximum(user, 0)]
+        links, nodes = 2 * self.cells, self.cells + self.users
+        row, link = np.arange(user.size // links).reshape(*user.shape[:-1], 1), np.arange(links)
+        from_sender = (row * nodes + sender) * nodes
+        gain = self.cross_gain.take(from_sender[..., None, :] + receiver[..., None])
+        gain[..., link, link] = self.own_gain.take((row * links + link) * self.users + user.clip(0))
         return gain
 
 
@@ -222,21 +234,23 @@ def _of_all_flows(s: Settings, name: str) -> FloatArray:
 
 def _node_gains(channels: xr.Dataset, s: Settings) -> FloatArray:
     bs, users = slice(s.cells), slice(s.cells, None)
-    gain = np.zeros((s.subchannels, s.cells + s.users, s.cells + s.users))
-    for name, senders, receivers, axes in (
-        ("gain_dl", bs, users, (2, 0, 1)),
-        ("gain_ul", users, bs, (2, 1, 0)),
-        ("gain_user_user", users, users, (2, 0, 1)),
-        ("gain_bs_bs", bs, bs, (2, 0, 1)),
+    batch = [channels.sizes["seed"]] if "seed" in channels.dims else []
+    gain = np.zeros((*batch, s.subchannels, s.cells + s.users, s.cells + s.users))
+    for name, senders, receivers in (
+        ("gain_dl", bs, users),
+        ("gain_ul", users, bs),
+        ("gain_user_user", users, users),
+        ("gain_bs_bs", bs, bs),
     ):
         if name in channels:
-            gain[:, senders, receivers] = channels[name].values.transpose(axes)
+            given = np.moveaxis(channels[name].values, -1, -3)
+            gain[..., senders, receivers] = given.mT if name == "gain_ul" else given
     residual_db = np.r_[
         np.broadcast_to(s.si_db if s.si_bs_db is None else s.si_bs_db, s.cells),
         np.broadcast_to(s.si_db if s.si_user_db is None else s.si_user_db, s.users),
     ]
     node = np.arange(s.cells + s.users)
-    gain[:, node, node] = 10 ** (residual_db / 10)
+    gain[..., node, node] = 10 ** (residual_db / 10)
     return gain
 
 
@@ -245,7 +259,7 @@ def _allowed_associations(channels: xr.Dataset, s: Settings) -> BoolArray:
         serving = channels.serving_bs.values
     elif s.association == "strongest":
         gains = [channels[name].values for name in ("gain_dl", "gain_ul") if name in channels]
-        serving = np.mean(gains, axis=(0, 3)).argmax(axis=0)
+        serving = np.mean(gains, axis=(0, -1)).argmax(axis=-2)
     else:
         return np.ones((s.cells, s.users), dtype=bool)
-    return np.arange(s.cells)[:, None] == serving
+    return np.arange(s.cells)[:, None] == serving[..., None, :]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -45,16 +45,16 @@ class PowerModel:
         ]
         return cls(1 / efficiency, math.fsum([*always, *users]), by_activity)
 
-    def dynamic(self, sender: IntArray, power_w: FloatArray) -> float:
-        """D of one slot, whose links [subchannel, link] have these senders and transmit powers."""
-        amplifiers = float((self.per_watt[sender] * power_w).sum())
+    def dynamic(self, sender: IntArray, power_w: FloatArray) -> Any:
+        """D of a slot, whose links [..., subchannel, link] have these senders and powers."""
+        amplifiers = (self.per_watt[sender] * power_w).sum(axis=(-2, -1))
         if not self.by_activity.any():
             return amplifiers
         return amplifiers + self.of_activities(activities(power_w > 0))
 
-    def of_activities(self, activity: IntArray) -> float:
-        """What the base stations draw for their `activity` [cell]."""
-        return float(self.by_activity[np.arange(len(activity)), activity].sum())
+    def of_activities(self, activity: IntArray) -> Any:
+        """What the base stations draw for their `activity` [..., cell]."""
+        return self.by_activity[np.arange(activity.shape[-1]), activity].sum(axis=-1)
 
     def consumed(self, dynamic_power: float) -> float:
         return self.static + dynamic_power

@@ -1,12 +1,18 @@
-"""Equations (2) to (13): the one place where a reported number is computed."""
+"""Equations (2) to (13): the one place where a reported number is computed.
 
+For a batch of networks, every array and every number has an axis over them before those named here.
+In a frame, it follows that of the slots.
+"""
+
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.model.allocation import Allocation, by_block
+from ibfd_pipeline.model.allocation import Allocation, Frame, by_block
 from ibfd_pipeline.model.frames import FrameRules
 from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
 from ibfd_pipeline.model.network import Network
@@ -47,22 +53,23 @@ class Score:
     #: (11) less its static part, which can be far larger.
     dynamic_power: float
     power_consumed: float
-    violations: dict[str, FloatArray]
-    #: One sentence for each constraint that is broken beyond `TOLERANCE`.
-    breaches: tuple[str, ...]
-    #: The users who miss a minimum rate by more than that.
-    short_users: IntArray
-    #: Those, the freed users, and those with a flow to which a fair utility gives no rate.
-    users_in_outage: IntArray
+    #: For each constraint and node: the amount beyond its limit, and whether that is more than
+    #: `TOLERANCE` allows.
+    excess: dict[str, FloatArray]
+    is_broken: dict[str, BoolArray]
 
     @property
     def energy_efficiency(self) -> float:
         """Equation (12), in bit/J/Hz."""
-        return self.sum_rate and self.sum_rate / self.power_consumed
+        return self._per_watt(self.sum_rate)
 
     @property
     def utility_efficiency(self) -> float:
-        return self.utility and self.utility / self.power_consumed
+        return self._per_watt(self.utility)
+
+    def _per_watt(self, rate: Any) -> Any:
+        """Silence has an efficiency of 0, even where it consumes nothing."""
+        return rate / (self.power_consumed + (rate == 0))
 
     @property
     def fairness_dl(self) -> float:
@@ -77,12 +84,31 @@ class Score:
         return self.energy_efficiency * self.network.bandwidth
 
     @property
+    def short_users(self) -> IntArray:
+        """The users who miss a minimum rate."""
+        return np.flatnonzero(self.is_broken["c3"] | self.is_broken["c4"])
+
+    @property
+    def users_in_outage(self) -> IntArray:
+        """Those, the freed users, and those with a flow to which a fair utility gives no rate."""
+        return np.flatnonzero(self._is_in_outage)
+
+    @property
     def user_outage_share(self) -> float:
-        return len(self.users_in_outage) / self.network.users
+        return self._is_in_outage.mean(axis=-1)
+
+    @cached_property
+    def _is_in_outage(self) -> Any:
+        utility = self.network.utility
+        down, up = (utility.is_fair & utility.counts).reshape(2, -1)
+        is_starved = (down & (self.rate_dl == 0)) | (up & (self.rate_ul == 0))
+        in_outage = self.is_broken["c3"] | self.is_broken["c4"] | is_starved
+        in_outage[..., list(self.network.freed_users)] = True
+        return in_outage
 
     @property
     def two_way_share(self) -> float:
-        return float(self._mean_over_time(np.logical_and(*by_block(self._sends))).mean())
+        return self._mean_over_time(np.logical_and(*by_block(self._sends)).mean(axis=(-2, -1)))
 
     @property
     def bs_awake_share(self) -> FloatArray:
@@ -93,8 +119,10 @@ class Score:
     def _sends(self) -> BoolArray:
         return ~np.isnan(self.sinr)
 
-    def _mean_over_time(self, values: BoolArray) -> FloatArray:
-        return np.tensordot(getattr(self.allocation, "share", 1.0), values, self.sinr.ndim - 2)
+    def _mean_over_time(self, values: Any) -> Any:
+        if not isinstance(self.allocation, Frame):
+            return 1.0 * values
+        return (self.allocation.share.T * values.T).T.sum(axis=0)
 
     @property
     def sinr_dl_db(self) -> FloatArray:
@@ -109,9 +137,18 @@ class Score:
         with np.errstate(divide="ignore"):
             return by_block(10 * np.log10(self.sinr * self.network.sinr_gap))
 
+    @cached_property
+    def feasible(self) -> Any:
+        return ~np.concatenate(list(self.is_broken.values()), axis=-1).any(axis=-1)
+
     @property
-    def feasible(self) -> bool:
-        return not self.breaches
+    def breaches(self) -> list[str]:
+        """One sentence for each constraint that is broken."""
+        first = {name: nodes.argmax() for name, nodes in self.is_broken.items() if nodes.any()}
+        return [
+            f"{name.upper()}: {CONSTRAINTS[name].format(node, self.excess[name][node])}"
+            for name, node in first.items()
+        ]
 
     @property
     def breaches_beyond_minimum_rates(self) -> list[str]:
@@ -129,11 +166,10 @@ def link_sinrs(gain: FloatArray, power_w: FloatArray) -> FloatArray:
     gain: [subchannel, receiving link, transmitting link], over the noise.
     power_w: [subchannel, link].
     """
-    received = gain * power_w[:, None, :]
-    own = np.eye(power_w.shape[1], dtype=bool)
+    own = np.eye(power_w.shape[-1], dtype=bool)
     # Summed without the signal: subtracting it from the total would cancel digits.
-    interference = np.where(own, 0, received).sum(axis=2)
-    return received[:, own] / (interference + 1)
+    interference = np.einsum("...ij,...j->...i", np.where(own, 0, gain), power_w)
+    return gain.diagonal(0, -2, -1) * power_w / (interference + 1)
 
 
 def link_rate(sinr: FloatArray, rate_cap: float) -> FloatArray:
@@ -144,6 +180,13 @@ def link_rate(sinr: FloatArray, rate_cap: float) -> FloatArray:
 def totals(group: IntArray, values: FloatArray, groups: int) -> FloatArray:
     """[group]: the sum of the `values` in each, such as rates by flow or powers by node."""
     return np.bincount(group.ravel(), values.ravel(), groups).astype(float)
+
+
+def _link_totals(group: IntArray, values: np.ndarray, groups: int) -> FloatArray:
+    """[..., group]: the `totals` of each network's `values` [..., subchannel, link]."""
+    batch = values.shape[:-2]
+    first = groups * np.arange(networks := math.prod(batch)).reshape(*batch, 1, 1)
+    return totals(first + group, values, networks * groups).reshape(*batch, groups)
 
 
 class SlotScore(NamedTuple):
@@ -160,13 +203,13 @@ class SlotScore(NamedTuple):
 def score_slot(network: Network, slot: Allocation) -> SlotScore:
     power = np.where(slot.user >= 0, slot.power, 0.0)
     sender, receiver, flow = network.endpoints(slot.user)
-    gain, sent = network.link_gains(slot.user), totals(sender, power, len(network.power_max))
+    gain, sent = network.link_gains(slot.user), _link_totals(sender, power, len(network.power_max))
     if network.leakage_gain is not None:
-        gain /= np.take_along_axis(network.noise_rise(sent), receiver, axis=1)[..., None]
+        gain /= np.take_along_axis(network.noise_rise(sent), receiver, axis=-1)[..., None]
     sinr = link_sinrs(gain, power)
     return SlotScore(
         np.where(power > 0, sinr, np.nan),
-        totals(flow, link_rate(sinr, network.rate_cap), 2 * network.users),
+        _link_totals(flow, link_rate(sinr, network.rate_cap), 2 * network.users),
         sent,
         network.power.dynamic(sender, power),
     )
@@ -177,92 +220,87 @@ def score(network: Network, allocation: Allocation) -> Score:
 
     A frame's rates and power are means over its time. The budgets hold in each of its slots.
     """
-    cells, users = network.cells, network.users
-    rate, sent, dynamic_power = np.zeros(2 * users), np.zeros(cells + users), 0.0
-    forbidden, sinr = np.zeros(cells, np.int64), []
+    cells, users, batch = network.cells, network.users, network.batch
+    rate, sent = np.zeros((*batch, 2 * users)), np.zeros((*batch, cells + users))
+    dynamic_power: Any = 0.0 * sent[..., 0]
+    (forbidden, stray), sinr = np.zeros((2, *batch, cells)), []
+    served, cell = np.zeros((*batch, cells * users)), np.arange(2 * cells) % cells
     for share, slot in allocation.slots:
-        own = score_slot(network, slot)
-        rate += share * own.rate
-        dynamic_power += float(share * own.dynamic_power)
+        own, has_user = score_slot(network, slot), slot.user >= 0
+        rate += (share * own.rate.T).T
+        dynamic_power += share * own.dynamic_power
         sent = np.maximum(sent, own.sent)
-        forbidden += forbidden_blocks(network, slot).sum(axis=0)
+        forbidden += forbidden_blocks(network, slot).sum(axis=-2)
+        stray += _link_totals(cell + 0 * slot.user, slot.power * ~has_user, cells)
+        served += _link_totals(cell * users + slot.user * has_user, has_user, cells * users)
         sinr.append(own.sinr)
 
-    excess, shortfall = sent - network.power_max, network.rate_min - rate
-    stray = np.where(allocation.user >= 0, 0.0, allocation.power).reshape(-1, 2 * cells).sum(axis=0)
+    overspent, shortfall = sent - network.power_max, network.rate_min - rate
+    serves = served.reshape(*batch, cells, users) > 0
     amounts_and_limits: dict[str, tuple[np.ndarray, FloatArray | float]] = {
-        "c1": (excess[:cells], network.power_max[:cells]),
-        "c2": (excess[cells:], network.power_max[cells:]),
-        "c3": (shortfall[:users], network.rate_min[:users]),
-        "c4": (shortfall[users:], network.rate_min[users:]),
+        "c1": (overspent[..., :cells], network.power_max[:cells]),
+        "c2": (overspent[..., cells:], network.power_max[cells:]),
+        "c3": (shortfall[..., :users], network.rate_min[:users]),
+        "c4": (shortfall[..., users:], network.rate_min[users:]),
         "c5": (forbidden, 0),
-        "c6": (stray[:cells] + stray[cells:], 0),
-        "c7": (_forbidden_associations(network, allocation), 0),
+        "c6": (stray, 0),
+        "c7": (serves.sum(axis=-2) - (serves & network.may_serve).any(axis=-2), 0),
     }
     if network.frame:
-        amounts_and_limits["c8"] = np.array([_excess_time(network.frame, allocation)]), 1
-    violations, breaches = {}, []
-    for name, (amount, limit) in amounts_and_limits.items():
-        violations[name] = np.maximum(amount, 0.0)
-        if (broken := ~(amount <= TOLERANCE * limit)).any():
-            node = broken.argmax()
-            breaches.append(f"{name.upper()}: {CONSTRAINTS[name].format(node, amount[node])}")
-    is_short = shortfall > TOLERANCE * network.rate_min
-    is_starved = network.utility.is_fair & network.utility.counts & (rate == 0)
-    in_outage = (is_short | is_starved).reshape(2, users).any(axis=0)
-    in_outage[list(network.freed_users)] = True
+        amounts_and_limits["c8"] = _excess_time(network.frame, allocation, batch)[..., None], 1
+    sum_rate = rate.sum(axis=-1)
     return Score(
         network=network,
         allocation=allocation,
         sinr=np.reshape(sinr, allocation.power.shape),
-        rate_dl=rate[:users],
-        rate_ul=rate[users:],
-        sum_rate=float(rate.sum()),
-        spectral_efficiency=float(rate.sum()) / network.subchannels,
+        rate_dl=rate[..., :users],
+        rate_ul=rate[..., users:],
+        sum_rate=sum_rate,
+        spectral_efficiency=sum_rate / network.subchannels,
         utility=network.utility(rate),
         dynamic_power=dynamic_power,
         power_consumed=network.power.consumed(dynamic_power),
-        violations=violations,
-        breaches=tuple(breaches),
-        short_users=np.flatnonzero(is_short.reshape(2, users).any(axis=0)),
-        users_in_outage=np.flatnonzero(in_outage),
+        excess={name: amount for name, (amount, _) in amounts_and_limits.items()},
+        is_broken={
+            name: ~(amount <= TOLERANCE * limit)
+            for name, (amount, limit) in amounts_and_limits.items()
+        },
     )
 
 
-def _jains_index(rate: FloatArray) -> float:
+def _jains_index(rate: FloatArray) -> Any:
     """From 1/N, if one user has all the rate, to 1, if all have the same. NaN if none has any."""
-    share = rate / (rate.max() or np.nan)
-    return float(share.mean() ** 2 / (share**2).mean())
+    highest = rate.max(axis=-1, keepdims=True)
+    share = rate / np.where(highest, highest, np.nan)
+    return share.mean(axis=-1) ** 2 / (share**2).mean(axis=-1)
 
 
 def forbidden_blocks(network: Network, slot: Allocation) -> BoolArray:
     """[subchannel, cell]: the resource blocks that break C5, as the duplex mode reads it."""
     cells, sends = network.cells, slot.power > 0
-    down, up = slot.user[:, :cells], slot.user[:, cells:]
-    sends_down, sends_up = sends[:, :cells], sends[:, cells:]
+    down, up = slot.user[..., :cells], slot.user[..., cells:]
+    sends_down, sends_up = sends[..., :cells], sends[..., cells:]
     wrong_pair = (down == up) if network.two_way == TwoWay.TWO_USERS else (down != up)
     forbidden = (down >= 0) & (up >= 0) & wrong_pair
     forbidden |= (sends_down & ~network.is_open[:, :1]) | (sends_up & ~network.is_open[:, 1:])
     if network.two_way == TwoWay.NOBODY:
         forbidden |= sends_down & sends_up
     if rules := network.frame:
-        forbidden |= min(rules.closed_blocks(sends), key=np.count_nonzero)
+        closed = rules.closed_blocks(sends)
+        nearest_kind = closed.sum(axis=(-2, -1), keepdims=True).argmin(axis=-3, keepdims=True)
+        forbidden |= np.take_along_axis(closed, nearest_kind, axis=-3).squeeze(-3)
         if rules.has_one_way_cells:
-            forbidden |= sends_up & sends_down.any(axis=0)
+            forbidden |= sends_up & sends_down.any(axis=-2, keepdims=True)
         if rules.has_one_way_users:
-            forbidden |= sends_up & np.isin(up, down[sends_down])
+            # The first place stands for no user.
+            receives = _link_totals(down + 1, sends_down, network.users + 1) > 0
+            forbidden |= sends_up & np.take_along_axis(receives[..., None, :], up + 1, axis=-1)
     return forbidden
 
 
-def _excess_time(rules: FrameRules, frame: Allocation) -> float:
+def _excess_time(rules: FrameRules, frame: Allocation, batch: tuple[int, ...]) -> FloatArray:
     """C8. A slot that fits no kind breaks C5, and counts as the nearest kind here."""
-    share = np.array([share for share, _ in frame.slots])
-    closed = [rules.closed_blocks(slot.power > 0).sum(axis=(1, 2)) for _, slot in frame.slots]
-    fits = np.reshape([count == count.min() for count in closed], (-1, len(rules.share)))
-    return rules.excess_time(share, fits.astype(bool))
-
-
-def _forbidden_associations(network: Network, allocation: Allocation) -> np.ndarray:
-    """[user]: the base stations that serve it, beyond one that may (C7)."""
-    serves = allocation.association(network.users)
-    return serves.sum(axis=0) - (serves & network.may_serve).any(axis=0)
+    share = np.reshape([share for share, _ in frame.slots], (-1, *batch))
+    sends = (frame.power > 0).reshape(*share.shape, *frame.power.shape[-2:])
+    closed = rules.closed_blocks(sends).sum(axis=(-2, -1))
+    return rules.excess_time(share, closed == closed.min(axis=-1, keepdims=True))

@@ -43,15 +43,16 @@ class Utility:
         kind = UtilityKind[objective.upper()]
         return cls(kind, 0 * weight, rate_min) if kind == UtilityKind.DEMAND else cls(kind, weight)
 
-    def __call__(self, rate: FloatArray) -> float:
+    def __call__(self, rate: FloatArray) -> Any:
+        """U of the rates [..., flow]."""
         if self.kind == UtilityKind.DEMAND:
-            return float(np.minimum(rate, self.demand).sum())
+            return np.minimum(rate, self.demand).sum(axis=-1)
         if not self.is_fair:
-            return float((self.weight * rate).sum())
-        rate, share = rate[self.counts], self.share[self.counts]
+            return (self.weight * rate).sum(axis=-1)
+        rate, share = rate[..., self.counts], self.share[self.counts]
         if self.kind == UtilityKind.MAX_MIN:
-            return float((rate / share).min())
-        return float(self.weight.sum() * np.prod(rate**share))
+            return (rate / share).min(axis=-1)
+        return self.weight.sum() * np.prod(rate**share, axis=-1)
 
     @cached_property
     def is_fair(self) -> bool:

@@ -1,6 +1,7 @@
 """`evaluate`: score allocations from the model's equations."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,16 @@ import xarray as xr
 
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.knowledge import Knowledge
-from ibfd_pipeline.channels.gains import checksum
+from ibfd_pipeline.channels.gains import checksum, standard_batch
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.evaluation import evaluate_on
+from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import encode_settings
+from ibfd_pipeline.solving.batches import has_many_networks, in_batches, matched
+
+#: The gains between nodes that one batch of networks holds. It bounds the memory.
+_BATCH_ENTRIES = 2**20
 
 
 def evaluate(
@@ -21,10 +27,11 @@ def evaluate(
     """Score an allocation, or a front of them, and say by how much each constraint is broken.
 
     Args:
-        channels: the gains, as for `solve`.
+        channels: the gains, as for `solve`; or those of many networks, along a dimension `seed`.
         allocation: a dict or dataset of `user_dl` and `user_ul` (-1 for none) and `power_dl` and
             `power_ul` (W), each over `bs, subchannel`. A result of `solve` is one. A frame's
-            have the dimension `slot` too, and `slot_share` stands beside them.
+            have the dimension `slot` too, and `slot_share` stands beside them. For many networks,
+            all have the dimension `seed`, which in plain arrays is the first axis.
         peak: score the variables under the prefix `peak_` instead. A result without `deltas`
             has no others.
         **settings: any of docs/reference/settings.md. The others come from a result in
@@ -50,6 +57,8 @@ def evaluate(
         >>> round(scores.sum_rate.item(), 6), round(scores.violation_c3.item(), 6)
         (2.0, 1.0)
     """
+    if isinstance(channels, xr.Dataset) and has_many_networks(channels):
+        return _evaluate_many(channels, allocation, peak, settings)
     _check_one_network(allocation)
     seed = _recorded(channels, "seed")
     channels, effective = with_settings(channels, settings, allocation=allocation)
@@ -57,6 +66,35 @@ def evaluate(
     registry.check_name(effective.algorithm)
     scores = evaluate_on(Knowledge.of(channels, effective).true, allocation, peak=peak)
     return scores.assign_attrs(settings=encode_settings(effective))
+
+
+def _evaluate_many(
+    channels: xr.Dataset, allocation: Any, peak: bool, given: dict[str, Any]
+) -> xr.Dataset:
+    allocation = matched(channels, allocation)
+    first, settings = with_settings(channels.isel(seed=0), given, allocation=allocation)
+    registry.check_name(settings.algorithm)
+
+    def together(gains: xr.Dataset, part: Any) -> xr.Dataset:
+        return evaluate_on(Network.build(standard_batch(gains, first), settings), part, peak=peak)
+
+    def alone(gains: xr.Dataset, part: Any) -> xr.Dataset:
+        one, _ = with_settings(gains.isel(seed=0), given, allocation=allocation)
+        network = Knowledge.of(one, settings).true
+        network = replace(
+            network, own_gain=network.own_gain[None], cross_gain=network.cross_gain[None]
+        )
+        return evaluate_on(network, part, peak=peak)
+
+    # Who is freed of a minimum rate, and which cell seems strongest, is settled for each network.
+    if settings.allow_outage or not settings.has_perfect_knowledge:
+        scores = in_batches(alone, channels, allocation, 1)
+    else:
+        entries = (
+            settings.subchannels * max(settings.cells + settings.users, 2 * settings.cells) ** 2
+        )
+        scores = in_batches(together, channels, allocation, max(_BATCH_ENTRIES // entries, 1))
+    return scores.assign_attrs(settings=encode_settings(settings))
 
 
 def _recorded(data: Any, name: str) -> set[Any]:

@@ -154,7 +154,7 @@ class Iterate:
 
     @cached_property
     def dynamic_power(self) -> float:
-        return self.network.power.dynamic(self.links.sender, self.sent)
+        return self.network.power.dynamic(self.links.sender, self.sent[None])
 
     @property
     def efficiency(self) -> float:
