@@ -11,6 +11,7 @@ from reference import MODES, block_choices, block_rates
 import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.model.objective import LinearObjective
+from ibfd_pipeline.optimise.bounds.groups import bound_by_groups
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.pricing.exact.boxes import (
@@ -118,6 +119,46 @@ def test_no_sampled_point_beats_the_search_at_any_budget(duplex, seed, steps):
     search.advance(steps)
     # The margin for rounding that the Lagrangian adds to each term.
     assert points.value.max() <= search.bound * (1 + 1e-9) < np.inf
+
+
+def search_for(steps):
+    def search(problem, known, tolerance):
+        tree = PricingSearch(problem, known, tolerance, steps)
+        tree.advance(steps)
+        return tree
+
+    return search
+
+
+@pytest.mark.parametrize("duplex", MODES)
+@given(st.integers(0, 10**6), st.sampled_from([1, 5000]))
+def test_no_sampled_point_beats_the_bound_from_groups_of_cells(duplex, seed, steps):
+    points = Sampled(seed, duplex)
+    best = max(points.value.max(), 0)
+    # So near a known value, the groups are searched to a fine tolerance.
+    loose = 1e4 * (best + 1)
+    assert (
+        best
+        <= bound_by_groups(points.problem, loose - 0.01, loose, search_for(steps)) + 1e-7
+        < loose
+    )
+
+
+def test_cells_in_far_clusters_are_bounded_as_tightly_as_each_cluster_alone():
+    rng, cluster = np.random.default_rng(0), np.arange(24) % 4
+    gain = 100 * rng.exponential(size=(24, 24)) * np.where(cluster[:, None] == cluster, 1, 1e-9)
+
+    def problem_of(gain):
+        (channels, own), n = ibfd.interference_channel(gain), len(gain)
+        free = np.zeros((2 * n, n)), np.zeros(2 * n), np.zeros((1, n, n)), np.zeros(2 * n)
+        return first_problem(network_of(channels, **own), Duals(1.0, *free, np.ones(2 * n)))
+
+    search, whole = search_for(3000), problem_of(gain)
+    optimum = sum(search(problem_of(gain[own::4, own::4]), 0, 1e-3).known for own in range(4))
+    bound = together = search(whole, optimum, 1e-3).bound
+    for _ in range(2):
+        bound = bound_by_groups(whole, optimum, bound, search)
+    assert optimum <= bound < 1.02 * optimum < together / 1.5
 
 
 @pytest.mark.parametrize("duplex", MODES)

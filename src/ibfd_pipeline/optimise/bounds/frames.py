@@ -6,7 +6,6 @@ The association is branched on, and each branch gets a cut from a `FrameBound` a
 import logging
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import combinations
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower, Obje
 from ibfd_pipeline.model.scoring import TOLERANCE, score
 from ibfd_pipeline.optimise.bounds.certifier import Certifier
 from ibfd_pipeline.optimise.bounds.cuts import Cut, least_power
+from ibfd_pipeline.optimise.bounds.groups import joined_cells
 from ibfd_pipeline.optimise.bounds.states import FrameBound
 from ibfd_pipeline.optimise.frames.relaxation import FrameRelaxation
 from ibfd_pipeline.optimise.frames.search import above, branch
@@ -179,11 +179,6 @@ def _groups(network: Network, has_costs: bool) -> IntArray:
     cells, gain = network.cells, network.own_gain.mean(axis=0)
     is_own = np.arange(cells)[:, None] == strength_db(network).argmax(axis=0)
     reach = (gain[:cells] + gain[cells:]) @ is_own.T
-    group = np.arange(cells)
     layouts = States(network, np.zeros(cells, np.int64), has_costs).layouts
     choices = np.max([[len(own) for own in layout.choices] for layout in layouts], axis=0)
-    for a, b in sorted(combinations(range(cells), 2), key=lambda pair: -(reach + reach.T)[pair]):
-        joined = np.isin(group, group[[a, b]])
-        if np.prod(choices[joined], dtype=float) <= _IN_GROUP:
-            group[joined] = group[a]
-    return np.unique(group, return_inverse=True)[1]
+    return joined_cells(reach, lambda members: np.prod(choices[members], dtype=float) <= _IN_GROUP)

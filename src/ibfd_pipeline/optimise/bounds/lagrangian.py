@@ -13,11 +13,13 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective
 from ibfd_pipeline.model.scoring import TOLERANCE
+from ibfd_pipeline.optimise.bounds.groups import bound_by_groups
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.duals import Duals
 from ibfd_pipeline.optimise.decomposition.pricing.exact.boxes import POWER, USER
 from ibfd_pipeline.optimise.decomposition.pricing.exact.branch_and_bound import PricingSearch
 from ibfd_pipeline.optimise.decomposition.pricing.problem import (
+    PricingProblem,
     at_duals,
     on_subchannel,
     pricing_problems,
@@ -98,21 +100,35 @@ class LagrangianBound:
         Subchannels are independent, so the numbers do not depend on `threads`.
         """
         clock, is_interrupted = deadline.current(), threading.Event()
-        between_looks = max(_ENTRIES_BETWEEN_LOOKS // self._problems.own_gain[0].size, 2)
+
+        def has_time() -> bool:
+            return not (is_interrupted.is_set() or clock.has_passed())
+
+        def searched(problem: PricingProblem, known: float, within: float) -> PricingSearch:
+            tree = PricingSearch(problem, known, within, steps)
+            between_looks = max(_ENTRIES_BETWEEN_LOOKS // problem.own_gain.size, 2)
+            tree.advance(1)
+            while tree.boxes < steps and not tree.has_ended and has_time():
+                tree.advance(min(steps - tree.boxes, between_looks))
+            return tree
+
+        def search_groups(k: int, problem: PricingProblem) -> None:
+            if has_time():
+                known, bound = self._known[k], self._bounds[k]
+                self._bounds[k] = bound_by_groups(problem, known, bound, searched)
 
         def search(k: int) -> None:
-            problem, each = on_subchannel(self._problems, k), tolerance / len(self._known)
-            tree = PricingSearch(problem, self._known[k], each, steps)
-            tree.advance(1)
-            while tree.boxes < steps and not tree.has_ended:
-                if is_interrupted.is_set() or clock.has_passed():
-                    break
-                tree.advance(min(steps - tree.boxes, between_looks))
+            problem, is_first = on_subchannel(self._problems, k), self._bounds[k] == np.inf
+            # Groups need a bound to improve on. Then they go first, in case the time runs out.
+            search_groups(k, problem)
+            tree = searched(problem, self._known[k], tolerance / len(self._known))
             if tree.known > self._known[k]:
                 self._known[k], self._better[k] = tree.known, tree.best_box[:, [USER, POWER]]
             self._bounds[k], self.is_closed[k] = min(self._bounds[k], tree.bound), tree.has_ended
             if tree.has_given_up:
                 self.has_given_up = True
+            if is_first and not tree.has_ended:
+                search_groups(k, problem)
 
         with ThreadPoolExecutor(threads) as pool:
             try:
