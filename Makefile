@@ -8,7 +8,7 @@ RT_VENV := .venv-ray-tracing
 PIN := $(BIN)/python -m uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pin"
 
-.PHONY: run test test-end-to-end test-slurm test-wheel test-platforms test-conda bench ray-tracing lint pin docs
+.PHONY: run test test-end-to-end test-slurm test-wheel test-platforms test-conda bench suites ray-tracing lint pin docs
 
 # Solve the studies of CONFIG, and draw them. ARGS takes Snakemake's options, such as -n.
 # CORES has no default, which would cap the threads of a cluster's jobs.
@@ -46,6 +46,10 @@ test-conda: .venv/requirements-dev.installed
 # ARGS may name parts; ARGS=--help lists them.
 bench: .venv/requirements.installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Search and prove the benchmark library's records again. ARGS may name suites.
+suites: .venv/requirements.installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.records $(ARGS)
 
 # The ray-traced city of examples/ray_tracing. Sionna RT is large, so it gets a venv of its own.
 ray-tracing: $(RT_VENV)/installed

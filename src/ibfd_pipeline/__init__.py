@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ibfd_pipeline.channels.interference import interference_channel
     from ibfd_pipeline.figures.comparing import compare
     from ibfd_pipeline.figures.render import plot
+    from ibfd_pipeline.library.datasets import draw_suite, load_suite
+    from ibfd_pipeline.library.ranking import benchmark
     from ibfd_pipeline.solving.evaluate import evaluate
     from ibfd_pipeline.solving.solve import solve
     from ibfd_pipeline.study.run_study import run_study
@@ -27,10 +29,13 @@ __all__ = [
     "Candidate",
     "InputError",
     "Problem",
+    "benchmark",
     "compare",
     "draw_channels",
+    "draw_suite",
     "evaluate",
     "interference_channel",
+    "load_suite",
     "plot",
     "run_study",
     "solve",
@@ -49,10 +54,13 @@ if Path("mosek").is_dir() and not getattr(find_spec("mosek"), "origin", None):
 _HOMES = {
     "Candidate": "algorithms.problem",
     "Problem": "algorithms.problem",
+    "benchmark": "library.ranking",
     "compare": "figures.comparing",
     "draw_channels": "channels.draw",
+    "draw_suite": "library.datasets",
     "evaluate": "solving.evaluate",
     "interference_channel": "channels.interference",
+    "load_suite": "library.datasets",
     "plot": "figures.render",
     "run_study": "study.run_study",
     "solve": "solving.solve",

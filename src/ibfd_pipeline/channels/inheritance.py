@@ -91,7 +91,7 @@ def with_settings(
     channels.attrs = {k: v for k, v in channels.attrs.items() if not k.endswith("_settings")}
     if shaping.keys() > SIZES.keys():
         channels.attrs["channel_settings"] = encode_settings(settings, shaping)
-    if "seed" in original.coords and original.attrs.keys() & {"study", "seed"}:
+    if "seed" in original.coords and original.attrs.keys() & {"study", "suite", "seed"}:
         channels.attrs["seed"] = original["seed"].item()
     return channels, settings
 

@@ -11,6 +11,7 @@ import typer
 
 from ibfd_pipeline import __version__
 from ibfd_pipeline.channels.user_code import own_traceback
+from ibfd_pipeline.cli.benchmark import benchmark
 from ibfd_pipeline.cli.init import init
 from ibfd_pipeline.cli.run import run
 from ibfd_pipeline.cli.solve import solve
@@ -30,6 +31,7 @@ app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options"
 app.command()(solve)
 app.command()(verify)
 app.command()(export)
+app.command()(benchmark)
 
 
 def _show_version(asked: bool) -> None:

@@ -154,6 +154,13 @@ OF_SETTINGS = {
     "n_users": V("Users N"),
     "n_subchannels": V("Subchannels K"),
 }
+#: Those of a suite and of a ranking on it. The first three have the unit of the suite's goal.
+OF_SUITES = {
+    "value": V("The goal's value, or 0 if the allocation is infeasible"),
+    "best_known": V("The goal's highest known value"),
+    "bound": V("Upper bound on the goal"),
+    "share_of_best": V("Value over the highest known one"),
+}
 #: Each variable of the utility, and its twin, which is NaN unless the utility is the sum rate.
 SUM_RATE_TWINS = {
     "utility_max": "rate_max",
@@ -170,7 +177,7 @@ for _name, _one in _OF_POINTS.items():
     STORED[f"peak_{_name}"] = replace(_one, meaning=f"{_one.meaning}, at the peak")
     if _name not in PEAK_ONLY:
         STORED[_name] = replace(_one, dims=("delta", *_one.dims))
-VARIABLES = DIMENSIONS | SCORES | STORED | VIOLATIONS
+VARIABLES = DIMENSIONS | SCORES | STORED | VIOLATIONS | OF_SUITES
 VARIABLES["violation_c0"] = V("Sum rate short of its target (C0)", RATE)
 VARIABLES["feasible"] = V("Whether C1 to C8 hold", holds=Holds.SHARE)
 

@@ -62,7 +62,7 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     goals: dict[Objective, Callable[[], Point | None]] = {MaxEfficiency(network): candidates.peak}
     goals[MaxRate(network)] = candidates.highest
     asked, gap = list(goals)[: 1 + (1 in settings.deltas)], settings.certify_gap
-    stops = {goal: _narrow(certifier, goal, _start(goals[goal]()), gap) for goal in asked}
+    stops = {goal: narrow(certifier, goal, _start(goals[goal]()), gap) for goal in asked}
     entry = registry.built_in(settings.algorithm)
     may_restart = bool(entry and entry.accepts_starts and candidates.schedule is None)
     if may_restart and any(map(candidates.is_beaten_by, certifier.found)):
@@ -109,7 +109,7 @@ def certifier_of(network: Network, settings: Settings) -> Certifier:
     return (FrameCertifier if network.frame else Certifier)(network, steps, settings.threads)
 
 
-def _narrow(
+def narrow(
     certifier: Certifier, goal: Objective, start: Allocation | None, gap: float | None
 ) -> str | None:
     """Close the `gap` that was asked for, or else narrow a wide one. Returns what stopped that."""

@@ -14,10 +14,11 @@ from queue import SimpleQueue
 from typing import Any
 
 import cloudpickle
-from loky import ProcessPoolExecutor
+from loky import ProcessPoolExecutor, cpu_count
 
 from ibfd_pipeline.channels.user_code import note_own_function
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.settings import fields
 from ibfd_pipeline.study import HEADLESS
 from ibfd_pipeline.study.jobs.batch import Failure, solve_job
 from ibfd_pipeline.study.jobs.kernels import compile_kernels, kernel_group
@@ -32,6 +33,7 @@ _ONE_THREAD = {
 #: An idle worker ends after this time, also if its notebook was killed.
 _IDLE_S = 600
 _CALLABLES_FILE = "callables.pickle"
+_MAX_CORES = 4096
 
 
 def solve_jobs(
@@ -54,7 +56,7 @@ def solve_jobs(
     failures: set[str] = set()
 
     display = showing(work, [study]) if show_progress else nullcontext(RunProgress(work, [study]))
-    with display as progress, _pool(min(cores, len(jobs))) as pool:
+    with display as progress, process_pool(min(cores, len(jobs))) as pool:
 
         def submit(key: Hashable, *call: Any) -> None:
             progress.begin(key)
@@ -79,8 +81,16 @@ def solve_jobs(
                 print(f"\n{failure.functions} failed: {failure.cause}", file=sys.stderr)
 
 
+def read_cores(cores: Any) -> int:
+    """The argument `cores`, checked. None stands for all."""
+    try:
+        return cpu_count() if cores is None else fields.count(_MAX_CORES)(cores)
+    except ValueError as cause:
+        raise InputError(f"cores: {cause}") from None
+
+
 @contextmanager
-def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     """New workers for each study: used ones would keep the old version of an edited module."""
     env = _ONE_THREAD | HEADLESS
     pool = ProcessPoolExecutor(workers, timeout=_IDLE_S, initializer=_prepare, env=env)

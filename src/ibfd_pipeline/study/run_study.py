@@ -8,18 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from loky import cpu_count
 
-from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import open_dataset
-from ibfd_pipeline.settings import fields
 from ibfd_pipeline.study.arguments import parse_arguments
 from ibfd_pipeline.study.jobs.gather import gather
 from ibfd_pipeline.study.jobs.plan import write_plans
-from ibfd_pipeline.study.pool import solve_jobs
+from ibfd_pipeline.study.pool import read_cores, solve_jobs
 from ibfd_pipeline.study.summary import StudySummary
 
-_MAX_CORES = 4096
 #: With fewer jobs for each core, the last ones would leave the others idle.
 _JOBS_PER_CORE = 4
 
@@ -70,10 +66,7 @@ def run_study(
         >>> dict(study.peak_energy_efficiency.sizes)
         {'si_db': 2, 'seed': 2}
     """
-    try:
-        cores = cpu_count() if cores is None else fields.count(_MAX_CORES)(cores)
-    except ValueError as cause:
-        raise InputError(f"cores: {cause}") from None
+    cores = read_cores(cores)
     keys = {"seeds": seeds, "settings": settings, "sweep": sweep, "save_channels": save_channels}
     keys |= {} if certify_seeds is None else {"certify_seeds": certify_seeds}
     config, callables = parse_arguments(**keys)

@@ -1,7 +1,7 @@
 """What the operators of one search share: its open branches, its best points and its budget."""
 
 import heapq
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -32,6 +32,9 @@ class Effort:
     rounds: int
     #: Whether the root is solved more finely than a branch, and confirmed from many starts.
     is_deep: bool
+
+    def longer(self, factor: float) -> "Effort":
+        return replace(self, patience=factor * self.patience)
 
 
 #: A branch is solved to within so many tolerances.

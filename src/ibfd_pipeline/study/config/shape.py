@@ -30,7 +30,7 @@ _Count = Annotated[int, Field(ge=1)]
 
 
 @reads(_Count | list[Annotated[int, Field(ge=0)]])
-def _seeds(value: Any) -> list[int]:
+def read_seeds(value: Any) -> list[int]:
     if not isinstance(value, list):
         return list(range(count(MAX_SEEDS)(value)))
     seeds = sorted(map(to_integer, value))
@@ -96,7 +96,7 @@ Files = Annotated[list[File], _one_or_many(File)]
 class StudySection(Section):
     """A study: every combination of its swept values, on every seed."""
 
-    seeds: list[int] | None = setting(None, _seeds, "This study's own seeds")
+    seeds: list[int] | None = setting(None, read_seeds, "This study's own seeds")
     settings: dict[str, Any] = setting({}, _SETTINGS, "Settings for this study")
     sweep: dict[str, Axis] = setting(
         {}, _SWEEP, "Settings with lists, or your name over bundles or {sets, values}"
@@ -115,7 +115,7 @@ class ConfigFile(Section):
 
     model_config = ConfigDict(validate_default=True, json_schema_extra={"required": ["studies"]})
 
-    seeds: list[int] = setting(10, _seeds, "A number n of seeds, for 0 to n - 1; or a list")
+    seeds: list[int] = setting(10, read_seeds, "A number n of seeds, for 0 to n - 1; or a list")
     settings: dict[str, Any] = setting({}, _SETTINGS, "Settings for every study")
     studies: Annotated[dict[str, StudySection], BeforeValidator(_check_names)] = Field(
         {}, description="The studies, by name"

@@ -1,0 +1,90 @@
+"""make suites: search and prove the records of the benchmark library again.
+
+A suite that has records keeps its seeds, and its allocations are starts. Bounds are proven afresh.
+A new suite takes the first seeds on which something feasible is found.
+"""
+
+import argparse
+from functools import partial
+
+import numpy as np
+
+from ibfd_pipeline import deadline
+from ibfd_pipeline.library import records
+from ibfd_pipeline.library.datasets import drawn, network_of, padded, stacked
+from ibfd_pipeline.library.optimum import objective_of, optimum
+from ibfd_pipeline.library.suites import FIRST_SEED, SUITES, Suite
+from ibfd_pipeline.library.workers import for_each
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.solving.certifying import certifier_of, narrow
+
+#: The factor on the search's usual patience.
+_PATIENCE = 3
+#: The gap that a proof aims at, and its seconds for one network.
+_PROOFS = {
+    "small": (2e-4, 5),
+    "paper": (5e-4, 10),
+    "cancelled": (5e-4, 15),
+    "loaded": (1e-2, 20),
+    "fair": (3e-3, 20),
+    "downlink": (2e-3, 15),
+    "sleep": (1e-3, 15),
+    "seven_cells": (5e-2, 120),
+    "gaussian_10": (1e-4, 5),
+    "gaussian_20": (5e-3, 20),
+    "gaussian_50": (1e-2, 20),
+    "d2d_50": (1e-2, 20),
+}
+
+
+def record(suite: Suite, longer: float, case: tuple[int, dict | None]) -> dict:
+    (seed, old), (gap, seconds) = case, _PROOFS[suite.name]
+    network = network_of(suite, seed)[1]
+    objective, starts = objective_of(network, suite.goal), []
+    if old:
+        starts.append(Allocation.read(old, network))
+    best = optimum(network, suite.goal, *starts, patience=_PATIENCE)
+    certifier = certifier_of(network, Settings())
+    with deadline.within(longer * seconds):
+        (certifier.rate_max if suite.goal == "utility" else certifier.efficiency)(best)
+        narrow(certifier, objective, best, gap)
+    best, value = certifier.best_known(objective, best)
+    arrays = padded(network, best.without_idle_links())
+    return arrays | {"seed": seed, "best_known": value, "bound": certifier.bound(objective, best)}
+
+
+def remake(suite: Suite, longer: float, cores: int | None) -> None:
+    if records.path_of(suite).exists():
+        old = records.read_records(suite)
+        cases = [(int(s), {n: a[i] for n, a in old.items()}) for i, s in enumerate(old["seed"])]
+    else:
+        cases = list(_feasible_cases(suite, cores))
+    each = partial(record, suite, longer)
+    rows = for_each(each, cases, together=1, cores=cores, doing=suite.name, kernels="bounds")
+    new = stacked(rows, len(cases))
+    new["checksum"] = records.checksums(drawn(suite, new["seed"].tolist()))
+    records.write_records(suite, new)
+    gap = new["bound"] / new["best_known"] - 1
+    print(f"{suite.name}: gaps of {np.median(gap):.3%} in the median, {gap.max():.3%} at worst")
+
+
+def _feasible_cases(suite: Suite, cores: int | None):
+    first, size = FIRST_SEED, suite.cases
+    while size:
+        labelled = drawn(suite, range(first, first + size), label=True, cores=cores)
+        for seed in labelled.seed.values[labelled.best_known.notnull()].tolist():
+            yield seed, dict(labelled.sel(seed=seed))
+        first, size = first + size, int(labelled.best_known.isnull().sum())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help="by default, all")
+    parser.add_argument("--cores", type=int)
+    parser.add_argument("--longer", type=float, default=1, help="a factor on the proofs' time")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"no such suite: {', '.join(unknown)}")
+    for name in arguments.suites or SUITES:
+        remake(SUITES[name], arguments.longer, arguments.cores)

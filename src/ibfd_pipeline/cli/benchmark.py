@@ -1,0 +1,91 @@
+"""`ibfd benchmark`: list the suites, export one, or rank on it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ibfd_pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def benchmark(
+    suite: Annotated[
+        str | None, typer.Argument(metavar="[SUITE]", help="Without one, all are listed.")
+    ] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A built-in one, or module:function.")
+    ] = None,
+    allocations: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="One for each network: .nc, .npz or .mat.")
+    ] = None,
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Keep each schedule, and optimise its powers.")
+    ] = False,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Store the ranking.")] = None,
+    export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the networks.")] = None,
+    cores: Annotated[int | None, typer.Option(metavar="N", help="By default, all.")] = None,
+) -> None:
+    """Rank an algorithm or a file of allocations against a suite's records and proven bounds."""
+    is_ranking = bool(algorithm or allocations or repair or output)
+    if not (is_ranking or export):
+        _list(suite)
+        return
+    if suite is None:
+        raise InputError("SUITE: is missing. Type ibfd benchmark alone for the list.")
+    if is_ranking and bool(algorithm) == bool(allocations):
+        raise InputError("--algorithm, --allocations: give one of the two.")
+
+    import ibfd_pipeline as ibfd
+    from ibfd_pipeline.io.files import check_not_inputs
+    from ibfd_pipeline.library import files
+    from ibfd_pipeline.model.allocation import FRAME
+
+    for path in (written := [path for path in (export, output) if path]):
+        files.check_suffix(path)
+    check_not_inputs(written, filter(None, [allocations]), "Choose another name.")
+    if len({path.resolve() for path in written}) < len(written):
+        raise InputError(f"{output}: is the name of both --export and --output. Choose two.")
+    if export:
+        files.write(ibfd.load_suite(suite).drop_vars([*FRAME, "slot"], errors="ignore"), export)
+        print(f"Wrote {export}")
+    if not is_ranking:
+        return
+    given = files.read_allocations(allocations) if allocations else None
+    ranked = ibfd.benchmark(
+        suite, algorithm=algorithm, allocations=given, repair=repair, cores=cores
+    )
+    _show(ranked)
+    if output:
+        files.write(ranked, output)
+        print(f"Wrote {output}")
+    if (ranked.value > ranked.bound).any():
+        raise typer.Exit(1)
+
+
+def _list(name: str | None) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    from ibfd_pipeline.library.suites import SUITES, suite_named
+
+    table = Table("Suite", "Networks", "Problem", box=None, pad_edge=False)
+    for suite in [suite_named(name)] if name else SUITES.values():
+        table.add_row(suite.name, str(suite.cases), suite.description)
+    Console().print(table)
+
+
+def _show(ranked: "xr.Dataset") -> None:
+    share, count, attrs = ranked.share_of_best, ranked.sizes["seed"], ranked.attrs
+    print(f"{attrs['suite']}, version {attrs['version']}: {attrs['goal']} on {count} networks")
+    lines = {
+        "Feasible": f"{ranked.feasible.sum().item()} of {count}; the others count as 0",
+        "Share of the best known": f"{share.mean():.2%} on average, {share.min():.2%} at worst",
+        "Share of the bound": f"{(ranked.value / ranked.bound).mean():.2%} on average",
+    }
+    if ranked.cpu_seconds.notnull().any():
+        lines["CPU time"] = f"{ranked.cpu_seconds.mean():.2g} s a network"
+    for name, text in lines.items():
+        print(f"  {name:25}{text}")

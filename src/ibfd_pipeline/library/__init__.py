@@ -1,0 +1,1 @@
+"""The benchmark library: fixed sets of networks, their records and bounds, and rankings."""

@@ -1,0 +1,174 @@
+"""`load_suite` and `draw_suite`: networks along `seed`, with their best allocations."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ibfd_pipeline.channels.draw import draw_channels
+from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.netcdf import FORMAT_VERSION
+from ibfd_pipeline.io.values import is_list, to_builtin
+from ibfd_pipeline.io.variables import OF_ALLOCATIONS, VARIABLES, Holds, labelled, present
+from ibfd_pipeline.library.records import checksums, read_records
+from ibfd_pipeline.library.suites import SUITES, Suite, suite_named
+from ibfd_pipeline.library.workers import for_each
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.frames import most_slots
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.settings import SETTINGS, encode_settings, parse_settings
+from ibfd_pipeline.settings.table import SEARCH_SETTINGS
+from ibfd_pipeline.solving.evaluate import evaluate
+from ibfd_pipeline.study.config.shape import read_seeds
+
+#: The networks that a process draws at a time, and those that it labels.
+_DRAWN_TOGETHER, _LABELLED_TOGETHER = 1000, 10
+
+
+def load_suite(name: str) -> xr.Dataset:
+    """A benchmark suite: its fixed networks, the best known allocation of each, and a proven bound.
+
+    Args:
+        name: one of those in docs/reference/library.md, which `ibfd benchmark` lists too.
+
+    Returns:
+        Along `seed`: the gains and positions, as from `draw_channels`; the allocation, as for
+        `evaluate`; its value `best_known`; and `bound`. The attribute `goal` names the score of
+        `evaluate` that these two are values of. `settings` holds the problem's settings as JSON,
+        and passes them on to `solve` and `evaluate`.
+
+    Example:
+        >>> import ibfd_pipeline as ibfd
+        >>> suite = ibfd.load_suite("gaussian_10")
+        >>> suite.sizes["seed"], suite.attrs["goal"]
+        (100, 'utility')
+        >>> bool((ibfd.evaluate(suite, suite).utility <= suite.bound).all())
+        True
+    """
+    return _loaded(suite_named(name).name).copy(deep=True)
+
+
+def draw_suite(
+    name: str,
+    seeds: int | Iterable[int],
+    *,
+    label: bool = False,
+    cores: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """More networks of a suite's law, such as a set to train on.
+
+    Args:
+        name: the suite.
+        seeds: a count n, for 0 to n - 1; or the seeds themselves. The suite's own are refused.
+        label: also give the allocation that `colgen` finds for the suite's goal, and its value as
+            `best_known`. Where it finds none, that value and the powers are NaN.
+        cores: the number of processes; by default, one for each core.
+        progress: show a bar on stderr.
+
+    Returns:
+        A dataset like that of `load_suite`, without bounds, and with its seeds in rising order.
+
+    Example:
+        >>> import ibfd_pipeline as ibfd
+        >>> train = ibfd.draw_suite("small", seeds=3, label=True)
+        >>> dict(train.power_dl.sizes)
+        {'seed': 3, 'bs': 2, 'subchannel': 8}
+    """
+    suite = suite_named(name)
+    try:
+        seeds = read_seeds(list(to_builtin(seeds)) if is_list(seeds) else seeds)
+    except ValueError as cause:
+        raise InputError(f"seeds: {cause}") from None
+    if len(own := np.intersect1d(seeds, read_records(suite)["seed"])):
+        raise InputError(
+            f"seeds: {own[0]} is one of the networks that {suite.name} tests on. Train on others, "
+            "and take those from load_suite."
+        )
+    return drawn(suite, seeds, label=label, cores=cores, progress=progress)
+
+
+def drawn(
+    suite: Suite, seeds: Sequence[int], label: bool = False, cores: Any = 1, progress: bool = False
+) -> xr.Dataset:
+    """`draw_suite`, for any seeds."""
+    each = for_each(
+        partial(_draw, suite, label),
+        seeds,
+        together=_LABELLED_TOGETHER if label else _DRAWN_TOGETHER,
+        cores=cores,
+        doing=("Labelling" if label else "Drawing") if progress else None,
+        kernels="search" if label else None,
+    )
+    settings = encode_settings(parse_settings(suite.settings), SETTINGS.keys() - SEARCH_SETTINGS)
+    networks = along_seed(suite, seeds, stacked(each, len(seeds)))
+    networks.attrs |= {"format_version": FORMAT_VERSION, "settings": settings}
+    if not label:
+        return networks
+    value = evaluate(networks, networks)[suite.goal].values
+    return networks.assign(along_seed(suite, seeds, {"best_known": value}))
+
+
+def along_seed(suite: Suite, seeds: Any, arrays: Mapping[str, Any]) -> xr.Dataset:
+    """A suite's dataset of these arrays, each of which has the seeds as its first axis."""
+    known = VARIABLES | present(OF_ALLOCATIONS, "slot_share" in arrays)
+    variables = {name: (("seed", *known[name].dims), values) for name, values in arrays.items()}
+    attrs = {"suite": suite.name, "version": suite.version, "goal": suite.goal}
+    dataset = labelled(variables | {"seed": (("seed",), np.array(seeds))}, attrs)
+    for name in {"value", "best_known", "bound"} & arrays.keys():
+        dataset[name].attrs["units"] = VARIABLES[suite.goal].unit
+    return dataset
+
+
+def stacked(rows: Iterable[Mapping[str, Any]], count: int) -> dict[str, np.ndarray]:
+    """So many `rows` of arrays, along a first axis."""
+    arrays: dict[str, np.ndarray] = {}
+    for place, row in enumerate(rows):
+        for name, values in row.items():
+            if not place:
+                arrays[name] = np.empty((count, *np.shape(values)), np.asarray(values).dtype)
+            arrays[name][place] = values
+    return arrays
+
+
+def network_of(suite: Suite, seed: int) -> tuple[xr.Dataset, Network]:
+    channels = draw_channels(seed, **suite.settings)
+    return channels, Network.build(channels, parse_settings(suite.settings))
+
+
+def padded(network: Network, allocation: Allocation | None) -> dict[str, np.ndarray]:
+    """Its arrays in the shape that all of a suite have. Without one, they are blank."""
+    sizes = {"slot": most_slots(network.users), "bs": network.cells}
+    sizes["subchannel"], arrays = network.subchannels, {}
+    for name, variable in present(OF_ALLOCATIONS, bool(network.frame)).items():
+        blank = np.int16(-1) if variable.holds is Holds.NODE else 0.0 if allocation else np.nan
+        arrays[name] = np.full([sizes[dim] for dim in variable.dims], blank)
+    for name, values in allocation.arrays().items() if allocation else ():
+        arrays[name][: len(values)] = values
+    return arrays
+
+
+def _draw(suite: Suite, label: bool, seed: int) -> dict[str, np.ndarray]:
+    channels, network = network_of(suite, seed)
+    arrays = {str(name): channels.variables[name].values for name in channels}
+    if not label:
+        return arrays
+    from ibfd_pipeline.library.optimum import optimum
+
+    best = optimum(network, suite.goal)
+    return arrays | padded(network, best and best.without_idle_links())
+
+
+@cache
+def _loaded(name: str) -> xr.Dataset:
+    records = read_records(suite := SUITES[name])
+    seeds, expected = records.pop("seed"), records.pop("checksum")
+    networks = drawn(suite, seeds.tolist())
+    if not np.allclose(checksums(networks), expected, rtol=0, atol=1e-11):
+        raise RuntimeError(
+            f"The networks of {name} come out otherwise here than where its records were made, so "
+            "those do not hold. That is an error of ours: please report it."
+        )
+    return networks.assign(along_seed(suite, seeds, records))

@@ -1,0 +1,126 @@
+"""The suites, one entry each. Light to import.
+
+A suite's networks and problem never change within its version. Its records may improve.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.io.values import describe
+
+#: No suite has a lower seed.
+FIRST_SEED = 1_000_000
+
+
+@dataclass(frozen=True)
+class Suite:
+    """The law of a suite's networks, and what is asked of an allocation."""
+
+    name: str
+    description: str
+    cases: int
+    #: Those that differ from the defaults.
+    settings: dict[str, Any]
+    #: The score that counts: `utility_efficiency` or `utility`.
+    goal: str = "utility_efficiency"
+    version: int = 1
+
+
+def _links(name: str, description: str, cases: int, links: int, law: str, **radios: float) -> Suite:
+    """The sum rate of links on one subchannel, each the downlink of a cell with one user."""
+    sizes = {"cells": links, "users": links, "subchannels": 1}
+    settings = _DOWNLINK | sizes | {"channel_model": f"{__package__}.links:{law}"} | radios
+    return Suite(name, description, cases, settings, "utility")
+
+
+def _gaussian(links: int, cases: int) -> Suite:
+    text = f"the sum rate of {links} links with unit Rayleigh gains, at an SNR of 0 dB"
+    radios = {"bs_power_max_dbm": 30, "noise_dbm": 30}
+    return _links(f"gaussian_{links}", text, cases, links, "gaussian", **radios)
+
+
+_DOWNLINK: dict[str, Any] = {"duplex": "downlink", "rate_min_dl": 0, "rate_min_ul": 0}
+_REAL_RADIOS = {
+    "sinr_gap_db": 3,
+    "rate_cap": 7.4,
+    "bs_noise_figure_db": 5,
+    "user_noise_figure_db": 9,
+}
+_EARTH_PICO = {
+    "bs_power_max_dbm": 21.14,
+    "bs_amplifier_efficiency": 0.25,
+    "bs_circuit_power_w": 6.8,
+}
+_ALL = (
+    Suite(
+        "small",
+        "Table I with 2 cells, 4 users and 8 subchannels, at Δ = -110 dB",
+        100,
+        {"cells": 2, "users": 4, "subchannels": 8, "si_db": -110},
+    ),
+    Suite("paper", "Table I, at Δ = -70 dB", 30, {"si_db": -70}),
+    Suite("cancelled", "Table I, at Δ = -110 dB", 30, {"si_db": -110}),
+    Suite(
+        "loaded",
+        "Table I with minimum rates of 30 and 15",
+        20,
+        {"rate_min_dl": 30, "rate_min_ul": 15},
+    ),
+    Suite(
+        "fair",
+        "proportional fairness with real radios on UMi channels, at Δ = -110 dB",
+        20,
+        {
+            "objective": "proportional_fair",
+            "channel_model": "umi",
+            "reciprocal": True,
+            "si_db": -110,
+        }
+        | _REAL_RADIOS,
+    ),
+    Suite(
+        "downlink",
+        "the sum rate of Table I's downlink alone, without minimum rates",
+        20,
+        _DOWNLINK,
+        "utility",
+    ),
+    Suite(
+        "sleep",
+        "the least power for demands of 12 and 6 under dynamic TDD, in pico cells that sleep",
+        20,
+        {"time_sharing": True, "duplex": "dynamic_tdd", "objective": "demand"}
+        | {"rate_min_dl": 12, "rate_min_ul": 6, "bs_sleep_power_w": 4.3}
+        | _EARTH_PICO,
+    ),
+    Suite(
+        "seven_cells",
+        "Table I with 7 wrapped cells and 28 users, at Δ = -110 dB",
+        10,
+        {"cells": 7, "users": 28, "wrap_around": True, "si_db": -110},
+    ),
+    _gaussian(10, 100),
+    _gaussian(20, 30),
+    _gaussian(50, 30),
+    _links(
+        "d2d_50",
+        "the sum rate of 50 links of 2 to 65 m in a square kilometre",
+        30,
+        50,
+        "device_to_device",
+        bs_power_max_dbm=40,
+        noise_dbm=-102.01,  # -169 dBm/Hz over 5 MHz
+        sinr_gap_db=6,
+        subchannel_bandwidth_hz=5e6,
+    ),
+)
+SUITES = {suite.name: suite for suite in _ALL}
+
+
+def suite_named(name: object) -> Suite:
+    if not isinstance(name, str) or name not in SUITES:
+        raise InputError(
+            f"suite: {describe(name)} is not one of {', '.join(SUITES)}.{suggest(name, SUITES)}"
+        )
+    return SUITES[name]
