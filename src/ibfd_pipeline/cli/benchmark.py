@@ -41,6 +41,7 @@ def benchmark(
     import ibfd_pipeline as ibfd
     from ibfd_pipeline.io.files import check_not_inputs
     from ibfd_pipeline.library import files
+    from ibfd_pipeline.library.ranking import seeds_above_bound
     from ibfd_pipeline.model.allocation import FRAME
 
     for path in (written := [path for path in (export, output) if path]):
@@ -61,7 +62,7 @@ def benchmark(
     if output:
         files.write(ranked, output)
         print(f"Wrote {output}")
-    if (ranked.value > ranked.bound).any():
+    if len(seeds_above_bound(ranked)):
         raise typer.Exit(1)
 
 

@@ -104,21 +104,26 @@ def _ranked(suite: Suite, networks: xr.Dataset, arrays: dict[str, Any]) -> xr.Da
     columns = {"value": value, "best_known": best_known, "bound": bound}
     columns |= {"share_of_best": value / best_known, "feasible": scores.feasible.values}
     columns["cpu_seconds"] = np.full(len(value), np.nan)
-    ranked, notes = along_seed(suite, networks.seed, columns | arrays), []
-    if len(seeds := ranked.seed.values[value > bound * (1 + 1e-9)]):
-        notes.append(
+    ranked, message = along_seed(suite, networks.seed, columns | arrays), ""
+    if len(seeds := seeds_above_bound(ranked)):
+        message = (
             f"The bound of {suite.name} is beaten on {_named(seeds)}. That is an error of ours, in "
             "the proof or in the scorer: please report it, with these allocations."
         )
     elif len(seeds := ranked.seed.values[value > best_known * (1 + _BETTER)]):
-        notes.append(
+        message = (
             f"A new record for {suite.name} on {_named(seeds)}, by up to "
             f"{ranked.share_of_best.max().item() - 1:.3%}."
         )
-    for note in notes:
-        _log.warning(note)
+    if message:
+        _log.warning(message)
     attrs = {"format_version": FORMAT_VERSION, "settings": networks.attrs["settings"]}
-    return ranked.assign_attrs(attrs, message=" ".join(notes))
+    return ranked.assign_attrs(attrs, message=message)
+
+
+def seeds_above_bound(ranked: xr.Dataset) -> np.ndarray:
+    """Those on which a ranking beats the bound by more than rounding."""
+    return ranked.seed.values[(ranked.value > ranked.bound * (1 + 1e-9)).values]
 
 
 def _named(seeds: np.ndarray) -> str:
@@ -177,7 +182,7 @@ def _repairing(suite: Suite, algorithm: Any) -> Any:
     propose = registry.load_algorithm(parse_settings(suite.settings | {"algorithm": algorithm}))
 
     def with_repair(problem: Problem) -> Iterator[Allocation]:
-        network = Problem(problem.channels, problem.settings).network
+        network = problem.network
         for proposal in propose(problem):
             for one in proposal if isinstance(proposal, list) else [proposal]:
                 if (one := one.allocation if isinstance(one, Candidate) else one) is not None:
