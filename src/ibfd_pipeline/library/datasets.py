@@ -11,15 +11,14 @@ from ibfd_pipeline.channels.draw import draw_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.values import is_list, to_builtin
-from ibfd_pipeline.io.variables import OF_ALLOCATIONS, VARIABLES, Holds, labelled, present
+from ibfd_pipeline.io.variables import OF_ALLOCATIONS, VARIABLES, labelled, present
 from ibfd_pipeline.library.records import checksums, read_records
 from ibfd_pipeline.library.suites import SUITES, Suite, suite_named
 from ibfd_pipeline.library.workers import for_each
-from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.frames import most_slots
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import SETTINGS, encode_settings, parse_settings
 from ibfd_pipeline.settings.table import SEARCH_SETTINGS
+from ibfd_pipeline.solving.dataset import padded
 from ibfd_pipeline.solving.evaluate import evaluate
 from ibfd_pipeline.study.config.shape import read_seeds
 
@@ -95,7 +94,7 @@ def drawn(
 ) -> xr.Dataset:
     """`draw_suite`, for any seeds."""
     each = for_each(
-        partial(_draw, suite, label),
+        partial(_draw_labelled if label else _draw, suite),
         seeds,
         together=_LABELLED_TOGETHER if label else _DRAWN_TOGETHER,
         cores=cores,
@@ -138,27 +137,20 @@ def network_of(suite: Suite, seed: int) -> tuple[xr.Dataset, Network]:
     return channels, Network.build(channels, parse_settings(suite.settings))
 
 
-def padded(network: Network, allocation: Allocation | None) -> dict[str, np.ndarray]:
-    """Its arrays in the shape that all of a suite have. Without one, they are blank."""
-    sizes = {"slot": most_slots(network.users), "bs": network.cells}
-    sizes["subchannel"], arrays = network.subchannels, {}
-    for name, variable in present(OF_ALLOCATIONS, bool(network.frame)).items():
-        blank = np.int16(-1) if variable.holds is Holds.NODE else 0.0 if allocation else np.nan
-        arrays[name] = np.full([sizes[dim] for dim in variable.dims], blank)
-    for name, values in allocation.arrays().items() if allocation else ():
-        arrays[name][: len(values)] = values
-    return arrays
+def _draw(suite: Suite, seed: int) -> dict[str, np.ndarray]:
+    return _arrays(draw_channels(seed, **suite.settings))
 
 
-def _draw(suite: Suite, label: bool, seed: int) -> dict[str, np.ndarray]:
-    channels, network = network_of(suite, seed)
-    arrays = {str(name): channels.variables[name].values for name in channels}
-    if not label:
-        return arrays
+def _draw_labelled(suite: Suite, seed: int) -> dict[str, np.ndarray]:
     from ibfd_pipeline.library.optimum import optimum
 
+    channels, network = network_of(suite, seed)
     best = optimum(network, suite.goal)
-    return arrays | padded(network, best and best.without_idle_links())
+    return _arrays(channels) | padded(network, best and best.without_idle_links())
+
+
+def _arrays(channels: xr.Dataset) -> dict[str, np.ndarray]:
+    return {str(name): channels.variables[name].values for name in channels}
 
 
 @cache

@@ -1,5 +1,6 @@
 """The variables of a result: the front along `delta`, the peak, and the bounds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -15,8 +16,10 @@ from ibfd_pipeline.io.variables import (
     SCORES,
     SUM_RATE_TWINS,
     Holds,
+    Variable,
     present,
 )
+from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.frames import most_slots
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import TOLERANCE, Score, score
@@ -133,25 +136,40 @@ def score_values(true: Score, planned: Score) -> dict[str, Any]:
     return values | {name: getattr(planned, name.removeprefix("planned_")) for name in PLANNED}
 
 
+def padded(network: Network, allocation: Allocation | None, slots: int = 0) -> dict[str, Any]:
+    """Its arrays as a result stores them, with at least so many slots. None gives blank ones."""
+    return _padded(network, OF_ALLOCATIONS, allocation.arrays() if allocation else {}, slots)
+
+
+def _padded(
+    network: Network, table: Mapping[str, Variable], values: Mapping[str, Any], slots: int = 0
+) -> dict[str, np.ndarray]:
+    """Each variable of the `table` at its full size, and blank where the `values` have none."""
+    sizes = {"bs": network.cells, "user": network.users, "subchannel": network.subchannels}
+    sizes["slot"], arrays = max(slots, most_slots(network.users)), {}
+    for name, variable in present(table, bool(network.frame)).items():
+        # An allocation's unused slots have neither power nor a share.
+        number = 0.0 if values and name in OF_ALLOCATIONS else np.nan
+        blank = np.int16(-1) if variable.holds is Holds.NODE else number
+        arrays[name] = np.full([sizes[dim] for dim in variable.dims], blank)
+        if values:
+            arrays[name][tuple(map(slice, np.shape(values[name])))] = values[name]
+    return arrays
+
+
 def _scores(true: Network, points: list[Point | None]) -> Variables:
     """The allocation and scores of each point, stacked along a first axis."""
-    sizes = {"bs": true.cells, "user": true.users, "subchannel": true.subchannels}
-    sizes["slot"] = most_slots(true.users)
-    columns: Variables = {}
-    for name, variable in present(OF_ALLOCATIONS | SCORES | PLANNED, bool(true.frame)).items():
-        shape = len(points), *(sizes[dim] for dim in variable.dims)
-        blank = np.int16(-1) if variable.holds is Holds.NODE else np.nan
-        columns[name] = variable.dims, np.full(shape, blank)
-    for i, point in enumerate(points):
+    table, rows = OF_ALLOCATIONS | SCORES | PLANNED, []
+    for point in points:
+        values = {}
         if point is not None:
             scored = point.score if point.score.network is true else score(true, point.allocation)
             values = score_values(scored, point.score) | point.allocation.arrays()
-            for name, value in values.items():
-                dims, rows = columns[name]
-                if "slot" in dims and name in OF_ALLOCATIONS and rows.dtype.kind == "f":
-                    rows[i] = 0  # In the slots that are not used.
-                rows[(i, *map(slice, np.shape(value)))] = value
-    return columns
+        rows.append(_padded(true, table, values))
+    return {
+        name: (variable.dims, np.array([row[name] for row in rows]))
+        for name, variable in present(table, bool(true.frame)).items()
+    }
 
 
 def _diagnostics(runs: list[Diagnostics | None]) -> Variables:
