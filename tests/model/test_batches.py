@@ -102,9 +102,10 @@ def test_each_network_keeps_its_own_serving_base_stations(many):
     assert (scores.violation_c7 == serving).all()
 
 
-def test_a_network_without_an_allocation_has_no_scores(many):
+@pytest.mark.parametrize("form", [xr.Dataset.copy, lambda d: {n: d[n].values for n in d}])
+def test_a_network_without_an_allocation_has_no_scores(many, form):
     given = labelled(anything())
-    scores = ibfd.evaluate(many, given.where(given.seed != 3))
+    scores = ibfd.evaluate(many, form(given.where(given.seed != 3)))
     assert scores.sum_rate.sel(seed=3).isnull() and not scores.feasible.sel(seed=3)
     xr.testing.assert_equal(scores.drop_sel(seed=3), ibfd.evaluate(many, given).drop_sel(seed=3))
 
@@ -132,6 +133,9 @@ def test_an_error_names_the_seed(many):
         (lambda given: {name: a.values[1:] for name, a in given.items()}, "has 4 allocations"),
         (lambda given: {name: a.values[0] for name, a in given.items()}, "needs the axes seed"),
         (lambda given: {name: a.values.mT for name, a in given.items()}, r"shape \(5, 2\)"),
+        (lambda given: dict(given) | {"power_ul": given.power_ul.values.mT}, "the same sizes"),
+        (lambda given: dict(given) | {"seed": 42}, "the seed of each allocation"),
+        (lambda given: {"powers": given.power_dl}, "holds none of"),
         (lambda given: given.isel(seed=0), "lacks the dimension seed"),
         (lambda given: given.assign_coords(seed=range(5)), "for other seeds"),
     ],

@@ -15,40 +15,40 @@ def has_many_networks(channels: xr.Dataset) -> bool:
     return any("seed" in channels[name].dims for name in GAINS if name in channels)
 
 
-def matched(channels: xr.Dataset, allocation: Any) -> Any:
-    """A dataset, or a dict of labelled arrays, with an allocation for each seed of the channels."""
+def matched(channels: xr.Dataset, allocation: Any) -> xr.Dataset:
+    """A dataset with an allocation for each seed of the channels, in their order."""
     if not channels.sizes["seed"]:
         raise InputError("channels: has the dimension seed, but no network along it.")
+    has_one_subchannel = channels.sizes.get("subchannel") == 1
     if isinstance(allocation, xr.Dataset):
         _check_one_network_a_seed(allocation)
-        return _in_order(channels, "allocation", allocation)
-    if not isinstance(allocation, Mapping):
+        allocation = _in_order(channels, "allocation", allocation)
+    elif isinstance(allocation, Mapping):
+        allocation = _as_dataset(channels, allocation, has_one_subchannel)
+    else:
         raise InputError(
             f"allocation: needs a dataset or dict of {', '.join(ALLOCATION)}, not "
             f"{type(allocation).__name__}."
         )
-    named = {name: _named(name, allocation[name]) for name in allocation if _is_ours(name)}
-    if "seed" in allocation:
-        seeds = np.ravel(allocation["seed"])
-        for name, array in named.items():
-            if array.sizes.get("seed") != len(seeds):
-                raise InputError(f"seed: has {len(seeds)} values, but {name} has not one for each.")
-        named = {name: array.assign_coords(seed=seeds) for name, array in named.items()}
-    return {name: _in_order(channels, name, array) for name, array in named.items()}
+    if not has_one_subchannel:
+        return allocation
+    # Its axis may be left out, as MATLAB does with a last one of length 1.
+    allocation = allocation.drop_vars("subchannel", errors="ignore")
+    flat = [n for n in ALLOCATION if n in allocation and "subchannel" not in allocation[n].dims]
+    axis = {"subchannel": allocation.sizes.get("subchannel", 1)}
+    return allocation.assign({name: allocation[name].expand_dims(axis) for name in flat})
 
 
-def in_batches(function: Callable, channels: xr.Dataset, allocation: Any, size: int) -> xr.Dataset:
+def in_batches(
+    function: Callable, channels: xr.Dataset, allocation: xr.Dataset, size: int
+) -> xr.Dataset:
     """Join what the `function` gives for the channels and `matched` allocations of `size` seeds."""
 
     def call(places: range) -> xr.Dataset:
         """An error is traced to its seed by bisection."""
         span = {"seed": slice(places.start, places.stop)}
-        if isinstance(allocation, xr.Dataset):
-            part: Any = allocation.isel(span)
-        else:
-            part = {name: array.isel(span) for name, array in allocation.items()}
         try:
-            return function(channels.isel(span), part).drop_vars("seed", errors="ignore")
+            return function(channels.isel(span), allocation.isel(span))
         except InputError as error:
             if len(places) == 1:
                 raise InputError(f"seed {channels['seed'].values[places[0]]}: {error}") from None
@@ -57,9 +57,34 @@ def in_batches(function: Callable, channels: xr.Dataset, allocation: Any, size: 
             raise
 
     places = range(channels.sizes["seed"])
-    parts = [call(places[low : low + size]) for low in places[::size]]
+    parts = [call(places[i : i + size]).drop_vars("seed", errors="ignore") for i in places[::size]]
     joined = xr.concat(parts, "seed", "all", "minimal", compat="override", join="outer")
     return joined.transpose("seed", ...).assign_coords(channels["seed"].coords)
+
+
+def _as_dataset(channels: xr.Dataset, given: Mapping, has_one_subchannel: bool) -> xr.Dataset:
+    named = {n: _named(n, given[n], has_one_subchannel) for n in given if _is_ours(n)}
+    if "seed" in given:
+        seeds = np.ravel(given["seed"])
+        for name, array in named.items():
+            if array.sizes.get("seed") != len(seeds):
+                raise InputError(
+                    f"seed: needs the seed of each allocation, but has the length {len(seeds)}, "
+                    f"and {name} has the shape {array.shape}. Copy the networks' seeds, or leave "
+                    "it out."
+                )
+        named = {name: array.assign_coords(seed=seeds) for name, array in named.items()}
+    if not named:
+        raise InputError(f"allocation: holds none of {', '.join(ALLOCATION)}.")
+    arrays = [_in_order(channels, n, array).reset_coords(drop=True) for n, array in named.items()]
+    try:
+        xr.align(*arrays, join="exact", copy=False)
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in named.items())
+        raise InputError(
+            f"allocation: its arrays need the same sizes and labels along each axis: {shapes}."
+        ) from None
+    return xr.Dataset(dict(zip(named, arrays, strict=True)))
 
 
 def _in_order(channels: xr.Dataset, name: str, data: Any) -> Any:
@@ -88,11 +113,15 @@ def _is_ours(name: Any) -> bool:
     return str(name).removeprefix("peak_") in FRAME
 
 
-def _named(name: str, values: Any) -> xr.DataArray:
+def _named(name: str, values: Any, has_one_subchannel: bool) -> xr.DataArray:
     """A plain array with its dimensions, of which `seed` is the first."""
     if isinstance(values, xr.DataArray | xr.Variable):
         return xr.DataArray(values)
-    forms = [FRAME_DIMS[:1]] if name.endswith("slot_share") else [BLOCK_DIMS, FRAME_DIMS]
+    forms: list[tuple[str, ...]] = [BLOCK_DIMS, FRAME_DIMS]
+    if name.endswith("slot_share"):
+        forms = [("slot",)]
+    elif has_one_subchannel:
+        forms.append(("bs",))
     try:
         values = np.asarray(values)
     except ValueError:

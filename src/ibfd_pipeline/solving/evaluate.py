@@ -75,10 +75,10 @@ def _evaluate_many(
     first, settings = with_settings(channels.isel(seed=0), given, allocation=allocation)
     registry.check_name(settings.algorithm)
 
-    def together(gains: xr.Dataset, part: Any) -> xr.Dataset:
+    def together(gains: xr.Dataset, part: xr.Dataset) -> xr.Dataset:
         return evaluate_on(Network.build(standard_batch(gains, first), settings), part, peak=peak)
 
-    def alone(gains: xr.Dataset, part: Any) -> xr.Dataset:
+    def alone(gains: xr.Dataset, part: xr.Dataset) -> xr.Dataset:
         one, _ = with_settings(gains.isel(seed=0), given, allocation=allocation)
         network = Knowledge.of(one, settings).true
         network = replace(
