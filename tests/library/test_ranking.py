@@ -1,5 +1,7 @@
 """`benchmark` and `ibfd benchmark`."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,6 +10,7 @@ from scipy.io import loadmat, savemat
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.cli import main
 from ibfd_pipeline.library import ranking
+from ibfd_pipeline.library.suites import SUITES
 from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
 
 QUIET = {"cores": 1, "progress": False}
@@ -96,6 +99,74 @@ def test_a_beaten_record_or_bound_is_announced(lowered, words, monkeypatch, capl
     assert words in message and f"seed {suite.seed[2].item()}" in message and message in caplog.text
 
 
+def test_a_malformed_candidate_or_a_return_fares_under_repair_as_without():
+    case = ibfd.load_suite("small").isel(seed=0)
+    weak = {name: case[name] * (1e-6 if "power" in name else 1) for name in ALLOCATION}
+
+    def solved(algorithm):
+        repairing = ranking._repairing(SUITES["small"], algorithm)
+        return ibfd.solve(case, algorithm=repairing, deltas=[])
+
+    with pytest.warns(UserWarning, match="Refused 1 of 2"):
+        result = solved(lambda _: iter([[ibfd.Candidate(weak)], {"user_dl": 1}]))
+    assert result.peak_energy_efficiency > 0.99 * case.best_known
+    with pytest.raises(ibfd.InputError, match="Write `yield`"):
+        solved(lambda _: weak)
+
+
+def test_a_frame_beyond_repair_may_have_any_number_of_slots(three_networks):
+    nobody = np.full((3, 30, 3, 32), -1)
+    given = dict(
+        zip(FRAME, [nobody, nobody, 0 * nobody, 0 * nobody, np.full((3, 30), 0.01)], strict=True)
+    )
+    ranked = ibfd.benchmark("sleep", allocations=given, repair=True, **QUIET)
+    assert not ranked.feasible.any() and (ranked.slot_share == 0.01).all()
+
+
+def test_results_without_a_front_are_ranked_by_their_peaks(three_networks):
+    suite = ibfd.load_suite("small").isel(seed=slice(3))
+    results = suite[[*ALLOCATION]].rename({name: f"peak_{name}" for name in ALLOCATION})
+    results = results.merge(suite[[*ALLOCATION]].expand_dims(delta=[]))
+    assert np.allclose(ibfd.benchmark("small", allocations=results).share_of_best, 1)
+
+
+def test_links_need_no_axis_for_their_one_subchannel():
+    suite = ibfd.load_suite("gaussian_10").squeeze("subchannel")
+    for given in (suite, {name: suite[name].values for name in ALLOCATION}):
+        assert np.allclose(ibfd.benchmark("gaussian_10", allocations=given).share_of_best, 1)
+
+
+def test_the_labels_of_a_file_say_which_resource_block_is_meant(folder, capsys):
+    backwards = dict.fromkeys(("seed", "bs", "subchannel"), slice(None, None, -1))
+    ibfd.load_suite("small")[[*ALLOCATION]].isel(backwards).to_netcdf("mine.nc")
+    assert not command("small", "--allocations", "mine.nc")
+    assert "100.00% at worst" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"), [(np.nan, "has no allocation"), (1e-9, "breaks C3: user 0 is 4 bit")]
+)
+def test_the_command_says_why_a_network_counts_as_0(factor, words, folder, capsys):
+    given = records_of("small")
+    given["power_dl"][3] *= factor
+    given["power_ul"][3] *= factor
+    savemat("mine.mat", given)
+    assert not command("small", "--allocations", "mine.mat")
+    shown = capsys.readouterr().out
+    assert "99 of 100" in shown and f"seed 1000003 {words}" in shown
+
+
+@pytest.mark.filterwarnings("default:every seed failed")
+def test_an_algorithm_that_always_fails_ends_the_command_with_status_1(monkeypatch, capsys):
+    def failed(*_):
+        warnings.warn("every seed failed.", RuntimeWarning, stacklevel=1)
+        return ibfd.load_suite("small")[[*ALLOCATION]] * np.nan
+
+    monkeypatch.setattr(ranking, "_run", failed)
+    assert command("small", "--algorithm", "mm") == 1
+    assert capsys.readouterr().err == "Warning: every seed failed.\n"
+
+
 def test_allocations_cannot_bring_settings_of_their_own():
     suite = ibfd.load_suite("small")
     weak = suite.assign(power_dl=1e-6 * suite.power_dl)
@@ -133,7 +204,10 @@ def test_an_export_has_the_networks_and_not_the_answers(folder):
         (lambda given: given | {"seed": np.arange(100)}, "for other seeds"),
         (lambda given: {key: a[:50] for key, a in given.items()}, "has 50 allocations"),
         (lambda given: {key: a.mT for key, a in given.items()}, "has the shape (8, 2)"),
-        (lambda given: {"power_dl": given["power_dl"]}, "user_dl: is missing"),
+        (
+            lambda given: {"power_dl": given["power_dl"]},
+            "lacks user_dl, user_ul, power_ul, and holds power_dl",
+        ),
     ],
 )
 def test_a_wrong_file_is_refused(change, words, folder, capsys):
@@ -146,3 +220,12 @@ def test_the_output_does_not_replace_the_allocations(folder, capsys):
     np.savez("mine.npz", **records_of("small"))
     assert command("small", "--allocations", "mine.npz", "--output", "mine.npz") == 2
     assert "would replace the input" in capsys.readouterr().err
+
+
+def test_only_a_ranking_or_an_export_is_written_over(folder, capsys):
+    np.savez("mine.npz", **records_of("small"))
+    assert command("small", "--export", "mine.npz") == 2
+    assert command("small", "--algorithm", "mm", "--output", "mine.npz") == 2
+    assert capsys.readouterr().err.count("would be lost") == 2
+    for _ in range(2):
+        assert not command("small", "--allocations", "mine.npz", "--output", "ranked.npz")

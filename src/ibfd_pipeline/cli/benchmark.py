@@ -1,11 +1,12 @@
 """`ibfd benchmark`: list the suites, export one, or rank on it."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.errors import InputError, warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,9 +45,10 @@ def benchmark(
     from ibfd_pipeline.library.ranking import seeds_above_bound
     from ibfd_pipeline.model.allocation import FRAME
 
-    for path in (written := [path for path in (export, output) if path]):
-        files.check_suffix(path)
+    written = [path for path in (export, output) if path]
     check_not_inputs(written, filter(None, [allocations]), "Choose another name.")
+    for path in written:
+        files.check_output(path)
     if len({path.resolve() for path in written}) < len(written):
         raise InputError(f"{output}: is the name of both --export and --output. Choose two.")
     if export:
@@ -55,14 +57,18 @@ def benchmark(
     if not is_ranking:
         return
     given = files.read_allocations(allocations) if allocations else None
-    ranked = ibfd.benchmark(
-        suite, algorithm=algorithm, allocations=given, repair=repair, cores=cores
-    )
+    with warnings.catch_warnings(record=True) as remarks:
+        ranked = ibfd.benchmark(
+            suite, algorithm=algorithm, allocations=given, repair=repair, cores=cores
+        )
+    for remark in remarks:
+        warn(str(remark.message))  # As a plain line, without its place in our code.
     _show(ranked)
     if output:
         files.write(ranked, output)
         print(f"Wrote {output}")
-    if len(seeds_above_bound(ranked)):
+    has_always_failed = algorithm and ranked.cpu_seconds.isnull().all()
+    if has_always_failed or len(seeds_above_bound(ranked)):
         raise typer.Exit(1)
 
 
@@ -79,10 +85,15 @@ def _list(name: str | None) -> None:
 
 
 def _show(ranked: "xr.Dataset") -> None:
+    from ibfd_pipeline.library.ranking import first_breach
+
     share, count, attrs = ranked.share_of_best, ranked.sizes["seed"], ranked.attrs
     print(f"{attrs['suite']}, version {attrs['version']}: {attrs['goal']} on {count} networks")
-    lines = {
-        "Feasible": f"{ranked.feasible.sum().item()} of {count}; the others count as 0",
+    lines = {"Feasible": f"{ranked.feasible.sum().item()} of {count}"}
+    if not ranked.feasible.all():
+        lines["Feasible"] += "; the others count as 0"
+        lines["The first of those"] = first_breach(ranked)
+    lines |= {
         "Share of the best known": f"{share.mean():.2%} on average, {share.min():.2%} at worst",
         "Share of the bound": f"{(ranked.value / ranked.bound).mean():.2%} on average",
     }

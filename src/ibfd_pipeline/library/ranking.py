@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial, update_wrapper
 from typing import Any
 
@@ -14,13 +15,18 @@ from ibfd_pipeline.algorithms.problem import Candidate, Problem
 from ibfd_pipeline.compiling import without_compiling
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
-from ibfd_pipeline.library.datasets import along_seed, load_suite, network_of, padded, stacked
+from ibfd_pipeline.io.variables import labelled
+from ibfd_pipeline.library.datasets import along_seed, load_suite, network_of, stacked
 from ibfd_pipeline.library.optimum import repaired
 from ibfd_pipeline.library.suites import Suite, suite_named
 from ibfd_pipeline.library.workers import for_each
-from ibfd_pipeline.model.allocation import ALLOCATION, FRAME, FRAME_DIMS, Allocation
+from ibfd_pipeline.model.allocation import BLOCK_DIMS, FRAME, FRAME_DIMS, Allocation
+from ibfd_pipeline.model.evaluation import has_only_peak
+from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.settings import parse_settings
 from ibfd_pipeline.solving.batches import matched
+from ibfd_pipeline.solving.dataset import padded
 from ibfd_pipeline.solving.evaluate import evaluate
 from ibfd_pipeline.study.run_study import run_study
 
@@ -28,6 +34,9 @@ from ibfd_pipeline.study.run_study import run_study
 _BETTER = 1e-5
 _REPAIRED_TOGETHER = 10
 _ORDER = ("seed", *FRAME_DIMS)
+
+#: A seed, and the arrays of its allocation, if it has one.
+_Case = tuple[int, dict[str, np.ndarray] | None]
 
 _log = logging.getLogger(__name__)
 
@@ -47,8 +56,9 @@ def benchmark(
     Args:
         name: the suite.
         algorithm: a built-in one by name, or your own, as for `solve`. Its best candidate counts.
-        allocations: in its place, one for each of the suite's networks, as for `evaluate`.
-        repair: keep each allocation's users, and optimise its powers.
+        allocations: in its place, one for each of the suite's networks, as for `evaluate`. Where
+            all powers are NaN, the network has none.
+        repair: keep the users of each allocation or candidate, and optimise its powers.
         options: for your algorithm, as `problem.options`.
         cores: the number of processes; by default, one for each core.
         progress: show a bar on stderr.
@@ -80,45 +90,43 @@ def benchmark(
     networks = load_suite(name)
     if algorithm is not None:
         algorithm = _repairing(suite, algorithm) if repair else algorithm
-        arrays = _run(suite, networks, algorithm, options, cores, progress)
+        ranked = _ranked(
+            suite, networks, _run(suite, networks, algorithm, options, cores, progress)
+        )
     else:
-        arrays = _checked(networks, allocations)
+        # Scoring also refuses what is malformed, before a repair has taken its time.
+        ranked = _ranked(suite, networks, _given(networks, allocations))
         if repair:
-            rows = [{n: a[i] for n, a in arrays.items()} for i in range(networks.sizes["seed"])]
-            each = for_each(
-                partial(_repair, suite),
-                list(zip(networks.seed.values.tolist(), rows, strict=True)),
-                together=_REPAIRED_TOGETHER,
-                cores=cores,
-                doing="Repairing" if progress else None,
-                kernels="search",
-            )
-            arrays = stacked(each, len(rows))
-    return _ranked(suite, networks, arrays)
+            ranked = _ranked(suite, networks, _all_repaired(suite, ranked, cores, progress))
+    if message := _announcement(ranked):
+        _log.warning(message)
+    return ranked.assign_attrs(message=message)
 
 
-def _ranked(suite: Suite, networks: xr.Dataset, arrays: dict[str, Any]) -> xr.Dataset:
-    scores = evaluate(networks, along_seed(suite, networks.seed, arrays))
+def _ranked(suite: Suite, networks: xr.Dataset, allocations: xr.Dataset) -> xr.Dataset:
+    scores = evaluate(networks, allocations)
     value = np.where(scores.feasible, scores[suite.goal], 0.0)
     best_known, bound = networks.best_known.values, networks.bound.values
     columns = {"value": value, "best_known": best_known, "bound": bound}
     columns |= {"share_of_best": value / best_known, "feasible": scores.feasible.values}
     columns["cpu_seconds"] = np.full(len(value), np.nan)
-    ranked, message = along_seed(suite, networks.seed, columns | arrays), ""
+    ranked = along_seed(suite, networks.seed, columns).assign(allocations)
+    return ranked.assign_attrs(format_version=FORMAT_VERSION, settings=networks.attrs["settings"])
+
+
+def _announcement(ranked: xr.Dataset) -> str:
+    """Of a bound or a record that was beaten; empty if none was."""
     if len(seeds := seeds_above_bound(ranked)):
-        message = (
-            f"The bound of {suite.name} is beaten on {_named(seeds)}. That is an error of ours, in "
-            "the proof or in the scorer: please report it, with these allocations."
+        return (
+            f"The bound of {ranked.suite} is beaten on {_named(seeds)}. That is an error of ours, "
+            "in the proof or in the scorer: please report it, with these allocations."
         )
-    elif len(seeds := ranked.seed.values[value > best_known * (1 + _BETTER)]):
-        message = (
-            f"A new record for {suite.name} on {_named(seeds)}, by up to "
+    if len(seeds := ranked.seed.values[ranked.share_of_best.values > 1 + _BETTER]):
+        return (
+            f"A new record for {ranked.suite} on {_named(seeds)}, by up to "
             f"{ranked.share_of_best.max().item() - 1:.3%}."
         )
-    if message:
-        _log.warning(message)
-    attrs = {"format_version": FORMAT_VERSION, "settings": networks.attrs["settings"]}
-    return ranked.assign_attrs(attrs, message=message)
+    return ""
 
 
 def seeds_above_bound(ranked: xr.Dataset) -> np.ndarray:
@@ -126,39 +134,49 @@ def seeds_above_bound(ranked: xr.Dataset) -> np.ndarray:
     return ranked.seed.values[(ranked.value > ranked.bound * (1 + 1e-9)).values]
 
 
+def first_breach(ranked: xr.Dataset) -> str:
+    """Why the first infeasible allocation of a ranking is so."""
+    seed, arrays = _case(ranked, int(ranked.feasible.values.argmin()))
+    if arrays is None:
+        return f"seed {seed} has no allocation"
+    _, network = network_of(suite_named(ranked.suite), seed)
+    return f"seed {seed} breaks {score(network, Allocation.read(arrays, network)).breaches[0]}"
+
+
 def _named(seeds: np.ndarray) -> str:
     return f"seed {seeds[0]}" + (f" and {len(seeds) - 1} more" if len(seeds) > 1 else "")
 
 
-def _checked(networks: xr.Dataset, allocations: Any) -> dict[str, Any]:
-    """The allocations' arrays, in the order of the networks and of their usual dimensions."""
+def _given(networks: xr.Dataset, allocations: Any) -> xr.Dataset:
+    """The allocations in the networks' order, without settings that could replace the suite's."""
     given = matched(networks, allocations)
-    attrs = getattr(allocations, "attrs", {})
-    for key in ("suite", "version"):
-        if attrs.get(key, networks.attrs[key]) != networks.attrs[key] and "suite" in attrs:
-            raise InputError(
-                f"allocations: are for the {key} {attrs[key]}, not {networks.attrs[key]}."
-            )
-    arrays = {name: given[name] for name in FRAME if name in given}
-    for name in {*ALLOCATION[:2]} & arrays.keys():
-        if (arrays[name] == (users := networks.sizes["user"])).any():
+    for key in ("suite", "version") if "suite" in given.attrs else ():
+        if (theirs := given.attrs.get(key, networks.attrs[key])) != networks.attrs[key]:
+            raise InputError(f"allocations: are for the {key} {theirs}, not {networks.attrs[key]}.")
+    for dim in BLOCK_DIMS:
+        if dim in given.indexes and set(given.indexes[dim]) == set(networks.indexes[dim]):
+            given = given.sortby(dim)
+    prefix = "peak_" if has_only_peak(given) else ""
+    arrays = {name: given[prefix + name] for name in FRAME if prefix + name in given}
+    if extra := [dim for array in arrays.values() for dim in array.dims if dim not in _ORDER]:
+        raise InputError(
+            f"allocations: have the dimension {extra[0]}, which is none of {', '.join(_ORDER)}. "
+            "Select one of its labels, or rename it."
+        )
+    for name in ("user_dl", "user_ul"):
+        if name in arrays and (arrays[name] == (users := networks.sizes["user"])).any():
             raise InputError(
                 f"{name}: names user {users}, so it seems to count from 1. Count from 0 to "
                 f"{users - 1}, and write -1 for none."
             )
-    # Stored settings must not replace the suite's, so only the arrays are passed on.
-    evaluate(networks, xr.Dataset(arrays) if isinstance(given, xr.Dataset) else arrays)
-    if extra := [dim for one in arrays.values() for dim in one.dims if dim not in _ORDER]:
-        raise InputError(f"allocations: have the dimension {extra[0]}. Select one of its labels.")
-    if any("slot" in array.dims for array in arrays.values()):
-        arrays = {n: a if "slot" in a.dims else a.expand_dims("slot") for n, a in arrays.items()}
-        arrays.setdefault("slot_share", xr.ones_like(networks.seed, float).expand_dims("slot"))
-    return {n: a.transpose(*_ORDER, missing_dims="ignore").values for n, a in arrays.items()}
+    arrays = {n: array.transpose(*_ORDER, missing_dims="ignore") for n, array in arrays.items()}
+    variables = {name: (array.dims, array.values) for name, array in arrays.items()}
+    return labelled(variables | {"seed": (("seed",), networks.seed.values)})
 
 
 def _run(
     suite: Suite, networks: xr.Dataset, algorithm: Any, options: Any, cores: Any, progress: bool
-) -> dict[str, Any]:
+) -> xr.Dataset:
     """The algorithm's best allocation for the goal on each network, and its time."""
     is_peak = suite.goal == "utility_efficiency"
     settings = suite.settings | {"algorithm": algorithm, "deltas": [] if is_peak else [1]}
@@ -166,27 +184,59 @@ def _run(
     study = run_study(seeds=networks.seed.values, settings=settings, cores=cores, progress=progress)
     study, prefix = (study, "peak_") if is_peak else (study.squeeze("delta"), "")
     arrays = {name: study[prefix + name].values for name in FRAME if prefix + name in study}
-    return arrays | {"cpu_seconds": study.cpu_seconds.values}
+    return along_seed(suite, networks.seed, arrays | {"cpu_seconds": study.cpu_seconds.values})
 
 
-def _repair(suite: Suite, case: tuple[int, dict[str, Any]]) -> dict[str, Any]:
-    (_, network), arrays = network_of(suite, case[0]), case[1]
-    began, best = without_compiling(time.process_time), None
-    if not np.isnan(arrays["power_dl"]).all():
-        best = repaired(network, suite.goal, Allocation.read(arrays, network))
-    return padded(network, best) | {"cpu_seconds": without_compiling(time.process_time) - began}
+def _all_repaired(suite: Suite, ranked: xr.Dataset, cores: Any, progress: bool) -> xr.Dataset:
+    """The allocations of a ranking after their repair, and its time."""
+    cases = [_case(ranked, place) for place in range(ranked.sizes["seed"])]
+    each = for_each(
+        partial(_repair, suite, ranked.sizes.get("slot", 0)),
+        cases,
+        together=_REPAIRED_TOGETHER,
+        cores=cores,
+        doing="Repairing" if progress else None,
+        kernels="search",
+    )
+    return along_seed(suite, ranked.seed, stacked(each, len(cases)))
+
+
+def _case(ranked: xr.Dataset, place: int) -> _Case:
+    arrays = {name: ranked[name].values[place] for name in FRAME if name in ranked}
+    return ranked.seed.values[place].item(), None if np.isnan(arrays["power_dl"]).all() else arrays
+
+
+def _repair(suite: Suite, slots: int, case: _Case) -> dict[str, Any]:
+    seed, arrays = case
+    _, network = network_of(suite, seed)
+    began = without_compiling(time.process_time)
+    best = repaired(network, suite.goal, Allocation.read(arrays, network)) if arrays else None
+    cpu_seconds = without_compiling(time.process_time) - began
+    return padded(network, best, slots) | {"cpu_seconds": cpu_seconds}
 
 
 def _repairing(suite: Suite, algorithm: Any) -> Any:
     """The algorithm, with each of its candidates repaired."""
     propose = registry.load_algorithm(parse_settings(suite.settings | {"algorithm": algorithm}))
 
-    def with_repair(problem: Problem) -> Iterator[Allocation]:
-        network = problem.network
-        for proposal in propose(problem):
-            for one in proposal if isinstance(proposal, list) else [proposal]:
-                if (one := one.allocation if isinstance(one, Candidate) else one) is not None:
-                    one = one if isinstance(one, Allocation) else Allocation.read(one, network)
-                    yield repaired(network, suite.goal, one)
+    def with_repair(problem: Problem) -> Any:
+        proposals = propose(problem)
+        if proposals is None or isinstance(proposals, Mapping):
+            return proposals  # `solve` says that it needs `yield`.
+        return (_repaired_proposal(problem.network, suite.goal, one) for one in proposals)
 
     return update_wrapper(with_repair, propose, ("__module__", "__name__", "__qualname__"), ())
+
+
+def _repaired_proposal(network: Network, goal: str, proposal: Any) -> Any:
+    """In the form in which it was yielded. What is malformed stays, for `solve` to refuse."""
+    if isinstance(proposal, list):
+        return [_repaired_proposal(network, goal, one) for one in proposal]
+    if isinstance(proposal, Candidate):
+        return replace(proposal, allocation=_repaired_proposal(network, goal, proposal.allocation))
+    arrays = proposal.arrays() if isinstance(proposal, Allocation) else proposal
+    try:
+        allocation = Allocation.read(arrays, network)
+    except InputError:
+        return proposal
+    return repaired(network, goal, allocation).arrays()
