@@ -32,6 +32,7 @@ PARTS = {
     "operators": operators.measure,
     "frames": frames.measure,
     "proofs": proofs.measure,
+    "links": proofs.links,
     "threads": proofs.threads,
     "library": library.table,
     "learning": library.learning,

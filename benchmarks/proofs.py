@@ -6,6 +6,7 @@ import numpy as np
 
 import ibfd_pipeline as ibfd
 from benchmarks.measuring import heading, row, timed
+from ibfd_pipeline.library.suites import SUITES
 
 #: The cells, each with four users on average; Δ; and the gap to prove.
 _NETWORKS = ((4, -110, 0.005), (5, -70, 0.005), (5, -110, 0.005), (7, -70, 0.01), (7, -110, 0.01))
@@ -28,6 +29,18 @@ def measure(unit: float) -> None:
         seconds.append(r.cpu_seconds)
     mean, longest = timed(np.mean(seconds), unit), timed(max(seconds), unit)
     print(f"\nTen times 20 links at 0 dB: within {max(gaps):.2%}, in {mean}; at most {longest}.")
+
+
+def links(unit: float) -> None:
+    """Links as in `d2d_50`, without its SINR gap, on seeds outside the suite."""
+    settings = SUITES["d2d_50"].settings | {"cells": 20, "users": 20, "sinr_gap_db": 0}
+    limits = {"certify_gap": 0.01, "time_limit_s": 40}
+    heading("Seed", "Gap proven", "Time")
+    for seed in range(3):
+        r = ibfd.solve(
+            ibfd.draw_channels(seed, **settings), algorithm="colgen", deltas=[1], **limits
+        )
+        row(seed, f"{r.rate_max_bound / r.rate_max - 1:.1%}", timed(r.cpu_seconds, unit))
 
 
 def threads(_: float) -> None:

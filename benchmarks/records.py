@@ -6,18 +6,22 @@ A new suite takes the first seeds on which something feasible is found.
 
 import argparse
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.library import records
-from ibfd_pipeline.library.datasets import drawn, network_of, padded, stacked
+from ibfd_pipeline.library.datasets import drawn, network_of, stacked
+from ibfd_pipeline.library.files import read_allocations
 from ibfd_pipeline.library.optimum import objective_of, optimum
+from ibfd_pipeline.library.ranking import benchmark
 from ibfd_pipeline.library.suites import FIRST_SEED, SUITES, Suite
 from ibfd_pipeline.library.workers import for_each
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.solving.certifying import certifier_of, narrow
+from ibfd_pipeline.solving.dataset import padded
 
 #: The factor on the search's usual patience.
 _PATIENCE = 3
@@ -30,20 +34,19 @@ _PROOFS = {
     "fair": (3e-3, 20),
     "downlink": (2e-3, 15),
     "sleep": (1e-3, 15),
-    "seven_cells": (5e-2, 120),
+    "seven_cells": (5e-2, 60),
     "gaussian_10": (1e-4, 5),
     "gaussian_20": (5e-3, 20),
-    "gaussian_50": (1e-2, 20),
-    "d2d_50": (1e-2, 20),
+    "gaussian_50": (1e-2, 12),
+    "d2d_50": (1e-2, 12),
 }
 
 
-def record(suite: Suite, longer: float, case: tuple[int, dict | None]) -> dict:
-    (seed, old), (gap, seconds) = case, _PROOFS[suite.name]
+def record(suite: Suite, longer: float, case: tuple[int, list[dict]]) -> dict:
+    (seed, known), (gap, seconds) = case, _PROOFS[suite.name]
     network = network_of(suite, seed)[1]
-    objective, starts = objective_of(network, suite.goal), []
-    if old:
-        starts.append(Allocation.read(old, network))
+    objective = objective_of(network, suite.goal)
+    starts = [Allocation.read(arrays, network) for arrays in known]
     best = optimum(network, suite.goal, *starts, patience=_PATIENCE)
     certifier = certifier_of(network, Settings())
     with deadline.within(longer * seconds):
@@ -54,12 +57,17 @@ def record(suite: Suite, longer: float, case: tuple[int, dict | None]) -> dict:
     return arrays | {"seed": seed, "best_known": value, "bound": certifier.bound(objective, best)}
 
 
-def remake(suite: Suite, longer: float, cores: int | None) -> None:
+def remake(suite: Suite, longer: float, cores: int | None, brought: list[Path]) -> None:
     if records.path_of(suite).exists():
         old = records.read_records(suite)
-        cases = [(int(s), {n: a[i] for n, a in old.items()}) for i, s in enumerate(old["seed"])]
+        cases = [(int(s), [{n: a[i] for n, a in old.items()}]) for i, s in enumerate(old["seed"])]
     else:
         cases = list(_feasible_cases(suite, cores))
+    for path in brought:
+        ranked = benchmark(suite.name, allocations=read_allocations(path))
+        for seed, known in cases:
+            if (own := ranked.sel(seed=seed)).share_of_best > 1:
+                known.append(dict(own))
     each = partial(record, suite, longer)
     rows = for_each(each, cases, together=1, cores=cores, doing=suite.name, kernels="bounds")
     new = stacked(rows, len(cases))
@@ -74,7 +82,7 @@ def _feasible_cases(suite: Suite, cores: int | None):
     while size:
         labelled = drawn(suite, range(first, first + size), label=True, cores=cores)
         for seed in labelled.seed.values[labelled.best_known.notnull()].tolist():
-            yield seed, dict(labelled.sel(seed=seed))
+            yield seed, [dict(labelled.sel(seed=seed))]
         first, size = first + size, int(labelled.best_known.isnull().sum())
 
 
@@ -83,8 +91,13 @@ if __name__ == "__main__":
     parser.add_argument("suites", nargs="*", metavar="SUITE", help="by default, all")
     parser.add_argument("--cores", type=int)
     parser.add_argument("--longer", type=float, default=1, help="a factor on the proofs' time")
+    parser.add_argument(
+        "--allocations", type=Path, action="append", default=[], help="a file with new records"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"no such suite: {', '.join(unknown)}")
+    if arguments.allocations and len(arguments.suites) != 1:
+        parser.error("--allocations needs one suite")
     for name in arguments.suites or SUITES:
-        remake(SUITES[name], arguments.longer, arguments.cores)
+        remake(SUITES[name], arguments.longer, arguments.cores, arguments.allocations)

@@ -11,9 +11,11 @@ from reference import MODES, block_choices, block_rates
 import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.model.objective import LinearObjective
-from ibfd_pipeline.optimise.bounds.groups import bound_by_groups
+from ibfd_pipeline.optimise.bounds.groups import group_problems
+from ibfd_pipeline.optimise.bounds.pricing import PricingBound
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.duals import Duals
+from ibfd_pipeline.optimise.decomposition.pricing.exact import branch_and_bound
 from ibfd_pipeline.optimise.decomposition.pricing.exact.boxes import (
     BUDGET_DUAL,
     FLOOR,
@@ -22,6 +24,7 @@ from ibfd_pipeline.optimise.decomposition.pricing.exact.boxes import (
 )
 from ibfd_pipeline.optimise.decomposition.pricing.exact.branch_and_bound import PricingSearch
 from ibfd_pipeline.optimise.decomposition.pricing.exact.node import bound_node, new_workspace
+from ibfd_pipeline.optimise.decomposition.pricing.exact.rises import coupled_rise
 from ibfd_pipeline.optimise.decomposition.pricing.problem import (
     at_duals,
     on_subchannel,
@@ -121,44 +124,75 @@ def test_no_sampled_point_beats_the_search_at_any_budget(duplex, seed, steps):
     assert points.value.max() <= search.bound * (1 + 1e-9) < np.inf
 
 
-def search_for(steps):
-    def search(problem, known, tolerance):
-        tree = PricingSearch(problem, known, tolerance, steps)
-        tree.advance(steps)
-        return tree
+def tightened(problem, known, tolerance, *steps):
+    pricing = PricingBound(problem, known)
+    for own in steps:
+        pricing.tighten(tolerance, own, lambda: True)
+    return pricing
 
-    return search
+
+def links_problem(gain):
+    (channels, own), n = ibfd.interference_channel(gain), len(gain)
+    free = np.zeros((2 * n, n)), np.zeros(2 * n), np.zeros((1, n, n)), np.zeros(2 * n)
+    return first_problem(network_of(channels, **own), Duals(1.0, *free, np.ones(2 * n)))
 
 
 @pytest.mark.parametrize("duplex", MODES)
 @given(st.integers(0, 10**6), st.sampled_from([1, 5000]))
 def test_no_sampled_point_beats_the_bound_from_groups_of_cells(duplex, seed, steps):
     points = Sampled(seed, duplex)
-    best = max(points.value.max(), 0)
-    # So near a known value, the groups are searched to a fine tolerance.
-    loose = 1e4 * (best + 1)
-    assert (
-        best
-        <= bound_by_groups(points.problem, loose - 0.01, loose, search_for(steps)) + 1e-7
-        < loose
-    )
+    groups = [tightened(*group, 1e-3, steps) for group in group_problems(points.problem)]
+    assert points.value.max() <= sum(group.bound for group in groups) + 1e-7 < np.inf
 
 
 def test_cells_in_far_clusters_are_bounded_as_tightly_as_each_cluster_alone():
     rng, cluster = np.random.default_rng(0), np.arange(24) % 4
     gain = 100 * rng.exponential(size=(24, 24)) * np.where(cluster[:, None] == cluster, 1, 1e-9)
+    alone = (links_problem(gain[own::4, own::4]) for own in range(4))
+    optimum = sum(tightened(own, 0, 1e-3, 3000).known for own in alone)
+    together = PricingSearch(links_problem(gain), optimum, 1e-3, 3000)
+    together.advance(3000)
+    bound = tightened(links_problem(gain), optimum, 1e-3, 3000, 3000).bound
+    assert optimum <= bound < 1.02 * optimum < together.bound / 1.5
 
-    def problem_of(gain):
-        (channels, own), n = ibfd.interference_channel(gain), len(gain)
-        free = np.zeros((2 * n, n)), np.zeros(2 * n), np.zeros((1, n, n)), np.zeros(2 * n)
-        return first_problem(network_of(channels, **own), Duals(1.0, *free, np.ones(2 * n)))
 
-    search, whole = search_for(3000), problem_of(gain)
-    optimum = sum(search(problem_of(gain[own::4, own::4]), 0, 1e-3).known for own in range(4))
-    bound = together = search(whole, optimum, 1e-3).bound
-    for _ in range(2):
-        bound = bound_by_groups(whole, optimum, bound, search)
-    assert optimum <= bound < 1.02 * optimum < together / 1.5
+@pytest.mark.parametrize("seed", range(3))
+def test_without_memory_for_open_boxes_the_bound_falls_level_by_level_to_the_optimum(seed):
+    gain = np.random.default_rng(seed).exponential(size=(13, 13))
+    on = np.array(list(np.ndindex((2,) * 13)))
+    signal = on * np.diag(gain)
+    best_binary = np.log2(1 + signal / (1 + on @ gain.T - signal)).sum(axis=1).max()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(branch_and_bound, "_BYTES_FOR_BOXES", 1e4)
+        patch.setattr(f"{PricingBound.__module__}._ENTRIES_BETWEEN_LOOKS", 5000)
+        patch.setattr(f"{PricingBound.__module__}.group_problems", lambda _: [])
+        pricing = PricingBound(links_problem(gain), best_binary)
+        at_once = PricingSearch(links_problem(gain), best_binary, 0.03, 300)
+        at_once.advance(300)
+        pricing.tighten(0.03, 300, lambda: True)
+        assert best_binary <= pricing.bound < at_once.bound
+        pricing.tighten(0.03, 10**6, lambda: True)
+    assert pricing.has_ended
+    assert best_binary <= pricing.bound <= pricing.known + 0.03
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 10**6))
+def test_no_powers_give_one_user_more_in_both_directions_than_the_coupled_bound(seed):
+    problem, rng = Sampled(seed, "full").problem, np.random.default_rng(seed)
+    own, residual = problem.own_gain[[0, 2], 0], np.diagonal(problem.cross_gain)[[0, 2]]
+    power = 10 ** rng.uniform(-12, 3, (SAMPLES, 2))
+    sinr = own * power / (1 + (residual * power)[:, ::-1])
+    rate, at = np.log1p(sinr), ([0, 2], 0)
+    earned = problem.rate_weight[at] * rate + problem.block_dual[at] * (
+        sinr >= problem.sinr_counted
+    )
+    earned += problem.min_rate_dual[at] * np.minimum(rate, problem.rate_min[at])
+    rises = np.zeros_like(problem.own_gain)
+    rises[at] = earned[rng.integers(SAMPLES, size=2), [0, 1]]
+    with np.errstate(all="ignore"):
+        bound = coupled_rise(problem, rises, 0, 0)
+    assert np.minimum(earned, rises[at]).sum(axis=1).max() <= bound * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("duplex", MODES)

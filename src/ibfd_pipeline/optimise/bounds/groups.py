@@ -1,4 +1,4 @@
-"""A bound on a pricing problem from groups of its cells: lemma 8 of docs/methods/proof.md.
+"""Groups of cells, whose pricing problems add up to a bound: lemma 9 of docs/methods/proof.md.
 
 Each group is searched alone, without the interference of the others. That loses some tightness, but
 the time of a search grows exponentially with its cells.
@@ -10,38 +10,23 @@ from itertools import combinations
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.optimise.decomposition.pricing.exact.branch_and_bound import PricingSearch
 from ibfd_pipeline.optimise.decomposition.pricing.heuristic.multistart import (
     Starts,
     find_best_columns,
 )
 from ibfd_pipeline.optimise.decomposition.pricing.problem import PricingProblem
 
-#: Groups are searched if they may take this share of a gap, and to within half of that.
-_WORTHWHILE = 0.1
 #: The starts of the local search for a group's best column.
 _STARTS = 24
 
-#: Searches a problem, given a value that some column has and a tolerance.
-Search = Callable[[PricingProblem, float, float], PricingSearch]
 
-
-def bound_by_groups(problem: PricingProblem, known: float, bound: float, search: Search) -> float:
-    """A lower `bound`, if groups give one. A group whose search stays open is split in turn."""
-    if (cells := len(problem.linking_dual)) == 1 or not known < bound < np.inf:
-        return bound
+def group_problems(problem: PricingProblem) -> list[tuple[PricingProblem, float]]:
+    """Groups of at most half the cells, each with a good column's value. One cell has none."""
+    if (cells := len(problem.linking_dual)) == 1:
+        return []
     group = joined_cells(_coupling(problem), lambda members: members.sum() <= (cells + 1) // 2)
     parts = [_of_cells(problem, np.flatnonzero(group == own)) for own in np.unique(group)]
-    values = [(part, _good_value(part)) for part in parts if part.own_gain.size]
-    least_gain, total = _WORTHWHILE * (bound - known), 0.0
-    if sum(value for _, value in values) > bound - least_gain:
-        return bound
-    for part, value in values:
-        tree = search(part, value, least_gain / 2 / len(values))
-        total += (
-            tree.bound if tree.has_ended else bound_by_groups(part, tree.known, tree.bound, search)
-        )
-    return min(bound, total)
+    return [(part, _good_value(part)) for part in parts if part.own_gain.size]
 
 
 def joined_cells(coupling: FloatArray, fits: Callable[[BoolArray], bool]) -> IntArray:

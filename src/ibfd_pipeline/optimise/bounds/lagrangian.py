@@ -13,13 +13,10 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective
 from ibfd_pipeline.model.scoring import TOLERANCE
-from ibfd_pipeline.optimise.bounds.groups import bound_by_groups
+from ibfd_pipeline.optimise.bounds.pricing import PricingBound
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.duals import Duals
-from ibfd_pipeline.optimise.decomposition.pricing.exact.boxes import POWER, USER
-from ibfd_pipeline.optimise.decomposition.pricing.exact.branch_and_bound import PricingSearch
 from ibfd_pipeline.optimise.decomposition.pricing.problem import (
-    PricingProblem,
     at_duals,
     on_subchannel,
     pricing_problems,
@@ -27,8 +24,6 @@ from ibfd_pipeline.optimise.decomposition.pricing.problem import (
 
 #: The share of the Lagrangian's largest terms that is added for rounding errors.
 _ROUNDING = 1e-9
-#: A search looks at the clock, and for Ctrl-C, after boxes of so many entries: well under a second.
-_ENTRIES_BETWEEN_LOOKS = 2_000_000
 
 
 class LagrangianBound:
@@ -62,6 +57,7 @@ class LagrangianBound:
         self.has_given_up = False
         #: By subchannel, the users and powers of a column that beats the known ones.
         self._better: dict[int, FloatArray] = {}
+        self._open: dict[int, PricingBound] = {}
         self._links = 2 * network.cells
 
     @property
@@ -91,7 +87,7 @@ class LagrangianBound:
         is_lost[subchannel] = (is_barred[np.arange(self._links), user] & (user >= 0)).any(axis=1)
         child._known, child._bounds = self._known * ~is_lost, self._bounds.copy()
         child._better = {k: column for k, column in self._better.items() if not is_lost[k]}
-        child.is_closed = self.is_closed & ~is_lost
+        child.is_closed, child._open = self.is_closed & ~is_lost, {}
         return child
 
     def tighten(self, tolerance: float, steps: int, threads: int) -> None:
@@ -104,31 +100,19 @@ class LagrangianBound:
         def has_time() -> bool:
             return not (is_interrupted.is_set() or clock.has_passed())
 
-        def searched(problem: PricingProblem, known: float, within: float) -> PricingSearch:
-            tree = PricingSearch(problem, known, within, steps)
-            between_looks = max(_ENTRIES_BETWEEN_LOOKS // problem.own_gain.size, 2)
-            tree.advance(1)
-            while tree.boxes < steps and not tree.has_ended and has_time():
-                tree.advance(min(steps - tree.boxes, between_looks))
-            return tree
-
-        def search_groups(k: int, problem: PricingProblem) -> None:
-            if has_time():
-                known, bound = self._known[k], self._bounds[k]
-                self._bounds[k] = bound_by_groups(problem, known, bound, searched)
-
         def search(k: int) -> None:
-            problem, is_first = on_subchannel(self._problems, k), self._bounds[k] == np.inf
-            # Groups need a bound to improve on. Then they go first, in case the time runs out.
-            search_groups(k, problem)
-            tree = searched(problem, self._known[k], tolerance / len(self._known))
-            if tree.known > self._known[k]:
-                self._known[k], self._better[k] = tree.known, tree.best_box[:, [USER, POWER]]
-            self._bounds[k], self.is_closed[k] = min(self._bounds[k], tree.bound), tree.has_ended
-            if tree.has_given_up:
+            pricing = self._open.pop(k, None) or PricingBound(
+                on_subchannel(self._problems, k), self._known[k], self._bounds[k]
+            )
+            pricing.tighten(tolerance / len(self._known), steps, has_time)
+            self._known[k], self._bounds[k] = pricing.known, pricing.bound
+            self.is_closed[k] = pricing.has_ended
+            if pricing.column is not None:
+                self._better[k] = pricing.column
+            if pricing.has_given_up:
                 self.has_given_up = True
-            if is_first and not tree.has_ended:
-                search_groups(k, problem)
+            if not pricing.has_ended:
+                self._open[k] = pricing
 
         with ThreadPoolExecutor(threads) as pool:
             try:

@@ -43,6 +43,12 @@ class PricingSearch:
         """Whether it ended short of its tolerance, on an overflow or on too deep a split."""
         return self.has_ended and self.bound > self.known + self.tolerance
 
+    @property
+    def is_full(self) -> bool:
+        """Whether the open boxes fill their memory, so that the search goes depth first."""
+        _, _, order, size = self._queue
+        return bool(size[0] + _DEPTH >= len(order) - 1)
+
     def advance(self, steps: int) -> None:
         """Examine about this many more boxes, unless the bound comes within the tolerance."""
         known, examined = _advance(

@@ -185,6 +185,20 @@ def pair_rise(rises: FloatArray, weaker: FloatArray, cell: int, n: int) -> float
 
 
 @inlined
+def coupled_rise(problem: PricingProblem, rises: FloatArray, cell: int, n: int) -> float:
+    """A bound on the same by lemma 7: what one direction gains in SINR, the other loses."""
+    cells = len(rises) // 2
+    slope, sinr_product, larger = 0.0, 1.0, 0.0
+    for a, sender in ((cell, cell), (cells + cell, cells + n)):
+        if rises[a, n] <= 0 or problem.block_dual[a, n] > 0:
+            return np.inf
+        slope = max(slope, problem.rate_weight[a, n] + problem.min_rate_dual[a, n])
+        sinr_product *= problem.own_gain[a, n] / problem.cross_gain[sender, sender]
+        larger = max(larger, rises[a, n])
+    return larger + slope * rates.scalar_nats(sinr_product / rates.sinr_for(larger / slope))
+
+
+@inlined
 def cell_rise(
     problem: PricingProblem, box: FloatArray, rises: FloatArray, weaker: FloatArray, cell: int
 ) -> float:
@@ -196,7 +210,9 @@ def cell_rise(
         linking = 0.0 if is_counted else problem.linking_dual[cell, n]
         down, up = rises[cell, n], rises[uplink, n]
         best_down, best_up = max(best_down, down - linking), max(best_up, up - linking)
-        best_pair = max(best_pair, pair_rise(rises, weaker, cell, n) - linking)
+        pair = pair_rise(rises, weaker, cell, n)
+        if problem.two_way == TwoWay.SAME_USER and pair - linking > best_pair:
+            best_pair = max(best_pair, min(pair, coupled_rise(problem, rises, cell, n)) - linking)
     if problem.two_way == TwoWay.TWO_USERS:
         return best_down + best_up
     return best_pair if problem.two_way == TwoWay.SAME_USER else max(best_down, best_up)
