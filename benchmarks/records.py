@@ -15,7 +15,7 @@ from ibfd_pipeline.library import records
 from ibfd_pipeline.library.datasets import drawn, network_of, stacked
 from ibfd_pipeline.library.files import read_allocations
 from ibfd_pipeline.library.optimum import objective_of, optimum
-from ibfd_pipeline.library.ranking import benchmark
+from ibfd_pipeline.library.ranking import benchmark, seeds_above_bound
 from ibfd_pipeline.library.suites import FIRST_SEED, SUITES, Suite
 from ibfd_pipeline.library.workers import for_each
 from ibfd_pipeline.model.allocation import Allocation
@@ -65,6 +65,8 @@ def remake(suite: Suite, longer: float, cores: int | None, brought: list[Path]) 
         cases = list(_feasible_cases(suite, cores))
     for path in brought:
         ranked = benchmark(suite.name, allocations=read_allocations(path))
+        if len(seeds_above_bound(ranked)):
+            raise SystemExit(f"{path} beats a bound. Mend the proof first.")
         for seed, known in cases:
             if (own := ranked.sel(seed=seed)).share_of_best > 1:
                 known.append(dict(own))

@@ -154,6 +154,7 @@ def test_cells_in_far_clusters_are_bounded_as_tightly_as_each_cluster_alone():
     together.advance(3000)
     bound = tightened(links_problem(gain), optimum, 1e-3, 3000, 3000).bound
     assert optimum <= bound < 1.02 * optimum < together.bound / 1.5
+    assert tightened(links_problem(gain), optimum, 0.02 * optimum, 3000, 3000).has_ended
 
 
 @pytest.mark.parametrize("seed", range(3))

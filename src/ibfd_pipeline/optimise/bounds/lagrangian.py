@@ -93,6 +93,7 @@ class LagrangianBound:
     def tighten(self, tolerance: float, steps: int, threads: int) -> None:
         """Search each open subchannel, on `steps` boxes at most. They share the `tolerance`.
 
+        One that is closed stays so, whatever the tolerance.
         Subchannels are independent, so the numbers do not depend on `threads`.
         """
         clock, is_interrupted = deadline.current(), threading.Event()

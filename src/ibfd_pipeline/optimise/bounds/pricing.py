@@ -31,36 +31,48 @@ class PricingBound:
         self.problem, self.known, self.bound = problem, known, bound
         #: If `known` has risen, that column's [link, (user, power)].
         self.column: FloatArray | None = None
-        #: Whether the bound is within the last tolerance, or cannot get there with any budget.
-        self.has_ended = self.has_given_up = False
+        #: Whether some search could not reach its tolerance, and cannot with any budget.
+        self.has_given_up = False
+        self._tolerance = 0.0
         self._groups: list[PricingBound] | None = None
-        #: The boxes that the last level took, or 0 until the deepening begins.
+        #: The boxes that the last level took. It is 0 until a search has filled the memory, and
+        #: from then on only levels are searched.
         self._level_boxes, self._spacing = 0, _FIRST_SPACING
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the bound is within the last tolerance, or never will be."""
+        return self.has_given_up or self.bound <= self.known + self._tolerance
 
     def tighten(self, tolerance: float, steps: int, has_time: Callable[[], bool]) -> None:
         """Lower the bound with `steps` boxes at most, and as many for each group."""
         # Groups need a bound to improve on. Then they go first, in case the time runs out.
-        is_first, self.has_ended = self.bound == np.inf, False
-        if self._tighten_groups(steps, has_time):
+        is_first, self._tolerance = self.bound == np.inf, tolerance
+        if self._tighten_groups(steps, has_time) or self.has_ended:
             return
         if not self._level_boxes:
-            tree = self._search(tolerance, steps, has_time, until_full=True)
-            self.has_ended, self._level_boxes = tree.has_ended, tree.boxes if tree.is_full else 0
-            if is_first and not self.has_ended and self._tighten_groups(steps, has_time):
+            boxes = self._search_until_full(steps, has_time)
+            if is_first and self._tighten_groups(steps, has_time):
                 return
-            steps -= tree.boxes
+            steps -= boxes
         while not self.has_ended and 0 < _GROWTH * self._level_boxes <= steps and has_time():
-            steps -= self._prove_next_level(tolerance, steps, has_time)
+            steps -= self._prove_next_level(steps, has_time)
 
-    def _prove_next_level(self, tolerance: float, steps: int, has_time: Callable[[], bool]) -> int:
+    def _search_until_full(self, steps: int, has_time: Callable[[], bool]) -> int:
         """Returns the boxes that it took."""
-        level, level_after = self.bound * np.exp(-self._spacing * np.array([1, 1.5]))
-        is_last = level_after <= self.known + tolerance
-        tree = self._search(tolerance if is_last else level - self.known, steps, has_time)
+        tree = self._search(self._tolerance, steps, has_time, until_full=True)
+        self._level_boxes = tree.boxes if tree.is_full else 0
+        return tree.boxes
+
+    def _prove_next_level(self, steps: int, has_time: Callable[[], bool]) -> int:
+        """Returns the boxes that it took. A level that is nearly the last is left out."""
+        level, just_below = self.bound * np.exp(-self._spacing * np.array([1, 1.5]))
+        is_last = just_below <= self.known + self._tolerance
+        tree = self._search(self._tolerance if is_last else level - self.known, steps, has_time)
         if tree.has_ended:
             growth = max(tree.boxes / self._level_boxes, _GROWTH**0.5)
             self._spacing *= max(np.log(_GROWTH) / np.log(growth), 0.5)
-            self._level_boxes, self.has_ended = tree.boxes, is_last or tree.has_given_up
+            self._level_boxes = tree.boxes
         return tree.boxes
 
     def _search(
@@ -81,18 +93,21 @@ class PricingBound:
 
     def _tighten_groups(self, steps: int, has_time: Callable[[], bool]) -> bool:
         """Lemma 9. Returns whether the groups hold the bound, and can still lower it."""
-        if not (self.known < self.bound < np.inf and has_time()):
+        if self.has_ended or self.bound == np.inf or not has_time():
             return False
         if self._groups is None:
             self._groups = [PricingBound(*group) for group in group_problems(self.problem)]
         groups, least_gain = self._groups, _WORTHWHILE * (self.bound - self.known)
-        if not groups or sum(group.known for group in groups) > self.bound - least_gain:
+        if not groups or _lowest_sum(groups) > self.bound - least_gain:
             return False
-        tolerance = least_gain / 2 / len(groups)
         for group in groups:
-            if group.bound > group.known + tolerance:
-                group.tighten(tolerance, steps, has_time)
+            group.tighten(least_gain / 2 / len(groups), steps, has_time)
         if (total := sum(group.bound for group in groups)) > self.bound:
             return False
         self.bound = total
-        return sum(group.known for group in groups) < total - least_gain
+        return _lowest_sum(groups) < total - least_gain
+
+
+def _lowest_sum(groups: list[PricingBound]) -> float:
+    """No search brings the sum of their bounds below this."""
+    return sum(group.bound if group.has_given_up else group.known for group in groups)
