@@ -32,7 +32,7 @@ def measure(unit: float) -> None:
 
 
 def links(unit: float) -> None:
-    """Links as in `d2d_50`, without its SINR gap, on seeds outside the suite."""
+    """Links as in `d2d_50`, without its SNR gap, on seeds outside the suite."""
     settings = SUITES["d2d_50"].settings | {"cells": 20, "users": 20, "sinr_gap_db": 0}
     limits = {"certify_gap": 0.01, "time_limit_s": 40}
     heading("Seed", "Gap proven", "Time")
