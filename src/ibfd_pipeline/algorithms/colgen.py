@@ -43,7 +43,7 @@ def propose(problem: "Problem", starts: Sequence[Allocation] = ()) -> Iterator[A
     if peak is None:
         problem.note_shortfall(short_users)
         return
-    highest, rate_gap, _ = find(MaxRate(network), MAX_RATE, peak, *starts)
+    highest, rate_gap, _ = find(MaxRate(network, scores=efficiency.scores), MAX_RATE, peak, *starts)
     highest = highest or peak
     if not problem.settings.certify:
         top = "highest rate" if problem.settings.is_sum_rate else "highest utility"
@@ -59,7 +59,7 @@ def propose(problem: "Problem", starts: Sequence[Allocation] = ()) -> Iterator[A
     for target in targets[is_open][::-1]:
         if deadline.has_passed():
             return
-        objective = MinPower(network, target if target > floor else 0.0)
+        objective = MinPower(network, target if target > floor else 0.0, scores=efficiency.scores)
         is_nearer_peak = at_peak.utility < rate_above and 2 * target < at_peak.utility + rate_above
         if point := find(objective, FRONT, above, peak if is_nearer_peak else None).allocation:
             yield (above := point)

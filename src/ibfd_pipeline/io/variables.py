@@ -185,7 +185,7 @@ VARIABLES["feasible"] = V("Whether C1 to C8 hold", holds=Holds.SHARE)
 def present(table: Mapping[str, Variable], has_frames: bool) -> dict[str, Variable]:
     """The variables of a table as a result with or without time sharing has them."""
     return {
-        name: replace(one, dims=one.dims_in(has_frames))
+        name: replace(one, dims=one.dims_in(has_frames)) if "slot" in one.dims else one
         for name, one in table.items()
         if has_frames or name not in FRAMES_ONLY
     }

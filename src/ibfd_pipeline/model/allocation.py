@@ -128,7 +128,8 @@ class Frame(Allocation):
 
 def by_block(by_link: np.ndarray) -> list[np.ndarray]:
     """The downlink's and the uplink's array [..., bs, subchannel], of [..., subchannel, link]."""
-    return np.split(by_link.swapaxes(-1, -2), 2, axis=-2)
+    links, cells = by_link.swapaxes(-1, -2), by_link.shape[-1] // 2
+    return [links[..., :cells, :], links[..., cells:, :]]
 
 
 def used_slots(share: Any) -> BoolArray:

@@ -4,10 +4,8 @@ Each is a function of two totals: the utility U (`utility.py`), which is the sum
 and the dynamic power D (`power.py`).
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -34,6 +32,8 @@ class Objective:
 
     network: Network
     target: float = 0.0
+    #: What `scored` has worked out. Objectives may share it.
+    scores: dict[tuple[Network, Allocation], Score] = field(default_factory=dict, kw_only=True)
     #: a and b, each 0 or 1; and the objective's name in logs.
     exponents: ClassVar[tuple[float, float]]
     name: ClassVar[str]
@@ -80,13 +80,9 @@ class Objective:
 
     def scored(self, allocation: Allocation) -> Score:
         """The allocation's score, worked out once. A search never edits an allocation."""
-        if allocation not in self._scores:
-            self._scores[allocation] = score(self.network, allocation)
-        return self._scores[allocation]
-
-    @cached_property
-    def _scores(self) -> WeakKeyDictionary[Allocation, Score]:
-        return WeakKeyDictionary()
+        if (key := (self.network, allocation)) not in self.scores:
+            self.scores[key] = score(*key)
+        return self.scores[key]
 
     def best(self, *allocations: AnyAllocation | None) -> AnyAllocation | None:
         """The best of those that meet every constraint."""

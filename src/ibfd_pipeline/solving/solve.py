@@ -111,8 +111,10 @@ def solve(
         if effective.is_sum_rate
         else ("peak_utility_efficiency", "utility_max")
     ):
-        found, bound = result[name], result.get(f"{name.removeprefix('peak_')}_bound")
-        gap = "" if bound is None else f", bound {bound:.6g}, gap {bound / found - 1:.3%}"
+        found, gap = result[name], ""
+        if bounds is not None:
+            bound = result[f"{name.removeprefix('peak_')}_bound"]
+            gap = f", bound {bound:.6g}, gap {bound / found - 1:.3%}"
         _log.info("%s: %.6g %s%s", name, found, found.units, gap)
     return result
 

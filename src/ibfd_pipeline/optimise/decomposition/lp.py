@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.compiling import kernel
 
 #: Stands where an array of rows or of variables has none.
 ABSENT = -1
@@ -83,7 +84,7 @@ class LinearProgram:
         if not (solution := highs.getSolution()).dual_valid:
             status = highs.modelStatusToString(highs.getModelStatus())
             raise RuntimeError(f"HiGHS ended with {status} on a master that has a solution.")
-        return np.array(solution.col_value), np.array([*solution.row_dual, 0.0])
+        return np.fromiter(solution.col_value, float), np.fromiter([*solution.row_dual, 0], float)
 
     def _configure(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():
@@ -91,10 +92,21 @@ class LinearProgram:
 
 
 def _compressed(places: IntArray, values: Any) -> Any:
-    is_used = places != ABSENT
-    counts, dense = is_used.sum(axis=1), np.empty(places.shape)
-    dense[:], ends = values, counts.cumsum()
-    return ends[-1], ends - counts, places[is_used], dense[is_used]
+    return _sparse(np.ascontiguousarray(places), np.full(places.shape, values, float))
+
+
+@kernel
+def _sparse(places: IntArray, values: FloatArray) -> tuple[int, np.ndarray, np.ndarray, FloatArray]:
+    """As HiGHS takes entries: their number, each row's or variable's first, places and values."""
+    first, count = np.zeros(len(places), np.int32), 0
+    place, value = np.zeros(places.size, np.int32), np.zeros(places.size)
+    for line in range(len(places)):
+        first[line] = count
+        for entry in range(places.shape[1]):
+            if places[line, entry] != ABSENT:
+                place[count], value[count] = places[line, entry], values[line, entry]
+                count += 1
+    return count, first, place[:count], value[:count]
 
 
 @cache

@@ -68,12 +68,11 @@ class Pool:
         new = _scored(*self._data, subchannel, user, power)
         start, self.size = self.size, self.size + len(subchannel)
         if self.size > len(self._storage.dynamic_power):
-            self._storage = Columns._make(
-                np.resize(part, (2 * self.size, *part.shape[1:])) for part in self._storage
-            )
+            # Repeats of the known columns fill the spare room.
+            self._storage = self._storage.take(np.arange(2 * self.size) % start)
         for part, rows in zip(self._storage, new, strict=True):
             part[start : self.size] = rows
-        self.columns = Columns._make(part[: self.size] for part in self._storage)
+        self.columns = Columns._make([part[: self.size] for part in self._storage])
         return np.arange(start, self.size)
 
     def add_allocation(self, allocation: Allocation) -> IntArray:

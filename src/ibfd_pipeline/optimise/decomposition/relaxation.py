@@ -99,18 +99,20 @@ class Relaxation:
 
     def _enter(self, branch: Branch) -> None:
         self.branch, self._problems = branch, pricing_problems(self.network, branch)
+        #: The last duals and objective, with their problems: a round asks for them several times.
+        self._priced: tuple[Duals, LinearObjective, PricingProblem] | None = None
         self._leeway = LEEWAY * self.network.rate_min.reshape(2, 1, -1) * branch.may_serve
         #: The centre's Lagrangian is this or more.
         self._at_centre = -np.inf
         self._shortlist = self.admitted()
         best, values = self.best_columns(self.centre, _SHORTLIST)
         empty = np.arange(len(best))
-        self._members = self.admitted(np.union1d(self._members, empty))
-        self._shortlist = np.union1d(self._members, best[values > -np.inf])
+        self._members = self.admitted(_union(self._members, empty))
+        self._shortlist = _union(self._members, best[values > -np.inf])
 
     def _add_members(self, each: int) -> None:
         best, values = self.best_columns(self.centre, each)
-        self._members = np.union1d(self._members, best[values > -np.inf])
+        self._members = _union(self._members, best[values > -np.inf])
 
     def solve(
         self,
@@ -168,7 +170,7 @@ class Relaxation:
         best, values = best_columns(
             columns, master.members, problems, np.arange(self.pool.size), _SHORTLIST // 2
         )
-        self._members = np.union1d(solution.columns, best[values > -np.inf])
+        self._members = _union(solution.columns, best[values > -np.inf])
         self._mixture = solution.columns, solution.shares
         return solution
 
@@ -207,7 +209,10 @@ class Relaxation:
 
     def problems_at(self, duals: Duals, linear: LinearObjective | None = None) -> PricingProblem:
         """The branch's pricing problems at these duals."""
-        return at_duals(self._problems, duals, linear or self.linear, self.network)
+        linear = linear or self.linear
+        if self._priced is None or self._priced[0] is not duals or self._priced[1] != linear:
+            self._priced = duals, linear, at_duals(self._problems, duals, linear, self.network)
+        return self._priced[2]
 
     def admitted(self, which: IntArray | None = None) -> IntArray:
         """Those of these columns, or of the whole pool, that the branch allows."""
@@ -313,6 +318,11 @@ def _with_implied_rates(
     if least_utility is None and utility.is_fair and (objective.exponents[0] or objective.target):
         least = np.maximum(least, utility.rates_at(utility.even_tangent, _SOME_RATE * typical))
     return objective.network.with_rates_above(least)
+
+
+def _union(columns: IntArray, others: IntArray) -> IntArray:
+    """`np.union1d`, but faster: the pool numbers its columns densely."""
+    return np.bincount(np.concatenate([columns, others])).nonzero()[0]
 
 
 def first_duals(network: Network, per_bit: float, start: Allocation | None) -> Duals:
