@@ -124,6 +124,16 @@ def test_a_demand_that_is_too_high_is_infeasible_and_its_share_is_named(time):
     assert blind.peak_status == "infeasible"
 
 
+@pytest.mark.parametrize("seed", [0, 18])
+def test_where_the_budgets_bind_the_bound_stays_near_the_frame(seed):
+    """Pricing finds poor slots there, which must not set how finely a state is bounded."""
+    pico = {"bs_power_max_dbm": 21.14, "bs_circuit_power_w": 6.8, "bs_amplifier_efficiency": 0.25}
+    load = {"objective": "demand", "rate_min_dl": 15, "rate_min_ul": 15, "bs_sleep_power_w": 4.3}
+    channels = ibfd.draw_channels(seed=seed, **SMALL)
+    result = ibfd.solve(channels, duplex="tdd", certify=True, **FRAMES, **pico, **load)
+    assert result.peak_power_bound <= result.peak_power_consumed < 1.015 * result.peak_power_bound
+
+
 def test_one_allocation_carries_a_demand_at_the_power_of_water_filling():
     own = {"algorithm": "colgen", "objective": "demand", "duplex": "downlink", "rate_min_dl": 40}
     result = ibfd.solve(one_link(1e-11, 4), certify_gap=1e-3, **own)

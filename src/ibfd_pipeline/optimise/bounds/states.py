@@ -18,7 +18,7 @@ from ibfd_pipeline.optimise.bounds.lagrangian import LagrangianBound
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation, first_duals
-from ibfd_pipeline.optimise.decomposition.search import ROOT_ROUNDS
+from ibfd_pipeline.optimise.decomposition.search import FRONT, ROOT_ROUNDS, improve
 from ibfd_pipeline.optimise.frames.slots import Prices, Slot, SlotPricing
 from ibfd_pipeline.optimise.frames.states import State, parts
 
@@ -112,11 +112,12 @@ class FrameBound:
         drawn = prices.per_watt * pricing.network.power.of_activities(np.array(state.activity))
         # Which users send is then branched on, for which exact pricing must find all columns.
         is_divided = self._states.rules.has_one_way_users and bool(state.directions.all())
-        # A state that trails is bounded halfway, which leaves room for those that it is a part of.
-        within = max(tolerance, (enough - prices.of(slot)) / 2)
 
         def case(bound: LagrangianBound, scale: float, is_barred: Any, is_fresh: bool) -> _Case:
-            bound.tighten(within * scale, steps, threads)
+            # A state that trails is bounded halfway, to leave room for those that it is a part of.
+            # Where budgets bind, its Lagrangian trails by less than its slot.
+            reached = max(prices.of(slot), bound.reached / scale - drawn)
+            bound.tighten(max(tolerance, (enough - reached) / 2) * scale, steps, threads)
             return _Case(bound.value / scale - drawn, bound, scale, is_barred, is_fresh)
 
         cases = [top := case(*self._lagrangian(state, slot, is_divided), False, True)]
@@ -165,6 +166,9 @@ class FrameBound:
             root.solve(ROOT_ROUNDS, is_deep=True)
             linear, duals = root.linear, root.centre
             known = root.best_columns(duals, 1)[1].ravel()
+            # Where budgets bind, this master often leads to a better slot than `price` has found.
+            if start and (best := improve(root, objective.best(start), FRONT).best):
+                self._keep(self._pricing.within(state.layout, best, self._may_serve))
         return LagrangianBound(
             network, linear, branch, duals, known * (not is_blind)
         ), linear.per_bit
