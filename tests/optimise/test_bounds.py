@@ -177,3 +177,11 @@ def test_colgen_takes_a_point_above_its_highest_rate_if_the_targets_are_fixed(mo
     target = 2 * slow.sum_rate.item()
     result = ibfd.solve(channels, deltas=[1], reference_rate=target, certify=True, **own)
     assert result.sum_rate.item() == pytest.approx(target, rel=1e-5)
+
+
+def test_ten_links_on_one_subchannel_are_proven_in_the_usual_steps():
+    """On this channel, duals of the budgets would leave the search 1.2% short."""
+    gain = np.random.default_rng(42).exponential(size=(10, 10))
+    channels, settings = ibfd.interference_channel(gain)
+    result = ibfd.solve(channels, algorithm="colgen", certify=True, deltas=[], **settings)
+    assert result.rate_max <= result.rate_max_bound < 1.001 * result.rate_max

@@ -212,9 +212,13 @@ class Certifier:
     ) -> LagrangianBound:
         """The bound at a relaxation's centre, for all cells and from the utility `least` on."""
         network = self.network.with_rates_above(self.network.utility.least_rates(least))
-        known = relaxation.best_columns(relaxation.centre, 1, linear)[1].ravel()
+        duals = relaxation.centre_for_all_cells
+        if network.subchannels == 1:
+            # Pricing keeps the budgets itself. Their duals could only raise the bound, and slow it.
+            duals = duals._replace(budget=0 * duals.budget)
+        known = relaxation.best_columns(duals, 1, linear)[1].ravel()
         branch = replace(relaxation.branch, may_serve=network.may_serve)
-        return LagrangianBound(network, linear, branch, relaxation.centre_for_all_cells, known)
+        return LagrangianBound(network, linear, branch, duals, known)
 
     def keep(self, cut: Cut, least: float) -> None:
         """Record a cut that holds from the utility `least` on."""
