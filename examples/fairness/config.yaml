@@ -1,5 +1,5 @@
 seeds: 8
-settings: {algorithm: colgen, si_db: -110, deltas: []}
+settings: {users: 6, subchannels: 16, algorithm: colgen, si_db: -110, deltas: []}
 studies:
   fairness:
     sweep:
