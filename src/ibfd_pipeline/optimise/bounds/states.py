@@ -74,7 +74,7 @@ class FrameBound:
 
     @property
     def reached(self) -> float:
-        """No search can bring the bound below this."""
+        """The worth of the known slots. It steers the search, and proves nothing."""
         return self._states.rules.worth(self._reached)
 
     def search(self, tolerance: float, steps: int, threads: int, most_states: float) -> None:
@@ -115,7 +115,7 @@ class FrameBound:
 
         def case(bound: LagrangianBound, scale: float, is_barred: Any, is_fresh: bool) -> _Case:
             # A state that trails is bounded halfway, to leave room for those that it is a part of.
-            # Where budgets bind, its Lagrangian trails by less than its slot.
+            # Where budgets bind, the Lagrangian can lie well above the slot, and then counts.
             reached = max(prices.of(slot), bound.reached / scale - drawn)
             bound.tighten(max(tolerance, (enough - reached) / 2) * scale, steps, threads)
             return _Case(bound.value / scale - drawn, bound, scale, is_barred, is_fresh)
