@@ -184,7 +184,8 @@ def totals(group: IntArray, values: FloatArray, groups: int) -> FloatArray:
 
 def _link_totals(group: IntArray, values: np.ndarray, groups: int) -> FloatArray:
     """[..., group]: the `totals` of each network's `values` [..., subchannel, link]."""
-    batch = values.shape[:-2]
+    if not (batch := values.shape[:-2]):
+        return totals(group, values, groups)
     first = groups * np.arange(networks := math.prod(batch)).reshape(*batch, 1, 1)
     return totals(first + group, values, networks * groups).reshape(*batch, groups)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.compiling import kernel
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.lp import ABSENT, LinearProgram
@@ -62,30 +63,45 @@ class Association:
         self._lp, self._may_serve = lp, may_serve
         has_choice = may_serve.sum(axis=0) > 1
         rows = _numbered(lp.add_rows(np.ones(has_choice.sum()), 1), has_choice)
-        is_free = may_serve & has_choice
+        self._is_free = is_free = may_serve & has_choice
+        self._free = lp.add_variables(rows[np.nonzero(is_free)[1], None], 1)
         #: [cell, user]: the variable y, unless it is 0 or 1 for certain.
-        self.y = _numbered(lp.add_variables(rows[np.nonzero(is_free)[1], None], 1), is_free)
+        self.y = _numbered(self._free, is_free)
         self._linking = np.full((network.subchannels, *self.y.shape), ABSENT)
-        self._cell = np.arange(2 * network.cells) % network.cells
+        #: Flat, like the places in `_linking`: the rows that no column has asked for yet.
+        self._is_missing = np.tile(self.y.ravel() != ABSENT, network.subchannels)
 
     def entries(self, columns: Columns) -> Entries:
-        user, cells = columns.user.copy(), len(self.y)
-        # A user who is served both ways counts once.
-        user[:, cells:][user[:, cells:] == user[:, :cells]] = -1
-        place = columns.subchannel[:, None], self._cell, user
-        is_new = (self._linking[place] == ABSENT) & (self.y[place[1:]] != ABSENT)
-        if is_new.any():
-            new = np.unique(np.ravel_multi_index(place, self._linking.shape, "wrap")[is_new])
-            y = self.y.ravel()[new % self.y.size, None]
-            self._linking.flat[new] = self._lp.add_rows(np.full(len(new), -np.inf), 0, y, -1)
-        return self._linking[place], np.ones(user.shape)
+        place = _linking_places(columns.subchannel, columns.user, self.y.shape[1])
+        if len(new := place[self._is_missing[place]]):
+            new = np.bincount(new).nonzero()[0]
+            y, self._is_missing[new] = self.y.take(new % self.y.size)[:, None], False
+            self._linking.put(new, self._lp.add_rows(np.full(len(new), -np.inf), 0, y, -1))
+        return self._linking.take(place), np.ones(place.shape)
 
     def shares(self, x: FloatArray) -> FloatArray:
         """[cell, user]: y."""
-        return np.where(self.y[:, :-1] == ABSENT, self._may_serve, x[self.y[:, :-1]])
+        shares = self._may_serve.astype(float)
+        shares[self._is_free] = x[self._free]
+        return shares
 
     def duals(self, dual: FloatArray) -> FloatArray:
         return np.abs(dual[self._linking[..., :-1]])
+
+
+@kernel
+def _linking_places(subchannel: IntArray, user: IntArray, width: int) -> IntArray:
+    """[column, link]: the flat index of (subchannel, cell, user), with `width` places a cell.
+
+    A user who is served both ways counts once. Its uplink gets the last place, as idle links do.
+    """
+    cells, place = user.shape[1] // 2, np.zeros(user.shape, np.int64)
+    for c in range(len(user)):
+        for link in range(2 * cells):
+            is_repeated = link >= cells and user[c, link] == user[c, link - cells]
+            n = width - 1 if is_repeated or user[c, link] < 0 else user[c, link]
+            place[c, link] = (subchannel[c] * cells + link % cells) * width + n
+    return place
 
 
 class MinimumRates:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray
+from ibfd_pipeline.compiling import kernel
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 
@@ -35,8 +36,26 @@ class Duals(NamedTuple):
 
     def constant(self, network: Network, target: float, branch: Branch) -> float:
         """The part of the Lagrangian that belongs to no subchannel, at its best association."""
-        owed = self.min_rate.reshape(2, network.cells, -1) * network.rate_min.reshape(2, 1, -1)
-        by_cell = np.where(branch.may_serve, self.linking.sum(axis=0) - owed[0] - owed[1], -np.inf)
+        users = _best_association(self.linking, self.min_rate, network.rate_min, branch.may_serve)
         blocks = np.where(self.blocks > 0, branch.fewest_blocks, branch.most_blocks)
         limits = self.budget @ network.power_max - self.blocks @ blocks - self.target * target
-        return float(by_cell.max(axis=0).sum() + limits)
+        return float(users + limits)
+
+
+@kernel
+def _best_association(
+    linking: FloatArray, min_rate: FloatArray, rate_min: FloatArray, may_serve: BoolArray
+) -> float:
+    """Σ over users of the highest Σ_k τ - Σ μ · R_min, among the cells that may serve it."""
+    (cells, users), total = may_serve.shape, 0.0
+    for n in range(users):
+        best = -np.inf
+        for cell in range(cells):
+            value = 0.0
+            for k in range(len(linking)):
+                value += linking[k, cell, n]
+            for direction in range(2):
+                value -= min_rate[direction * cells + cell, n] * rate_min[direction * users + n]
+            best = np.maximum(best, value) if may_serve[cell, n] else best
+        total += best
+    return total

@@ -63,7 +63,7 @@ class LinearProgram:
         begin with, in place of the last.
         """
         highs = self._highs
-        changed = np.flatnonzero(value != self._value)
+        changed = (value != self._value).nonzero()[0]
         highs.changeColsCost(len(changed), changed, -value[changed])
         self._value = value.copy()
         if guess is not None:
@@ -92,7 +92,9 @@ class LinearProgram:
 
 
 def _compressed(places: IntArray, values: Any) -> Any:
-    return _sparse(np.ascontiguousarray(places), np.full(places.shape, values, float))
+    dense = np.empty(places.shape)
+    dense[:] = values
+    return _sparse(np.ascontiguousarray(places), dense)
 
 
 @kernel

@@ -71,8 +71,8 @@ def find_columns(
     On a subchannel that `is_fixed`, only the powers of the first start move.
     """
     values, user, power = _found(problems, is_fixed, starts, turn)
-    kept = np.flatnonzero(values > 0)
-    return kept // _KEPT, user[kept], power[kept]
+    kept = (values > 0).nonzero()[0]
+    return kept // _KEPT, user.take(kept, axis=0), power.take(kept, axis=0)
 
 
 def find_best_columns(
