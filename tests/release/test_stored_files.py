@@ -15,7 +15,7 @@ from ibfd_pipeline.cli import main
 from ibfd_pipeline.figures.render import draw_page
 from ibfd_pipeline.figures.spec import read_figure
 from ibfd_pipeline.io.documents import read_document
-from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
 from ibfd_pipeline.settings import parse_settings
 from ibfd_pipeline.settings.effects import identity
 from ibfd_pipeline.study.config.parsing import parse_config
@@ -23,7 +23,7 @@ from ibfd_pipeline.study.config.parsing import parse_config
 SCORES = ("energy_efficiency", "sum_rate", "power_consumed", "rate_dl", "rate_ul")
 
 
-@pytest.fixture(autouse=True, params=["format_1", "format_2"])
+@pytest.fixture(autouse=True, params=["format_1", "format_2", "format_3"])
 def config(request, folder):
     """The config of one format, with its other files unpacked into the working directory."""
     stored = Path(__file__).parent / request.param
@@ -127,3 +127,40 @@ def test_stored_channels_pass_on_their_settings():
     point = xr.load_dataset("study.nc").sel(si_db=-110, scheme="real", seed=4)
     arrays = {name: point[f"peak_{name}"].values for name in ALLOCATION}
     assert ibfd.evaluate(point, arrays).sum_rate == pytest.approx(point.peak_sum_rate.item())
+
+
+@pytest.mark.parametrize("config", ["format_3"], indirect=True)
+def test_stored_channels_pass_on_the_settings_of_a_frame():
+    stored = xr.load_dataset("result.nc")
+    frame = {name: stored[f"peak_{name}"].values for name in FRAME}
+    scores = ibfd.evaluate(xr.load_dataset("channels.nc"), frame)
+    # One base station sleeps throughout, so this needs the channels' bs_sleep_power_w.
+    assert scores.power_consumed == pytest.approx(stored.peak_power_consumed.item(), rel=1e-9)
+    assert scores.sum_rate == pytest.approx(stored.peak_sum_rate.item(), rel=1e-9)
+
+
+@pytest.mark.parametrize("config", ["format_3"], indirect=True)
+@pytest.mark.parametrize("scheme", ["full duplex", "half duplex"])
+def test_the_frames_of_a_study_have_their_scores_on_its_saved_channels(scheme):
+    point = xr.load_dataset("study.nc").sel(si_db=-70, scheme=scheme, seed=4)
+    scores = ibfd.evaluate(point, {name: point[f"peak_{name}"].values for name in FRAME})
+    assert scores.feasible
+    assert scores.energy_efficiency == pytest.approx(point.peak_energy_efficiency.item(), rel=1e-9)
+
+
+@pytest.mark.parametrize("config", ["format_3"], indirect=True)
+def test_a_ranking_that_is_handed_in_again_keeps_its_values():
+    assert not exit_status(
+        "benchmark", "gaussian_20", "--allocations", "ranking.nc", "--output", "again.nc"
+    )
+    stored, again = xr.load_dataset("ranking.nc"), xr.load_dataset("again.nc")
+    assert again.value.values == pytest.approx(stored.value.values, rel=1e-9)
+
+
+@pytest.mark.parametrize("config", ["format_3"], indirect=True)
+def test_exported_networks_still_pose_the_problem_of_their_suite():
+    stored = xr.load_dataset("networks.nc")
+    records = ibfd.load_suite("small").sel(seed=stored.seed)
+    scores = ibfd.evaluate(stored, {name: records[name].values for name in ALLOCATION})
+    assert scores.feasible.all()
+    assert scores[stored.goal].values == pytest.approx(records.best_known.values, rel=1e-9)
