@@ -1,11 +1,13 @@
-"""What a user's function imports or reads makes its results stale; what it writes does not."""
+"""What a user's function imports, lists or reads makes its results stale; not what it writes."""
 
+import glob
 import os
 import shutil
 import sys
 from pathlib import Path
 
 import h5py
+import netCDF4
 import pytest
 import xarray as xr
 from helpers import numbers, run_in_process
@@ -17,7 +19,7 @@ from ibfd_pipeline.study.jobs.gather import gather
 from ibfd_pipeline.study.jobs.plan import write_plans
 
 MINE = """
-import os, subprocess
+import glob, importlib.metadata, os, pathlib, subprocess, tempfile
 import h5py, netCDF4, numpy, xarray
 
 def f(problem):
@@ -106,6 +108,110 @@ def test_no_study_mixes_two_versions_of_a_file():
     with pytest.raises(RuntimeError, match=r"table\.txt changed while the study was running"):
         gather(plan.text, "results/a.nc")
     assert sent() == [0.025, 0.025]
+
+
+def add_weights(name, watts):
+    Path("weights").mkdir(exist_ok=True)
+    Path("weights", name).write_text(str(watts))
+    os.utime(Path("weights", name), (0, 0))
+
+
+def test_a_new_file_in_a_listed_folder_solves_again_and_removing_it_does_not():
+    Path("mine.py").write_text(MINE.format("watts = open(max(glob.glob('weights/*.txt'))).read()"))
+    add_weights("1.txt", 0.1)
+    first = jobs()
+    assert sent() == [0.1, 0.1]
+    add_weights("notes.md", 0)
+    assert jobs() == first
+    add_weights("2.txt", 0.025)
+    assert sent() == [0.025, 0.025]
+    Path("weights/2.txt").unlink()
+    assert jobs() == first
+
+
+@pytest.mark.parametrize(
+    ("listing", "sees_all"),
+    [
+        (lambda: os.listdir("weights"), True),  # noqa: PTH208
+        (lambda: os.scandir(b"weights"), True),
+        (lambda: Path("weights").absolute().iterdir(), True),
+        (lambda: os.walk("."), True),
+        (lambda: os.fwalk("weights"), True),
+        (lambda: glob.iglob("*.txt", root_dir="weights"), False),  # noqa: PTH207
+        (lambda: glob.glob("**/*.txt", recursive=True), False),  # noqa: PTH207
+        (lambda: Path("weights").glob("*.txt"), False),
+        (lambda: Path().rglob("*.txt"), False),
+    ],
+)
+def test_each_way_to_list_a_folder_records_what_it_can_find(listing, sees_all):
+    for name in ("1.txt", "notes.md", ".1.txt.swp"):
+        add_weights(name, 0)
+    with audited([]) as use:
+        list(listing())
+    found = {name for _, names in use.listed for name in names} - {"weights"}
+    assert found == ({"weights/1.txt", "weights/notes.md"} if sees_all else {"weights/1.txt"})
+
+
+@pytest.mark.parametrize(
+    "listing",
+    [
+        "list(os.walk('.')); open(f'cache{seed}', 'w').close(); os.mkdir(f'folder{seed}')",
+        "os.listdir(); os.replace(tempfile.mkstemp(dir='.')[1], f'cache{seed}'); os.listdir()",
+        "with tempfile.TemporaryDirectory(dir='.') as d: os.system(f'>\"{d}/a\"'); os.listdir(d)",
+    ],
+)
+def test_the_files_of_the_run_and_of_the_function_change_no_listing(listing, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    Path("inner.py").write_text("watts = 0.1")
+    Path("mine.py").write_text(MINE.format(f"from inner import watts\n    {listing}"))
+    first = jobs()
+    assert sent() == [0.1, 0.1]
+    Path(".snakemake/log").mkdir(parents=True)
+    Path("results/report.html").touch()
+    assert jobs() == first
+
+
+def test_an_import_does_not_count_as_a_listing():
+    Path("inner.py").write_text("watts = 0.1")
+    reading = "importlib.invalidate_caches(); importlib.metadata.entry_points()"
+    Path("mine.py").write_text(MINE.format(f"{reading}; from inner import watts"))
+    first = jobs()
+    assert sent() == [0.1, 0.1]
+    Path("notes.txt").touch()
+    assert jobs() == first
+
+
+def test_a_file_that_another_function_writes_is_new_to_the_one_that_lists_it():
+    Path("mine.py").write_text(MINE.format("watts = 0.1 / len(os.listdir('weights'))"))
+    Path("train.py").write_text(MINE.format("watts = 0.1; open('weights/2.txt', 'w').close()"))
+    add_weights("1.txt", 0)
+    assert sent() == [0.1, 0.1]
+    run_in_process(CONFIG | {"settings": SETTINGS | {"algorithm": "train:f"}})
+    assert sent() == [0.05, 0.05]
+
+
+def test_no_study_mixes_two_versions_of_a_folder():
+    Path("mine.py").write_text(MINE.format("watts = 0.1 / len(os.listdir('weights'))"))
+    plan = write_plans(parse_config(CONFIG, ""))["a"]
+    for job, name in zip(plan.jobs, ("1.txt", "2.txt"), strict=True):
+        add_weights(name, 0)
+        run_job(job)
+    with pytest.raises(RuntimeError, match=r"weights/2\.txt came or went while the study was"):
+        gather(plan.text, "results/a.nc")
+    assert sent() == [0.05, 0.05]
+
+
+def test_netcdf_behaves_as_it_does_without_the_audit():
+    with audited([]), netCDF4.Dataset("table.nc", "w") as file:
+
+        class Mine(netCDF4.Dataset):
+            pass
+
+        file.title = "weights"
+        group = file.createGroup("layer")
+        assert isinstance(group, netCDF4.Dataset) and issubclass(netCDF4.Group, netCDF4.Dataset)
+        assert not isinstance(group, Mine) and not isinstance("table.nc", netCDF4.Dataset)
+        assert vars(file) == {"title": "weights"}
 
 
 def test_of_the_installed_packages_only_that_of_the_function_counts(monkeypatch):

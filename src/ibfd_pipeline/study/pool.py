@@ -2,13 +2,14 @@
 
 import logging
 import multiprocessing
+import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, nullcontext
-from functools import cache
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -16,11 +17,11 @@ from typing import Any
 import cloudpickle
 from loky import ProcessPoolExecutor, cpu_count
 
-from ibfd_pipeline.channels.user_code import note_own_function
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import fields
 from ibfd_pipeline.study import HEADLESS
-from ibfd_pipeline.study.jobs.batch import Failure, solve_job
+from ibfd_pipeline.study.jobs.batch import solve_job
+from ibfd_pipeline.study.jobs.isolation import end_with_parent
 from ibfd_pipeline.study.jobs.kernels import compile_kernels, kernel_group
 from ibfd_pipeline.study.jobs.plan import Plan
 from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
@@ -30,9 +31,6 @@ from ibfd_pipeline.study.progress import RunProgress, Work, showing
 _ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
-#: An idle worker ends after this time, also if its notebook was killed.
-_IDLE_S = 600
-_CALLABLES_FILE = "callables.pickle"
 _MAX_CORES = 4096
 
 
@@ -48,7 +46,10 @@ def solve_jobs(
     jobs = sorted(map(Path, plan.jobs), key=lambda job: batch_seeds(job.stem)[0])
     groups = {folder: kernel_group(Task.read(folder)) for folder in {job.parent for job in jobs}}
     group = next((name for name in ("bounds", "search") if name in groups.values()), None)
-    stored = _store(callables, plan.file.with_name(_CALLABLES_FILE))
+    pickles = {
+        name: _store(function, plan.file.with_name(f"callable_{place}.pickle"))
+        for place, (name, function) in enumerate(callables.items())
+    }
     work: dict[Hashable, Work] = {job: Work(len(batch_seeds(job.stem)), [study]) for job in jobs}
     if group:
         work[group] = Work(compiles=True)
@@ -65,7 +66,7 @@ def solve_jobs(
         def submit_jobs(need_kernels: bool) -> None:
             for job in jobs:
                 if bool(groups[job.parent]) == need_kernels:
-                    submit(job, _solve, job, stored)
+                    submit(job, solve_job, job, pickles)
 
         if group:  # One worker compiles, so that the others find the kernels in numba's cache.
             submit(group, compile_kernels, group)
@@ -93,14 +94,14 @@ def read_cores(cores: Any) -> int:
 def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     """New workers for each study: used ones would keep the old version of an edited module."""
     env = _ONE_THREAD | HEADLESS
-    pool = ProcessPoolExecutor(workers, timeout=_IDLE_S, initializer=_prepare, env=env)
+    pool = ProcessPoolExecutor(workers, initializer=_prepare, initargs=(os.getpid(),), env=env)
     with warnings.catch_warnings(), ExitStack() as stack:
-        # A pool's worker may have no children, lest they outlive it. Ours end when they are idle.
+        # A pool's worker may have no children, lest they outlive it. Ours end with it.
         caller = multiprocessing.current_process()
         stack.callback(setattr, caller, "daemon", caller.daemon)
         caller.daemon = False
         # Loky replaces a worker whose memory has grown, as it does when kernels load.
-        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+        warnings.filterwarnings("ignore", category=UserWarning, module="loky.process_executor")
         try:
             yield pool
         except BaseException:
@@ -109,31 +110,21 @@ def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
         pool.shutdown()
 
 
-def _store(callables: Mapping[str, Callable[..., Any]], path: Path) -> Path:
-    """Pickle the callables once, and not for each job: one may hold a large model."""
+def _store(function: Callable[..., Any], path: Path) -> Path:
+    """Pickle a callable once, and not for each job: it may hold a large model."""
     try:
-        path.write_bytes(cloudpickle.dumps(dict(callables)))
+        path.write_bytes(cloudpickle.dumps(function))
     except (TypeError, ValueError, RuntimeError, cloudpickle.pickle.PicklingError) as cause:
         raise InputError(
-            f"{', '.join(map(str, callables.values()))}: cannot be sent to another process: "
-            f"{cause}. Make such an object inside the function."
+            f"{function}: cannot be sent to another process: {cause}. Make such an object inside "
+            "the function."
         ) from None
     return path
 
 
-def _prepare() -> None:
+def _prepare(parent: int) -> None:
     """In a worker: the parent deals with Ctrl-C, and reports the failed seeds."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger("ibfd_pipeline").addHandler(logging.NullHandler())
-
-
-def _solve(job: Path, callables: Path) -> Failure | None:
-    return solve_job(job, _load(callables))
-
-
-@cache
-def _load(path: Path) -> dict[str, Callable[..., Any]]:
-    callables = cloudpickle.loads(path.read_bytes())
-    for function in callables.values():
-        note_own_function(function)
-    return callables
+    # This thread takes no lock while it waits, so the worker can still fork.
+    threading.Thread(target=end_with_parent, args=(parent, os.getpid()), daemon=True).start()

@@ -1,11 +1,12 @@
 """One job: draw each seed's channels, solve them, and write one file."""
 
 import logging
+import pickle
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from ibfd_pipeline.algorithms.registry import built_in, joined_solvers, modules_
 from ibfd_pipeline.channels.draw import channels_of, draw_channels
 from ibfd_pipeline.channels.gains import standard_channels
 from ibfd_pipeline.channels.inheritance import with_settings
-from ibfd_pipeline.channels.user_code import own_traceback
+from ibfd_pipeline.channels.user_code import note_own_function, own_traceback
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError, InputWarning
 from ibfd_pipeline.io.netcdf import open_dataset
@@ -29,7 +30,7 @@ from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 from ibfd_pipeline.study.jobs.job_files import is_intact, write_job
 from ibfd_pipeline.study.jobs.padding import padded
 from ibfd_pipeline.study.jobs.retries import MARKER, PREVIOUS
-from ibfd_pipeline.study.jobs.revisions import record
+from ibfd_pipeline.study.jobs.revisions import note_own_file, record
 from ibfd_pipeline.study.jobs.saved_channels import SAVED
 from ibfd_pipeline.study.jobs.tasks import (
     FUNCTION_SETTINGS,
@@ -40,6 +41,7 @@ from ibfd_pipeline.study.jobs.tasks import (
 )
 
 logger = logging.getLogger(__name__)
+_SolveSeed = Callable[[dict[str, Any], int], xr.Dataset]
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,26 @@ class Failure:
     cause: str
 
 
+@dataclass
+class OwnCode:
+    """What a job needs to run the user's functions, and what it learns of them."""
+
+    #: For each setting whose function cannot be imported, the file of its pickle.
+    pickles: Mapping[str, Path] = field(default_factory=dict)
+    #: Gets the name of each file that they create or remove.
+    note_own: Callable[[str], None] = lambda name: None
+    #: The files that they have used so far.
+    files: FileUse = field(default_factory=FileUse)
+
+    @cached_property
+    def callables(self) -> dict[str, Callable[..., Any]]:
+        """The pickled functions. Only the isolated process may ask: loading may start threads."""
+        loaded = {key: pickle.loads(path.read_bytes()) for key, path in self.pickles.items()}
+        for function in loaded.values():
+            note_own_function(function)
+        return loaded
+
+
 def run_job(output: str | Path, threads: int | None = None) -> str:
     """`solve_job`, with its failure as a message for the terminal."""
     if failure := solve_job(Path(output), {}, threads):
@@ -58,23 +80,26 @@ def run_job(output: str | Path, threads: int | None = None) -> str:
 
 
 def solve_job(
-    output: Path, callables: Mapping[str, Callable[..., Any]], threads: int | None = None
+    output: Path, pickles: Mapping[str, Path], threads: int | None = None
 ) -> Failure | None:
     """Solve the batch that the file `output` is named for.
 
-    `callables` has the functions that cannot be imported, by the names that the task has for them.
+    `pickles` has the functions that cannot be imported, by the names that the task has for them.
     """
     task, seeds = Task.read(output.parent), batch_seeds(output.stem)
     marker, previous = (output.with_suffix(suffix) for suffix in (MARKER, PREVIOUS))
     names = {key: task.settings.get(key, "") for key in FUNCTION_SETTINGS}
-    settings = task.settings | {k: callables[v] for k, v in names.items() if v in callables}
-    settings["threads"] = threads or read_threads(output.parent)
-    earlier, files = _earlier_results(previous), FileUse()
-    results = solve_batch(settings, seeds, earlier, task.save_channels, files, task.may_idle)
+    settings = task.settings | {"threads": threads or read_threads(output.parent)}
+    own = OwnCode(
+        pickles={key: pickles[name] for key, name in names.items() if name in pickles},
+        note_own=partial(note_own_file, output, task.own_functions),
+    )
+    earlier = _earlier_results(previous)
+    results = solve_batch(settings, seeds, earlier, task.save_channels, own, task.may_idle)
     if changed := task.changed_since_planned():
         raise RuntimeError(f"{changed[0]} changed while the study was running. Run it again.")
     if task.has_own_function:
-        record(output, files)
+        record(output, own.files)
     if has_failed(results):
         marker.touch()
     else:
@@ -100,24 +125,24 @@ def solve_batch(
     seeds: Sequence[int],
     earlier: Mapping[int, xr.Dataset] | None = None,
     save_channels: bool = False,
-    files: FileUse | None = None,
+    own: OwnCode | None = None,
     may_idle: Sequence[str] = (),
 ) -> xr.Dataset:
     """The results along `seed`. Of the `earlier` results, those that have not failed are kept.
 
-    `files` gains those that the user's functions use. `may_idle` is that of a `Task`.
+    `may_idle` is that of a `Task`.
     """
     by_seed = dict(earlier or {})
     open_seeds = [seed for seed in seeds if seed not in by_seed or has_failed(by_seed[seed])]
     # Importing would otherwise count in the first seed's `cpu_seconds`.
     for module in modules_run(settings["algorithm"]):
         import_module(module)
-    solve_seed = partial(_solve_seed, settings, save_channels, may_idle)
+    solve_seed = partial(_solve_seed, save_channels=save_channels, may_idle=may_idle)
     if built_in(settings["algorithm"]) and not _has_own_channel_model(settings):
-        outcomes: Iterator[xr.Dataset] = map(solve_seed, open_seeds)
+        outcomes: Iterator[xr.Dataset] = (solve_seed(settings, seed) for seed in open_seeds)
     else:
         outcomes = _solve_isolated(
-            solve_seed, settings, save_channels, open_seeds, files or FileUse()
+            solve_seed, settings, save_channels, open_seeds, own or OwnCode()
         )
     for seed, result in zip(open_seeds, outcomes, strict=True):
         attempts = by_seed[seed]["attempts"].item() + 1 if seed in by_seed else 1
@@ -126,7 +151,7 @@ def solve_batch(
     results = [by_seed[seed] for seed in seeds]
     dims = {str(name): array.dims for result in results for name, array in result.items()}
     variables: dict[str, Any] = {
-        name: (("seed", *own), _stack(name, results)) for name, own in dims.items()
+        name: (("seed", *axes), _stack(name, results)) for name, axes in dims.items()
     }
     variables["seed"] = (("seed",), np.array(seeds))
     variables["delta"] = (("delta",), results[0]["delta"].values)
@@ -152,34 +177,35 @@ def _stack(name: str, results: list[xr.Dataset]) -> np.ndarray:
 
 
 def _solve_isolated(
-    solve_seed: Callable[[int], xr.Dataset],
+    solve_seed: _SolveSeed,
     settings: dict[str, Any],
     save_channels: bool,
     seeds: Sequence[int],
-    files: FileUse,
+    own: OwnCode,
 ) -> Iterator[xr.Dataset]:
     limit = killed_after(settings.get("time_limit_s"))
-    outcomes = map_isolated(partial(_solve_audited, solve_seed, settings), seeds, limit)
+    outcomes = map_isolated(partial(_solve_audited, solve_seed, settings, own), seeds, limit)
     for seed, outcome in zip(seeds, outcomes, strict=True):
         if isinstance(outcome, Crash):
             yield _failure(settings, save_channels, seed, f"Seed {seed}: {outcome}")
         else:
-            files.update(outcome[1])
+            own.files.update(outcome[1])
             yield outcome[0]
 
 
 def _solve_audited(
-    solve_seed: Callable[[int], xr.Dataset], settings: dict[str, Any], seed: int
+    solve_seed: _SolveSeed, settings: dict[str, Any], own: OwnCode, seed: int
 ) -> tuple[xr.Dataset, FileUse]:
-    with audited([settings.get(key) for key in FUNCTION_SETTINGS]) as files:
-        result = solve_seed(seed)
+    with_callables = settings | own.callables
+    with audited([settings.get(key) for key in FUNCTION_SETTINGS], own.note_own) as files:
+        result = solve_seed(with_callables, seed)
     if has_failed(result):  # It is tried again anyway, and the other seeds did without that file.
         files.read = {(name, digest) for name, digest in files.read if digest != ABSENT}
     return result, files
 
 
 def _solve_seed(
-    settings: dict[str, Any], save_channels: bool, may_idle: Sequence[str], seed: int
+    settings: dict[str, Any], seed: int, save_channels: bool, may_idle: Sequence[str]
 ) -> xr.Dataset:
     logger.info("Solving seed %d", seed)
     channels = None if _has_own_channel_model(settings) else draw_channels(seed, **settings)

@@ -2,6 +2,9 @@
 
 No pool serves. Python's own cannot end a call that hangs, and loky's does not fork in a worker of
 `run_study`. Both would wait for good on a process that has crashed but left a child.
+
+A fork copies no thread, so a library that has started its own, as JAX and PyTorch do, hangs in the
+child. Hence the process that forks must never import or unpickle a user's code.
 """
 
 import faulthandler
@@ -22,6 +25,7 @@ import psutil
 #: These come from outside: a user, a scheduler, or a lack of memory. They end the whole job.
 _EXTERNAL = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGKILL")]
 _NOTHING = object()
+_WATCH_INTERVAL_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,10 @@ def map_isolated(
         child = context.Process(target=_serve, args=(function, items[done:], reader, writer))
         child.start()
         writer.close()
+        # Not a thread of the child, which could not run while compiled code holds the GIL.
+        guard = context.Process(target=_guard, args=(os.getpid(), child.pid))
         try:
+            guard.start()
             while done < len(items):
                 value, done = _receive(reader, child, seconds), done + 1
                 yield value
@@ -58,7 +65,22 @@ def map_isolated(
             child.join(timeout=5)
         finally:
             _kill(child)
+            _kill(guard)
             reader.close()
+
+
+def end_with_parent(parent: int, pid: int) -> None:
+    """Wait until this process has lost its `parent`. Then kill `pid`, and all that it started."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)  # Unlike the number, it cannot come to mean another.
+        while os.getppid() == parent:
+            time.sleep(_WATCH_INTERVAL_S)
+        _kill_tree(process)
+
+
+def _guard(parent: int, pid: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    end_with_parent(parent, pid)
 
 
 def _context() -> Any:
@@ -72,8 +94,16 @@ def _context() -> Any:
 
 def _kill(child: Any) -> None:
     if child.is_alive():
-        psutil.Process(child.pid).kill()  # Loky's processes cannot do so themselves.
-    child.join()
+        with suppress(psutil.NoSuchProcess):
+            _kill_tree(psutil.Process(child.pid))
+        child.join()
+
+
+def _kill_tree(root: psutil.Process) -> None:
+    """The root comes last, since it may be this process."""
+    for process in (*root.children(recursive=True), root):
+        with suppress(psutil.NoSuchProcess, psutil.AccessDenied):
+            process.kill()
 
 
 def _receive(reader: Connection, child: Any, seconds: float) -> Any:

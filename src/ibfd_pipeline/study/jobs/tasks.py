@@ -61,8 +61,13 @@ class Task:
         return cls(**json.loads(Path(folder, TASK_FILE).read_bytes()))
 
     @property
+    def own_functions(self) -> list[str]:
+        """The names of the user's functions."""
+        return [self.settings[key] for key in _own_functions(self.settings)]
+
+    @property
     def has_own_function(self) -> bool:
-        return bool(_own_functions(self.settings))
+        return bool(self.own_functions)
 
     @cached_property
     def text(self) -> str:
