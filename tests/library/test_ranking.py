@@ -220,12 +220,3 @@ def test_the_output_does_not_replace_the_allocations(folder, capsys):
     np.savez("mine.npz", **records_of("small"))
     assert command("small", "--allocations", "mine.npz", "--output", "mine.npz") == 2
     assert "would replace the input" in capsys.readouterr().err
-
-
-def test_only_a_ranking_or_an_export_is_written_over(folder, capsys):
-    np.savez("mine.npz", **records_of("small"))
-    assert command("small", "--export", "mine.npz") == 2
-    assert command("small", "--algorithm", "mm", "--output", "mine.npz") == 2
-    assert capsys.readouterr().err.count("would be lost") == 2
-    for _ in range(2):
-        assert not command("small", "--allocations", "mine.npz", "--output", "ranked.npz")

@@ -15,6 +15,7 @@ from ibfd_pipeline.cli import main
 from ibfd_pipeline.figures.render import draw_page
 from ibfd_pipeline.figures.spec import read_figure
 from ibfd_pipeline.io.documents import read_document
+from ibfd_pipeline.library.files import NETWORKS, RANKING, check_output
 from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
 from ibfd_pipeline.settings import parse_settings
 from ibfd_pipeline.settings.effects import identity
@@ -155,6 +156,17 @@ def test_a_ranking_that_is_handed_in_again_keeps_its_values():
     )
     stored, again = xr.load_dataset("ranking.nc"), xr.load_dataset("again.nc")
     assert again.value.values == pytest.approx(stored.value.values, rel=1e-9)
+
+
+@pytest.mark.parametrize("config", ["format_3"], indirect=True)
+def test_a_ranking_and_exported_networks_may_be_replaced_by_their_own_kind_alone():
+    for name, own, other in (("ranking.nc", RANKING, NETWORKS), ("networks.nc", NETWORKS, RANKING)):
+        check_output(Path(name), own)
+        with pytest.raises(ibfd.InputError, match=f"holds {own}"):
+            check_output(Path(name), other)
+        xr.load_dataset(name).assign(mine=1).to_netcdf("derived.nc")
+        with pytest.raises(ibfd.InputError, match="was not written by ibfd benchmark"):
+            check_output(Path("derived.nc"), own)
 
 
 @pytest.mark.parametrize("config", ["format_3"], indirect=True)

@@ -47,8 +47,10 @@ def benchmark(
 
     written = [path for path in (export, output) if path]
     check_not_inputs(written, filter(None, [allocations]), "Choose another name.")
-    for path in written:
-        files.check_output(path)
+    if export:
+        files.check_output(export, files.NETWORKS)
+    if output:
+        files.check_output(output, files.RANKING)
     if len({path.resolve() for path in written}) < len(written):
         raise InputError(f"{output}: is the name of both --export and --output. Choose two.")
     if export:

@@ -1,32 +1,127 @@
 """A suite's networks as a file, and allocations from one: NetCDF, `.npz` or `.mat`."""
 
+import hashlib
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.channels.files.contents import reading
 from ibfd_pipeline.channels.files.formats import open_contents
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import check_folder, replacing
-from ibfd_pipeline.io.netcdf import write_dataset
+from ibfd_pipeline.io.netcdf import FORMAT_VERSION, open_dataset, write_dataset
 from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS, FRAME, FRAME_DIMS
 from ibfd_pipeline.results.export import write_mat
 
 #: Axes with other names are taken by their order. A front's `delta` must not pass for slots.
 _KNOWN_DIMS = {"seed", "delta", *FRAME_DIMS}
 
+#: The two kinds of file that `write` makes.
+RANKING, NETWORKS = "a ranking", "exported networks"
+#: The attribute by which a file proves that it is as `write` left it.
+_CHECKSUM = "contents_checksum"
+#: Files of format 3 have no checksum. These are the names that they must hold, and that they may.
+_FORMAT_3 = {
+    "suite",
+    "version",
+    "goal",
+    "format_version",
+    "settings",
+    "seed",
+    "best_known",
+    "bound",
+}
+_FORMAT_3_NAMES = {
+    RANKING: (
+        {*_FORMAT_3, "message", "value", "share_of_best", "feasible", "cpu_seconds"},
+        {"user_dl", "user_ul", "power_dl", "power_ul", "slot_share", "slot", "bs", "subchannel"},
+    ),
+    NETWORKS: (
+        {*_FORMAT_3, "gain_dl", "bs", "user", "subchannel"},
+        {"gain_ul", "gain_user_user", "gain_bs_bs", "user_tx", "bs_tx", "serving_bs"}
+        | {"bs_x_m", "bs_y_m", "user_x_m", "user_y_m"},
+    ),
+}
 
-def check_output(path: Path) -> None:
-    """Refuse, before any work, what cannot be written or would replace a user's allocations."""
+
+def check_output(path: Path, kind: str) -> None:
+    """Refuse what cannot be written, and any file but one of this `kind` that `write` has made."""
     _check_suffix(path)
     check_folder(path.parent)
-    try:
-        names = open_contents(path).shapes
-    except (InputError, OSError):
+    if not path.exists():
         return
-    if "power_dl" in names and "share_of_best" not in names:
-        raise InputError(f"{path}: holds allocations, which would be lost. Choose another name.")
+    found = _kind_written(path)
+    if found is None:
+        raise InputError(
+            f"{path}: was not written by ibfd benchmark, or has changed since, and would be lost. "
+            "Choose another name, or delete the file."
+        )
+    if found != kind:
+        raise InputError(
+            f"{path}: holds {found}, which would be lost to {kind}. Choose another name, or delete "
+            "the file."
+        )
+
+
+def _kind_written(path: Path) -> str | None:
+    """The kind of a file, or None unless it is as `write` left it."""
+    try:
+        if "seed" not in open_contents(path).shapes:  # So a large model is not loaded.
+            return None
+        with reading(path.suffix):
+            stored = _stored(path)
+    except (InputError, OSError):
+        return None
+    kind = _kind(stored)
+    if _CHECKSUM in stored:
+        is_ours = str(stored.pop(_CHECKSUM)) == _checksum(stored)
+    else:
+        required, optional = _FORMAT_3_NAMES[kind]
+        is_ours = required <= stored.keys() <= required | optional
+    return kind if is_ours else None
+
+
+def _kind(contents: dict[str, Any]) -> str:
+    return RANKING if "share_of_best" in contents else NETWORKS
+
+
+def _stored(path: Path) -> dict[str, Any]:
+    """All that a file holds, arrays and attributes alike."""
+    if path.suffix.lower() == ".nc":
+        with netCDF4.Dataset(path) as file:
+            groups = dict.fromkeys(file.groups, "")
+        with open_dataset(path) as dataset:
+            return _flat(dataset) | groups
+    if path.suffix.lower() == ".mat":
+        from scipy.io import loadmat
+
+        loaded = loadmat(path, simplify_cells=True)
+        arrays = {name: array for name, array in loaded.items() if not name.startswith("__")}
+        del arrays["dims"], arrays["units"]
+        attrs = arrays.pop("attrs")
+        return attrs | arrays
+    with np.load(path, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def _flat(dataset: xr.Dataset) -> dict[str, Any]:
+    return dataset.attrs | {str(name): array.values for name, array in dataset.variables.items()}
+
+
+def _checksum(contents: dict[str, Any]) -> str:
+    """Of the names and the values, but not of the types and shapes, which the formats change."""
+    digest = hashlib.sha256()
+    for name in sorted(contents):
+        values = np.ravel(contents[name])
+        digest.update(name.encode())
+        if values.dtype.kind in "biuf":
+            digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+        else:
+            digest.update("".join(map(str, values)).encode())
+    return digest.hexdigest()[:16]
 
 
 def _check_suffix(path: Path) -> None:
@@ -35,15 +130,19 @@ def _check_suffix(path: Path) -> None:
 
 
 def write(dataset: xr.Dataset, path: Path) -> None:
-    """In `.npz`, each attribute is an array of its own."""
+    """Write a ranking or networks. In `.npz`, each attribute is an array of its own."""
+    dataset = dataset.assign_attrs(format_version=FORMAT_VERSION)
+    dataset.attrs.pop(_CHECKSUM, None)
+    contents = _flat(dataset)
+    check_output(path, _kind(contents))  # The user's algorithm may have made that file meanwhile.
+    dataset.attrs[_CHECKSUM] = _checksum(contents)
     if path.suffix.lower() == ".nc":
         write_dataset(dataset, path)
     elif path.suffix.lower() == ".mat":
         write_mat(dataset, path)
     else:
-        arrays = {str(name): array.values for name, array in dataset.variables.items()}
         with replacing(path) as temporary, temporary.open("wb") as stream:
-            np.savez_compressed(stream, allow_pickle=False, **arrays | dataset.attrs)
+            np.savez_compressed(stream, allow_pickle=False, **_flat(dataset))
 
 
 def read_allocations(path: Path) -> dict[str, Any]:
