@@ -10,7 +10,6 @@ import xarray as xr
 from ibfd_pipeline.channels.draw import draw_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
-from ibfd_pipeline.io.values import is_list, to_builtin
 from ibfd_pipeline.io.variables import OF_ALLOCATIONS, VARIABLES, labelled, present
 from ibfd_pipeline.library.records import checksums, read_records
 from ibfd_pipeline.library.suites import SUITES, Suite, suite_named
@@ -20,7 +19,7 @@ from ibfd_pipeline.settings import SETTINGS, encode_settings, parse_settings
 from ibfd_pipeline.settings.table import SEARCH_SETTINGS
 from ibfd_pipeline.solving.dataset import padded
 from ibfd_pipeline.solving.evaluate import evaluate
-from ibfd_pipeline.study.config.shape import read_seeds
+from ibfd_pipeline.study.arguments import check_seeds_fit, checked_seeds
 
 #: The networks that a process draws at a time, and those that it labels.
 _DRAWN_TOGETHER, _LABELLED_TOGETHER = 1000, 10
@@ -77,10 +76,8 @@ def draw_suite(
         {'seed': 3, 'bs': 2, 'subchannel': 8}
     """
     suite = suite_named(name)
-    try:
-        seeds = read_seeds(list(to_builtin(seeds)) if is_list(seeds) else seeds)
-    except ValueError as cause:
-        raise InputError(f"seeds: {cause}") from None
+    seeds = checked_seeds(seeds)
+    check_seeds_fit(len(seeds), sum(array.nbytes for array in _draw(suite, seeds[0]).values()))
     if len(own := np.intersect1d(seeds, read_records(suite)["seed"])):
         raise InputError(
             f"seeds: {own[0]} is one of the networks that {suite.name} tests on. Train on others, "

@@ -3,9 +3,10 @@
 To add a key, add a field. Checks that concern several keys together are in `parsing`.
 """
 
+import math
 import re
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,7 +16,7 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.figures.catalog import FIGURES
 from ibfd_pipeline.figures.spec import TEXT, FigureSpec, read_figure
 from ibfd_pipeline.io.files import check_folder
-from ibfd_pipeline.io.values import describe, to_integer
+from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_integer
 from ibfd_pipeline.settings import Settings, fields
 from ibfd_pipeline.settings.fields import Kind, count, flag, optional, reads, setting
 from ibfd_pipeline.settings.section import Section
@@ -31,9 +32,16 @@ _Count = Annotated[int, Field(ge=1)]
 
 @reads(_Count | list[Annotated[int, Field(ge=0)]])
 def read_seeds(value: Any) -> list[int]:
-    if not isinstance(value, list):
+    """A count, or the seeds in any collection. No more of those are read than are allowed."""
+    too_many = f"has more than the limit of {MAX_SEEDS:,} seeds. Take fewer at a time."
+    if isinstance(shape := getattr(value, "shape", ()), tuple) and math.prod(shape) > MAX_SEEDS:
+        raise ValueError(too_many)
+    if not is_list(value):
         return list(range(count(MAX_SEEDS)(value)))
-    seeds = sorted(map(to_integer, value))
+    first = list(islice(to_builtin(value), MAX_SEEDS + 1))
+    if len(first) > MAX_SEEDS:
+        raise ValueError(too_many)
+    seeds = sorted(map(to_integer, first))
     if not seeds or seeds[0] < 0 or seeds[-1] > fields.MAX_SEED:
         raise ValueError("needs a count, or a list of whole numbers from 0 to 2^63 - 1.")
     if twice := [a for a, b in pairwise(seeds) if a == b]:
