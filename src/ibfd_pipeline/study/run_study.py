@@ -18,6 +18,8 @@ from ibfd_pipeline.study.summary import StudySummary
 
 #: With fewer jobs for each core, the last ones would leave the others idle.
 _JOBS_PER_CORE = 4
+#: Each job loads a callable and its libraries anew, which may take longer than many solves.
+_BATCH_SIZE_OF_CALLABLES = 100
 
 
 def run_study(
@@ -72,7 +74,8 @@ def run_study(
     config, callables = parse_arguments(**keys)
     (study,) = config.studies
     even_share = len(study.points) * len(study.seeds) // (cores * _JOBS_PER_CORE)
-    batch_size = max(1, min(even_share, config.batch_size))
+    largest = _BATCH_SIZE_OF_CALLABLES if callables else config.batch_size
+    batch_size = max(1, min(even_share, largest))
     with tempfile.TemporaryDirectory(prefix="ibfd-") as folder:
         config = replace(config, output_dir=Path(folder), batch_size=batch_size)
         plan, path = write_plans(config)[study.name], Path(folder, f"{study.name}.nc")
