@@ -184,7 +184,7 @@ def test_the_strongest_cell_is_the_one_that_seemed_so():
     user = np.flatnonzero(true != seeming)[0]
     served = np.full((3, 4), -1)
     served[seeming[user]] = user
-    point = {"user_dl": served, "user_ul": served, "power_dl": 0 * served, "power_ul": 0 * served}
+    point = {"user_dl": served, "user_ul": served, "power_dl": 0.1 * (served >= 0), "power_ul": 0}
     assert not ibfd.evaluate(
         channels, point, association="strongest", **settings
     ).violation_c7.any()

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, study_of
+from helpers import ROOT, run_in_process, study_of
 from scipy.io import savemat
 
 import ibfd_pipeline as ibfd
@@ -97,15 +97,21 @@ def test_a_study_is_refused_if_one_of_its_seeds_is_impossible():
         study_of(seeds=2, settings={"channel_file": "a.nc"})
 
 
-@pytest.mark.parametrize("source", [{"channel_file": "a.nc"}, {"channel_model": "normalised:f"}])
-def test_a_study_of_normalised_gains_is_refused_where_the_default_si_acts(source):
+def test_a_study_of_normalised_gains_is_refused_where_the_default_si_acts():
     (CLEAN / 1e-15).to_netcdf("a.nc")
-    Path("normalised.py").write_text("def f(seed, settings): ...")
-    study = {"seeds": 1, "settings": source | {"noise_dbm": 30}}
+    study = {"seeds": 1, "settings": {"channel_file": "a.nc", "noise_dbm": 30}}
     study_of(**study, sweep={"duplex": ["half", "flexible"]})
     study_of(**study, sweep={"si_db": [-70, 0]})
     with pytest.raises(ibfd.InputError, match="si_db: is left at"):
         study_of(**study, sweep={"duplex": ["half", "full"]})
+
+
+def test_a_seed_of_a_functions_normalised_gains_fails_where_the_default_si_acts():
+    (CLEAN / 1e-15).to_netcdf("a.nc")
+    Path("normalised.py").write_text("import xarray\nf = lambda *_: xarray.load_dataset('a.nc')")
+    settings = SIZES | {"channel_model": "normalised:f", "noise_dbm": 30}
+    file = run_in_process({"seeds": 1, "settings": settings, "studies": {"a": {}}})["a"]
+    assert "si_db: is left at" in xr.load_dataset(file).message.item()
 
 
 def test_the_tutorials_recipe_gives_the_rates_of_a_code_whose_noise_is_one():

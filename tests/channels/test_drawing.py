@@ -53,7 +53,9 @@ def test_a_model_depends_on_the_parameters_of_its_entry_and_on_no_other_models(m
 def test_a_larger_network_begins_with_the_smaller_one(model):
     small = ibfd.draw_channels(5, users=4, subchannels=3, channel_model=model)
     large = ibfd.draw_channels(5, users=9, subchannels=7, channel_model=model, si_db=-90)
-    assert large.isel(user=slice(4), user_tx=slice(4), subchannel=slice(3)).equals(small)
+    assert (
+        large[list(small)].isel(user=slice(4), user_tx=slice(4), subchannel=slice(3)).equals(small)
+    )
 
 
 @pytest.mark.parametrize(

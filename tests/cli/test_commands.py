@@ -183,7 +183,7 @@ def test_a_run_replaces_no_input_and_touches_nothing(command, file, study):
 
 def test_a_dataset_of_a_later_release_is_refused(command, study):
     with netCDF4.Dataset(study, "r+") as file:
-        file.format_version = 4
+        file.format_version = 99
     assert "Upgrade" in command("verify", study, status=2)
 
 

@@ -97,7 +97,7 @@ def test_each_network_keeps_its_own_serving_base_stations(many):
     serving = np.random.default_rng(1).integers(2, size=(len(SEEDS), 3))
     user = np.full((len(SEEDS), 2, 5), -1)
     user[:, 0, :3] = range(3)
-    given = {"user_dl": user, "user_ul": user, "power_dl": 0 * user, "power_ul": 0 * user}
+    given = {"user_dl": user, "user_ul": user, "power_dl": 0.1 * (user >= 0), "power_ul": 0}
     scores = ibfd.evaluate(many.assign(serving_bs_from_1=(("seed", "user"), serving + 1)), given)
     assert (scores.violation_c7 == serving).all()
 
@@ -131,7 +131,7 @@ def test_an_error_names_the_seed(many):
     ("change", "words"),
     [
         (lambda given: {name: a.values[1:] for name, a in given.items()}, "has 4 allocations"),
-        (lambda given: {name: a.values[0] for name, a in given.items()}, "needs the axes seed"),
+        (lambda given: {name: a.values[0, 0] for name, a in given.items()}, "needs the axes seed"),
         (lambda given: {name: a.values.mT for name, a in given.items()}, r"shape \(5, 2\)"),
         (lambda given: dict(given) | {"power_ul": given.power_ul.values.mT}, "the same sizes"),
         (lambda given: dict(given) | {"seed": 42}, "the seed of each allocation"),

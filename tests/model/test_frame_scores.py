@@ -60,7 +60,7 @@ def test_each_rule_of_a_frame_is_held(own, slots, broken, amount):
 
 
 def test_a_user_keeps_its_base_station_in_all_slots():
-    given = frame((0.2, [0], []), (0.2, [1], []))
+    given = frame((0.2, [0, 1], []), (0.2, [0, 1], []))
     given["user_dl"] = given["user_ul"] = np.array([USERS, USERS[::-1]])
     assert ibfd.evaluate(CHANNELS, given, **FREE).violation_c7.values.tolist() == [1, 1, 1, 1]
 

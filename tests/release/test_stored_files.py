@@ -39,8 +39,8 @@ def exit_status(*arguments):
     return stop.value.code
 
 
-def check_scores(channels, stored):
-    front, peak = ibfd.evaluate(channels, stored), ibfd.evaluate(channels, stored, peak=True)
+def check_scores(channels, stored, **settings):
+    front, peak = (ibfd.evaluate(channels, stored, peak=p, **settings) for p in (False, True))
     assert front.feasible.all() and peak.feasible
     for name in SCORES:
         assert front[name].values == pytest.approx(stored[name].values, rel=1e-9)
@@ -76,7 +76,10 @@ def test_format_1_opens_with_its_sum_rate_as_the_utility():
 
 
 def test_a_result_has_its_scores_on_its_channel_file():
-    check_scores(ibfd.draw_channels(channel_file="channels.nc"), xr.load_dataset("result.nc"))
+    stored = xr.load_dataset("result.nc")
+    # One was solved under another Δ than its file carries, which an argument has to settle.
+    si_db = json.loads(stored.attrs["settings"])["si_db"]
+    check_scores(ibfd.draw_channels(channel_file="channels.nc"), stored, si_db=si_db)
 
 
 @pytest.mark.parametrize("scheme", ["full duplex", "half duplex"])

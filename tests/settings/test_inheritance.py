@@ -91,7 +91,7 @@ def test_a_result_passes_on_its_problem_but_not_its_search(argument):
 
 def test_a_contradiction_is_refused_until_an_argument_settles_it():
     one, other = (solved(si_db=db, deltas=[1]).sel(delta=1) for db in (-110, -100))
-    with pytest.raises(ibfd.InputError, match=r"si_db: is -110\.0 for start, but -90\.0 for draw"):
+    with pytest.raises(ibfd.InputError, match=r"si_db: is -110\.0 for start, but -90\.0 for chan"):
         solved(draw(si_db=-90), start=one)
     with pytest.raises(ibfd.InputError, match=r"for start, but -100\.0 for schedule"):
         solved(start=one, schedule=other)
@@ -148,11 +148,9 @@ def test_several_points_of_a_study_need_an_argument_where_they_differ(study):
 
 def test_a_study_without_its_settings_does_not_fall_back_on_the_defaults(study):
     point = study.sel(si_db=-90, users=3, seed=0)
-    with pytest.raises(ibfd.InputError, match="lacks the study's variable settings"):
+    with pytest.raises(ibfd.InputError, match="has lost its settings"):
         rate_of(point[GAINS])
-    with pytest.raises(ibfd.InputError, match="si_db among them"):
-        rate_of(point[GAINS], noise_dbm=-110)
-    rate = rate_of(point[GAINS], noise_dbm=-110, si_db=-90)
+    rate = rate_of(point[GAINS].drop_attrs(), noise_dbm=-110, si_db=-90)
     assert rate == pytest.approx(downlink_rate(-90, 1e-14))
     with pytest.raises(ibfd.InputError, match="allocation: is part of a study"):
         ibfd.evaluate(draw(users=3), point[[f"peak_{name}" for name in ALLOCATION]], peak=True)

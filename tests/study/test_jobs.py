@@ -96,7 +96,7 @@ def test_a_study_holds_what_solve_gives_padded_and_at_any_batch_size(folder):
         numbers(run_in_process(config | {"batch_size": n, "output_dir": f"r{n}"})["a"])
         for n in (1, 10)
     )
-    assert one.identical(other) and one.attrs["format_version"] == 3
+    assert one.identical(other) and one.attrs["format_version"] == 4
     assert all({"units", "long_name"} <= set(array.attrs) for array in one.variables.values())
 
     point = one.sel(users=2, subchannels=6, algorithm="mm", seed=3)

@@ -164,3 +164,15 @@ except KeyboardInterrupt:
     assert output == b"stopped\n" and b"Traceback" not in errors
     _, left = psutil.wait_procs(children, timeout=2)
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in left)
+
+
+def test_a_study_without_a_front_can_be_stacked():
+    settings = SMALL | {"algorithm": "wmmse", "deltas": [], "allow_outage": True}
+    sweep = {"noise_dbm": [-120, -110], "duplex": ["half", "full"]}
+    study = ibfd.run_study(seeds=2, settings=settings, sweep=sweep, cores=1, progress=False)
+    means = study.peak_sum_rate.mean("seed")
+    for dims in (["noise_dbm", "duplex"], ["duplex", "seed"]):
+        gain = ibfd.compare(study.stack(case=dims), "peak_sum_rate", {"duplex": "half"}).gain
+        assert abs(gain - (means / means.sel(duplex="half", drop=True) - 1)).max() < 1e-12
+        with pytest.raises(ibfd.InputError, match="case is no swept key"):
+            ibfd.plot(study.stack(case=dims), x="case", y="peak_sum_rate")

@@ -20,6 +20,7 @@ from ibfd_pipeline.model.allocation import FRAME, Allocation
 from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.evaluation import evaluate_on, has_only_peak
 from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.settings import Settings
 
 
@@ -80,7 +81,7 @@ class Problem:
             channels, settings
         )
         with _named("start"):
-            self.starts = [] if start is None else [Allocation.read(_point(start), network)]
+            self.starts = [] if start is None else [_read_start(start, network)]
         self.start = self.starts[0].dataset() if self.starts else None
         self.schedule = None
         if schedule is not None:
@@ -131,6 +132,12 @@ class Problem:
     def rate_targets(self, rate_max: float) -> FloatArray:
         """The utility that each of `settings.deltas` asks for, if `rate_max` is the highest."""
         return rate_targets(self.settings, rate_max)
+
+
+def _read_start(source: Any, network: Network) -> Allocation:
+    """A feasible start is what it sends. In any other, the users of idle links are hints too."""
+    start = Allocation.read(_point(source), network)
+    return start.without_idle_links() if score(network, start).feasible else start
 
 
 def _point(source: Any) -> Any:

@@ -14,6 +14,7 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import SIZES, Settings
 from ibfd_pipeline.settings.effects import idle_settings
+from ibfd_pipeline.settings.model import MAX_NOISE_DBM
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
 #: A loss of 30 dB, which is less than that of one metre of free space at 1 GHz.
 STRONG_GAIN = 1e-3
 MAX_SNR_DB = 100
-#: The thermal noise of a whole GHz, under a noise figure of 34 dB.
-MAX_NOISE_DBM = -50
 #: The range of the losses, in dB, that people store.
 _LOSSES_DB = (20, 400)
 #: Leaves room for gains that were computed in single precision.
@@ -160,7 +159,9 @@ def check_plausible(strong: Iterable[StrongGain], settings: Settings) -> None:
             f"with an SNR above {MAX_SNR_DB} dB at full power. {absurd[0].cause}"
         )
     if used:
-        check_self_interference(settings)
+        _check_self_interference(settings)
+    elif settings.bs_cancels:
+        settings.check_cancels()
 
 
 def _snr_db(strong: StrongGain, settings: Settings) -> float:
@@ -169,7 +170,7 @@ def _snr_db(strong: StrongGain, settings: Settings) -> float:
     return 10 * np.log10(strong.gain) + power_dbm - settings.noise_dbm
 
 
-def check_self_interference(settings: Settings) -> None:
+def _check_self_interference(settings: Settings) -> None:
     """Refuse the default Δ, which is a physical gain, beside a noise that is normalised."""
     if settings.noise_dbm <= MAX_NOISE_DBM or "si_db" in settings.model_fields_set:
         return
@@ -178,6 +179,5 @@ def check_self_interference(settings: Settings) -> None:
         raise InputError(
             f"si_db: is left at {settings.si_db:g} dB, which suits physical gains, but a noise of "
             f"{settings.noise_dbm:g} dBm means that yours are normalised. Give si_db on their "
-            "scale, as Δ / σ² for gains over the noise σ². If that is above 0 dB, multiply the "
-            "gains by σ² again, as docs/reference/channel_files.md shows."
+            "scale, as Δ / σ² for gains over the noise σ². That is often above 0 dB."
         )

@@ -1,15 +1,16 @@
 """The channels of one seed."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.channels import sources
+from ibfd_pipeline.channels.carried import carrying
 from ibfd_pipeline.channels.checks import STRONG_GAIN
 from ibfd_pipeline.channels.gains import GAINS
-from ibfd_pipeline.channels.inheritance import record_given
 from ibfd_pipeline.channels.models.layout import draw_users, hexagonal_sites
 from ibfd_pipeline.channels.models.propagation import draw_gains
 from ibfd_pipeline.channels.user_model import call_user_model
@@ -44,7 +45,8 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
             `subchannels`, `cell_radius_m`, `min_distance_m`, `user_layout`, `wrap_around`,
             `channel_model` and its parameters, `reciprocal`, `coherence_subchannels`,
             `channel_file` and `positions_file`, and on those that your own function reads. The
-            channels pass all on to `solve` and `evaluate`, the others too.
+            channels pass all on to `solve` and `evaluate`, the others too; and also those that
+            your function's dataset carries, or a file that this package wrote.
 
     Returns:
         A dataset of linear power gains: `gain_dl` and `gain_ul` over (bs, user, subchannel),
@@ -52,6 +54,7 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
         subchannel). A node's gain to itself is 0; self-interference is the setting `si_db`.
         `bs_x_m`, `bs_y_m`, `user_x_m` and `user_y_m` are the positions in metres. From a channel
         file come only the variables that it holds. The attributes record the seed and the settings.
+        Settings that did not shape the gains stand in the text `carried_settings` too.
 
     Raises:
         InputError: The seed or a setting is invalid; a setting of the channels can have no effect;
@@ -72,21 +75,29 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
 
 def channels_of(seed: int, given: Mapping[str, Any], may_idle: Collection[str] = ()) -> xr.Dataset:
     """`draw_channels`. The settings in `may_idle` are allowed to have no effect."""
-    s, shaping = sources.with_file_sizes(parse_settings(given)), set(CHANNEL_SETTINGS)
+    carried, read = sources.carried_by_file(given, seed), set[str]()
+    s = sources.with_file_sizes(parse_settings({**carried.values, **given}))
     # A later argument of `solve` may yet make a setting apply, unless it is one of the channels.
-    refuse_idle(s, sources.idle_parameters(s), {*may_idle, *(SETTINGS.keys() - shaping)})
+    refuse_idle(s, sources.idle_parameters(s), {*may_idle, *(SETTINGS.keys() - CHANNEL_SETTINGS)})
     if s.channel_file:
         channels = sources.realisation(s.channel_file, seed, subchannels=s.subchannels)
     elif s.has_own_channel_model:
-        channels, s, read = call_user_model(seed, s, may_idle)
-        shaping |= read
+        channels, s, read, carried = call_user_model(seed, s, may_idle)
     else:
         channels = draw_from_model(seed, s)
-    record = encode_settings(s, shaping)
+    shaping = encode_settings(s, CHANNEL_SETTINGS | read)
     channels = channels.assign_attrs(
-        format_version=FORMAT_VERSION, seed=seed, channel_settings=record
+        format_version=FORMAT_VERSION, seed=seed, channel_settings=shaping
     )
-    record_given(channels, s, given.keys() - shaping)
+    # A rate stays in bit/s, for a later bandwidth to divide it, unless the function has read it.
+    typed = s.given | {name: s[name] for name in read}
+    passed_on = {name: typed[name] for name in {*carried.values, *given} - CHANNEL_SETTINGS}
+    if passed_on:
+        text = replace(carried, values=passed_on).text
+        channels = carrying(channels, text).assign_attrs(other_settings=text)
+    if "algorithm" in given:
+        # The encoding is never stored, so no file can name code for us to run.
+        channels.encoding["algorithm"] = s.algorithm
     return channels
 
 

@@ -14,6 +14,7 @@ from ibfd_pipeline.channels.nodes import (
     serving_indices,
 )
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.values import stated_unit
 from ibfd_pipeline.io.variables import OF_CHANNELS, labelled
 from ibfd_pipeline.settings import SIZES, check_network_size
 
@@ -58,6 +59,7 @@ def standard_batch(channels: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
 
     What all networks share needs no such dimension.
     """
+    channels = _with_senders_as_receivers(channels)
     channels = channels.isel({d: slice(n) for d, n in first.sizes.items()}, missing_dims="ignore")
     variables = {
         name: (first[name].dims, first[name].values) for name in OF_CHANNELS if name in first
@@ -82,6 +84,7 @@ def _solved_variables(channels: xr.Dataset) -> dict[str, Any]:
         )
     if "gain_dl" not in channels and "gain_ul" not in channels:
         raise InputError("channels: holds neither gain_dl nor gain_ul.")
+    channels = _with_senders_as_receivers(channels)
     present = [name for name in GAINS if name in channels]
     for name in present:
         _check_dimensions(channels[name], GAINS[name])
@@ -93,6 +96,17 @@ def _solved_variables(channels: xr.Dataset) -> dict[str, Any]:
     if serving:
         variables["serving_bs"] = (("user",), serving_indices(channels, serving[0]))
     return variables
+
+
+def _with_senders_as_receivers(channels: xr.Dataset) -> xr.Dataset:
+    """Sorting or selecting along `user` leaves `user_tx` as it is. Here it follows."""
+    for dim in ("bs", "user"):
+        senders, receivers = (channels.indexes.get(name) for name in (f"{dim}_tx", dim))
+        if senders is None or receivers is None or senders.equals(receivers):
+            continue
+        if senders.is_unique and receivers.is_unique and receivers.isin(senders).all():
+            channels = channels.sel({f"{dim}_tx": receivers.values})
+    return channels
 
 
 def _check_dimensions(variable: xr.DataArray, dims: tuple[str, ...]) -> None:
@@ -117,13 +131,9 @@ def _gain(variable: xr.DataArray) -> np.ndarray:
     if variable.dtype.kind not in "fiu":
         hint = " For complex coefficients h, give abs(h)**2." if variable.dtype.kind == "c" else ""
         raise InputError(f"{variable.name}: needs real power gains, not {variable.dtype}.{hint}")
+    if stated_unit(variable).lower().startswith("db"):
+        raise InputError(f"{variable.name}: its units say dB, but it needs linear power gains.")
     square = dims[0].endswith("_tx")
-    if square and dims[0] in variable.indexes and dims[1] in variable.indexes:
-        # Sorting a dataset by `user` does not sort `user_tx`, so align the two by their labels.
-        transmitters, receivers = variable.indexes[dims[0]], variable.indexes[dims[1]]
-        is_shuffled = set(transmitters) == set(receivers) and not transmitters.equals(receivers)
-        if transmitters.is_unique and is_shuffled:
-            variable = variable.sel({dims[0]: receivers.values})
     given = variable.transpose(..., *dims).values
     must_edit = square and bool(given.diagonal(0, -3, -2).any())
     gain = np.array(given, dtype=float, order="C", copy=must_edit or None)

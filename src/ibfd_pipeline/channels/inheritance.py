@@ -1,68 +1,33 @@
-"""Settings travel with the data. Each comes from the first of these that has it:
+"""The settings of a call: its arguments, then those that its datasets carry, then the defaults.
 
-1. the arguments of the call;
-2. a result that was passed as `allocation`, `start` or `schedule`;
-3. the channels: what `draw_channels` was given, or the settings of a study or of a `Problem`;
-4. the default.
-
-Those that shaped the channels always come from the channels. An inherited setting that no longer
-applies is dropped.
+The channels, and any result that is passed as `allocation`, `start` or `schedule`, must agree in
+what no argument settles. The settings that shaped the channels come from the channels alone. An
+inherited setting that no longer applies is dropped.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import xarray as xr
 
+from ibfd_pipeline.channels.carried import Carried, check_kept, is_same, without_settings
 from ibfd_pipeline.channels.checks import VISIBLE_IN_GAINS, check_channels
 from ibfd_pipeline.channels.gains import standard_channels
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.arrays import renumbered
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings, encode_settings, parse_settings
-from ibfd_pipeline.settings.effects import (
-    changed_settings,
-    idle_settings,
-    inapplicable,
-    refuse_idle,
-)
-from ibfd_pipeline.settings.model import is_demand
+from ibfd_pipeline.settings.effects import changed_settings, inapplicable, refuse_idle
+from ibfd_pipeline.settings.model import CLUSTERS, is_demand
+from ibfd_pipeline.settings.parsing import encode_values
 from ibfd_pipeline.settings.table import (
     CHANNEL_SETTINGS,
     KNOWLEDGE_SETTINGS,
+    PROBLEM_SETTINGS,
     SEARCH_SETTINGS,
     SETTINGS,
 )
-
-
-@dataclass
-class _Source:
-    """The settings that a dataset passes on."""
-
-    name: str
-    values: dict[str, Any] = field(default_factory=dict)
-    #: Those that differ between the points of a study that it spans.
-    ambiguous: set[str] = field(default_factory=set)
-
-    @classmethod
-    def stored_in(cls, name: str, data: Any) -> Self:
-        """The settings of a result, of a study or of a `Problem` that define the problem."""
-        if not isinstance(data, xr.Dataset):
-            return cls(name)
-        if "settings" in data.variables:
-            texts = set(data["settings"].values.flat)
-        else:
-            # Among a user's own gains, an attribute of this name may hold anything.
-            is_ours = name != "channels" or "format_version" in data.attrs
-            texts = {data.attrs["settings"]} if is_ours and "settings" in data.attrs else set()
-        first, *others = [decode_settings(text) for text in texts] or [{}]
-        values = {key: value for key, value in first.items() if key not in SEARCH_SETTINGS}
-        ambiguous = {key for key in values if any(one.get(key) != values[key] for one in others)}
-        return cls(name, values, ambiguous)
-
-    def without(self, names: Collection[str]) -> "_Source":
-        values = {key: value for key, value in self.values.items() if key not in names}
-        return _Source(self.name, values, self.ambiguous & values.keys())
 
 
 def with_settings(
@@ -72,23 +37,21 @@ def with_settings(
 
     `results` are its other arguments that may be results, by their names.
     """
-    stored = _Source.stored_in("channels", channels)
-    sources = [_Source.stored_in(name, data) for name, data in results.items()]
-    if not any(one.values for one in (stored, *sources)):
-        _check_not_stripped({"channels": channels} | results, given)
-    original, channels = channels, standard_channels(_unpadded(channels, stored))
-    shaping = _shaping(channels, stored)
+    own = Carried.by("channels", channels)
+    others = [Carried.by(name, data) for name, data in results.items()]
+    check_kept([own, *others])
+    original, channels = channels, standard_channels(_unpadded(channels, own))
+    given = renumbered(given, original)
+    own = own.for_nodes_of(original)
+    shaping = _shaping(channels, own)
 
-    settled = {*given, *shaping, *CHANNEL_SETTINGS}
-    settled |= {name for name, entry in SETTINGS.items() if entry.replaced_by in given}
-    drawn_with = _Source("draw_channels", _drawn_with(original, settled)).without(settled)
-    inherited = _agreed([*(_acting(one).without(settled) for one in sources), drawn_with])
-    stored = _acting(stored).without(settled | inherited.keys())
-    settings = _applicable(_agreed([stored]) | inherited | shaping, given)
+    sources = [*(one.of_problem() for one in others), _with_code(own, original, given)]
+    unsettled = [one.beside(given).without(CHANNEL_SETTINGS) for one in sources]
+    settings = _applicable(agreed(unsettled) | shaping, given)
     _check_shaping(settings, shaping)
     check_channels(channels, settings, shaping)
 
-    channels.attrs = {k: v for k, v in channels.attrs.items() if not k.endswith("_settings")}
+    channels.attrs = without_settings(channels.attrs)
     if shaping.keys() > SIZES.keys():
         channels.attrs["channel_settings"] = encode_settings(settings, shaping)
     if "seed" in original.coords and original.attrs.keys() & {"study", "suite", "seed"}:
@@ -96,13 +59,27 @@ def with_settings(
     return channels, settings
 
 
-def record_given(channels: xr.Dataset, settings: Settings, names: Collection[str]) -> None:
-    """Have the channels of `draw_channels` pass on these settings, which did not shape them."""
-    if names:
-        channels.attrs["other_settings"] = encode_settings(settings, names)
-    if "algorithm" in names:
-        # The encoding is never stored, so no file can name code for us to run.
-        channels.encoding["algorithm"] = settings.algorithm
+def agreed(sources: Collection[Carried]) -> dict[str, Any]:
+    """The settings of all `sources`, which must not contradict each other."""
+    values: dict[str, Any] = {}
+    stated_by: dict[str, str] = {}
+    for source in sources:
+        if key := min(source.varying, default=None):
+            raise InputError(
+                f"{source.name}: spans networks or points of a study that differ in {key}. Select "
+                f"one, or give {key} yourself."
+            )
+        # Who gives si_db alone means it for all nodes.
+        implied = {k: None for k in PROBLEM_SETTINGS if SETTINGS[k].replaced_by in source.values}
+        stated = source.values if source.is_whole else implied | dict(source.values)
+        for key, value in stated.items():
+            if not is_same(values.setdefault(key, value), value):
+                raise InputError(
+                    f"{key}: is {values[key]} for {stated_by[key]}, but {value} for {source.name}. "
+                    "Give it as an argument, to say which holds."
+                )
+            stated_by.setdefault(key, source.name)
+    return values
 
 
 def record_told(channels: xr.Dataset, told: Settings) -> None:
@@ -114,26 +91,10 @@ def record_told(channels: xr.Dataset, told: Settings) -> None:
         channels.attrs["channel_settings"] = encode_settings(told, CHANNEL_SETTINGS)
 
 
-def _check_not_stripped(datasets: Mapping[str, Any], given: Collection[str]) -> None:
-    """Refuse part of a study without its settings, unless the arguments may stand for them."""
-    of_problem = SETTINGS.keys() - SEARCH_SETTINGS
-    for name, data in datasets.items():
-        if not isinstance(data, xr.Dataset) or "sweep" not in data.attrs:
-            continue
-        swept = (of_problem - {*CHANNEL_SETTINGS, *given}).intersection(map(str, data.coords))
-        lost = sorted(key for key in swept if (data[key] != Settings()[key]).any())
-        if lost or of_problem.isdisjoint(given):
-            among = f", {' and '.join(lost)} among them" if lost else ""
-            raise InputError(
-                f"{name}: is part of a study, but lacks the study's variable settings. Select "
-                f"that too, or give all its settings as arguments{among}."
-            )
-
-
-def _unpadded(channels: xr.Dataset, stored: _Source) -> xr.Dataset:
+def _unpadded(channels: xr.Dataset, carried: Carried) -> xr.Dataset:
     """A study's saved channels, less the NaN that pad them to the study's largest network."""
-    sizes = {dim: stored.values.get(size) for size, dim in SIZES.items()}
-    if "sweep" not in getattr(channels, "attrs", ()) or stored.ambiguous & SIZES.keys():
+    sizes = {dim: carried.values.get(size) for size, dim in SIZES.items()}
+    if "sweep" not in getattr(channels, "attrs", ()) or carried.varying & SIZES.keys():
         return channels
     sizes |= {"bs_tx": sizes["bs"], "user_tx": sizes["user"]}
     channels = channels.isel({dim: slice(n) for dim, n in sizes.items()}, missing_dims="ignore")
@@ -144,52 +105,31 @@ def _unpadded(channels: xr.Dataset, stored: _Source) -> xr.Dataset:
     return channels.drop_vars(absent)
 
 
-def _shaping(channels: xr.Dataset, stored: _Source) -> dict[str, Any]:
+def _shaping(channels: xr.Dataset, carried: Carried) -> dict[str, Any]:
     """The settings that made standard `channels`. Of a user's own gains, only the sizes do."""
-    known = stored.without(stored.ambiguous).values
-    shaping = {name: known[name] for name in CHANNEL_SETTINGS if name in known}
-    if "channel_settings" in channels.attrs:
-        shaping = decode_settings(channels.attrs["channel_settings"])
-    return shaping | {size: channels.sizes[dim] for size, dim in SIZES.items()}
+    known = carried.without(carried.varying).values
+    shaping = decode_settings(channels.attrs.get("channel_settings", "{}"))
+    # A user's channel model may have read any setting. In a join, each part has its own value.
+    shaping |= {name: known[name] for name in known.keys() & {*shaping, *CHANNEL_SETTINGS}}
+    shaping |= {size: channels.sizes[dim] for size, dim in SIZES.items()}
+    # A part of a network need not fill the layout of the whole.
+    if shaping["cells"] not in CLUSTERS:
+        shaping.pop("wrap_around", None)
+    if shaping["users"] % shaping["cells"]:
+        shaping.pop("user_layout", None)
+    return {name: value for name, value in shaping.items() if name not in carried.varying}
 
 
-def _drawn_with(channels: xr.Dataset, settled: Collection[str]) -> dict[str, Any]:
-    values = decode_settings(channels.attrs.get("other_settings", "{}"))
-    if ":" in str(values.get("algorithm")) and "algorithm" not in settled:
-        if "algorithm" not in channels.encoding:
-            raise InputError(
-                f"algorithm: the channels were drawn with {values['algorithm']}, but stored or "
-                "edited channels carry no code. Give algorithm here too."
-            )
-        values["algorithm"] = channels.encoding["algorithm"]
-    return values
-
-
-def _acting(source: _Source) -> _Source:
-    """Less the defaults that did nothing there. Nobody chose them, so they yield to any other."""
-    if not source.values or source.ambiguous:
-        return source
-    settings = parse_settings(source.values)
-    return source.without(idle_settings(settings) - changed_settings(settings))
-
-
-def _agreed(sources: list[_Source]) -> dict[str, Any]:
-    """The settings of all `sources`, which must not contradict each other."""
-    values: dict[str, Any] = {}
-    for source in sources:
-        if key := min(source.ambiguous, default=None):
-            raise InputError(
-                f"{source.name}: spans points of a study that differ in {key}. Select one with "
-                f".sel(), or give {key} as an argument."
-            )
-        for key, value in source.values.items():
-            if values.setdefault(key, value) != value:
-                first = next(one.name for one in sources if key in one.values)
-                raise InputError(
-                    f"{key}: is {values[key]} for {first}, but {value} for {source.name}. Give "
-                    "it as an argument, to say which holds."
-                )
-    return values
+def _with_code(carried: Carried, channels: xr.Dataset, given: Mapping[str, Any]) -> Carried:
+    """With the user's algorithm that the channels were drawn with, in place of its name."""
+    if ":" not in str(carried.values.get("algorithm")) or "algorithm" in given:
+        return carried
+    if "algorithm" not in channels.encoding:
+        raise InputError(
+            f"algorithm: the channels were drawn with {carried.values['algorithm']}, but stored or "
+            "edited channels carry no code. Give algorithm here too."
+        )
+    return replace(carried, values={**carried.values, "algorithm": channels.encoding["algorithm"]})
 
 
 def _applicable(inherited: dict[str, Any], given: Mapping[str, Any]) -> Settings:
@@ -207,7 +147,7 @@ def _applicable(inherited: dict[str, Any], given: Mapping[str, Any]) -> Settings
 def _check_shaping(settings: Settings, shaping: Mapping[str, Any]) -> None:
     # Compared as they are recorded, which for a function is by its name.
     effective = decode_settings(encode_settings(settings, shaping))
-    for name, value in shaping.items():
+    for name, value in decode_settings(encode_values(shaping)).items():
         if effective[name] != value:
             raise InputError(
                 f"{name}: {effective[name]} contradicts the channels, which have {value}. Leave it "

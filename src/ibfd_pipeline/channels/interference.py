@@ -8,6 +8,8 @@ import xarray as xr
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.arrays import real_array, without_unit_axes
+from ibfd_pipeline.io.values import stated_unit
 from ibfd_pipeline.settings import parse_settings
 from ibfd_pipeline.settings.table import MAX_CELLS
 
@@ -42,7 +44,7 @@ def interference_channel(
         >>> result.rate_dl.values.round(3).tolist()
         [[3.0, 0.0]]
     """
-    matrix = _real("gain", gain)
+    matrix = real_array("gain", gain, " For complex coefficients h, give abs(h)**2.")
     links = len(matrix) if matrix.ndim else 0
     if matrix.shape != (links, links) or not 1 <= links <= MAX_CELLS:
         raise InputError(
@@ -74,17 +76,11 @@ def interference_channel(
     return standard_channels(channels).copy(deep=True), settings
 
 
-def _real(name: str, values: Any) -> FloatArray:
-    try:
-        return np.asarray(values).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        hint = " For complex coefficients h, give abs(h)**2." if name == "gain" else ""
-        raise InputError(f"{name}: needs real numbers.{hint}") from None
-
-
 def _dbm(name: str, values: Any, links: int) -> FloatArray:
     """One value, or one for each link."""
-    watts = _real(name, values)
+    if stated_unit(values) not in ("", "W"):
+        raise InputError(f"{name}: is in {stated_unit(values)}, but needs to be in W.")
+    watts = without_unit_axes(real_array(name, values))
     if watts.shape not in ((), (links,)) or not ((watts > 0) & np.isfinite(watts)).all():
         raise InputError(f"{name}: needs a positive number of W, or one for each of {links} links.")
     return 30 + 10 * np.log10(watts)

@@ -3,19 +3,22 @@
 import logging
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.settings import SETTINGS, SIZES, Settings, parse_settings
 from ibfd_pipeline.settings.effects import inapplicable
+from ibfd_pipeline.settings.parsing import parse_setting
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ibfd_pipeline.channels.carried import Carried
     from ibfd_pipeline.channels.checks import StrongGain
     from ibfd_pipeline.channels.files.channel_file import ChannelFile
     from ibfd_pipeline.channels.files.positions import Layout
@@ -47,12 +50,21 @@ def check_source(settings: Settings, seeds: Iterable[int]) -> Settings:
             for seed in seeds:
                 with file.naming(seed):
                     check_plausible(checked[seed], settings)
-    elif settings.has_own_channel_model:
-        from ibfd_pipeline.channels.checks import check_self_interference
-
-        # A job is given every setting, so only here can it be seen that Δ was left out.
-        check_self_interference(settings)
     return settings
+
+
+def carried_by_file(given: Mapping[str, Any], seed: int | None = None) -> "Carried":
+    """The problem's settings that any `channel_file` carries, less those that `given` replaces.
+
+    They are those of one seed, or else of all.
+    """
+    from ibfd_pipeline.channels.carried import Carried
+
+    if not (name := parse_setting("channel_file", given.get("channel_file"))):
+        return Carried("channel_file")
+    with _using_file("channel_file", name) as version:
+        carried = _channel_file(version).carried(seed)
+    return replace(carried, name=f"channel_file: {name}").of_problem().beside(given)
 
 
 @contextmanager

@@ -2,12 +2,13 @@
 
 from collections.abc import Container
 from copy import deepcopy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from pydantic import PrivateAttr
 
+from ibfd_pipeline.channels.carried import Carried, check_kept, without_settings
 from ibfd_pipeline.channels.checks import VISIBLE_IN_GAINS, check_gains_fit
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.channels.user_code import load_channel_model
@@ -49,37 +50,47 @@ class _WatchedSettings(Settings):
         return getattr(self, name)
 
 
-def call_user_model(
-    seed: int, settings: Settings, may_idle: Container[str] = ()
-) -> tuple[xr.Dataset, Settings, set[str]]:
-    """The function's checked gains, `settings` with their sizes, and the settings that it read.
+class Drawn(NamedTuple):
+    """What a user's function has given."""
 
-    An exception in the function is passed on.
-    """
+    channels: xr.Dataset
+    #: Those of the call, with the gains' sizes and with `carried`.
+    settings: Settings
+    #: The names of the settings that it read.
+    read: set[str]
+    #: The problem's settings that its dataset carries, and that the call does not replace.
+    carried: Carried
+
+
+def call_user_model(seed: int, settings: Settings, may_idle: Container[str] = ()) -> Drawn:
+    """Call the function, and check what it returns. An exception in it is passed on."""
     function = load_channel_model(settings.channel_model)
     name = decode_settings(encode_settings(settings, ["channel_model"]))["channel_model"]
     returned = function(seed, watched := _WatchedSettings.of(settings))
     read = watched._read.copy()
     try:
-        channels, settings = _checked(returned, settings, read)
+        channels, settings, carried = _checked(returned, settings, read)
     except InputError as error:
         raise InputError(f"channel_model: {name}, on seed {seed}: {error}") from None
     if "__dict__" not in read:
         unread = CHANNEL_SETTINGS - read - VISIBLE_IN_GAINS - {"channel_model"}
         reason = f"under {name}, which does not read it"
         refuse_idle(settings, dict.fromkeys(unread, reason), may_idle)
-    return channels, settings, read - {"__dict__"}
+    return Drawn(channels, settings, read - {"__dict__"}, carried)
 
 
-def _checked(returned: Any, settings: Settings, read: set[str]) -> tuple[xr.Dataset, Settings]:
+def _checked(
+    returned: Any, settings: Settings, read: set[str]
+) -> tuple[xr.Dataset, Settings, Carried]:
     if not isinstance(returned, xr.Dataset):
         raise InputError(
             f"must return the gains as an xarray.Dataset, not {type(returned).__name__}."
         )
     # The function may keep its arrays, and fill them again for the next seed.
     channels = standard_channels(returned).copy(deep=True)
-    # A function may build on other channels, whose settings are not those of this call.
-    channels.attrs = {k: v for k, v in channels.attrs.items() if not k.endswith("settings")}
+    channels.attrs = without_settings(channels.attrs)
+    check_kept([carried := Carried.by("channels", returned)])
+    carried = carried.for_nodes_of(returned).of_problem().beside(settings.given)
     sizes = {size: channels.sizes[dim] for size, dim in SIZES.items()}
     for size, number in sizes.items():
         if number != settings[size] and size in settings.model_fields_set | read:
@@ -87,9 +98,9 @@ def _checked(returned: Any, settings: Settings, read: set[str]) -> tuple[xr.Data
                 f"{size}: is {settings[size]}, but the function's gains have {number}. Make it "
                 f"follow settings.{size}, or set {size}: {number}."
             )
-    settings = parse_settings(settings.given | sizes)
+    settings = parse_settings({**carried.values, **settings.given, **sizes})
     check_gains_fit(channels, settings, shaping=())
-    return channels, settings
+    return channels, settings, carried
 
 
 def absent_channels(cells: int, users: int, subchannels: int) -> xr.Dataset:

@@ -99,6 +99,8 @@ def _show(ranked: "xr.Dataset") -> None:
         "Share of the best known": f"{share.mean():.2%} on average, {share.min():.2%} at worst",
         "Share of the bound": f"{(ranked.value / ranked.bound).mean():.2%} on average",
     }
+    if attrs["repair"]:
+        lines["Repaired"] = "the powers are ours, and only the users are those that were given"
     if ranked.cpu_seconds.notnull().any():
         lines["CPU time"] = f"{ranked.cpu_seconds.mean():.2g} s a network"
     for name, text in lines.items():

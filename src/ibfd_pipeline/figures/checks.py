@@ -19,7 +19,7 @@ from ibfd_pipeline.figures.catalog import (
     lacks_baseline,
 )
 from ibfd_pipeline.figures.spec import FigureSpec
-from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_flag, to_number
+from ibfd_pipeline.io.values import describe, is_list, to_bit_rate, to_builtin, to_flag, to_number
 from ibfd_pipeline.io.variables import (
     FRAMES_ONLY,
     OF_CHANNELS,
@@ -171,6 +171,7 @@ def find_label(place: str, key: str, typed: Any, labels_by_key: SweepLabels) -> 
     found = found or [x for x in texts if x.casefold() == str(typed).casefold()]
     with suppress(ValueError):
         if _are_numbers(labels):
+            typed = rate.mbit_per_s if (rate := to_bit_rate(typed)) else typed
             number = typed if type(typed) is int else to_number(typed, unit_of(key))
             found = [x for x in labels if x == number]
             found = found or [x for x in labels if math.isclose(x, number, rel_tol=1e-12)]

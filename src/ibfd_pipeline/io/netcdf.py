@@ -7,8 +7,9 @@ import xarray as xr
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import replacing
 
-#: Version 1 has strings of variable length, and lacks the utility. Version 2 has no frames.
-FORMAT_VERSION = 3
+#: Version 1 has strings of variable length, and lacks the utility. Version 2 has no frames, and
+#: version 3 no `carried_settings`.
+FORMAT_VERSION = 4
 
 
 def write_dataset(dataset: xr.Dataset, path: str | Path) -> None:

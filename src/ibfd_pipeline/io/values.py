@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -25,21 +26,26 @@ METRES_IN = {
     },
 }
 _QUANTITY = re.compile(rf"(?P<number>{REAL.pattern})\s*(?P<unit>[^0-9.,].*)?", re.IGNORECASE)
+#: A capital B alone would be bytes.
+_BIT_RATE = re.compile(
+    rf"(?P<number>{REAL.pattern})\s*(?P<prefix>[kmg]?)(bits?/s|(?-i:b)(ps|/s))", re.IGNORECASE
+)
 _UNIT_SPELLINGS = {"bps/hz": "bit/s/hz", "bits/s/hz": "bit/s/hz", "b/s/hz": "bit/s/hz"}
 
 
 def to_builtin(value: Any) -> Any:
-    """Convert NumPy, pandas and xarray values to built-in numbers, texts and lists."""
-    if isinstance(value, type):
+    """Convert the values of any array library to built-in numbers, texts and lists."""
+    if isinstance(value, type) or not hasattr(value, "__array__"):
         return value
-    value = value.to_numpy() if hasattr(value, "to_numpy") else value
-    kind = getattr(getattr(value, "dtype", None), "kind", "")
-    if kind == "f" and value.dtype.itemsize != 8:
+    from ibfd_pipeline.io.arrays import to_numpy
+
+    array = to_numpy(value)
+    if array.dtype.kind == "f" and array.dtype.itemsize != 8:
         # Its shortest digits are what was typed: widened, a float32 of 0.1 is 0.10000000149.
-        value = value.astype(str).astype(float)
-    elif kind in ("S", "m", "M"):  # Times would become counts of nanoseconds.
-        value = value.astype(str)
-    return value.tolist() if hasattr(value, "tolist") else value
+        array = array.astype(str).astype(float)
+    elif array.dtype.kind in "SmM":  # Times would become counts of nanoseconds.
+        array = array.astype(str)
+    return array.tolist()
 
 
 def to_number(value: Any, unit: str = "") -> float:
@@ -55,6 +61,35 @@ def to_number(value: Any, unit: str = "") -> float:
         return float(value) + 0.0  # Adding zero turns -0.0 into 0.0.
     except OverflowError:
         raise ValueError("the number is too large.") from None
+
+
+def stated_unit(values: Any) -> str:
+    """The attribute `units` of a labelled array; empty for none, and for a plain number."""
+    unit = str(getattr(values, "attrs", {}).get("units", "")).strip()
+    return "" if unit == "1" else unit
+
+
+@dataclass(frozen=True)
+class BitRate:
+    """A rate that was given in bit/s or a multiple of that, and not per Hz."""
+
+    mbit_per_s: float
+
+    def __str__(self) -> str:
+        return f"{self.mbit_per_s!r} Mbit/s"
+
+    def per_hz(self, bandwidth_hz: float) -> float:
+        """In bit/s/Hz. Decimals keep 0.72 Mbit/s on 180 kHz at exactly 4."""
+        return float(Decimal(repr(self.mbit_per_s)) * 10**6 / Decimal(repr(bandwidth_hz)))
+
+
+def to_bit_rate(value: Any) -> BitRate | None:
+    """Read a text such as '0.72 Mbit/s' or '720 kbps'. None if it is no such text."""
+    match = _BIT_RATE.fullmatch(str(value).strip().translate(DASHES))
+    if match is None:
+        return None
+    exponent = {"": -6, "k": -3, "m": 0, "g": 3}[match["prefix"].lower()]
+    return BitRate(float(Decimal(match["number"].lower().replace(".inf", "inf")).scaleb(exponent)))
 
 
 def _read_number(text: str, unit: str) -> float:

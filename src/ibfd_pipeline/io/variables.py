@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 RATE, EFFICIENCY = "bit/s/Hz", "bit/J/Hz"
+#: The variable in which settings travel with a dataset. A join keeps no attributes but the first's.
+CARRIED = "carried_settings"
 
 
 class Holds(Enum):
@@ -145,6 +147,7 @@ OF_SOLVES = {
     "attempts": V("Times that the seed was tried"),
     "message": V("What was refused, failed or is doubtful", holds=Holds.TEXT),
     "channels_checksum": V("Checksum of the channels", holds=Holds.TEXT),
+    CARRIED: V("The settings that it passes on, as JSON", holds=Holds.TEXT),
 }
 #: Those of a point of a study's sweep. They alone have no `seed`.
 OF_SETTINGS = {

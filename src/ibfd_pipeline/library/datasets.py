@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.channels.carried import carrying, whole_text
 from ibfd_pipeline.channels.draw import draw_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
-from ibfd_pipeline.io.variables import OF_ALLOCATIONS, VARIABLES, labelled, present
+from ibfd_pipeline.io.variables import CARRIED, OF_ALLOCATIONS, VARIABLES, labelled, present
 from ibfd_pipeline.library.records import checksums, read_records
 from ibfd_pipeline.library.suites import SUITES, Suite, suite_named
 from ibfd_pipeline.library.workers import for_each
@@ -98,9 +99,10 @@ def drawn(
         doing=("Labelling" if label else "Drawing") if progress else None,
         kernels="search" if label else None,
     )
-    settings = encode_settings(parse_settings(suite.settings), SETTINGS.keys() - SEARCH_SETTINGS)
-    networks = along_seed(suite, seeds, stacked(each, len(seeds)))
-    networks.attrs |= {"format_version": FORMAT_VERSION, "settings": settings}
+    settings = parse_settings(suite.settings)
+    networks = carrying(along_seed(suite, seeds, stacked(each, len(seeds))), whole_text(settings))
+    text = encode_settings(settings, SETTINGS.keys() - SEARCH_SETTINGS)
+    networks.attrs |= {"format_version": FORMAT_VERSION, "settings": text}
     if not label:
         return networks
     value = evaluate(networks, networks)[suite.goal].values
@@ -147,7 +149,7 @@ def _draw_labelled(suite: Suite, seed: int) -> dict[str, np.ndarray]:
 
 
 def _arrays(channels: xr.Dataset) -> dict[str, np.ndarray]:
-    return {str(name): channels.variables[name].values for name in channels}
+    return {str(name): channels.variables[name].values for name in channels if name != CARRIED}
 
 
 @cache

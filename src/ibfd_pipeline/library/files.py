@@ -8,16 +8,15 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.files.contents import reading
+from ibfd_pipeline.channels.files.axes import standard_dim
+from ibfd_pipeline.channels.files.contents import Contents, reading
 from ibfd_pipeline.channels.files.formats import open_contents
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import check_folder, replacing
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION, open_dataset, write_dataset
-from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS, FRAME, FRAME_DIMS
+from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
+from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS, FRAME_DIMS
 from ibfd_pipeline.results.export import write_mat
-
-#: Axes with other names are taken by their order. A front's `delta` must not pass for slots.
-_KNOWN_DIMS = {"seed", "delta", *FRAME_DIMS}
 
 #: The two kinds of file that `write` makes.
 RANKING, NETWORKS = "a ranking", "exported networks"
@@ -133,6 +132,8 @@ def write(dataset: xr.Dataset, path: Path) -> None:
     """Write a ranking or networks. In `.npz`, each attribute is an array of its own."""
     dataset = dataset.assign_attrs(format_version=FORMAT_VERSION)
     dataset.attrs.pop(_CHECKSUM, None)
+    if path.suffix.lower() == ".npz" and "gain_dl" in dataset:
+        dataset.attrs["dims"] = " ".join(map(str, dataset["gain_dl"].dims))
     contents = _flat(dataset)
     check_output(path, _kind(contents))  # The user's algorithm may have made that file meanwhile.
     dataset.attrs[_CHECKSUM] = _checksum(contents)
@@ -146,7 +147,7 @@ def write(dataset: xr.Dataset, path: Path) -> None:
 
 
 def read_allocations(path: Path) -> dict[str, Any]:
-    """The arrays of the allocations, and any `seed`, as `benchmark` takes them."""
+    """The arrays of the allocations, with their `dims` and labels, as `benchmark` takes them."""
     _check_suffix(path)
     if not path.exists():
         raise InputError(f"{path}: no such file.")
@@ -157,15 +158,38 @@ def read_allocations(path: Path) -> dict[str, Any]:
                 f"lacks {', '.join(missing)}, and holds {', '.join(contents.shapes) or 'nothing'}. "
                 f"Save each of {', '.join(ALLOCATION)} as a variable of its own."
             )
-        indexes = [dim for dim in BLOCK_DIMS if contents.dims.get(dim) == (dim,)]
-        arrays: dict[str, Any] = contents.read(
-            {name: () for name in (*FRAME, "seed", *indexes) if name in contents.shapes}
-        )
+        seeds = [name for name in contents.shapes if standard_dim(name) == "seed"]
+        names = contents.shapes.keys() & {*FRAME, *BLOCK_DIMS, *seeds, "dims"}
+        arrays: dict[str, Any] = contents.read(dict.fromkeys(names, ()))
+        for name in arrays.keys() & FRAME:
+            if name in contents.dims:
+                arrays[name] = _with_named_axes(contents, name, arrays[name])
+            elif contents.matlab and arrays[name].size == 1:
+                arrays[name] = arrays[name].reshape(())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    labels = {dim: arrays.pop(dim) for dim in indexes}
-    for name in arrays.keys() - {"seed"}:
-        if "seed" in (dims := contents.dims.get(name, ())) and {*dims} <= _KNOWN_DIMS:
-            coords = {dim: labels[dim] for dim in dims if dim in labels}
-            arrays[name] = xr.DataArray(arrays[name], coords, dims)
     return arrays
+
+
+def _with_named_axes(contents: Contents, name: str, values: np.ndarray) -> xr.DataArray:
+    """An array with its labels and units. Axes with unknown names are taken by their order."""
+    words = contents.dims[name]
+    # A front's `delta` must not pass for slots.
+    dims = [word if word in ("slot", "delta") else standard_dim(word) for word in words]
+    known = ("seed", "delta", *FRAME_DIMS)
+    has_slots = "slot_share" in contents.shapes
+    spare = [dim for dim in ("seed", *FRAME_DIMS[not has_slots :]) if dim not in dims]
+    for axis, word in enumerate(words):
+        if dims[axis] not in known:
+            dims[axis] = spare.pop(0) if spare else word
+    if len(set(dims)) < len(dims):
+        raise InputError(f"{name}: has the axes {', '.join(words)}, of which two mean the same.")
+    labelled = [word for word in words if contents.dims.get(word) == (word,)]
+    labels = contents.read(dict.fromkeys(labelled, ()))
+    coords: dict[str, Any] = {dims[words.index(word)]: labels[word] for word in labelled}
+    if "seed" in coords and "seed" not in labelled:
+        # These may be the seeds, or just count the networks.
+        coords["seeds"] = "seed", coords.pop("seed")
+    if "seed" in contents.shapes:
+        coords.pop("seeds", None)
+    return xr.DataArray(values, coords, dims, attrs={"units": contents.units.get(name, "")})

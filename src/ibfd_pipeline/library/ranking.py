@@ -15,13 +15,14 @@ from ibfd_pipeline.algorithms.problem import Candidate, Problem
 from ibfd_pipeline.compiling import without_compiling
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
-from ibfd_pipeline.io.variables import labelled
+from ibfd_pipeline.io.variables import CARRIED, labelled
 from ibfd_pipeline.library.datasets import along_seed, load_suite, network_of, stacked
 from ibfd_pipeline.library.optimum import repaired
 from ibfd_pipeline.library.suites import Suite, suite_named
 from ibfd_pipeline.library.workers import for_each
-from ibfd_pipeline.model.allocation import BLOCK_DIMS, FRAME, FRAME_DIMS, Allocation
-from ibfd_pipeline.model.evaluation import has_only_peak
+from ibfd_pipeline.model.allocation import FRAME, Allocation
+from ibfd_pipeline.model.allocation_axes import FRAME_DIMS, check_unit, in_order_of_labels
+from ibfd_pipeline.model.evaluation import has_no_allocation, has_only_peak
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.settings import parse_settings
@@ -66,8 +67,9 @@ def benchmark(
     Returns:
         Along `seed`: `value`, of the suite's goal, which is 0 unless the allocation is `feasible`;
         `best_known` and `bound`; `share_of_best`; `cpu_seconds` of the algorithm and the repair,
-        which is NaN without either; and the allocation that was scored. The attribute `message`
-        announces any record or bound that was beaten, and is logged as a warning.
+        which is NaN without either; and the allocation that was scored. The attribute `repair`
+        is 1 or 0. `message` announces any record or bound that was beaten, and is logged as a
+        warning.
 
     Raises:
         InputError: for allocations that are malformed, or for other networks.
@@ -100,7 +102,7 @@ def benchmark(
             ranked = _ranked(suite, networks, _all_repaired(suite, ranked, cores, progress))
     if message := _announcement(ranked):
         _log.warning(message)
-    return ranked.assign_attrs(message=message)
+    return ranked.assign_attrs(message=message, repair=int(bool(repair)))
 
 
 def _ranked(suite: Suite, networks: xr.Dataset, allocations: xr.Dataset) -> xr.Dataset:
@@ -111,6 +113,7 @@ def _ranked(suite: Suite, networks: xr.Dataset, allocations: xr.Dataset) -> xr.D
     columns |= {"share_of_best": value / best_known, "feasible": scores.feasible.values}
     columns["cpu_seconds"] = np.full(len(value), np.nan)
     ranked = along_seed(suite, networks.seed, columns).assign(allocations)
+    ranked[CARRIED] = networks[CARRIED].variable
     return ranked.assign_attrs(format_version=FORMAT_VERSION, settings=networks.attrs["settings"])
 
 
@@ -153,9 +156,6 @@ def _given(networks: xr.Dataset, allocations: Any) -> xr.Dataset:
     for key in ("suite", "version") if "suite" in given.attrs else ():
         if (theirs := given.attrs.get(key, networks.attrs[key])) != networks.attrs[key]:
             raise InputError(f"allocations: are for the {key} {theirs}, not {networks.attrs[key]}.")
-    for dim in BLOCK_DIMS:
-        if dim in given.indexes and set(given.indexes[dim]) == set(networks.indexes[dim]):
-            given = given.sortby(dim)
     prefix = "peak_" if has_only_peak(given) else ""
     arrays = {name: given[prefix + name] for name in FRAME if prefix + name in given}
     if extra := [dim for array in arrays.values() for dim in array.dims if dim not in _ORDER]:
@@ -163,12 +163,9 @@ def _given(networks: xr.Dataset, allocations: Any) -> xr.Dataset:
             f"allocations: have the dimension {extra[0]}, which is none of {', '.join(_ORDER)}. "
             "Select one of its labels, or rename it."
         )
-    for name in ("user_dl", "user_ul"):
-        if name in arrays and (arrays[name] == (users := networks.sizes["user"])).any():
-            raise InputError(
-                f"{name}: names user {users}, so it seems to count from 1. Count from 0 to "
-                f"{users - 1}, and write -1 for none."
-            )
+    for name, array in arrays.items():
+        check_unit(name, array)
+        arrays[name] = in_order_of_labels(name, array)
     arrays = {n: array.transpose(*_ORDER, missing_dims="ignore") for n, array in arrays.items()}
     variables = {name: (array.dims, array.values) for name, array in arrays.items()}
     return labelled(variables | {"seed": (("seed",), networks.seed.values)})
@@ -202,8 +199,9 @@ def _all_repaired(suite: Suite, ranked: xr.Dataset, cores: Any, progress: bool) 
 
 
 def _case(ranked: xr.Dataset, place: int) -> _Case:
-    arrays = {name: ranked[name].values[place] for name in FRAME if name in ranked}
-    return ranked.seed.values[place].item(), None if np.isnan(arrays["power_dl"]).all() else arrays
+    case = ranked.isel(seed=place)
+    arrays = {name: case[name].values for name in FRAME if name in case}
+    return case.seed.item(), None if has_no_allocation(case) else arrays
 
 
 def _repair(suite: Suite, slots: int, case: _Case) -> dict[str, Any]:

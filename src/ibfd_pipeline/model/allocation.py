@@ -10,13 +10,13 @@ import xarray as xr
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import labelled
+from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS, FRAME_DIMS, by_axes, shape_error
 from ibfd_pipeline.model.network import Network
 
 ALLOCATION = ("user_dl", "user_ul", "power_dl", "power_ul")
-#: The dimensions of an allocation's arrays, which have a value for each resource block.
-BLOCK_DIMS = ("bs", "subchannel")
-#: A frame's arrays have one dimension more, and the slots' shares stand beside them.
-FRAME, FRAME_DIMS = (*ALLOCATION, "slot_share"), ("slot", *BLOCK_DIMS)
+FRAME = (*ALLOCATION, "slot_share")
+#: A power below 0, or on no user, counts as 0 up to this share of its budget.
+_LEFTOVER = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +32,18 @@ class Allocation:
     def read(source: Any, network: Network) -> "Allocation":
         """Copy and check the arrays of a dataset or dict. Under time sharing, it is a `Frame`.
 
-        For a batch of networks, they have the dimension `seed` too.
+        For a batch of networks, they have the dimension `seed` too. A link without power keeps its
+        user, if the network has that one.
         """
-        user = _read_users(source, network, ALLOCATION)
-        power = _by_link(source, ALLOCATION[2:], network)
+        named, power = _by_link(source, ALLOCATION, network)
         share = _read_shares(source, power, network)
-        if not len(user) == len(power) == len(share):
-            raise InputError(
-                f"slot_share: has {len(share)} slots, the users {len(user)}, and the powers "
-                f"{len(power)}. They need equally many."
-            )
         is_used = (share > 0)[..., None, None]
+        power[_is_leftover(named, power, network)] = 0
         # The slots that are not used may hold anything, unless all is blank.
         is_ignored = ~is_used & ~np.isnan(power).all(axis=(0, -2, -1), keepdims=True)
         is_good = (np.isfinite(power) & (power >= 0)) | is_ignored
         _require(is_good, power, "power", "a finite power of 0 W or more")
+        user = _checked_users(named, (power == 0) | is_ignored, network)
         kept = used_slots(share)
         user, power = np.where(is_used, user, -1)[kept], np.where(is_used, power, 0.0)[kept]
         if network.frame:
@@ -58,7 +55,8 @@ class Allocation:
     @staticmethod
     def read_schedule(source: Any, network: Network) -> IntArray:
         """A checked copy of `user_dl` and `user_ul`, as `Network.with_schedule` takes it."""
-        user = _read_users(source, network, ALLOCATION[:2])
+        (named,) = _by_link(source, ALLOCATION[:2], network)
+        user = _checked_users(named, np.isnan(named), network)
         if not len(used := user[(user >= 0).any(axis=(1, 2))]):
             used = np.full((1, *user.shape[1:]), -1)
         if len(used) > 1 and not network.frame:
@@ -137,65 +135,75 @@ def used_slots(share: Any) -> BoolArray:
     return np.asarray((share > 0).any(axis=tuple(range(1, share.ndim))))
 
 
-def _read_users(source: Any, network: Network, needed: tuple[str, ...]) -> IntArray:
-    """[slot, subchannel, link]"""
+def slots_with_a_share(source: Mapping[Any, Any], network: Network) -> BoolArray:
+    """[slot]: which of an allocation's slots `Allocation.read` keeps."""
+    (power,) = _by_link(source, ALLOCATION[2:], network)
+    return used_slots(_read_shares(source, power, network))
+
+
+def _is_user(named: FloatArray, network: Network) -> BoolArray:
+    return np.asarray(named == named.clip(0, network.users - 1).round())
+
+
+def _checked_users(named: FloatArray, is_off: BoolArray, network: Network) -> IntArray:
+    """The users as whole numbers. A link that `is_off` may name anything."""
+    is_user = _is_user(named, network)
+    rule = f"a user from 0 to {network.users - 1}, or -1 for none"
+    if (named[~is_off] == network.users).any():
+        rule += ". It seems to count from 1"
+    _require(is_user | (named == -1) | is_off, named, "user", rule)
+    return np.where(is_user, named, -1).astype(np.int64)
+
+
+def _is_leftover(named: FloatArray, power: FloatArray, network: Network) -> BoolArray:
+    """Whether a power is tiny, and below 0 or on no user. An uplink of no user has any budget."""
+    is_user = _is_user(named, network)
+    sender = network.endpoints(np.where(is_user, named, -1).astype(np.int64))[0]
+    budget = network.power_max[sender]
+    budget[~is_user & (sender >= network.cells)] = network.power_max[network.cells :].max()
+    return ((power < 0) | ~is_user) & (abs(power) <= _LEFTOVER * budget)
+
+
+def _by_link(source: Any, names: tuple[str, ...], network: Network) -> list[FloatArray]:
+    """[slot, subchannel, link] for each pair of `names`, which are those of the two directions."""
     if not isinstance(source, Mapping):
         raise InputError(
-            f"allocation: needs a dataset or dict of {', '.join(needed)}, not "
+            f"allocation: needs a dataset or dict of {', '.join(names)}, not "
             f"{type(source).__name__}."
         )
-    user = _by_link(source, ALLOCATION[:2], network)
-    is_padding = np.isnan(user).all(axis=(-2, -1))  # The slots that a join has added.
-    user[is_padding & ~is_padding.all(axis=0)] = -1
-    is_good = user == user.clip(-1, network.users - 1).round()
-    _require(is_good, user, "user", f"a user from 0 to {network.users - 1}, or -1 for none")
-    return user.astype(np.int64)
-
-
-def _by_link(source: Mapping[Any, Any], names: tuple[str, ...], network: Network) -> FloatArray:
-    """[slot, subchannel, link], from the arrays of the two directions."""
-    down, up = (_read_array(source, name, network) for name in names)
-    if len(down) != len(up):
-        raise InputError(f"{names[1]}: has {len(up)} slots, but {names[0]} has {len(down)}.")
-    return np.ascontiguousarray(np.concatenate([down, up], axis=-2).mT)
+    arrays = {name: _read_array(source, name, network) for name in names}
+    slots = {name: len(array) for name, array in arrays.items() if array.ndim}
+    if len(set(slots.values())) > 1:
+        counts = ", ".join(f"{name} has {count}" for name, count in slots.items())
+        raise InputError(f"allocation: its arrays need equally many slots, but {counts}.")
+    shape = max(slots.values(), default=1), *network.batch, network.cells, network.subchannels
+    blocks = [np.broadcast_to(array, shape) for array in arrays.values()]
+    pairs = zip(blocks[::2], blocks[1::2], strict=True)
+    return [np.ascontiguousarray(np.concatenate(pair, axis=-2).mT) for pair in pairs]
 
 
 def _read_array(source: Mapping[Any, Any], name: str, network: Network) -> FloatArray:
-    """One array [slot, bs, subchannel], less the padding that a study with swept sizes adds."""
-    values, lead = _numbers(source, name, FRAME_DIMS, network), len(network.batch)
-    given, (cells, subchannels) = values.shape[lead:], (network.cells, network.subchannels)
-    if len(given) in (2, 3):
-        values = values[None] if len(given) == 2 else values.swapaxes(0, lead)
-    if len(given) in (2, 3) and given[-2:] != (cells, subchannels):
-        padding = np.isnan(values) | (name.startswith("user") & (values == -1))
-        if padding[..., cells:, :].all() and padding[..., subchannels:].all():
-            values = values[..., :cells, :subchannels]
-    if values.shape[1:] != (*network.batch, cells, subchannels) or len(given) not in (2, 3):
-        raise InputError(
-            f"{name}: has the shape {given}, but the channels have {cells} base stations and "
-            f"{subchannels} subchannels."
-        )
-    return values
-
-
-def _numbers(
-    source: Mapping[Any, Any], name: str, dims: tuple[str, ...], network: Network
-) -> FloatArray:
-    """An array with these dimensions, of which `slot` may be absent; for a batch, after `seed`."""
+    """A number; or an array [slot, bs, subchannel], less the padding that a study adds."""
     if name not in source:
         raise InputError(f"{name}: is missing. An allocation holds {', '.join(ALLOCATION)}.")
-    values, dims = source[name], ("seed", *dims) if network.batch else dims
-    if isinstance(values, xr.DataArray | xr.Variable):
-        if {*values.dims, "slot"} != set(dims):
-            hint = " Pick one point with .sel(delta=...)." if "delta" in values.dims else ""
-            has_slots = "slot" in values.dims or "bs" not in dims
-            needed = tuple(dim for dim in dims if has_slots or dim != "slot")
-            raise InputError(f"{name}: has the dimensions {values.dims}, but needs {needed}.{hint}")
-        values = values.transpose(*dims, missing_dims="ignore").values
-    try:
-        return np.asarray(values).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        raise InputError(f"{name}: needs an array of real numbers.") from None
+    values = _by_axes(source, name, FRAME_DIMS, network)
+    cells, subchannels = network.cells, network.subchannels
+    if not values.ndim or values.shape[-2:] == (cells, subchannels):
+        return values
+    padding = np.isnan(values) | (name.startswith("user") & (values == -1))
+    is_padded = padding[..., cells:, :].all() and padding[..., subchannels:].all()
+    if not is_padded or values.shape[-2] < cells or values.shape[-1] < subchannels:
+        raise shape_error(name, values.shape[-2:], {"bs": cells, "subchannel": subchannels})
+    return values[..., :cells, :subchannels]
+
+
+def _by_axes(
+    source: Mapping[Any, Any], name: str, dims: tuple[str, ...], network: Network
+) -> FloatArray:
+    """For a batch, the axis `seed` follows `slot`."""
+    dims = (dims[0], "seed", *dims[1:]) if network.batch else dims
+    sizes = {"bs": network.cells, "subchannel": network.subchannels}
+    return by_axes(name, source[name], dims, sizes)
 
 
 def _read_shares(source: Mapping[Any, Any], power: FloatArray, network: Network) -> FloatArray:
@@ -204,9 +212,15 @@ def _read_shares(source: Mapping[Any, Any], power: FloatArray, network: Network)
         if len(power) != 1:
             raise InputError(f"slot_share: is missing. Each of the {len(power)} slots needs one.")
         return np.ones((1, *network.batch))
-    share = _numbers(source, "slot_share", FRAME_DIMS[:1], network).reshape(*network.batch, -1).T
-    if len(share) == len(power):
-        share[np.isnan(share) & np.isnan(power).all(axis=(-2, -1))] = 0
+    share = _by_axes(source, "slot_share", FRAME_DIMS[:1], network)
+    if not share.ndim:
+        share = np.full(power.shape[:-2], share)
+    if len(share) != len(power):
+        raise InputError(
+            f"slot_share: has {len(share)} slots, but the powers have {len(power)}. They need "
+            "equally many."
+        )
+    share[np.isnan(share) & np.isnan(power).all(axis=(-2, -1))] = 0
     if not (is_good := np.isfinite(share) & (share >= 0)).all():
         place = tuple(np.argwhere(~is_good)[0])
         raise InputError(f"slot_share: is {share[place]:g} at slot {place[0]}; it needs 0 or more.")

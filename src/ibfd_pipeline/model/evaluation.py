@@ -9,7 +9,8 @@ import xarray as xr
 from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import SCORES, VIOLATIONS, labelled, present, with_usual_names
-from ibfd_pipeline.model.allocation import FRAME, FRAME_DIMS, Allocation, used_slots
+from ibfd_pipeline.model.allocation import FRAME, Allocation, slots_with_a_share
+from ibfd_pipeline.model.allocation_axes import FRAME_DIMS
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
 
@@ -55,6 +56,17 @@ def has_only_peak(source: Any) -> bool:
     return is_dataset and source.sizes.get("delta") == 0 and "peak_user_dl" in source
 
 
+def has_no_allocation(point: xr.Dataset) -> BoolArray:
+    """For each seed: whether its powers are NaN in a whole direction, and NaN or 0 in the other."""
+    powers = [point[name].variable for name in ("power_dl", "power_ul")]
+    is_missing, is_silent = [], []
+    for power in powers:
+        own_dims = [dim for dim in power.dims if dim != "seed"]
+        is_missing.append(power.isnull().all(own_dims).values)
+        is_silent.append((power.fillna(0) == 0).all(own_dims).values)
+    return np.asarray((is_missing[0] | is_missing[1]) & is_silent[0] & is_silent[1])
+
+
 def _batch_sizes(network: Network) -> dict[str, int]:
     return dict(zip(["seed"], network.batch, strict=False))
 
@@ -68,11 +80,9 @@ class _Scored(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, source: Any) -> Self:
-        scored, share = score(network, Allocation.read(source, network)), source.get("slot_share")
-        if share is None:
-            return cls(scored, np.ones(1, bool))
-        share = share.transpose("seed", ...) if network.batch else share
-        return cls(scored, used_slots(np.reshape(np.asarray(share), (*network.batch, -1)).T))
+        scored = score(network, Allocation.read(source, network))
+        has_slots = "slot_share" in source
+        return cls(scored, slots_with_a_share(source, network) if has_slots else np.ones(1, bool))
 
     def value(self, name: str) -> Any:
         if name in SCORES:
@@ -83,12 +93,9 @@ class _Scored(NamedTuple):
 
 def _score_point(network: Network, point: xr.Dataset) -> _Scored | None:
     """A point's score, or none if it is the blank that stands where nothing was solved."""
-    batch, is_blank = _batch_sizes(network), np.ones(network.batch, bool)
-    for name in ("power_dl", "power_ul"):
-        if name not in point or not batch.keys() <= {*point[name].dims}:
-            return _Scored.of(network, point)
-        is_null = point[name].variable.isnull()
-        is_blank &= is_null.all([dim for dim in is_null.dims if dim not in batch]).values
+    if not {"power_dl", "power_ul"} <= point.keys():
+        return _Scored.of(network, point)
+    is_blank = np.broadcast_to(has_no_allocation(point), network.batch)
     if is_blank.all():
         return None
     if is_blank.any():

@@ -227,12 +227,14 @@ def score(network: Network, allocation: Allocation) -> Score:
     (forbidden, stray), sinr = np.zeros((2, *batch, cells)), []
     served, cell = np.zeros((*batch, cells * users)), np.arange(2 * cells) % cells
     for share, slot in allocation.slots:
+        stray += _link_totals(cell + 0 * slot.user, slot.power * (slot.user < 0), cells)
+        # A link without power is off, whatever user it names.
+        slot = Allocation(np.where(slot.power > 0, slot.user, -1), slot.power)
         own, has_user = score_slot(network, slot), slot.user >= 0
         rate += (share * own.rate.T).T
         dynamic_power += share * own.dynamic_power
         sent = np.maximum(sent, own.sent)
         forbidden += forbidden_blocks(network, slot).sum(axis=-2)
-        stray += _link_totals(cell + 0 * slot.user, slot.power * ~has_user, cells)
         served += _link_totals(cell * users + slot.user * has_user, has_user, cells * users)
         sinr.append(own.sinr)
 

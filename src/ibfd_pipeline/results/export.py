@@ -11,11 +11,13 @@ import xarray as xr
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import replacing
-from ibfd_pipeline.io.variables import OF_SOLVES
+from ibfd_pipeline.io.variables import CARRIED, OF_SOLVES
 from ibfd_pipeline.results.reader import Record
 
 _MAX_MAT_BYTES = 2**31
-_OF_THE_SOLVE = [name for name, one in OF_SOLVES.items() if not one.dims and name != "peak_delta"]
+_OF_THE_SOLVE = [
+    name for name, one in OF_SOLVES.items() if not one.dims and name not in ("peak_delta", CARRIED)
+]
 
 
 def score_table(records: Iterable[Record]) -> pd.DataFrame:

@@ -16,6 +16,7 @@ import xarray as xr
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.values import to_builtin
 from ibfd_pipeline.io.variables import (
+    CARRIED,
     DIMENSIONS,
     OF_CHANNELS,
     OF_SETTINGS,
@@ -33,7 +34,7 @@ from ibfd_pipeline.settings.effects import identity
 #: The dimension along which the entries with the same labels are laid side by side.
 _COPY = ":copy"
 #: These may differ between two runs of one solve. The first copy counts.
-_OF_THE_RUN = ("cpu_seconds", "attempts", "message", "solver_used")
+_OF_THE_RUN = ("cpu_seconds", "attempts", "message", "solver_used", CARRIED)
 #: One study holds seeds with and without bounds, so a joined one may too.
 _OF_THE_REPORT = frozenset({"deltas", "certify", "certify_steps", "certify_gap"})
 #: One solve differs by less than this share between machines.
@@ -250,8 +251,9 @@ def _as_a_study(dataset: xr.Dataset) -> xr.Dataset:
                 f"{name}: has the dimension {others.pop()}, which is no swept key. If you renamed "
                 f"one of {', '.join(STORED[name].dims)}, give it its name back."
             )
-        if name not in OF_CHANNELS and not sizes.keys() <= set(array.dims):
-            dataset[stored] = array.set_dims(sizes | dict(array.sizes))
+        needed = sizes if array.size else sizes | dict(dataset.get("seed", array).sizes)
+        if name not in OF_CHANNELS and not needed.keys() <= set(array.dims):
+            dataset[stored] = array.set_dims({**needed, **array.sizes})
     for name, dims in (("peak_status", [*sizes, "seed"]), ("status", ["delta"])):
         if name in dataset and not (is_there := dataset[name] != "").all():
             if not is_there.any():

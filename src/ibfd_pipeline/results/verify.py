@@ -9,16 +9,17 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.algorithms.knowledge import Knowledge
+from ibfd_pipeline.channels.carried import settings_of_solve
 from ibfd_pipeline.channels.draw import channels_of, draw_from_model
 from ibfd_pipeline.channels.gains import checksum, standard_channels
 from ibfd_pipeline.channels.sources import realisation
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.variables import SCORES, SUM_RATE_TWINS
+from ibfd_pipeline.io.variables import CARRIED, SCORES, SUM_RATE_TWINS
 from ibfd_pipeline.model.allocation import FRAME, Allocation
 from ibfd_pipeline.model.scoring import TOLERANCE, Score, score
 from ibfd_pipeline.results.reader import Record
-from ibfd_pipeline.settings import CHANNEL_SETTINGS, SIZES, decode_settings, parse_settings
+from ibfd_pipeline.settings import CHANNEL_SETTINGS, SIZES, parse_settings
 from ibfd_pipeline.solving.dataset import score_values
 
 #: Scores differ by less than this share between machines.
@@ -43,7 +44,7 @@ class Verification:
 
         `functions` are the channel models, as `module:function`, that the user allows to run.
         """
-        settings = decode_settings(str(record.values["settings"]))
+        settings = settings_of_solve(str(record.values["settings"]), record.values.get(CARRIED))
         channels = standard_channels(_channels(record, settings, channel_file, functions))
         labels = [f"{key}={label}" for key, label in record.labels.items()]
         if checksum(channels) != record.values["channels_checksum"]:

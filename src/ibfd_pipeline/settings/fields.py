@@ -1,5 +1,6 @@
 """The kinds of value that settings take, and the entry that declares a setting."""
 
+import math
 import os
 import re
 from collections.abc import Callable, Container, Mapping
@@ -11,10 +12,23 @@ from typing import Any, Literal
 from pydantic import Field, PlainValidator
 
 from ibfd_pipeline.errors import suggest
-from ibfd_pipeline.io.values import describe, is_list, to_builtin, to_flag, to_integer, to_number
+from ibfd_pipeline.io.values import (
+    DASHES,
+    BitRate,
+    describe,
+    is_list,
+    stated_unit,
+    to_bit_rate,
+    to_builtin,
+    to_flag,
+    to_integer,
+    to_number,
+)
 
 MAX_DELTAS = 1001
 MAX_SEED = 2**63 - 1
+#: In bit/s/Hz.
+MAX_RATE = 1e6
 #: A number may be typed as text, with its unit.
 _NUMBER = float | str
 
@@ -33,10 +47,22 @@ class Kind:
     words: Mapping[Any, str] = field(default_factory=dict)
 
     def __call__(self, value: Any) -> Any:
-        return self.read(value)
+        return self.read(self._as_typed(value) if hasattr(value, "ndim") else value)
+
+    def _as_typed(self, array: Any) -> Any:
+        """An array's values: in the order of their nodes' labels, and with any unit that it has."""
+        from ibfd_pipeline.io.arrays import places, without_unit_axes
+
+        nodes = {"cells": "bs", "users": "user"}.get(self.per, "")
+        if nodes in getattr(array, "indexes", ()):
+            array = array.isel({nodes: places(nodes, array[nodes]).argsort()})
+        if not (self.unit and (unit := stated_unit(array))):
+            return without_unit_axes(array)
+        values = to_builtin(without_unit_axes(array))
+        return [f"{x} {unit}" for x in values] if isinstance(values, list) else f"{values} {unit}"
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        validator = PlainValidator(self.read, json_schema_input_type=self.schema)
+        validator = PlainValidator(self.__call__, json_schema_input_type=self.schema)
         return validator.__get_pydantic_core_schema__(source, handler)
 
 
@@ -180,19 +206,26 @@ def steps(value: Any) -> int | str:
     return "auto" if is_auto else count(10**9)(value)
 
 
-def residual(removed: str) -> Kind:
-    """What is left of a power, in dB: at most 0, and -inf for none. `removed` words the rest."""
-
-    def read(value: Any) -> float:
-        x = to_number(value, "dB")
-        if x > 0:
-            raise ValueError(f"{x:g} is above 0 dB. For {x:g} dB of {removed}, write {-x:g}.")
-        return x
-
-    return Kind(read, _NUMBER, "dB")
+#: Δ is above 0 dB beside gains that are divided by the noise. `Settings` checks its sign.
+self_interference = number(-math.inf, 300, "dB")
 
 
-self_interference, leakage = residual("cancellation"), residual("suppression")
+@reads(_NUMBER, "dB")
+def leakage(value: Any) -> float:
+    """The share of a power that leaks, in dB: at most 0, and -inf for none."""
+    x = to_number(value, "dB")
+    if x > 0:
+        raise ValueError(f"{x:g} is above 0 dB. For {x:g} dB of suppression, write {-x:g}.")
+    return x
+
+
+@reads(_NUMBER, "bit/s/Hz")
+def minimum_rate(value: Any) -> float | BitRate:
+    """A rate per Hz; or one in bit/s, which `Settings` divides by a subchannel's width."""
+    if (rate := to_bit_rate(value)) is None:
+        return number(0, MAX_RATE, "bit/s/Hz")(value)
+    number(0, 1e9, "Mbit/s")(rate.mbit_per_s)
+    return rate
 
 
 @reads(_NUMBER)
@@ -206,8 +239,9 @@ def weight(value: Any) -> float:
 
 @reads(str)
 def slot_pattern(value: Any) -> str:
-    """Letters in any case, each a slot."""
-    text = value.strip().upper() if isinstance(value := to_builtin(value), str) else ""
+    """Letters in any case, each a slot. Spaces and dashes mean nothing."""
+    text = value if isinstance(value := to_builtin(value), str) else ""
+    text = re.sub(r"[\s-]", "", text.translate(DASHES)).upper()
     if not re.fullmatch("[DSUX]+", text):
         raise ValueError(
             f"needs the letters D, S, U and X alone, as in DDDSU, not {describe(value)}. Under "

@@ -4,9 +4,11 @@ import math
 from collections.abc import Hashable
 from typing import Any, Self
 
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, PrivateAttr, model_validator
 
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.values import BitRate
+from ibfd_pipeline.settings.fields import MAX_RATE
 from ibfd_pipeline.settings.table import (
     CHANNEL_MODELS,
     MAX_CELLS,
@@ -28,6 +30,8 @@ MODES_OF_FRAMES = ("tdd", "dynamic_tdd", "sbfd")
 CLUSTERS = {3: (1, 1), 7: (2, 1), 19: (3, 2), 37: (4, 3), 61: (5, 4)}
 #: With fewer independent fades, a link's mean gain would give its true gains away.
 MIN_FADES = 4
+#: The thermal noise of a whole GHz, under a noise figure of 34 dB. A higher noise is normalised.
+MAX_NOISE_DBM = -50
 
 
 def is_demand(given: dict[str, Any]) -> bool:
@@ -39,14 +43,16 @@ class Settings(AllGroups):
     """The settings of one network and of the algorithm that solves it."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+    #: The settings that hold a rate in bit/s, as they were given.
+    _in_bit_per_s: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     def __getitem__(self, name: str) -> Any:
         return self.__dict__[name]
 
     @property
     def given(self) -> dict[str, Any]:
-        """Those that were given, be it with their defaults."""
-        return {name: self[name] for name in self.model_fields_set}
+        """Those that were given, be it with their defaults. A rate in bit/s is still in bit/s."""
+        return {name: self[name] for name in self.model_fields_set} | self._in_bit_per_s
 
     def by_node(self, name: str) -> list[float]:
         """A setting that each node may have, with a value for each."""
@@ -114,7 +120,18 @@ class Settings(AllGroups):
         return {"deltas": ()} | given if is_demand(given) else given
 
     @model_validator(mode="after")
+    def _rates_per_hz(self) -> Self:
+        for name in ("rate_min_dl", "rate_min_ul", "assumed"):
+            per_hz = _per_hz(name, self[name], self.subchannel_bandwidth_hz)
+            if per_hz != self[name]:
+                self._in_bit_per_s[name] = self[name]
+                self.__dict__[name] = per_hz
+        return self
+
+    @model_validator(mode="after")
     def _check_together(self) -> Self:
+        if self.noise_dbm <= MAX_NOISE_DBM:
+            self.check_cancels()
         if not any(self.by_node("bs_circuit_power_w") + self.by_node("user_circuit_power_w")):
             raise ValueError(
                 "bs_circuit_power_w: it and user_circuit_power_w are both 0, which leaves the "
@@ -187,6 +204,18 @@ class Settings(AllGroups):
                 f"{', '.join(map(str, CLUSTERS))} cells, or leave it out."
             )
 
+    def check_cancels(self) -> None:
+        """Refuse a Δ above 0 dB, which no physical gain is."""
+        for place, values in (("", self.__dict__), ("assumed: ", self.assumed)):
+            for name in ("si_db", "si_bs_db", "si_user_db"):
+                value = values.get(name) or 0
+                if (highest := max(value) if isinstance(value, tuple) else value) > 0:
+                    raise InputError(
+                        f"{place}{name}: {highest:g} is above 0 dB. For {highest:g} dB of "
+                        f"cancellation, write {-highest:g}. But if it and the gains are divided by "
+                        "the noise, keep it, and give noise_dbm: 30."
+                    )
+
     def check_fades(self, fades: int) -> None:
         """Refuse estimated gains where a link has only this many independent fades."""
         if self.has_estimated_gains and fades < MIN_FADES:
@@ -203,6 +232,21 @@ class Settings(AllGroups):
                 f"user_layout: per_cell cannot share {self.users} users equally among "
                 f"{self.cells} cells. Use a multiple of {self.cells}, or uniform."
             )
+
+
+def _per_hz(name: str, value: Any, bandwidth_hz: float) -> Any:
+    """A setting's value, with each rate in bit/s divided by the bandwidth."""
+    if isinstance(value, dict):
+        return {key: _per_hz(name, item, bandwidth_hz) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(_per_hz(name, item, bandwidth_hz) for item in value)
+    if not isinstance(value, BitRate):
+        return value
+    if (rate := value.per_hz(bandwidth_hz)) > MAX_RATE:
+        raise ValueError(
+            f"{name}: {value} on subchannels of {bandwidth_hz:g} Hz is above {MAX_RATE:g} bit/s/Hz."
+        )
+    return rate
 
 
 def check_network_size(cells: int, users: int, subchannels: int) -> None:

@@ -9,10 +9,13 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.io.values import BitRate
 from ibfd_pipeline.settings.model import Settings
 from ibfd_pipeline.settings.table import SETTINGS
 
 Model = TypeVar("Model", bound=BaseModel)
+#: Stored settings that stand for several networks list, under this key, those that differ.
+VARYING = "varying"
 #: Names from the paper or from other tools, which are too unlike ours to be found by spelling.
 _SYNONYMS = {
     "b": "cells",
@@ -61,15 +64,19 @@ def check_name(key: object) -> None:
 
 
 def encode_settings(settings: Settings, names: Iterable[str] | None = None) -> str:
-    """The settings in `names`, or all, as JSON with sorted keys. Infinity is written as text.
+    """The settings in `names`, or all, as JSON."""
+    return encode_values({name: settings[name] for name in (SETTINGS if names is None else names)})
+
+
+def encode_values(values: Mapping[str, Any]) -> str:
+    """Checked values of settings as JSON with sorted keys. Infinity is written as text.
 
     Pydantic's own encoder would write -inf as null.
     """
-    names = SETTINGS if names is None else names
-    values = {name: _encode(settings[name]) for name in names}
+    encoded = {name: _encode(value) for name, value in values.items()}
     if "assumed" in values:
-        values["assumed"] = {name: _encode(value) for name, value in settings.assumed.items()}
-    return json.dumps(values, sort_keys=True)
+        encoded["assumed"] = {name: _encode(value) for name, value in values["assumed"].items()}
+    return json.dumps(encoded, sort_keys=True)
 
 
 def decode_settings(text: str) -> dict[str, Any]:
@@ -85,13 +92,15 @@ def decode_settings(text: str) -> dict[str, Any]:
 
 def stored_settings(text: str) -> Settings:
     """The settings that `encode_settings` wrote. Those of later releases have their defaults."""
-    return parse_settings(decode_settings(text))
+    values = decode_settings(text)
+    values.pop(VARYING, None)
+    return parse_settings(values)
 
 
 def _encode(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_encode(item) for item in value]
-    if isinstance(value, float) and math.isinf(value):
+    if isinstance(value, BitRate) or (isinstance(value, float) and math.isinf(value)):
         return str(value)
     if callable(value):
         named = value if hasattr(value, "__qualname__") else type(value)

@@ -24,7 +24,7 @@ CHANNEL_MODELS = {"paper": "the paper's channels", "pico": "pico channels", "umi
 ByNode = float | tuple[float, ...]
 _METRES, _DB = number(0, 1e6, "m", above=True), number(0, 100, "dB")
 _DBM, _WATTS = number(-100, 100, "dBm"), number(0, 1e6, "W")
-_RATE, _EFFICIENCY, _SHARE = number(0, 1e6, "bit/s/Hz"), number(1e-6, 1, "%"), number(0, 1, "%")
+_EFFICIENCY, _SHARE = number(1e-6, 1, "%"), number(0, 1, "%")
 
 channels = partial(setting, role=Role.CHANNELS)
 consumption = partial(setting, role=Role.CONSUMPTION)
@@ -103,10 +103,10 @@ class PapersNetwork(Group):
         "A base station's power budget (C1)", axis="Base station power budget", legend="BS budget")
     user_power_max_dbm: ByNode = setting(23.0, per("users", _DBM),
         "A user's power budget (C2)", axis="User power budget", legend="User budget")
-    rate_min_dl: ByNode = setting(4.0, per("users", _RATE),
+    rate_min_dl: ByNode = setting(4.0, per("users", fields.minimum_rate),
         "Minimum downlink rate (C3)",
         axis="Minimum downlink rate", legend="DL rate", acts=_downlink, assumable=True)
-    rate_min_ul: ByNode = setting(2.0, per("users", _RATE),
+    rate_min_ul: ByNode = setting(2.0, per("users", fields.minimum_rate),
         "Minimum uplink rate (C4)",
         axis="Minimum uplink rate", legend="UL rate", acts=_uplink, assumable=True)
     bs_circuit_power_w: ByNode = consumption(1.0, per("cells", _WATTS),
@@ -244,7 +244,7 @@ class RealRadios(Group):
     user_cancellation_power_w: ByNode = consumption(0.0, per("users", _WATTS),
         "What a user draws to cancel, under full", acts=_users_cancel)
     subchannel_bandwidth_hz: float = consumption(180e3, number(1, 1e12, "Hz"),
-        "Converts the efficiency to bits_per_joule, and does nothing else")
+        "Converts the efficiency to bits_per_joule, and a minimum rate from bit/s")
 
 
 class ImperfectKnowledge(Group):
@@ -326,3 +326,5 @@ CHANNEL_SETTINGS, SEARCH_SETTINGS, KNOWLEDGE_SETTINGS, CONSUMPTION_SETTINGS = (
     frozenset(name for name, entry in SETTINGS.items() if entry.role is role)
     for role in (Role.CHANNELS, Role.SEARCH, Role.KNOWLEDGE, Role.CONSUMPTION)
 )
+#: What is asked of given channels.
+PROBLEM_SETTINGS = frozenset(SETTINGS.keys() - CHANNEL_SETTINGS - SEARCH_SETTINGS)

@@ -1,14 +1,24 @@
 """Many networks with their allocations: matched by `seed`, and taken a batch at a time."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.channels.files.axes import standard_dim
+from ibfd_pipeline.channels.files.contents import axis_words
 from ibfd_pipeline.channels.gains import GAINS
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.model.allocation import ALLOCATION, BLOCK_DIMS, FRAME, FRAME_DIMS
+from ibfd_pipeline.io.arrays import places, real_array, renumbered, to_numpy
+from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
+from ibfd_pipeline.model.allocation_axes import (
+    BLOCK_DIMS,
+    FRAME_DIMS,
+    fitting_axes,
+    in_order_of_labels,
+)
 
 
 def has_many_networks(channels: xr.Dataset) -> bool:
@@ -19,24 +29,22 @@ def matched(channels: xr.Dataset, allocation: Any) -> xr.Dataset:
     """A dataset with an allocation for each seed of the channels, in their order."""
     if not channels.sizes["seed"]:
         raise InputError("channels: has the dimension seed, but no network along it.")
-    has_one_subchannel = channels.sizes.get("subchannel") == 1
     if isinstance(allocation, xr.Dataset):
+        allocation = _along_seed(channels, "allocation", renumbered(allocation, channels))
         _check_one_network_a_seed(allocation)
-        allocation = _in_order(channels, "allocation", allocation)
     elif isinstance(allocation, Mapping):
-        allocation = _as_dataset(channels, allocation, has_one_subchannel)
+        allocation = _as_dataset(channels, allocation)
     else:
         raise InputError(
             f"allocation: needs a dataset or dict of {', '.join(ALLOCATION)}, not "
             f"{type(allocation).__name__}."
         )
-    if not has_one_subchannel:
-        return allocation
-    # Its axis may be left out, as MATLAB does with a last one of length 1.
-    allocation = allocation.drop_vars("subchannel", errors="ignore")
-    flat = [n for n in ALLOCATION if n in allocation and "subchannel" not in allocation[n].dims]
-    axis = {"subchannel": allocation.sizes.get("subchannel", 1)}
-    return allocation.assign({name: allocation[name].expand_dims(axis) for name in flat})
+    ours = {str(name): array for name, array in allocation.items() if _is_ours(name)}
+    sizes = {dim: channels.sizes.get(dim, 1) for dim in ("seed", *BLOCK_DIMS)}
+    sizes |= {str(dim): size for array in ours.values() for dim, size in array.sizes.items()}
+    if "subchannel" not in allocation.dims:
+        allocation = allocation.drop_vars("subchannel", errors="ignore")
+    return allocation.assign({name: _spread(name, array, sizes) for name, array in ours.items()})
 
 
 def in_batches(
@@ -62,38 +70,80 @@ def in_batches(
     return joined.transpose("seed", ...).assign_coords(channels["seed"].coords)
 
 
-def _as_dataset(channels: xr.Dataset, given: Mapping, has_one_subchannel: bool) -> xr.Dataset:
-    named = {n: _named(n, given[n], has_one_subchannel) for n in given if _is_ours(n)}
-    if "seed" in given:
-        seeds = np.ravel(given["seed"])
-        for name, array in named.items():
-            if array.sizes.get("seed") != len(seeds):
-                raise InputError(
-                    f"seed: needs the seed of each allocation, but has the length {len(seeds)}, "
-                    f"and {name} has the shape {array.shape}. Copy the networks' seeds, or leave "
-                    "it out."
-                )
-        named = {name: array.assign_coords(seed=seeds) for name, array in named.items()}
-    if not named:
+def _spread(name: str, array: xr.DataArray, sizes: Mapping[Any, int]) -> xr.Variable:
+    """A number holds everywhere, and an array without `seed` for all networks."""
+    added = ["seed"]
+    if not array.ndim:
+        added += ["slot"] if name.endswith("slot_share") else FRAME_DIMS
+    elif sizes["subchannel"] == 1 and not name.endswith("slot_share"):
+        added.append("subchannel")
+    return array.variable.set_dims({d: sizes[d] for d in (*added, *array.dims) if d in sizes})
+
+
+def _as_dataset(channels: xr.Dataset, given: Mapping) -> xr.Dataset:
+    """Arrays by their names. Beside them may stand their `dims`, and labels along an axis."""
+    if not (names := [name for name in given if _is_ours(name)]):
         raise InputError(f"allocation: holds none of {', '.join(ALLOCATION)}.")
-    arrays = [_in_order(channels, n, array).reset_coords(drop=True) for n, array in named.items()]
+    sizes = {dim: channels.sizes.get(dim, 1) for dim in ("seed", *BLOCK_DIMS)}
+    labels = _labels(channels, given)
+    sizes |= {dim: len(labels[dim]) for dim in labels.keys() & {"seed"}}
+    if not any(name.endswith("slot_share") for name in names):
+        sizes["slot"] = 1
+    order = _stated_order(given["dims"]) if "dims" in given else ("seed", *FRAME_DIMS)
+    arrays = {}
+    for name in names:
+        array = _named(name, given[name], order, sizes)
+        for dim in labels.keys() & array.dims:
+            if len(labels[dim]) != array.sizes[dim]:
+                raise InputError(
+                    f"{dim}: needs the {dim} of each allocation, but has the length "
+                    f"{len(labels[dim])}, and {name} has the shape {array.shape}. Copy that of "
+                    "the networks, or leave it out."
+                )
+            array = array.assign_coords({dim: labels[dim]})
+        array = renumbered(_along_seed(channels, name, array), channels)
+        arrays[name] = in_order_of_labels(name, array).reset_coords(drop=True)
     try:
-        xr.align(*arrays, join="exact", copy=False)
+        xr.align(*arrays.values(), join="exact", copy=False)
     except ValueError:
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in named.items())
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
         raise InputError(
             f"allocation: its arrays need the same sizes and labels along each axis: {shapes}."
         ) from None
-    return xr.Dataset(dict(zip(named, arrays, strict=True)))
+    return xr.Dataset(arrays)
 
 
-def _in_order(channels: xr.Dataset, name: str, data: Any) -> Any:
-    """By the seeds' labels if both have some, and else as it stands."""
+def _labels(channels: xr.Dataset, given: Mapping) -> dict[str, np.ndarray]:
+    """The arrays that label an axis. The seeds may have another name, such as `seeds`."""
+    labels = {dim: to_numpy(given[dim]).ravel() for dim in ("seed", *BLOCK_DIMS) if dim in given}
+    for name in given:
+        if "seed" not in labels and standard_dim(str(name)) == "seed":
+            values = to_numpy(given[name]).ravel()
+            if len(values) == channels.sizes["seed"]:
+                labels["seed"] = _as_seeds(channels, values)
+    return labels
+
+
+def _as_seeds(channels: xr.Dataset, labels: np.ndarray) -> np.ndarray:
+    """The seeds that labels under another name stand for. Those may just count the networks."""
+    seeds = channels["seed"].values
+    if len(labels) == len(seeds) and set(labels) != set(seeds):
+        with suppress(ValueError):
+            return seeds[places("seed", labels)]
+    return labels
+
+
+def _along_seed(channels: xr.Dataset, name: str, data: Any) -> Any:
+    """In the order of the channels' seeds: by the labels if both have some, else as it stands."""
+    data = _with_seed_axis(channels, data)
     if "seed" not in data.dims:
-        raise InputError(
-            f"{name}: lacks the dimension seed, which the channels have. Give an allocation for "
-            "each network, or pick one with .isel(seed=...)."
-        )
+        is_of_one = "seed" in data.coords or data.attrs.keys() & {"seed", "channels_checksum"}
+        if is_of_one or not set(data.dims) <= set(FRAME_DIMS):
+            raise InputError(
+                f"{name}: lacks the dimension seed, which the channels have. Give an allocation "
+                "for each network, or pick one with .isel(seed=...)."
+            )
+        return data
     own, theirs = channels.indexes.get("seed"), data.indexes.get("seed")
     if own is None or theirs is None or own.equals(theirs):
         if data.sizes["seed"] != channels.sizes["seed"]:
@@ -109,27 +159,63 @@ def _in_order(channels: xr.Dataset, name: str, data: Any) -> Any:
     return data.sel(seed=own.values)
 
 
+def _with_seed_axis(channels: xr.Dataset, data: Any) -> Any:
+    """With the networks along `seed`, and their labels there, if either had another name."""
+    if "seed" in data.dims and "seed" in data.indexes:
+        return data
+    listed = data.variables if isinstance(data, xr.Dataset) else data.coords
+    along = {name: listed[name].dims[0] for name in listed if listed[name].ndim == 1}
+    named = [name for name in (*along, *data.dims) if standard_dim(str(name)) == "seed"]
+    if not named:
+        return data
+    name = "seed" if "seed" in along else named[0]
+    dim = along.get(name, name)
+    if dim != "seed" and "seed" in data.dims:
+        return data
+    labels = listed[name].values if name in along else None
+    data = data.drop_vars([name, dim], errors="ignore")
+    data = data if dim == "seed" else data.rename({dim: "seed"})
+    if labels is None:
+        return data
+    return data.assign_coords(seed=labels if name == "seed" else _as_seeds(channels, labels))
+
+
 def _is_ours(name: Any) -> bool:
     return str(name).removeprefix("peak_") in FRAME
 
 
-def _named(name: str, values: Any, has_one_subchannel: bool) -> xr.DataArray:
-    """A plain array with its dimensions, of which `seed` is the first."""
+def _stated_order(texts: Any) -> tuple[str, ...]:
+    """The axes that `dims` names. Those of the gains, as in a channel file, will do."""
+    words = axis_words(np.asarray(texts, str))
+    order = [word if word == "slot" else standard_dim(word) for word in words]
+    order = [dim for dim in order if dim != "user"]
+    if len(set(order)) < len(order) or not {"bs"} <= set(order) <= {"seed", *FRAME_DIMS}:
+        raise InputError(
+            f"dims: is '{' '.join(words)}', but needs the axes seed, bs, subchannel and for frames "
+            "slot, in the order of the arrays."
+        )
+    return tuple(order)
+
+
+def _named(name: str, values: Any, order: tuple[str, ...], sizes: dict[str, int]) -> xr.DataArray:
+    """An array with its dimensions."""
     if isinstance(values, xr.DataArray | xr.Variable):
         return xr.DataArray(values)
-    forms: list[tuple[str, ...]] = [BLOCK_DIMS, FRAME_DIMS]
+    if not (values := real_array(name, values)).ndim:
+        return xr.DataArray(values)
     if name.endswith("slot_share"):
-        forms = [("slot",)]
-    elif has_one_subchannel:
-        forms.append(("bs",))
-    try:
-        values = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name}: needs an array of real numbers.") from None
-    if dims := next((dims for dims in forms if values.ndim == 1 + len(dims)), None):
-        return xr.DataArray(values, dims=("seed", *dims))
+        order = tuple(dim for dim in order if dim not in BLOCK_DIMS)
+    if dims := fitting_axes(values.shape, order, sizes):
+        padding = [1] * (len(dims) - values.ndim)
+        array = xr.DataArray(values.reshape(*values.shape, *padding), dims=dims)
+        return array.squeeze("slot") if "slot" in dims and "slot" in sizes else array
+    # Its sizes are wrong, or a study has padded it. Later checks tell which.
+    static = tuple(dim for dim in order if dim != "slot")
+    if dims := next((dims for dims in (static, order) if len(dims) == values.ndim), None):
+        return xr.DataArray(values, dims=dims)
     raise InputError(
-        f"{name}: has the shape {values.shape}, but needs the axes seed, {', '.join(forms[0])}."
+        f"{name}: has the shape {values.shape}, but needs the axes "
+        f"{', '.join(order if name.endswith('slot_share') else static)}."
     )
 
 

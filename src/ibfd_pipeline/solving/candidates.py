@@ -9,6 +9,8 @@ import numpy as np
 from ibfd_pipeline.algorithms.problem import Candidate
 from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.errors import InputError, suggest
+from ibfd_pipeline.io.arrays import to_numpy
+from ibfd_pipeline.io.values import to_builtin
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.frames import most_slots
 from ibfd_pipeline.model.network import Network
@@ -76,12 +78,12 @@ class Candidates:
     def _add(self, candidate: Candidate) -> None:
         run = Diagnostics(
             _read_trace(candidate.trace),
-            candidate.relaxed_energy_efficiency,
-            candidate.binarity_gap,
+            to_builtin(candidate.relaxed_energy_efficiency),
+            to_builtin(candidate.binarity_gap),
             candidate.error,
         )
         if candidate.delta is not None:
-            self.aimed[round(float(candidate.delta), 12)] = run
+            self.aimed[round(float(to_builtin(candidate.delta)), 12)] = run
         if candidate.error:
             self.errors.append(candidate.error)
         if (allocation := candidate.allocation) is None:
@@ -164,5 +166,5 @@ def _read_trace(trace: Any) -> dict[str, np.ndarray]:
             raise InputError(
                 f"trace: {key} is not one of {', '.join(TRACES)}.{suggest(key, TRACES)}"
             )
-        arrays[name] = np.array(values, dtype=TRACES[name]).reshape(-1)
+        arrays[name] = to_numpy(values).astype(TRACES[name]).reshape(-1)
     return arrays

@@ -12,6 +12,8 @@ from ibfd_pipeline.algorithms.knowledge import Knowledge
 from ibfd_pipeline.channels.gains import checksum, standard_batch
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.arrays import renumbered
+from ibfd_pipeline.io.variables import CARRIED
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import encode_settings
@@ -31,11 +33,12 @@ def evaluate(
         allocation: a dict or dataset of `user_dl` and `user_ul` (-1 for none) and `power_dl` and
             `power_ul` (W), each over `bs, subchannel`. A result of `solve` is one. A frame's
             have the dimension `slot` too, and `slot_share` stands beside them. For many networks,
-            all have the dimension `seed`, which in plain arrays is the first axis.
+            all have the dimension `seed`, which in plain arrays is the first axis. A number holds
+            everywhere, and an array without `seed` for all networks. A link without power is off.
         peak: score the variables under the prefix `peak_` instead. A result without `deltas`
             has no others.
-        **settings: any of docs/reference/settings.md. The others come from a result in
-            `allocation`, or else from the channels.
+        **settings: any of docs/reference/settings.md. The others come from the channels and from
+            a result in `allocation`, which must agree.
 
     Returns:
         The scores of equations (8) to (12), with `sinr_dl_db` and `sinr_ul_db`; `violation_c1` to
@@ -61,7 +64,9 @@ def evaluate(
         return _evaluate_many(channels, allocation, peak, settings)
     _check_one_network(allocation)
     seed = _recorded(channels, "seed")
+    original = channels
     channels, effective = with_settings(channels, settings, allocation=allocation)
+    allocation = renumbered(allocation, original)
     _check_same_seed(seed, channels, allocation)
     registry.check_name(effective.algorithm)
     scores = evaluate_on(Knowledge.of(channels, effective).true, allocation, peak=peak)
@@ -72,20 +77,24 @@ def _evaluate_many(
     channels: xr.Dataset, allocation: Any, peak: bool, given: dict[str, Any]
 ) -> xr.Dataset:
     allocation = matched(channels, allocation)
-    first, settings = with_settings(channels.isel(seed=0), given, allocation=allocation)
+    first, settings = with_settings(
+        channels.isel(seed=0), given, allocation=allocation.isel(seed=0)
+    )
     registry.check_name(settings.algorithm)
 
     def together(gains: xr.Dataset, part: xr.Dataset) -> xr.Dataset:
         return evaluate_on(Network.build(standard_batch(gains, first), settings), part, peak=peak)
 
     def alone(gains: xr.Dataset, part: xr.Dataset) -> xr.Dataset:
-        one, _ = with_settings(gains.isel(seed=0), given, allocation=allocation)
-        network = Knowledge.of(one, settings).true
+        one, own = with_settings(gains.isel(seed=0), given, allocation=part.isel(seed=0))
+        network = Knowledge.of(one, own).true
         network = replace(
             network, own_gain=network.own_gain[None], cross_gain=network.cross_gain[None]
         )
         return evaluate_on(network, part, peak=peak)
 
+    if any(_differ_by_seed(data) for data in (channels, allocation)):
+        return in_batches(alone, channels, allocation, 1)
     # Who is freed of a minimum rate, and which cell seems strongest, is settled for each network.
     if settings.allow_outage or not settings.has_perfect_knowledge:
         scores = in_batches(alone, channels, allocation, 1)
@@ -95,6 +104,12 @@ def _evaluate_many(
         )
         scores = in_batches(together, channels, allocation, max(_BATCH_ENTRIES // entries, 1))
     return scores.assign_attrs(settings=encode_settings(settings))
+
+
+def _differ_by_seed(data: xr.Dataset) -> bool:
+    """Whether its networks carry different settings."""
+    texts = [data[name] for name in ("settings", CARRIED) if name in data.variables]
+    return any((text != text.isel(seed=0)).any() for text in texts if "seed" in text.dims)
 
 
 def _recorded(data: Any, name: str) -> set[Any]:

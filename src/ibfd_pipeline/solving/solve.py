@@ -17,12 +17,15 @@ from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.admission import with_admission_control
 from ibfd_pipeline.algorithms.knowledge import Knowledge
 from ibfd_pipeline.algorithms.problem import Algorithm, Problem
+from ibfd_pipeline.channels.carried import carrying, whole_text
 from ibfd_pipeline.channels.gains import POSITIONS, checksum
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.compiling import interruptible, without_compiling
 from ibfd_pipeline.errors import InputError, named_users, warn
+from ibfd_pipeline.io.arrays import renumbered
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
+from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS
 from ibfd_pipeline.model.coverage import flows_without_signal, uncovered_users
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import SIZES, Settings, encode_settings, parse_settings
@@ -57,7 +60,8 @@ def solve(
         schedule: `user_dl` and `user_ul` of an allocation. Only the powers are then optimised, and
             some links may stay silent. Bounds still concern the free problem.
         **settings: any of docs/reference/settings.md, such as `algorithm`, `si_db` and `certify`.
-            The others come from a result in `start` or `schedule`, or else from the channels.
+            The others come from the channels and from a result in `start` or `schedule`, which
+            must agree.
 
     Returns:
         The variables of docs/reference/results.md: the front along `delta`, the peak under
@@ -75,7 +79,9 @@ def solve(
         >>> round(float(result.sum_rate.sel(delta=0.5) / result.rate_max), 3)
         0.5
     """
+    original = channels
     channels, effective = with_settings(channels, settings, start=start, schedule=schedule)
+    start, schedule = renumbered(start, original), renumbered(schedule, original)
     algorithm, entry = registry.load_algorithm(effective), registry.built_in(effective.algorithm)
     began = without_compiling(time.process_time)
     knowledge = Knowledge.of(channels, effective)
@@ -116,7 +122,17 @@ def solve(
             bound = result[f"{name.removeprefix('peak_')}_bound"]
             gap = f", bound {bound:.6g}, gap {bound / found - 1:.3%}"
         _log.info("%s: %.6g %s%s", name, found, found.units, gap)
-    return result
+    return result.drop_vars(_shuffled(original))
+
+
+def _shuffled(channels: xr.Dataset) -> list[str]:
+    """The dimensions along which a result's positions, as labels, would name other entries."""
+    indexes = {dim: list(channels.indexes[dim]) for dim in BLOCK_DIMS if dim in channels.indexes}
+    return [
+        dim
+        for dim, labels in indexes.items()
+        if set(labels) == set(range(len(labels))) and labels != sorted(labels)
+    ]
 
 
 def _collect(
@@ -198,7 +214,7 @@ def _result(
     }
     if "channel_settings" in channels.attrs and "seed" in channels.attrs:
         attrs["seed"] = channels.attrs["seed"]
-    return labelled(variables, attrs)
+    return carrying(labelled(variables, attrs), whole_text(settings))
 
 
 @cache

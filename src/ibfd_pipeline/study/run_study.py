@@ -85,4 +85,11 @@ def run_study(
             warnings.warn(remark, RuntimeWarning, stacklevel=2)
         with open_dataset(path) as dataset:
             dataset.encoding.pop("source", None)
-            return dataset.load()
+            return _stackable(dataset.load())
+
+
+def _stackable(study: xr.Dataset) -> xr.Dataset:
+    """xarray fails to stack an empty variable, so an empty front keeps only its own axes."""
+    outer = dict.fromkeys(study["peak_status"].dims, 0)
+    empty = [name for name, array in study.items() if not array.size]
+    return study.assign({name: study[name].variable.isel(outer) for name in empty})

@@ -1,5 +1,6 @@
 """Which axis of a stored array is which dimension."""
 
+import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -90,7 +91,13 @@ def node_axes(contents: Contents, name: str, sizes: Mapping[str, int]) -> tuple[
     node, shape = NODE_NAMES[name.lower()], contents.shapes[name]
     lengths = {node: sizes[node], "seed": sizes.get("seed"), UNUSED: 1}
     if name in contents.dims:
-        dims = _named_dims(name, contents.dims[name], shape, (node,), {"tx": node, "rx": node})
+        # A study repeats the positions along the swept keys that leave its gains as they are.
+        swept = (
+            json.loads(contents.attrs["sweep"]) if {"sweep", "study"} <= {*contents.attrs} else ()
+        )
+        words = contents.dims[name]
+        shape = tuple(1 if w in swept else n for w, n in zip(words, shape, strict=False))
+        dims = _named_dims(name, words, shape, (node,), {"tx": node, "rx": node})
         pairs = zip(dims, shape, strict=False)
         if len(dims) == len(shape) and all(lengths[dim] in (None, n) for dim, n in pairs):
             return dims

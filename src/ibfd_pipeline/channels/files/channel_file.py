@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.channels.carried import Carried, check_kept
 from ibfd_pipeline.channels.files.ambiguities import check_axes, check_parts, check_zeros
 from ibfd_pipeline.channels.files.axes import UNUSED, gain_axes, node_axes, node_labels, sizes_of
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, check_not_a_loss
@@ -15,6 +17,7 @@ from ibfd_pipeline.channels.files.formats import open_contents
 from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, standard_channels, standard_gains
 from ibfd_pipeline.channels.nodes import SERVING, check_unread
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.variables import CARRIED
 from ibfd_pipeline.settings import SIZES, check_network_size
 from ibfd_pipeline.settings.model import MAX_GAINS
 
@@ -94,6 +97,31 @@ class ChannelFile:
         else:
             held = f"the seeds {', '.join(map(str, seeds[:8]))}{', …' if len(seeds) > 8 else ''}"
         raise InputError(f"has no seed {seed}: it holds {held}.")
+
+    def carried(self, seed: int | None) -> Carried:
+        """The settings that a file of this package carries for one seed, or for all."""
+        stored = self._stored_settings
+        if seed is not None and "seed" in stored.dims:
+            stored = stored.isel(seed=self.index_of(seed))
+        carried = Carried.by("channels", stored)
+        # Up to format 3, the gains of a study made a channel file without its settings.
+        if str(stored.attrs.get("format_version")) not in ("1", "2", "3"):
+            check_kept([carried])
+        return carried.for_nodes_of(xr.Dataset(coords=self._labels))
+
+    @cached_property
+    def _stored_settings(self) -> xr.Dataset:
+        """The attributes and the variables that hold settings, if this package wrote the file."""
+        contents = self._contents
+        if "format_version" not in contents.attrs and CARRIED not in contents.shapes:
+            return xr.Dataset()
+        names = {"settings", CARRIED} & contents.shapes.keys() - contents.attrs.keys()
+        variables = {}
+        for name, texts in contents.read(dict.fromkeys(names, ())).items():
+            # Characters have one dimension more than their texts.
+            dims = contents.dims.get(name, ("seed",))[: texts.ndim]
+            variables[name] = dims, texts
+        return xr.Dataset(variables, attrs=contents.attrs)
 
     @contextmanager
     def naming(self, seed: int) -> Iterator[None]:

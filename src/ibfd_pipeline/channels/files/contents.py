@@ -30,6 +30,8 @@ class Contents:
     #: The names of the axes, for the arrays that have such names.
     dims: dict[str, tuple[str, ...]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    #: The attributes of the file, in which this package stores settings.
+    attrs: dict[str, Any] = field(default_factory=dict)
     #: Whether the format loads a whole array to read one realisation.
     read_whole: bool = False
     #: MATLAB drops trailing dimensions of 1, has no 1-D arrays, and counts from 1.

@@ -11,9 +11,14 @@ from ibfd_pipeline.channels.files.long_csv import open_csv
 from ibfd_pipeline.channels.files.matlab import open_mat
 from ibfd_pipeline.errors import InputError
 
+_LONGEST_TEXT_BYTES = 2**20
+
 
 def open_npz(path: Path) -> Contents:
-    """An archive of `numpy.savez`. Pickles are never loaded."""
+    """An archive of `numpy.savez`, whose single values are its attributes too.
+
+    Pickles are never loaded.
+    """
     shapes, pickled = {}, set()
     with reading(".npz"), zipfile.ZipFile(path) as archive:
         for member in (name for name in archive.namelist() if name.endswith(".npy")):
@@ -21,7 +26,7 @@ def open_npz(path: Path) -> Contents:
                 first = np.lib.format.read_magic(stream) == (1, 0)
                 header = getattr(np.lib.format, f"read_array_header_{1 if first else 2}_0")
                 shapes[member[:-4]], _, dtype = header(stream)
-            if dtype.hasobject or dtype.itemsize > 1024:
+            if dtype.hasobject or dtype.itemsize > _LONGEST_TEXT_BYTES:
                 pickled.add(member[:-4])
 
     def load(name: str) -> np.ndarray:
@@ -32,7 +37,8 @@ def open_npz(path: Path) -> Contents:
         with reading(".npz"), np.load(path, allow_pickle=False) as archive:
             return archive[name]
 
-    return Contents(shapes, from_whole_arrays(load), read_whole=True)
+    attrs = {name: load(name).item() for name in shapes.keys() - pickled if not shapes[name]}
+    return Contents(shapes, from_whole_arrays(load), attrs=attrs, read_whole=True)
 
 
 _OPENERS = {

@@ -44,6 +44,7 @@ def open_netcdf(path: Path) -> Contents:
             shapes = {name: tuple(array.shape) for name, array in arrays.items()}
             dims = {name: tuple(array.dimensions) for name, array in arrays.items()}
             units = {name: str(getattr(array, "units", "")) for name, array in arrays.items()}
+            attrs = dict(file.__dict__)
     gain_dims = [dim for name in dims if name.lower() in GAIN_NAMES for dim in dims[name]]
     if gain_dims and all(dim.startswith("phony_dim_") for dim in gain_dims):
         return _open_plain_hdf5(path)
@@ -56,7 +57,7 @@ def open_netcdf(path: Path) -> Contents:
                 for name, part in parts.items()
             }
 
-    return Contents(shapes, read, dims, units, elsewhere=elsewhere, unwritten_is_zero=True)
+    return Contents(shapes, read, dims, units, attrs, elsewhere=elsewhere, unwritten_is_zero=True)
 
 
 def _netcdf_file(path: Path) -> Any:

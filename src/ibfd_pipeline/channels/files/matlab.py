@@ -17,6 +17,8 @@ from ibfd_pipeline.channels.files.contents import (
 from ibfd_pipeline.errors import InputError
 
 _CONTAINERS = ("struct", "cell", "sparse", "object", "opaque", "function")
+#: The structs that this package writes beside a dataset's variables.
+_OF_AN_EXPORT = ("dims", "units", "attrs")
 #: How the files of Octave's -text, -binary, -zip and -hdf5 begin.
 _OCTAVE_STARTS = (b"# Created by Octave", b"# name:", b"Octave-1-", b"\x1f\x8b", b"\x89HDF")
 
@@ -32,6 +34,8 @@ def open_mat(path: Path) -> Contents:
             return _open_version_73(path)
         listed = _variables(stream)
     classes = {name: kind for name, _, kind in listed}
+    if all(classes.get(name) == "struct" for name in _OF_AN_EXPORT):
+        return _open_export(path)
 
     def load(name: str) -> np.ndarray:
         is_words = (name, classes[name]) == ("dims", "cell")
@@ -43,6 +47,31 @@ def open_mat(path: Path) -> Contents:
 
     shapes = {name: tuple(map(int, shape)) for name, shape, _ in listed}
     return Contents(shapes, from_whole_arrays(load), read_whole=True, matlab=True)
+
+
+def _open_export(path: Path) -> Contents:
+    """A dataset that this package has written. Arrays may have been changed or added since."""
+    from scipy.io import loadmat
+
+    with reading("MATLAB"), path.open("rb") as stream:
+        described = loadmat(stream, variable_names=_OF_AN_EXPORT, simplify_cells=True)
+        stored = loadmat(stream)
+    names, units, attrs = (described[name] for name in _OF_AN_EXPORT)
+    arrays, dims = {}, {}
+    for name in stored.keys() - {*_OF_AN_EXPORT, "__header__", "__version__", "__globals__"}:
+        arrays[name] = array = stored[name]
+        if name not in names:
+            continue
+        dims[name] = tuple(np.ravel(names[name]).tolist())
+        if array.dtype.hasobject:
+            array = np.array(["".join(cell) for cell in array.flat]).reshape(array.shape)
+        # MATLAB gives every array two axes, and drops further last ones of length 1.
+        shape = (*array.shape, *[1] * len(dims[name]))[: len(dims[name])]
+        arrays[name] = array.reshape(shape) if array.size == np.prod(shape) else array
+    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    units = {name: unit for name, unit in units.items() if isinstance(unit, str)}
+    read = from_whole_arrays(arrays.__getitem__)
+    return Contents(shapes, read, dims, units, attrs, read_whole=True)
 
 
 def _variables(stream: BinaryIO) -> list[tuple[str, tuple[int, ...], str]]:

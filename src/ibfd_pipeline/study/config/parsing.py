@@ -139,4 +139,5 @@ def _why_idle(point: Settings, key: str) -> str | None:
 
 def _value(point: Settings, key: str) -> Any:
     name, dot, inner = key.partition(".")
-    return point[name].get(inner) if dot else point[name]
+    value = point.given.get(name, point[name])
+    return value.get(inner) if dot else value

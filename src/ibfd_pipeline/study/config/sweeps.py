@@ -13,8 +13,9 @@ from itertools import product
 from typing import Any
 
 from ibfd_pipeline.algorithms import registry
+from ibfd_pipeline.channels.sources import carried_by_file
 from ibfd_pipeline.errors import InputError, suggest
-from ibfd_pipeline.io.values import describe
+from ibfd_pipeline.io.values import BitRate, describe
 from ibfd_pipeline.settings import SETTINGS, Settings, parse_settings
 from ibfd_pipeline.settings.effects import identity
 from ibfd_pipeline.settings.model import NESTED, is_setting, unit_of
@@ -52,6 +53,8 @@ class Axis:
     @property
     def unit(self) -> str:
         """The unit that those settings agree on, or else nothing. An option may have any."""
+        if self.sets and isinstance(self.settings[0][self.sets[0]], BitRate):
+            return "Mbit/s"
         units = {unit_of(name) for name in self.sets if not name.startswith("options.")}
         return units.pop() if len(units) == 1 else ""
 
@@ -152,7 +155,7 @@ def _setting_axis(key: str, values: list[Any]) -> Axis:
             "and sweep an option as options.name, or an assumption as assumed.name."
         )
     settings = [read_settings({key: value}) for value in values]
-    labels = _labels([one[key] for one in settings])
+    labels = _labels(key, [one[key] for one in settings])
     _check_distinct(key, labels)
     return Axis(labels, settings, sets=(key,))
 
@@ -174,12 +177,12 @@ def _joint_axis(key: str, given: Mapping[str, Any]) -> Axis:
     except ValueError as error:
         raise at_place(key, error) from None
     for value, one in zip(values, settings, strict=True):
-        if any(type(number) not in (int, float) for number in one.values()):
+        if any(type(number) not in (int, float, BitRate) for number in one.values()):
             raise InputError(
                 f"{key}.values: needs numbers, not {describe(value)}. Other values go into "
                 "labelled bundles."
             )
-    labels = _labels([one[names[0]] for one in settings])
+    labels = _labels(f"{key}.values", [one[names[0]] for one in settings])
     _check_distinct(f"{key}.values", labels)
     return Axis(labels, settings, sets=tuple(names))
 
@@ -196,9 +199,13 @@ def _check_distinct(place: str, items: list[Any]) -> None:
         raise InputError(f"{place}: lists {twice} twice. Remove one.")
 
 
-def _labels(values: list[Any]) -> list[Any]:
+def _labels(place: str, values: list[Any]) -> list[Any]:
     """Labels of one type, as a coordinate needs them."""
     kinds = {type(value) for value in values}
+    if kinds == {BitRate}:
+        return [value.mbit_per_s for value in values]
+    if BitRate in kinds:
+        raise InputError(f"{place}: has rates in bit/s beside others. Give each its unit.")
     if kinds in ({bool}, {str}) or (kinds == {int} and all(abs(v) < 2**63 for v in values)):
         return values
     if kinds <= {int, float}:
@@ -227,8 +234,14 @@ def _combine(place: str, layers: list[Layer]) -> Settings:
     if values.get("objective") == "demand":  # It has no front, but other points may.
         values.pop("deltas", None)
     try:
+        if values.get("channel_file"):
+            from ibfd_pipeline.channels.inheritance import agreed
+
+            values = agreed([carried_by_file(values)]) | values
         settings = parse_settings(values)
         registry.check_algorithm(settings)
+        if not (settings.channel_file or settings.has_own_channel_model):
+            settings.check_cancels()
     except InputError as error:
         raise at_setting(error, place, layers) from None
     return settings

@@ -28,7 +28,7 @@ from ibfd_pipeline.solving.solve import failed_result, solve
 from ibfd_pipeline.study.jobs.file_audit import ABSENT, FileUse, audited
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 from ibfd_pipeline.study.jobs.job_files import is_intact, write_job
-from ibfd_pipeline.study.jobs.padding import padded
+from ibfd_pipeline.study.jobs.padding import in_slots, padded
 from ibfd_pipeline.study.jobs.retries import MARKER, PREVIOUS
 from ibfd_pipeline.study.jobs.revisions import note_own_file, record
 from ibfd_pipeline.study.jobs.saved_channels import SAVED
@@ -89,7 +89,7 @@ def solve_job(
     task, seeds = Task.read(output.parent), batch_seeds(output.stem)
     marker, previous = (output.with_suffix(suffix) for suffix in (MARKER, PREVIOUS))
     names = {key: task.settings.get(key, "") for key in FUNCTION_SETTINGS}
-    settings = task.settings | {"threads": threads or read_threads(output.parent)}
+    settings = task.arguments | {"threads": threads or read_threads(output.parent)}
     own = OwnCode(
         pickles={key: pickles[name] for key, name in names.items() if name in pickles},
         note_own=partial(note_own_file, output, task.own_functions),
@@ -149,12 +149,9 @@ def solve_batch(
         checksum = np.array(result.attrs["channels_checksum"], dtype=object)
         by_seed[seed] = result.assign(attempts=attempts, channels_checksum=((), checksum))
     results = [by_seed[seed] for seed in seeds]
-    dims = {str(name): array.dims for result in results for name, array in result.items()}
-    variables: dict[str, Any] = {
-        name: (("seed", *axes), _stack(name, results)) for name, axes in dims.items()
-    }
+    variables: dict[str, Any] = _stacked(results)
     variables["seed"] = (("seed",), np.array(seeds))
-    variables["delta"] = (("delta",), results[0]["delta"].values)
+    variables["delta"] = (("delta",), max((one["delta"].values for one in results), key=len))
     attrs = {name: results[0].attrs[name] for name in ("settings", "versions")}
     solver = joined_solvers(result.attrs["solver"] for result in results)
     return labelled(variables, attrs | {"solver": solver})
@@ -168,12 +165,21 @@ def _earlier_results(path: Path) -> dict[int, xr.Dataset]:
         return {int(seed): batch.sel(seed=seed, drop=True).load() for seed in batch["seed"].values}
 
 
-def _stack(name: str, results: list[xr.Dataset]) -> np.ndarray:
-    """A variable of all results along a new first axis. It may be missing or shorter in some."""
-    arrays = [result[name].values if name in result else None for result in results]
-    present = [array for array in arrays if array is not None]
-    shape = np.max([array.shape for array in present], axis=0).astype(int)
-    return np.stack([padded(name, array, shape, present[0].dtype) for array in arrays])
+def _stacked(results: list[xr.Dataset]) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+    """Each variable along `seed`. In some results it may be missing, shorter, or without slots."""
+    by_slots = sorted(results, key=lambda result: "slot" in result.dims)
+    fullest = {str(name): array for result in by_slots for name, array in result.items()}
+    dims = {dim for result in results for dim in result.dims}
+    sizes = {dim: max(result.sizes.get(dim, 0) for result in results) for dim in dims}
+    variables = {}
+    for name, full in fullest.items():
+        arrays = [result[name].values if name in result else None for result in results]
+        if "slot" in full.dims:
+            arrays = [a if a is None else in_slots(name, a[None], sizes["slot"])[0] for a in arrays]
+        shape = [sizes[dim] for dim in full.dims]
+        rows = [padded(name, array, shape, full.dtype) for array in arrays]
+        variables[name] = ("seed", *map(str, full.dims)), np.stack(rows)
+    return variables
 
 
 def _solve_isolated(

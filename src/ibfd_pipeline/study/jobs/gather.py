@@ -9,9 +9,10 @@ import netCDF4
 import numpy as np
 
 from ibfd_pipeline.algorithms.registry import joined_solvers
+from ibfd_pipeline.channels.carried import as_solved
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION, text_dimension
-from ibfd_pipeline.io.variables import FRAMES_ONLY, attributes, is_by_slot, name_in_study
+from ibfd_pipeline.io.variables import CARRIED, FRAMES_ONLY, attributes, is_by_slot, name_in_study
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings
 from ibfd_pipeline.study.jobs.job_files import remove_damaged
 from ibfd_pipeline.study.jobs.padding import in_slots, padded
@@ -36,6 +37,8 @@ class _Contents:
         self.deltas = np.empty(0)
         #: Under `save_channels`, the `network_names` of each job.
         self.networks: dict[str, np.ndarray] = {}
+        #: The settings of each job's solves.
+        self.carried: dict[str, set[str]] = {}
 
     def add(self, folder: Path, job: str) -> None:
         with _open(folder / job) as file:
@@ -54,6 +57,8 @@ class _Contents:
             self.deltas = max(self.deltas, file["delta"][:], key=len)
             if self.saves_channels:
                 self.networks[job] = network_names(file)
+            statuses, texts = (netCDF4.chartostring(file[n][:]) for n in ("peak_status", CARRIED))
+            self.carried[job] = set(texts[statuses != "failed"].tolist())
 
 
 def gather(plan_text: str, output: str | Path) -> None:
@@ -142,7 +147,10 @@ def _create_variables(
 
     settings = [decode_settings(point["settings"]) for point in points]
     by_point = {f"n_{size}": [one[size] for one in settings] for size in SIZES}
-    by_point["settings"] = [point["settings"] for point in points]
+    by_point["settings"] = [
+        as_solved(p["settings"], set().union(*(contents.carried[job] for job in p["jobs"])))
+        for p in points
+    ]
     by_point["solver_used"] = [
         joined_solvers(contents.solvers[job] for job in p["jobs"]) for p in points
     ]

@@ -21,7 +21,7 @@ def padded(
     fill = _FILLS.get(dtype.kind, -1 if is_node else 0)
     result = np.full(shape, fill, dtype=object if dtype.kind in "OU" else dtype)
     if values is not None:
-        result[tuple(map(slice, values.shape))] = values[()]
+        result[tuple(map(slice, values.shape))] = values.astype(result.dtype, copy=False)[()]
     return result
 
 

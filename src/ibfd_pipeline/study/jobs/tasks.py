@@ -14,9 +14,10 @@ from typing import Any
 from ibfd_pipeline.algorithms.registry import BUILT_IN, modules_run
 from ibfd_pipeline.channels.user_code import source_file
 from ibfd_pipeline.digests import code_digest, file_digest, text_digest
-from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.settings import SETTINGS, Settings
 from ibfd_pipeline.settings.effects import identity
-from ibfd_pipeline.settings.table import CHANNEL_MODELS
+from ibfd_pipeline.settings.parsing import encode_values
+from ibfd_pipeline.settings.table import CHANNEL_MODELS, PROBLEM_SETTINGS
 
 TASK_FILE = "task.json"
 #: Beside it, the setting `threads`, which is no part of a task's name.
@@ -41,6 +42,9 @@ class Task:
     revision: int = 0
     #: The parameters of other channel models, which the user's own need not read.
     may_idle: Sequence[str] = ()
+    #: Beside a user's channel model: the problem's settings that the study gives. For the others,
+    #: `settings` has the defaults, and the function's channels may carry other values.
+    given: dict[str, Any] | None = None
 
     @classmethod
     def of(
@@ -54,7 +58,11 @@ class Task:
         relevant = json.loads(identity(settings))
         names = input_files(settings) + list(depends_on if _own_functions(relevant) else ())
         files = {name: digest(name) for name in names}
-        return cls(relevant, _code(relevant), files, save_channels)
+        given = None
+        if settings.has_own_channel_model:
+            typed = {k: v for k, v in settings.given.items() if k in {*PROBLEM_SETTINGS, "deltas"}}
+            given = json.loads(encode_values(typed))
+        return cls(relevant, _code(relevant), files, save_channels, given=given)
 
     @classmethod
     def read(cls, folder: str | Path) -> "Task":
@@ -64,6 +72,15 @@ class Task:
     def own_functions(self) -> list[str]:
         """The names of the user's functions."""
         return [self.settings[key] for key in _own_functions(self.settings)]
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What a job passes to `draw_channels` and `solve`."""
+        if self.given is None:
+            # Planning has taken in what a channel file carries, so the job inherits nothing.
+            return {name: SETTINGS[name].default for name in PROBLEM_SETTINGS} | self.settings
+        fixed = self.settings.keys() - PROBLEM_SETTINGS - {"deltas"}
+        return {name: self.settings[name] for name in fixed} | self.given
 
     @property
     def has_own_function(self) -> bool:
