@@ -191,3 +191,34 @@ def test_a_ranking_says_whether_it_was_repaired(monkeypatch):
     )
     assert (plain.attrs["repair"], plain.share_of_best.max()) == (0, 0)
     assert repaired.attrs["repair"] == 1 and repaired.share_of_best.min() > 0.99
+    again = ibfd.benchmark("gaussian_10", allocations=repaired)
+    assert again.attrs["repair"] == 1
+
+
+def test_one_network_heeds_what_stands_beside_its_arrays(small):
+    case = small.isel(seed=0)
+    arrays = {key: case[key].values for key in ALLOCATION}
+    for given in (
+        {key: values.T for key, values in arrays.items()} | {"dims": "subchannel bs"},
+        {key: values[::-1] for key, values in arrays.items()} | {"bs": [1, 0]},
+        {key: case[key].to_pandas().iloc[::-1] for key in ALLOCATION},
+    ):
+        scores = ibfd.evaluate(case, given)
+        assert scores.utility_efficiency == pytest.approx(case.best_known.item())
+    with pytest.raises(ibfd.InputError, match="its units say mW"):
+        ibfd.evaluate(case, arrays | {"units": "mW"})
+
+
+def test_one_frame_holds_for_as_many_networks_as_it_has_slots(small):
+    frame = {key: small[key].values[:2] for key in ALLOCATION} | {"slot_share": [0.3, 0.7]}
+    three, two = (
+        ibfd.evaluate(small.isel(seed=slice(n)), frame, time_sharing=True).sum_rate for n in (3, 2)
+    )
+    assert two.values == pytest.approx(three.values[:2])
+
+
+def test_one_seed_under_another_name_is_not_taken_for_another(small):
+    last = small[[*ALLOCATION]].drop_attrs().rename(seed="drop").isel({"drop": 2})
+    for channels in (small, small.isel(seed=0)):
+        with pytest.raises(ibfd.InputError, match="seed"):
+            ibfd.evaluate(channels, last)

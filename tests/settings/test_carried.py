@@ -11,6 +11,7 @@ from reference import user_rates
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.cli import main
 from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.study.arguments import parse_arguments
 
 SIZES = {"cells": 1, "users": 2, "subchannels": 4}
 GAINS = ["gain_dl", "gain_ul", "gain_user_user", "gain_bs_bs"]
@@ -193,11 +194,57 @@ def test_each_part_of_a_join_keeps_its_settings(has_new_defaults, study_file):
     assert used(seeds.sel(seed=1))["si_db"] == -90
 
 
-def test_the_values_of_nodes_follow_a_selection_of_the_nodes():
-    channels = draw(users=3, rate_min_dl=[1, 2, 3]).sel(user=[2, 0])
-    assert used(channels)["rate_min_dl"] == [3, 1]
-    labelled = xr.DataArray([10, 30], {"user": [0, 2]})
-    assert used(channels, rate_min_dl=labelled)["rate_min_dl"] == [30, 10]
+def test_a_join_along_the_seeds_is_refused_without_its_settings():
+    joined = xr.concat([draw(0, si_db=-110), draw(1, si_db=-60)], "seed", data_vars="all")
+    with pytest.raises(ibfd.InputError, match="has lost its settings"):
+        used(joined[GAINS])
+    assert "-60" in ibfd.evaluate(joined, TWO_WAY).carried_settings[1].item()
+
+
+def test_the_values_of_nodes_follow_their_labels():
+    drawn = draw(users=3, rate_min_dl=[1, 2, 3], assumed={"rate_min_ul": [4, 5, 6]})
+    from_1 = drawn.assign_coords(user=[1, 2, 3], user_tx=[1, 2, 3])
+    for channels in (drawn.sel(user=[2, 0, 1]), from_1.sel(user=[3, 1, 2])):
+        settings = used(channels)
+        assert (settings["rate_min_dl"], settings["assumed"]["rate_min_ul"]) == (
+            [3, 1, 2],
+            [6, 4, 5],
+        )
+    with pytest.raises(ibfd.InputError, match="lists 3 values for 2 users"):
+        used(from_1.sel(user=[1, 2]))
+    channels = drawn.sel(user=[2, 0, 1])
+    labelled = xr.DataArray([10, 20, 30], {"user": [0, 1, 2]})
+    for demands in (labelled, labelled.to_series()):
+        assert used(channels, rate_min_dl=demands)["rate_min_dl"] == [30, 10, 20]
+    rates = ibfd.evaluate(channels, TWO_WAY).rate_dl
+    assert used(channels, rate_min_dl=rates)["rate_min_dl"] == rates.values.tolist()
+
+
+def test_a_results_values_of_base_stations_follow_its_allocation():
+    channels = draw(cells=2)
+    result = ibfd.solve(
+        channels, algorithm="wmmse", deltas=[], allow_outage=True, si_bs_db=[-60, -120]
+    )
+    scores = ibfd.evaluate(channels.sel(bs=[1, 0]), result)
+    assert scores.sum_rate == pytest.approx(result.peak_sum_rate.item())
+    with pytest.raises(ibfd.InputError, match="may be labels or places"):
+        ibfd.evaluate(channels.sel(user=[1, 0]), result)
+
+
+def test_run_study_reads_the_labels_and_the_unit_of_an_array():
+    demands = xr.DataArray([0.36, 0.18], {"user": [1, 0]}, attrs={"units": "Mbit/s"})
+    swept = demands.rename(user="load")
+    config, _ = parse_arguments(
+        settings=SIZES | {"rate_min_dl": demands}, sweep={"rate_min_ul": swept}
+    )
+    points = config.studies[0].points
+    assert [(s.rate_min_dl, s.rate_min_ul) for s in points] == [((1, 2), 2), ((1, 2), 1)]
+
+
+def test_drawn_channels_in_an_archive_keep_their_settings(folder):
+    arrays = {name: array.values for name, array in draw(si_db=-110).items()}
+    np.savez("drawn.npz", **arrays, dims="bs user subchannel")
+    assert used(ibfd.draw_channels(channel_file="drawn.npz"))["si_db"] == -110
 
 
 @pytest.mark.parametrize(
@@ -217,6 +264,7 @@ def test_a_part_of_a_layout_is_solved_as_its_gains_are(settings, part):
 @pytest.mark.parametrize("typed", ["0.72 Mbit/s", "720 kbit/s", "720000 bps", "7.2e-4Gbit/s"])
 def test_a_rate_in_bits_a_second_is_divided_by_the_bandwidth_in_force(typed):
     assert used(draw(), rate_min_dl=typed)["rate_min_dl"] == 4
+    assert used(channels := draw(rate_min_dl=typed), solved(channels))["rate_min_dl"] == 4
     assert used(draw(rate_min_ul=[typed, 1]), subchannel_bandwidth_hz=360e3)["rate_min_ul"] == [
         2,
         1,

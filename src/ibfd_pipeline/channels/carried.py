@@ -77,22 +77,27 @@ class Carried:
                 replaced.add("slot_pattern")
         return self.without({*given, *replaced})
 
-    def for_nodes_of(self, channels: xr.Dataset) -> Self:
-        """With each list of the nodes' values cut and ordered as the channels' labels are."""
-        values = dict(self.values)
-        for name, value in values.items():
-            dim = SIZES.get(SETTINGS[name].kind.per)
-            if isinstance(value, tuple) and dim in channels.indexes:
-                labels = channels.indexes[dim].tolist()
-                if set(labels) <= set(range(len(value))):
-                    values[name] = tuple(value[int(label)] for label in labels)
-        return replace(self, values=values)
+    def for_nodes_of(self, indexes: Mapping[Any, Any]) -> Self:
+        """With each list of the nodes' values in the order of the channels' labels, `indexes`."""
+        return replace(self, values=_in_order(self.values, indexes))
 
     @property
     def text(self) -> str:
         """Its stored form."""
         varying = {VARYING: sorted(self.varying)} if self.varying else {}
         return encode_values({**self.values, **varying})
+
+
+def _in_order(values: Mapping[str, Any], indexes: Mapping[Any, Any]) -> dict[str, Any]:
+    ordered = dict(values)
+    for name, value in values.items():
+        labels = list(indexes.get(SIZES.get(SETTINGS[name].kind.per), ()))
+        if name == "assumed":
+            ordered[name] = _in_order(value, indexes)
+        for first in (0, 1):
+            if isinstance(value, tuple) and set(labels) == set(range(first, first + len(value))):
+                ordered[name] = tuple(value[int(label) - first] for label in labels)
+    return ordered
 
 
 def whole_text(settings: Settings) -> str:
@@ -136,8 +141,7 @@ def _stored_texts(data: xr.Dataset, is_ours: bool) -> set[tuple[str, str]] | Non
     in_attrs = attrs.get("other_settings") or (attrs.get("settings", "") if is_ours else "")
     names = "settings", name_in_study(CARRIED, data.coords if "sweep" in attrs else ())
     if not any(name in data.variables for name in names):
-        is_joined = bool(in_attrs) and not set(_outer_labels(data)) <= DIMENSIONS.keys()
-        if "sweep" in attrs or is_joined:
+        if "sweep" in attrs or (in_attrs and _seems_joined(data)):
             return None
         return {("", in_attrs)} if in_attrs else set()
     arrays = xr.broadcast(*(data.get(name, xr.DataArray("")) for name in names))
@@ -148,9 +152,11 @@ def _stored_texts(data: xr.Dataset, is_ours: bool) -> set[tuple[str, str]] | Non
     return None if ("", "") in pairs and "settings" in attrs else pairs
 
 
-def _outer_labels(data: xr.Dataset) -> list[Any]:
-    """The dimensions, and those of which one label was selected."""
-    return [*data.dims, *(name for name, label in data.coords.items() if not label.ndim)]
+def _seems_joined(data: xr.Dataset) -> bool:
+    """Whether it has a dimension, or a label selected from one, that it was not made with."""
+    outer = {*data.dims, *(name for name, label in data.coords.items() if not label.ndim)}
+    is_of_one_network = not data.attrs.keys().isdisjoint(("seed", "channels_checksum"))
+    return not outer <= DIMENSIONS.keys() or ("seed" in outer and is_of_one_network)
 
 
 def _as_text(value: Any) -> str:
@@ -183,12 +189,10 @@ def _decoded(text: str) -> Carried:
 
 
 def _differences(one: Carried, other: Carried) -> set[str]:
-    """The settings in which they differ. What a draw leaves out has its default."""
-    is_whole = one.is_whole and other.is_whole
-    names = one.values.keys() & other.values.keys() if is_whole else {*one.values, *other.values}
+    """The settings in which they differ. What one leaves out has its default."""
     return {
         name
-        for name in names
+        for name in {*one.values, *other.values}
         if not is_same(*(side.values.get(name, SETTINGS[name].default) for side in (one, other)))
     }
 

@@ -14,7 +14,7 @@ from ibfd_pipeline.channels.nodes import (
     serving_indices,
 )
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.values import stated_unit
+from ibfd_pipeline.io.values import stated_unit, to_numpy
 from ibfd_pipeline.io.variables import OF_CHANNELS, labelled
 from ibfd_pipeline.settings import SIZES, check_network_size
 
@@ -128,6 +128,7 @@ def _check_dimensions(variable: xr.DataArray, dims: tuple[str, ...]) -> None:
 
 def _gain(variable: xr.DataArray) -> np.ndarray:
     dims = GAINS[str(variable.name)]
+    variable = variable.copy(data=to_numpy(variable))
     if variable.dtype.kind not in "fiu":
         hint = " For complex coefficients h, give abs(h)**2." if variable.dtype.kind == "c" else ""
         raise InputError(f"{variable.name}: needs real power gains, not {variable.dtype}.{hint}")

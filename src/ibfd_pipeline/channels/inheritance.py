@@ -19,8 +19,8 @@ from ibfd_pipeline.io.arrays import renumbered
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings, encode_settings, parse_settings
 from ibfd_pipeline.settings.effects import changed_settings, inapplicable, refuse_idle
-from ibfd_pipeline.settings.model import CLUSTERS, is_demand
-from ibfd_pipeline.settings.parsing import encode_values
+from ibfd_pipeline.settings.model import CLUSTERS, is_demand, per_hz
+from ibfd_pipeline.settings.parsing import encode_values, parse_setting
 from ibfd_pipeline.settings.table import (
     CHANNEL_SETTINGS,
     KNOWLEDGE_SETTINGS,
@@ -42,12 +42,18 @@ def with_settings(
     check_kept([own, *others])
     original, channels = channels, standard_channels(_unpadded(channels, own))
     given = renumbered(given, original)
-    own = own.for_nodes_of(original)
+    own = own.for_nodes_of(original.indexes)
+    others = [
+        one.for_nodes_of(
+            {dim: original.indexes.get(dim, ()) for dim in getattr(data, "indexes", ())}
+        )
+        for one, data in zip(others, results.values(), strict=True)
+    ]
     shaping = _shaping(channels, own)
 
     sources = [*(one.of_problem() for one in others), _with_code(own, original, given)]
     unsettled = [one.beside(given).without(CHANNEL_SETTINGS) for one in sources]
-    settings = _applicable(agreed(unsettled) | shaping, given)
+    settings = _applicable(agreed(unsettled, given) | shaping, given)
     _check_shaping(settings, shaping)
     check_channels(channels, settings, shaping)
 
@@ -59,8 +65,14 @@ def with_settings(
     return channels, settings
 
 
-def agreed(sources: Collection[Carried]) -> dict[str, Any]:
-    """The settings of all `sources`, which must not contradict each other."""
+def agreed(sources: Collection[Carried], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings of all `sources`, which must not contradict each other.
+
+    A rate in bit/s is divided by the bandwidth that is `given`, or else by theirs.
+    """
+    width = "subchannel_bandwidth_hz"
+    widths = (own[width] for own in (given, *(one.values for one in sources)) if width in own)
+    bandwidth_hz = parse_setting(width, next(widths, SETTINGS[width].default))
     values: dict[str, Any] = {}
     stated_by: dict[str, str] = {}
     for source in sources:
@@ -72,7 +84,8 @@ def agreed(sources: Collection[Carried]) -> dict[str, Any]:
         # Who gives si_db alone means it for all nodes.
         implied = {k: None for k in PROBLEM_SETTINGS if SETTINGS[k].replaced_by in source.values}
         stated = source.values if source.is_whole else implied | dict(source.values)
-        for key, value in stated.items():
+        for key, typed in stated.items():
+            value = per_hz(key, typed, bandwidth_hz)
             if not is_same(values.setdefault(key, value), value):
                 raise InputError(
                     f"{key}: is {values[key]} for {stated_by[key]}, but {value} for {source.name}. "

@@ -90,7 +90,7 @@ def _checked(
     channels = standard_channels(returned).copy(deep=True)
     channels.attrs = without_settings(channels.attrs)
     check_kept([carried := Carried.by("channels", returned)])
-    carried = carried.for_nodes_of(returned).of_problem().beside(settings.given)
+    carried = carried.for_nodes_of(returned.indexes).of_problem().beside(settings.given)
     sizes = {size: channels.sizes[dim] for size, dim in SIZES.items()}
     for size, number in sizes.items():
         if number != settings[size] and size in settings.model_fields_set | read:

@@ -6,7 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
 
 DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-"))
 REAL = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,4})?|\.?inf(?:inity)?)")
@@ -33,12 +36,25 @@ _BIT_RATE = re.compile(
 _UNIT_SPELLINGS = {"bps/hz": "bit/s/hz", "bits/s/hz": "bit/s/hz", "b/s/hz": "bit/s/hz"}
 
 
+def to_numpy(values: Any) -> "np.ndarray":
+    """An array of NumPy, PyTorch, JAX, pandas or xarray, or a list of such, without a gradient."""
+    import numpy as np
+
+    if isinstance(values, list | tuple):
+        return np.array([to_numpy(item) for item in values])
+    if hasattr(values, "detach"):
+        is_narrow = values.is_floating_point() and values.element_size() < 4
+        return (values.float() if is_narrow else values).numpy(force=True)
+    array = np.asarray(values)
+    # Narrow types such as bfloat16 are none of NumPy's own kinds.
+    is_narrow = array.dtype.kind == "V" and np.can_cast(array.dtype, np.float32)
+    return array.astype(np.float32) if is_narrow else array
+
+
 def to_builtin(value: Any) -> Any:
     """Convert the values of any array library to built-in numbers, texts and lists."""
     if isinstance(value, type) or not hasattr(value, "__array__"):
         return value
-    from ibfd_pipeline.io.arrays import to_numpy
-
     array = to_numpy(value)
     if array.dtype.kind == "f" and array.dtype.itemsize != 8:
         # Its shortest digits are what was typed: widened, a float32 of 0.1 is 0.10000000149.

@@ -8,10 +8,10 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.files.axes import standard_dim
 from ibfd_pipeline.channels.files.contents import Contents, reading
 from ibfd_pipeline.channels.files.formats import open_contents
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.axis_names import standard_dim
 from ibfd_pipeline.io.files import check_folder, replacing
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION, open_dataset, write_dataset
 from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
@@ -159,7 +159,7 @@ def read_allocations(path: Path) -> dict[str, Any]:
                 f"Save each of {', '.join(ALLOCATION)} as a variable of its own."
             )
         seeds = [name for name in contents.shapes if standard_dim(name) == "seed"]
-        names = contents.shapes.keys() & {*FRAME, *BLOCK_DIMS, *seeds, "dims"}
+        names = contents.shapes.keys() & {*FRAME, *BLOCK_DIMS, *seeds, "dims", "units"}
         arrays: dict[str, Any] = contents.read(dict.fromkeys(names, ()))
         for name in arrays.keys() & FRAME:
             if name in contents.dims:
@@ -168,7 +168,7 @@ def read_allocations(path: Path) -> dict[str, Any]:
                 arrays[name] = arrays[name].reshape(())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return arrays
+    return arrays | {"repair": contents.attrs.get("repair", 0)}
 
 
 def _with_named_axes(contents: Contents, name: str, values: np.ndarray) -> xr.DataArray:

@@ -21,7 +21,7 @@ from ibfd_pipeline.library.optimum import repaired
 from ibfd_pipeline.library.suites import Suite, suite_named
 from ibfd_pipeline.library.workers import for_each
 from ibfd_pipeline.model.allocation import FRAME, Allocation
-from ibfd_pipeline.model.allocation_axes import FRAME_DIMS, check_unit, in_order_of_labels
+from ibfd_pipeline.model.allocation_axes import FRAME_DIMS, checked
 from ibfd_pipeline.model.evaluation import has_no_allocation, has_only_peak
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import score
@@ -102,7 +102,8 @@ def benchmark(
             ranked = _ranked(suite, networks, _all_repaired(suite, ranked, cores, progress))
     if message := _announcement(ranked):
         _log.warning(message)
-    return ranked.assign_attrs(message=message, repair=int(bool(repair)))
+    was_repaired = getattr(allocations, "attrs", allocations or {}).get("repair")
+    return ranked.assign_attrs(message=message, repair=int(bool(repair or was_repaired)))
 
 
 def _ranked(suite: Suite, networks: xr.Dataset, allocations: xr.Dataset) -> xr.Dataset:
@@ -163,9 +164,7 @@ def _given(networks: xr.Dataset, allocations: Any) -> xr.Dataset:
             f"allocations: have the dimension {extra[0]}, which is none of {', '.join(_ORDER)}. "
             "Select one of its labels, or rename it."
         )
-    for name, array in arrays.items():
-        check_unit(name, array)
-        arrays[name] = in_order_of_labels(name, array)
+    arrays = {name: checked(name, array) for name, array in arrays.items()}
     arrays = {n: array.transpose(*_ORDER, missing_dims="ignore") for n, array in arrays.items()}
     variables = {name: (array.dims, array.values) for name, array in arrays.items()}
     return labelled(variables | {"seed": (("seed",), networks.seed.values)})

@@ -10,7 +10,7 @@ import xarray as xr
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import labelled
-from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS, FRAME_DIMS, by_axes, shape_error
+from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS, FRAME_DIMS, by_axes
 from ibfd_pipeline.model.network import Network
 
 ALLOCATION = ("user_dl", "user_ul", "power_dl", "power_ul")
@@ -193,7 +193,10 @@ def _read_array(source: Mapping[Any, Any], name: str, network: Network) -> Float
     padding = np.isnan(values) | (name.startswith("user") & (values == -1))
     is_padded = padding[..., cells:, :].all() and padding[..., subchannels:].all()
     if not is_padded or values.shape[-2] < cells or values.shape[-1] < subchannels:
-        raise shape_error(name, values.shape[-2:], {"bs": cells, "subchannel": subchannels})
+        raise InputError(
+            f"{name}: has the shape {values.shape[-2:]}, but the channels have {cells} base "
+            f"stations and {subchannels} subchannels."
+        )
     return values[..., :cells, :subchannels]
 
 
@@ -203,7 +206,7 @@ def _by_axes(
     """For a batch, the axis `seed` follows `slot`."""
     dims = (dims[0], "seed", *dims[1:]) if network.batch else dims
     sizes = {"bs": network.cells, "subchannel": network.subchannels}
-    return by_axes(name, source[name], dims, sizes)
+    return by_axes(source, name, dims, sizes)
 
 
 def _read_shares(source: Mapping[Any, Any], power: FloatArray, network: Network) -> FloatArray:

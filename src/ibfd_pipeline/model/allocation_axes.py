@@ -1,14 +1,16 @@
 """The axes of an allocation's arrays: by their names and labels, or else by their shapes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.arrays import places, real_array
-from ibfd_pipeline.io.values import stated_unit
+from ibfd_pipeline.io.arrays import in_order, real_array, with_labels
+from ibfd_pipeline.io.axis_names import axis_words, standard_dim
+from ibfd_pipeline.io.values import stated_unit, to_builtin, to_numpy
 
 #: The dimensions of an allocation's arrays, which have a value for each resource block.
 BLOCK_DIMS = ("bs", "subchannel")
@@ -16,76 +18,117 @@ BLOCK_DIMS = ("bs", "subchannel")
 FRAME_DIMS = ("slot", *BLOCK_DIMS)
 
 
-def fitting_axes(
-    shape: tuple[int, ...], order: tuple[str, ...], sizes: Mapping[str, int]
-) -> tuple[str, ...] | None:
-    """The axes of a plain array, in this `order`. One that `sizes` lacks may have any length.
+def named_arrays(
+    given: Mapping[Any, Any], names: Iterable[str], sizes: Mapping[str, int]
+) -> dict[str, xr.DataArray]:
+    """These arrays of a dict, with their dimensions, and in the order of their labels.
 
-    It may leave out `slot`, `seed`, and last axes of length 1. Of those that fit, the reading with
-    `seed` comes first, and then that without `slot`.
+    Beside them may stand the texts `dims` and `units`, and labels under the name of an axis.
+    `sizes` are those of the network, and of a batch if they have `seed`.
     """
-    for left_out in (["slot"], [], ["seed", "slot"], ["seed"]):
-        dims = tuple(dim for dim in order if dim not in left_out)
-        lengths = (*shape, *[1] * (len(dims) - len(shape)))
-        if len(lengths) == len(dims) and all(
-            sizes.get(dim, length) == length for dim, length in zip(dims, lengths, strict=True)
-        ):
-            return dims
-    return None
+    order = _stated_order(given["dims"]) if "dims" in given else ("seed", *FRAME_DIMS)
+    order = tuple(dim for dim in order if dim != "seed" or dim in sizes)
+    labels = {dim: to_numpy(given[dim]).ravel() for dim in sizes.keys() & given.keys() - {"slot"}}
+    arrays = {}
+    for name in names:
+        array = with_labels(given[name])
+        if not isinstance(array, xr.DataArray | xr.Variable):
+            values, dims = _with_axes(name, array, order, sizes)
+            unit = to_builtin(np.squeeze(given.get("units", ""))) if "power" in name else ""
+            array = xr.Variable(dims, values, {"units": unit})
+        array = xr.DataArray(array)
+        for dim in labels.keys() & array.dims:
+            if len(labels[dim]) != array.sizes[dim]:
+                raise InputError(
+                    f"{dim}: needs the {dim} of each allocation, but has the length "
+                    f"{len(labels[dim])}, and {name} has the shape {array.shape}. Copy that of "
+                    "the networks, or leave it out."
+                )
+            array = array.assign_coords({dim: labels[dim]})
+        arrays[name] = checked(name, array)
+    return arrays
 
 
-def in_order_of_labels(name: str, array: xr.DataArray) -> xr.DataArray:
-    """An array whose base stations and subchannels stand where their labels say, without those."""
-    for dim in array.indexes.keys() & BLOCK_DIMS:
-        try:
-            array = array.isel({dim: places(dim, array.indexes[dim]).argsort()}).drop_vars(dim)
-        except ValueError as cause:
-            raise InputError(f"{name}: {cause}") from None
-    return array
-
-
-def check_unit(name: str, values: Any) -> None:
-    """Refuse a power or a share that states another unit than ours."""
-    unit = stated_unit(values)
+def checked(name: str, array: xr.DataArray) -> xr.DataArray:
+    """An array in the order of its labels. One that states another unit than ours is refused."""
+    unit = stated_unit(array)
     if "power" in name and unit.lower() not in ("", "w", "watt", "watts"):
         raise InputError(f"{name}: its units say {unit}. Convert it to W, and state that.")
     if "share" in name and unit:
         raise InputError(f"{name}: its units say {unit}. Give plain shares of the frame.")
+    try:
+        return in_order(array, BLOCK_DIMS)
+    except ValueError as cause:
+        raise InputError(f"{name}: {cause}") from None
 
 
-def by_axes(name: str, values: Any, dims: tuple[str, ...], sizes: Mapping[str, int]) -> FloatArray:
-    """An array over `dims`, with one slot if it has none. A number stays one.
+def by_axes(
+    given: Mapping[Any, Any], name: str, dims: tuple[str, ...], sizes: Mapping[str, int]
+) -> FloatArray:
+    """An array of a dict or dataset over `dims`, with one slot if it has none. A number stays one.
 
     `sizes` are the network's. An array that fits them in no way keeps its own.
     """
-    check_unit(name, values)
-    own: tuple[Any, ...] | None
-    if isinstance(values, xr.DataArray | xr.Variable) and values.ndim:
-        optional = {"slot", *(["subchannel"] if sizes["subchannel"] == 1 else [])}
-        if not set(dims) - optional <= set(values.dims) <= set(dims):
-            hint = " Pick one point with .sel(delta=...)." if "delta" in values.dims else ""
-            has_slots = "slot" in values.dims or "bs" not in dims
-            needed = tuple(dim for dim in dims if has_slots or dim != "slot")
-            raise InputError(f"{name}: has the dimensions {values.dims}, but needs {needed}.{hint}")
-        values = in_order_of_labels(name, xr.DataArray(values))
-        own = tuple(dim for dim in dims if dim in values.dims)
-        numbers = real_array(name, values.transpose(*own))
+    is_described = not given.keys().isdisjoint(("dims", "units", *BLOCK_DIMS))
+    own: tuple[Any, ...]
+    if isinstance(given[name], np.ndarray | list) and not is_described:
+        # The usual case, and the same as the next without the cost of labelled arrays.
+        values, own = _with_axes(name, given[name], FRAME_DIMS, sizes)
     else:
-        if not (numbers := real_array(name, values)).ndim:
-            return numbers
-        if dims == ("slot",):
-            return numbers.ravel()
-        # A study pads its smaller networks.
-        own = fitting_axes(numbers.shape, dims, sizes)
-        own = own or {2: BLOCK_DIMS, 3: FRAME_DIMS}.get(numbers.ndim)
-        if own is None:
-            raise shape_error(name, numbers.shape, sizes)
-    lengths = dict(zip(own, numbers.shape, strict=False))
-    return numbers.reshape([lengths.get(dim, 1) for dim in dims])
+        beside = {name: given[name]} if isinstance(given, xr.Dataset) else given
+        array = named_arrays(beside, [name], sizes)[name]
+        optional = {"slot", *(["subchannel"] if sizes["subchannel"] == 1 else [])}
+        if array.ndim and not set(dims) - optional <= set(array.dims) <= set(dims):
+            hint = " Pick one point with .sel(delta=...)." if "delta" in array.dims else ""
+            has_slots = "slot" in array.dims or "bs" not in dims
+            needed = tuple(dim for dim in dims if has_slots or dim != "slot")
+            raise InputError(f"{name}: has the dimensions {array.dims}, but needs {needed}.{hint}")
+        own = tuple(dim for dim in dims if dim in array.dims)
+        values = real_array(name, array.transpose(*own))
+    lengths = dict(zip(own, values.shape, strict=True))
+    return values.reshape([lengths.get(dim, 1) for dim in dims]) if own else values
 
 
-def shape_error(name: str, shape: tuple[int, ...], sizes: Mapping[str, int]) -> InputError:
-    return InputError(
-        f"{name}: has the shape {shape}, but the channels have {sizes['bs']} base stations and "
-        f"{sizes['subchannel']} subchannels."
+def _stated_order(texts: Any) -> tuple[str, ...]:
+    """The axes that `dims` names. Those of the gains, as in a channel file, will do."""
+    words = axis_words(np.asarray(texts, str))
+    order = [word if word == "slot" else standard_dim(word) for word in words]
+    order = [dim for dim in order if dim != "user"]
+    if len(set(order)) < len(order) or not {"bs"} <= set(order) <= {"seed", *FRAME_DIMS}:
+        raise InputError(
+            f"dims: is '{' '.join(words)}', but needs the axes seed, bs, subchannel and for frames "
+            "slot, in the order of the arrays."
+        )
+    return tuple(order)
+
+
+def _with_axes(
+    name: str, values: Any, order: tuple[str, ...], sizes: Mapping[str, int]
+) -> tuple[FloatArray, tuple[str, ...]]:
+    """A plain array, and its axes in this `order`. One that `sizes` lacks may have any length.
+
+    It may leave out `seed`, `slot`, and last axes of length 1.
+    """
+    if not (values := real_array(name, values)).ndim:
+        return values, ()
+    if name.endswith("slot_share"):
+        order = tuple(dim for dim in order if dim not in BLOCK_DIMS)
+        values = values if "seed" in order else values.ravel()
+    readings = [
+        tuple(dim for dim in order if dim not in left_out)
+        for left_out in ([], ["seed"], ["slot"], ["seed", "slot"])
+    ]
+    # A reading that names each axis goes before one that adds some.
+    for dims in sorted(readings, key=lambda dims: len(dims) != values.ndim):
+        lengths = dict(zip(dims, (*values.shape, 1, 1, 1), strict=False))
+        if len(dims) >= values.ndim and all(sizes.get(d, n) == n for d, n in lengths.items()):
+            # Without `slot_share`, `sizes` allow one slot, which then needs no axis.
+            kept = tuple(dim for dim in dims if dim != "slot" or dim not in sizes)
+            return values.reshape([lengths[dim] for dim in kept]), kept
+    # Its sizes are wrong, or a study has padded it. Later checks tell which.
+    usual = order if name.endswith("slot_share") else readings[2]
+    if dims := next((dims for dims in (usual, order) if len(dims) == values.ndim), ()):
+        return values, dims
+    raise InputError(
+        f"{name}: has the shape {values.shape}, but needs the axes {', '.join(usual)}."
     )

@@ -17,7 +17,6 @@ from ibfd_pipeline.io.values import (
     BitRate,
     describe,
     is_list,
-    stated_unit,
     to_bit_rate,
     to_builtin,
     to_flag,
@@ -47,19 +46,11 @@ class Kind:
     words: Mapping[Any, str] = field(default_factory=dict)
 
     def __call__(self, value: Any) -> Any:
-        return self.read(self._as_typed(value) if hasattr(value, "ndim") else value)
+        if hasattr(value, "ndim"):
+            from ibfd_pipeline.io.arrays import as_typed
 
-    def _as_typed(self, array: Any) -> Any:
-        """An array's values: in the order of their nodes' labels, and with any unit that it has."""
-        from ibfd_pipeline.io.arrays import places, without_unit_axes
-
-        nodes = {"cells": "bs", "users": "user"}.get(self.per, "")
-        if nodes in getattr(array, "indexes", ()):
-            array = array.isel({nodes: places(nodes, array[nodes]).argsort()})
-        if not (self.unit and (unit := stated_unit(array))):
-            return without_unit_axes(array)
-        values = to_builtin(without_unit_axes(array))
-        return [f"{x} {unit}" for x in values] if isinstance(values, list) else f"{values} {unit}"
+            value = as_typed(value, bool(self.unit))
+        return self.read(value)
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         validator = PlainValidator(self.__call__, json_schema_input_type=self.schema)

@@ -122,10 +122,10 @@ class Settings(AllGroups):
     @model_validator(mode="after")
     def _rates_per_hz(self) -> Self:
         for name in ("rate_min_dl", "rate_min_ul", "assumed"):
-            per_hz = _per_hz(name, self[name], self.subchannel_bandwidth_hz)
-            if per_hz != self[name]:
+            converted = per_hz(name, self[name], self.subchannel_bandwidth_hz)
+            if converted != self[name]:
                 self._in_bit_per_s[name] = self[name]
-                self.__dict__[name] = per_hz
+                self.__dict__[name] = converted
         return self
 
     @model_validator(mode="after")
@@ -234,16 +234,16 @@ class Settings(AllGroups):
             )
 
 
-def _per_hz(name: str, value: Any, bandwidth_hz: float) -> Any:
+def per_hz(name: str, value: Any, bandwidth_hz: float) -> Any:
     """A setting's value, with each rate in bit/s divided by the bandwidth."""
     if isinstance(value, dict):
-        return {key: _per_hz(name, item, bandwidth_hz) for key, item in value.items()}
+        return {key: per_hz(name, item, bandwidth_hz) for key, item in value.items()}
     if isinstance(value, tuple):
-        return tuple(_per_hz(name, item, bandwidth_hz) for item in value)
+        return tuple(per_hz(name, item, bandwidth_hz) for item in value)
     if not isinstance(value, BitRate):
         return value
     if (rate := value.per_hz(bandwidth_hz)) > MAX_RATE:
-        raise ValueError(
+        raise InputError(
             f"{name}: {value} on subchannels of {bandwidth_hz:g} Hz is above {MAX_RATE:g} bit/s/Hz."
         )
     return rate

@@ -1,24 +1,18 @@
 """Many networks with their allocations: matched by `seed`, and taken a batch at a time."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.files.axes import standard_dim
-from ibfd_pipeline.channels.files.contents import axis_words
 from ibfd_pipeline.channels.gains import GAINS
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.arrays import places, real_array, renumbered, to_numpy
+from ibfd_pipeline.io.arrays import renumbered
+from ibfd_pipeline.io.axis_names import standard_dim
+from ibfd_pipeline.io.values import to_numpy
 from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
-from ibfd_pipeline.model.allocation_axes import (
-    BLOCK_DIMS,
-    FRAME_DIMS,
-    fitting_axes,
-    in_order_of_labels,
-)
+from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS, FRAME_DIMS, named_arrays
 
 
 def has_many_networks(channels: xr.Dataset) -> bool:
@@ -29,8 +23,9 @@ def matched(channels: xr.Dataset, allocation: Any) -> xr.Dataset:
     """A dataset with an allocation for each seed of the channels, in their order."""
     if not channels.sizes["seed"]:
         raise InputError("channels: has the dimension seed, but no network along it.")
+    allocation = renumbered(allocation, channels)
     if isinstance(allocation, xr.Dataset):
-        allocation = _along_seed(channels, "allocation", renumbered(allocation, channels))
+        allocation = _along_seed(channels, "allocation", allocation)
         _check_one_network_a_seed(allocation)
     elif isinstance(allocation, Mapping):
         allocation = _as_dataset(channels, allocation)
@@ -77,32 +72,23 @@ def _spread(name: str, array: xr.DataArray, sizes: Mapping[Any, int]) -> xr.Vari
         added += ["slot"] if name.endswith("slot_share") else FRAME_DIMS
     elif sizes["subchannel"] == 1 and not name.endswith("slot_share"):
         added.append("subchannel")
-    return array.variable.set_dims({d: sizes[d] for d in (*added, *array.dims) if d in sizes})
+    variable = array.variable.copy(data=to_numpy(array))
+    return variable.set_dims({d: sizes[d] for d in (*added, *array.dims) if d in sizes})
 
 
 def _as_dataset(channels: xr.Dataset, given: Mapping) -> xr.Dataset:
-    """Arrays by their names. Beside them may stand their `dims`, and labels along an axis."""
     if not (names := [name for name in given if _is_ours(name)]):
         raise InputError(f"allocation: holds none of {', '.join(ALLOCATION)}.")
     sizes = {dim: channels.sizes.get(dim, 1) for dim in ("seed", *BLOCK_DIMS)}
-    labels = _labels(channels, given)
-    sizes |= {dim: len(labels[dim]) for dim in labels.keys() & {"seed"}}
     if not any(name.endswith("slot_share") for name in names):
         sizes["slot"] = 1
-    order = _stated_order(given["dims"]) if "dims" in given else ("seed", *FRAME_DIMS)
+    if (seeds := _seeds_beside(channels, given)) is not None:
+        given, sizes["seed"] = {**given, "seed": seeds}, len(seeds)
     arrays = {}
-    for name in names:
-        array = _named(name, given[name], order, sizes)
-        for dim in labels.keys() & array.dims:
-            if len(labels[dim]) != array.sizes[dim]:
-                raise InputError(
-                    f"{dim}: needs the {dim} of each allocation, but has the length "
-                    f"{len(labels[dim])}, and {name} has the shape {array.shape}. Copy that of "
-                    "the networks, or leave it out."
-                )
-            array = array.assign_coords({dim: labels[dim]})
-        array = renumbered(_along_seed(channels, name, array), channels)
-        arrays[name] = in_order_of_labels(name, array).reset_coords(drop=True)
+    for name, array in named_arrays(given, names, sizes).items():
+        if seeds is not None and "seed" not in array.dims and len(seeds) == 1:
+            array = array.assign_coords(seed=seeds[0])
+        arrays[name] = _along_seed(channels, name, array).reset_coords(drop=True)
     try:
         xr.align(*arrays.values(), join="exact", copy=False)
     except ValueError:
@@ -113,23 +99,28 @@ def _as_dataset(channels: xr.Dataset, given: Mapping) -> xr.Dataset:
     return xr.Dataset(arrays)
 
 
-def _labels(channels: xr.Dataset, given: Mapping) -> dict[str, np.ndarray]:
-    """The arrays that label an axis. The seeds may have another name, such as `seeds`."""
-    labels = {dim: to_numpy(given[dim]).ravel() for dim in ("seed", *BLOCK_DIMS) if dim in given}
-    for name in given:
-        if "seed" not in labels and standard_dim(str(name)) == "seed":
-            values = to_numpy(given[name]).ravel()
-            if len(values) == channels.sizes["seed"]:
-                labels["seed"] = _as_seeds(channels, values)
-    return labels
+def _seeds_beside(channels: xr.Dataset, given: Mapping) -> np.ndarray | None:
+    """The seeds that stand beside an allocation's arrays. They may have another name."""
+    if "seed" in given:
+        return to_numpy(given["seed"]).ravel()
+    for name in filter(is_seed, given):
+        if len(labels := to_numpy(given[name]).ravel()) == channels.sizes["seed"]:
+            return _as_seeds(channels, labels)
+    return None
+
+
+def is_seed(name: Any) -> bool:
+    """Whether it is one of the field's names for the seed, such as drop."""
+    return standard_dim(str(name)) == "seed"
 
 
 def _as_seeds(channels: xr.Dataset, labels: np.ndarray) -> np.ndarray:
     """The seeds that labels under another name stand for. Those may just count the networks."""
     seeds = channels["seed"].values
-    if len(labels) == len(seeds) and set(labels) != set(seeds):
-        with suppress(ValueError):
-            return seeds[places("seed", labels)]
+    for first in (0, 1):
+        is_count = set(labels) == set(range(first, first + len(seeds)))
+        if is_count and set(labels).isdisjoint(seeds):
+            return seeds[labels.astype(int) - first]
     return labels
 
 
@@ -137,7 +128,10 @@ def _along_seed(channels: xr.Dataset, name: str, data: Any) -> Any:
     """In the order of the channels' seeds: by the labels if both have some, else as it stands."""
     data = _with_seed_axis(channels, data)
     if "seed" not in data.dims:
-        is_of_one = "seed" in data.coords or data.attrs.keys() & {"seed", "channels_checksum"}
+        is_of_one = any(map(is_seed, data.coords)) or data.attrs.keys() & {
+            "seed",
+            "channels_checksum",
+        }
         if is_of_one or not set(data.dims) <= set(FRAME_DIMS):
             raise InputError(
                 f"{name}: lacks the dimension seed, which the channels have. Give an allocation "
@@ -165,7 +159,7 @@ def _with_seed_axis(channels: xr.Dataset, data: Any) -> Any:
         return data
     listed = data.variables if isinstance(data, xr.Dataset) else data.coords
     along = {name: listed[name].dims[0] for name in listed if listed[name].ndim == 1}
-    named = [name for name in (*along, *data.dims) if standard_dim(str(name)) == "seed"]
+    named = [name for name in (*along, *data.dims) if is_seed(name)]
     if not named:
         return data
     name = "seed" if "seed" in along else named[0]
@@ -182,41 +176,6 @@ def _with_seed_axis(channels: xr.Dataset, data: Any) -> Any:
 
 def _is_ours(name: Any) -> bool:
     return str(name).removeprefix("peak_") in FRAME
-
-
-def _stated_order(texts: Any) -> tuple[str, ...]:
-    """The axes that `dims` names. Those of the gains, as in a channel file, will do."""
-    words = axis_words(np.asarray(texts, str))
-    order = [word if word == "slot" else standard_dim(word) for word in words]
-    order = [dim for dim in order if dim != "user"]
-    if len(set(order)) < len(order) or not {"bs"} <= set(order) <= {"seed", *FRAME_DIMS}:
-        raise InputError(
-            f"dims: is '{' '.join(words)}', but needs the axes seed, bs, subchannel and for frames "
-            "slot, in the order of the arrays."
-        )
-    return tuple(order)
-
-
-def _named(name: str, values: Any, order: tuple[str, ...], sizes: dict[str, int]) -> xr.DataArray:
-    """An array with its dimensions."""
-    if isinstance(values, xr.DataArray | xr.Variable):
-        return xr.DataArray(values)
-    if not (values := real_array(name, values)).ndim:
-        return xr.DataArray(values)
-    if name.endswith("slot_share"):
-        order = tuple(dim for dim in order if dim not in BLOCK_DIMS)
-    if dims := fitting_axes(values.shape, order, sizes):
-        padding = [1] * (len(dims) - values.ndim)
-        array = xr.DataArray(values.reshape(*values.shape, *padding), dims=dims)
-        return array.squeeze("slot") if "slot" in dims and "slot" in sizes else array
-    # Its sizes are wrong, or a study has padded it. Later checks tell which.
-    static = tuple(dim for dim in order if dim != "slot")
-    if dims := next((dims for dims in (static, order) if len(dims) == values.ndim), None):
-        return xr.DataArray(values, dims=dims)
-    raise InputError(
-        f"{name}: has the shape {values.shape}, but needs the axes "
-        f"{', '.join(order if name.endswith('slot_share') else static)}."
-    )
 
 
 def _check_one_network_a_seed(allocation: xr.Dataset) -> None:

@@ -9,8 +9,7 @@ import numpy as np
 from ibfd_pipeline.algorithms.problem import Candidate
 from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.errors import InputError, suggest
-from ibfd_pipeline.io.arrays import to_numpy
-from ibfd_pipeline.io.values import to_builtin
+from ibfd_pipeline.io.values import to_builtin, to_numpy
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.frames import most_slots
 from ibfd_pipeline.model.network import Network

@@ -9,15 +9,16 @@ import xarray as xr
 
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.knowledge import Knowledge
+from ibfd_pipeline.channels.carried import Carried, carrying, check_kept, whole_text
 from ibfd_pipeline.channels.gains import checksum, standard_batch
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.arrays import renumbered
+from ibfd_pipeline.io.arrays import renumbered, shuffled
 from ibfd_pipeline.io.variables import CARRIED
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import encode_settings
-from ibfd_pipeline.solving.batches import has_many_networks, in_batches, matched
+from ibfd_pipeline.solving.batches import has_many_networks, in_batches, is_seed, matched
 
 #: The gains between nodes that one batch of networks holds. It bounds the memory.
 _BATCH_ENTRIES = 2**20
@@ -61,7 +62,7 @@ def evaluate(
         (2.0, 1.0)
     """
     if isinstance(channels, xr.Dataset) and has_many_networks(channels):
-        return _evaluate_many(channels, allocation, peak, settings)
+        return _evaluate_many(channels, allocation, peak, settings).drop_vars(shuffled(channels))
     _check_one_network(allocation)
     seed = _recorded(channels, "seed")
     original = channels
@@ -70,13 +71,15 @@ def evaluate(
     _check_same_seed(seed, channels, allocation)
     registry.check_name(effective.algorithm)
     scores = evaluate_on(Knowledge.of(channels, effective).true, allocation, peak=peak)
-    return scores.assign_attrs(settings=encode_settings(effective))
+    return scores.drop_vars(shuffled(original)).assign_attrs(settings=encode_settings(effective))
 
 
 def _evaluate_many(
     channels: xr.Dataset, allocation: Any, peak: bool, given: dict[str, Any]
 ) -> xr.Dataset:
     allocation = matched(channels, allocation)
+    carried = [Carried.by("channels", channels), Carried.by("allocation", allocation)]
+    check_kept(carried)
     first, settings = with_settings(
         channels.isel(seed=0), given, allocation=allocation.isel(seed=0)
     )
@@ -91,9 +94,11 @@ def _evaluate_many(
         network = replace(
             network, own_gain=network.own_gain[None], cross_gain=network.cross_gain[None]
         )
-        return evaluate_on(network, part, peak=peak)
+        scores = evaluate_on(network, part, peak=peak)
+        return carrying(scores, whole_text(own)) if differ else scores
 
-    if any(_differ_by_seed(data) for data in (channels, allocation)):
+    # What varies and is not given differs by seed: otherwise the first would have been refused.
+    if differ := any(one.beside(given).varying for one in carried):
         return in_batches(alone, channels, allocation, 1)
     # Who is freed of a minimum rate, and which cell seems strongest, is settled for each network.
     if settings.allow_outage or not settings.has_perfect_knowledge:
@@ -106,16 +111,15 @@ def _evaluate_many(
     return scores.assign_attrs(settings=encode_settings(settings))
 
 
-def _differ_by_seed(data: xr.Dataset) -> bool:
-    """Whether its networks carry different settings."""
-    texts = [data[name] for name in ("settings", CARRIED) if name in data.variables]
-    return any((text != text.isel(seed=0)).any() for text in texts if "seed" in text.dims)
-
-
 def _recorded(data: Any, name: str) -> set[Any]:
     """The values that a study has as a variable, and one network as an attribute."""
-    is_dataset = isinstance(data, xr.Dataset)
-    return set(np.ravel(data.get(name, data.attrs.get(name, [])))) if is_dataset else set()
+    if not isinstance(data, xr.Dataset):
+        return set()
+    if name == "seed" and name not in data.variables:
+        name = next(
+            (str(other) for other in data.coords if is_seed(other) and not data[other].ndim), name
+        )
+    return set(np.ravel(data.get(name, data.attrs.get(name, []))))
 
 
 def _check_one_network(allocation: Any) -> None:

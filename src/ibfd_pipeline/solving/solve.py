@@ -22,10 +22,9 @@ from ibfd_pipeline.channels.gains import POSITIONS, checksum
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.compiling import interruptible, without_compiling
 from ibfd_pipeline.errors import InputError, named_users, warn
-from ibfd_pipeline.io.arrays import renumbered
+from ibfd_pipeline.io.arrays import renumbered, shuffled
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
-from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS
 from ibfd_pipeline.model.coverage import flows_without_signal, uncovered_users
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import SIZES, Settings, encode_settings, parse_settings
@@ -122,17 +121,7 @@ def solve(
             bound = result[f"{name.removeprefix('peak_')}_bound"]
             gap = f", bound {bound:.6g}, gap {bound / found - 1:.3%}"
         _log.info("%s: %.6g %s%s", name, found, found.units, gap)
-    return result.drop_vars(_shuffled(original))
-
-
-def _shuffled(channels: xr.Dataset) -> list[str]:
-    """The dimensions along which a result's positions, as labels, would name other entries."""
-    indexes = {dim: list(channels.indexes[dim]) for dim in BLOCK_DIMS if dim in channels.indexes}
-    return [
-        dim
-        for dim, labels in indexes.items()
-        if set(labels) == set(range(len(labels))) and labels != sorted(labels)
-    ]
+    return result.drop_vars(shuffled(original))
 
 
 def _collect(
@@ -190,7 +179,8 @@ def failed_result(channels: xr.Dataset, error: str, **settings: Any) -> xr.Datas
     effective = parse_settings(settings | {s: channels.sizes[dim] for s, dim in SIZES.items()})
     network = Network.build(channels, effective)
     variables = result_variables(Candidates(network, errors=[error]), network, effective, None)
-    return _result(channels, effective, variables, "", np.nan)
+    # What a user's channel model would have added to these settings is not known.
+    return carrying(_result(channels, effective, variables, "", np.nan), "")
 
 
 def _result(

@@ -10,16 +10,16 @@ import psutil
 
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.arrays import as_typed
 from ibfd_pipeline.io.values import is_list, to_builtin
 from ibfd_pipeline.model.frames import most_slots
+from ibfd_pipeline.settings.model import unit_of
 from ibfd_pipeline.settings.table import CHANNEL_MODELS
 from ibfd_pipeline.study.config.parsing import Config, Study, parse_config
-from ibfd_pipeline.study.config.shape import read_seeds
+from ibfd_pipeline.study.config.shape import MAX_SEEDS, read_seeds
 from ibfd_pipeline.study.jobs.tasks import FUNCTION_SETTINGS
 
 _STUDY = "study"
-#: A range or a generator is read no further.
-_MAX_GENERATED = 1_000_000
 
 
 class NamedFunction:
@@ -134,9 +134,14 @@ def _plain(value: Any, read_function: Callable[[Any], Any], key: str = "") -> An
             str(to_builtin(name)): _plain(item, read_function, str(name))
             for name, item in value.items()
         }
+    if hasattr(value, "ndim"):
+        try:
+            value = as_typed(value, has_unit=key == "values" or bool(unit_of(key)))
+        except ValueError as cause:
+            raise InputError(f"{key}: {cause}") from None
     if not callable(value) and is_list(value := to_builtin(value)):
-        items = value if isinstance(value, list) else list(islice(value, _MAX_GENERATED + 1))
-        if items is not value and len(items) > _MAX_GENERATED:
-            raise InputError(f"{key}: has more than {_MAX_GENERATED:,} values. Give fewer.")
+        items = value if isinstance(value, list) else list(islice(value, MAX_SEEDS + 1))
+        if items is not value and len(items) > MAX_SEEDS:
+            raise InputError(f"{key}: has more than {MAX_SEEDS:,} values. Give fewer.")
         return [_plain(item, read_function, key) for item in items]
     return read_function(value) if key in FUNCTION_SETTINGS else value

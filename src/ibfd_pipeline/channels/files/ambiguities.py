@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from ibfd_pipeline.channels.files.axes import BOTH_PARTS, Axes, standard_dim, stated_axes
+from ibfd_pipeline.channels.files.axes import BOTH_PARTS, Axes, stated_axes
 from ibfd_pipeline.channels.files.contents import Contents
 from ibfd_pipeline.channels.gains import GAIN_NAMES
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.axis_names import standard_dim
 
 _WANTED = ("gain_dl", "gain_ul")
 

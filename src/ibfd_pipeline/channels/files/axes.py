@@ -1,42 +1,21 @@
 """Which axis of a stored array is which dimension."""
 
 import json
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import chain, repeat
 
 import numpy as np
 
-from ibfd_pipeline.channels.files.contents import NODE_NAMES, Contents, axis_words
+from ibfd_pipeline.channels.files.contents import NODE_NAMES, Contents
 from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.csv_table import snake_case
+from ibfd_pipeline.io.axis_names import UNUSED, axis_words, standard_dim
 
-#: An axis of length 1 that is none of ours, such as that of a single antenna.
-UNUSED = "unused"
 BOTH_PARTS = (
     "If an axis holds the real and the imaginary part, save those as two arrays, such as h_dl_re "
     "and h_dl_im."
 )
-#: The names that the field gives to each axis.
-_WORDS = {
-    "bs": "bs basestation cell site ap gnb enb",
-    "user": "user ue ut ms terminal",
-    "subchannel": "subchannel subcarrier sc subband tone frequency frequencies freq rb prb "
-    "resourceblock fftsize",
-    "seed": "seed realisation realization drop setup trial snapshot sample batch batchsize",
-    "tx": "tx transmitter",
-    "rx": "rx receiver",
-}
-_DIMS = {word: dim for dim, words in _WORDS.items() for word in words.split()}
-_DIMS |= {
-    spelling: dim + suffix
-    for dim in ("bs", "user")
-    for word in _WORDS[dim].split()
-    for end, suffix in (("tx", "_tx"), ("rx", ""))
-    for spelling in (word + end, end + word)
-}
 
 #: For each array, the dimension of each axis. In a MATLAB file, the last axes may be dropped.
 Axes = dict[str, tuple[str, ...]]
@@ -241,9 +220,3 @@ def _order_of(name: str, order: tuple[str, ...]) -> tuple[str, ...]:
 
 def _show(shape: tuple[int, ...]) -> str:
     return " x ".join(map(str, shape)) or "a scalar"
-
-
-def standard_dim(word: str) -> str:
-    """Our name for an axis, or tx or rx; `UNUSED` if it is unknown. `num_UEs` gives user."""
-    stem = re.sub(r"^(num|n)_|^num|_(id|idx|index)$", "", snake_case(word)).replace("_", "")
-    return _DIMS.get(stem) or _DIMS.get(stem.removesuffix("s"), UNUSED)

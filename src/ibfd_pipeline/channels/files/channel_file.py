@@ -11,12 +11,13 @@ import xarray as xr
 
 from ibfd_pipeline.channels.carried import Carried, check_kept
 from ibfd_pipeline.channels.files.ambiguities import check_axes, check_parts, check_zeros
-from ibfd_pipeline.channels.files.axes import UNUSED, gain_axes, node_axes, node_labels, sizes_of
+from ibfd_pipeline.channels.files.axes import gain_axes, node_axes, node_labels, sizes_of
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, check_not_a_loss
 from ibfd_pipeline.channels.files.formats import open_contents
 from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, standard_channels, standard_gains
 from ibfd_pipeline.channels.nodes import SERVING, check_unread
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.axis_names import UNUSED
 from ibfd_pipeline.io.variables import CARRIED
 from ibfd_pipeline.settings import SIZES, check_network_size
 from ibfd_pipeline.settings.model import MAX_GAINS
@@ -107,7 +108,7 @@ class ChannelFile:
         # Up to format 3, the gains of a study made a channel file without its settings.
         if str(stored.attrs.get("format_version")) not in ("1", "2", "3"):
             check_kept([carried])
-        return carried.for_nodes_of(xr.Dataset(coords=self._labels))
+        return carried.for_nodes_of(self._labels)
 
     @cached_property
     def _stored_settings(self) -> xr.Dataset:
@@ -115,7 +116,7 @@ class ChannelFile:
         contents = self._contents
         if "format_version" not in contents.attrs and CARRIED not in contents.shapes:
             return xr.Dataset()
-        names = {"settings", CARRIED} & contents.shapes.keys() - contents.attrs.keys()
+        names = {CARRIED, *({"settings"} - contents.attrs.keys())} & contents.shapes.keys()
         variables = {}
         for name, texts in contents.read(dict.fromkeys(names, ())).items():
             # Characters have one dimension more than their texts.

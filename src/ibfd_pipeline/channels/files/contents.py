@@ -1,6 +1,5 @@
 """One interface to every format of channel file. Shapes are read at once, and values lazily."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -72,11 +71,6 @@ def from_whole_arrays(
     """`Contents.read` for a format that loads whole arrays. Each is loaded once."""
     whole = cache(load)
     return lambda request: {name: np.asarray(whole(name)[i]) for name, i in request.items()}
-
-
-def axis_words(texts: Any) -> tuple[str, ...]:
-    """The names of axes, from one text or from several."""
-    return tuple(re.findall(r"\w+", " ".join(np.ravel(texts))))
 
 
 def check_not_a_loss(name: str, gain: np.ndarray) -> None:

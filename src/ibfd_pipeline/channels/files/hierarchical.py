@@ -13,12 +13,12 @@ from ibfd_pipeline.channels.files.contents import (
     OCTAVE_HINT,
     Contents,
     Request,
-    axis_words,
     h5py_file,
     reading,
 )
 from ibfd_pipeline.channels.gains import GAIN_NAMES
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.axis_names import axis_words
 
 #: The attributes of the CF conventions that turn stored values into real ones, and their likes.
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")

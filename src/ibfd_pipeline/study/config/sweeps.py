@@ -237,7 +237,7 @@ def _combine(place: str, layers: list[Layer]) -> Settings:
         if values.get("channel_file"):
             from ibfd_pipeline.channels.inheritance import agreed
 
-            values = agreed([carried_by_file(values)]) | values
+            values = agreed([carried_by_file(values)], values) | values
         settings = parse_settings(values)
         registry.check_algorithm(settings)
         if not (settings.channel_file or settings.has_own_channel_model):

@@ -14,15 +14,14 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from fnmatch import fnmatch
 from pathlib import Path
 
 from ibfd_pipeline.io.files import write_if_changed
 from ibfd_pipeline.study.jobs.file_audit import FileUse, present_digest, present_names
 from ibfd_pipeline.study.jobs.tasks import Task
 
-#: What a run writes into its output folder.
-_RUN_FILES = ("jobs", "logs", "plans", "figures", "removed", "*.nc", "claims.csv", "report.html")
+#: What a run writes into its output folder, beside its studies.
+_RUN_FILES = ("jobs", "logs", "plans", "figures", "removed", "claims.csv", "report.html")
 
 
 def current_revision(task: Task, output_dir: Path) -> Task:
@@ -122,8 +121,11 @@ def _place(name: str) -> Path:
 
 
 def _is_of_run(name: str, output_dir: Path) -> bool:
-    first = Path(os.path.relpath(name, output_dir)).parts[:1]
-    return not first or any(fnmatch(first[0], pattern) for pattern in _RUN_FILES)
+    parts = Path(os.path.relpath(name, output_dir)).parts
+    if not parts or parts[0] in _RUN_FILES:
+        return True
+    study = Path(parts[0])
+    return study.suffix == ".nc" and (output_dir / "plans" / f"{study.stem}.json").exists()
 
 
 def _recorded(jobs: Iterable[Path]) -> FileUse:
