@@ -171,6 +171,14 @@ def test_the_files_of_the_run_and_of_the_function_change_no_listing(listing, mon
     assert jobs() == first
 
 
+def test_a_users_dataset_beside_the_studies_is_a_new_file():
+    Path("mine.py").write_text(MINE.format("watts = 0.1 / (1 + len(glob.glob('results/*.nc')))"))
+    assert sent() == [0.1, 0.1]
+    first = jobs()
+    Path("results/prior.nc").touch()
+    assert jobs() != first
+
+
 def test_an_import_does_not_count_as_a_listing():
     Path("inner.py").write_text("watts = 0.1")
     reading = "importlib.invalidate_caches(); importlib.metadata.entry_points()"
