@@ -1,7 +1,6 @@
 """A linear program that grows, and that HiGHS solves from its last basis."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import highspy
@@ -28,7 +27,6 @@ class LinearProgram:
     """Entries come as two arrays [new row or variable, entry]. `ABSENT` ones are skipped."""
 
     def __init__(self) -> None:
-        _start_without_threads()
         self._highs, self._strategy = highspy.Highs(), _PRIMAL
         self._configure(_OPTIONS)
         self.rows = self.variables = 0
@@ -73,14 +71,14 @@ class LinearProgram:
         has_basis = highs.getInfoValue("basis_validity")[1] == 1
         limit = 200 + self.rows * (1 if has_basis else 10)  # More iterations than that are a stall.
         self._configure(_UNPERTURBED | self._strategy | {"simplex_iteration_limit": limit})
-        highs.run()
+        _run(highs)
         for fallback in _FALLBACKS:
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break
             if fallback is _FALLBACKS[-1]:
                 highs.clearSolver()
             self._configure(fallback)
-            highs.run()
+            _run(highs)
         if not (solution := highs.getSolution()).dual_valid:
             status = highs.modelStatusToString(highs.getModelStatus())
             raise RuntimeError(f"HiGHS ended with {status} on a master that has a solution.")
@@ -111,13 +109,17 @@ def _sparse(places: IntArray, values: FloatArray) -> tuple[int, np.ndarray, np.n
     return count, first, place[:count], value[:count]
 
 
-@cache
-def _start_without_threads() -> None:
-    """The first run of a process starts HiGHS's threads, whatever `parallel` says.
+def _run(highs: highspy.Highs) -> None:
+    """Solve without starting threads, and leave the caller free to choose their number.
 
-    A later run fails if it names another number, so only this empty one does.
+    A run starts HiGHS's scheduler, which all later runs of the same thread share. Those fail if
+    they name another number of `threads`; 0 names none.
     """
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
-    highs.run()
+    if highs.run() != highspy.HighsStatus.kError:
+        # This scheduler has no workers, so ending it waits for none, even in a forked child.
+        highspy.Highs.resetGlobalScheduler(False)
+    else:
+        # The caller's scheduler is left as it is. With `parallel` off, its workers stay idle.
+        highs.setOptionValue("threads", 0)
+        highs.run()
