@@ -132,7 +132,8 @@ def test_an_own_algorithm_that_hangs_keeps_what_it_has_yielded(monkeypatch):
     monkeypatch.setattr(deadline, "_GRACE", 0.05)
     link, own = ibfd.interference_channel([[3]])
     result = ibfd.solve(link, algorithm=hanging, time_limit_s=0.5, **own)
-    assert (result.rate_max, result.stopped_by) == (2, "time_limit_s")
+    assert result.rate_max.item() == pytest.approx(2, rel=1e-12)
+    assert result.stopped_by == "time_limit_s"
 
 
 def test_a_seed_that_cannot_be_interrupted_is_killed_and_the_next_goes_on():

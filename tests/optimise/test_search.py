@@ -32,7 +32,7 @@ def run(operator, state):
 
 @pytest.fixture
 def loaded():
-    """A master that splits users between cells, and gives flows fractions of blocks."""
+    """A master that leaves users a choice of cells, and gives flows fractions of blocks."""
     channels = ibfd.draw_channels(4, cells=3, users=6, subchannels=10)
     return state_at_root(MaxEfficiency(network_of(channels, rate_min_dl=16, rate_min_ul=8)))
 
@@ -75,20 +75,60 @@ def test_the_children_by_block_counts_share_out_every_count_and_none_holds_the_m
     assert holding(np.bincount(flows, blocks, 12)) == 0
 
 
-def test_the_dives_leave_one_cell_a_user_then_whole_counts_then_one_pattern_a_subchannel(loaded):
-    def patterns():
-        return np.sum(branching.patterns_in_use(loaded.root.pool, loaded.node.solution)[2] > 0.01)
+def has_one_cell_a_user(node):
+    is_whole = node.solution.association.max(axis=0).min() > 0.99
+    return is_whole and (node.branch.may_serve.sum(axis=0) == 1).all()
 
-    assert loaded.node.solution.association.max(axis=0).min() < 0.99
-    list(diving.dive_on_association(loaded))
-    assert (loaded.node.branch.may_serve.sum(axis=0) == 1).all()
-    assert branching.fractional_counts(loaded.node)[1]
-    list(diving.dive_on_block_counts(loaded))
-    assert not branching.fractional_counts(loaded.node)[1]
-    assert patterns() > 10
-    (schedule,) = diving.dive_on_patterns(loaded)
-    assert patterns() == 10
-    assert best_powers(loaded.objective, schedule)
+
+def has_whole_counts(node):
+    return not branching.fractional_counts(node)[1]
+
+
+def has_one_pattern_a_subchannel(node):
+    shares = branching.patterns_in_use(node.pool, node.solution)[2]
+    return np.sum(shares > 0.01) == node.network.subchannels
+
+
+DIVES = {
+    diving.dive_on_association: has_one_cell_a_user,
+    diving.dive_on_block_counts: has_whole_counts,
+    diving.dive_on_patterns: has_one_pattern_a_subchannel,
+}
+
+
+@pytest.mark.parametrize("dive", DIVES)
+def test_a_dive_proposes_a_schedule_only_once_its_decisions_are_whole(loaded, dive):
+    assert not DIVES[dive](loaded.root)
+    # Whether a dive meets an infeasible branch hangs on the last digits. The search then restarts.
+    schedules = []
+    while not schedules:
+        assert loaded.restart()
+        schedules = list(dive(loaded))
+    assert len(schedules) == 1
+    assert DIVES[dive](loaded.node)
+
+
+def test_the_dive_on_association_gives_one_cell_to_a_user_whom_the_master_splits():
+    # Each cell has three subchannels of its own. Three equal users are best served on two each.
+    gain = 1e-10 * np.eye(2).repeat(3, axis=1)[:, None].repeat(3, axis=1)
+    channels = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), gain)})
+    state = state_at_root(MinPower(network_of(channels, duplex="downlink", rate_min_dl=8)))
+    assert state.root.solution.association.max(axis=0).min() < 0.99
+    list(diving.dive_on_association(state))
+    assert has_one_cell_a_user(state.node)
+    assert sorted(state.node.branch.may_serve.sum(axis=1)) == [1, 2]
+
+
+def test_the_dives_in_turn_lead_to_a_schedule_that_has_feasible_powers(loaded):
+    point = None
+    while point is None:
+        assert loaded.restart()
+        *_, schedules = [list(dive(loaded)) for dive in DIVES]
+        for schedule in schedules:
+            assert has_one_cell_a_user(loaded.node)
+            assert has_one_pattern_a_subchannel(loaded.node)
+            point = best_powers(loaded.objective, schedule)
+    assert loaded.objective.value_of(point) > 0
 
 
 @pytest.mark.parametrize(
