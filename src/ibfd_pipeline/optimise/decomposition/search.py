@@ -2,7 +2,8 @@
 
 It is one loop over `OPERATORS`. Each proposes schedules, and may narrow the present branch. The
 loop optimises their powers. When all have had their turn, it restarts from the best open branch.
-`make bench ARGS=operators` measures what each of them earns.
+`make bench ARGS=operators` measures what each of them earns. In a small network under a fair
+utility, `exchanges.py` then goes on from the best point.
 """
 
 import logging
@@ -15,7 +16,7 @@ from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.utility import UtilityKind
-from ibfd_pipeline.optimise.decomposition import association
+from ibfd_pipeline.optimise.decomposition import association, exchanges
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.operators import annealing, diving
 from ibfd_pipeline.optimise.decomposition.pool import Pool
@@ -86,11 +87,14 @@ def search(
         short = root.solution.short_users
         nearest = objective.scored(diving.rounded(root))
         return SearchResult(None, np.nan, short if len(short) else nearest.users_in_outage)
-    found, estimate = state.best_value, state.estimate
+    best = state.best
+    if effort.is_deep and exchanges.suit(pool.network) and state.best_value > 0:
+        best = exchanges.improved(objective, best, root.value, effort)
+    found, estimate = objective.value_of(best), state.estimate
     gap = max(estimate - found, 0) / (abs(found) or 1)
     text = "%s: best %.6g, master %.6g (%.2f%% apart, no proof), after %d steps"
     _log.info(text, objective, abs(found), abs(estimate), 100 * gap, steps)
-    return SearchResult(state.best, gap, np.empty(0, np.int64))
+    return SearchResult(best, gap, np.empty(0, np.int64))
 
 
 def _solved_root(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.objective import LinearObjective
 from ibfd_pipeline.optimise.decomposition.branch import Branch
 from ibfd_pipeline.optimise.decomposition.branching import Children
 from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
@@ -47,6 +48,8 @@ PAPERS_SIZE = 32 * 6 * 12
 _SHARE_OF_LEAD = 0.03
 #: Until it is solved, a branch in which the master has no share is expected to lose this lead.
 _EXPECTED_LOSS = 10
+#: A price of power that is off by this share costs a master's efficiency about its square.
+_NEAR_PRICE = 0.05
 
 
 class SearchState:
@@ -144,10 +147,26 @@ class SearchState:
         heapq.heappush(self._open, (-expected, next(self._order), node, branch))
 
     def _solved_child(self, branch: Branch) -> Relaxation:
-        child, precision, cutoff = self.node.child(branch), BRANCH_PRECISION, -np.inf
+        linear = self._deciding_objective()
+        child = self.node.child(branch, linear)
+        precision, cutoff = BRANCH_PRECISION, -np.inf
+        ceiling = self.node.solution.value if linear == self.node.linear else np.inf
         if self.best:
             precision = max(precision, _SHARE_OF_LEAD * self.lead(self.estimate))
             cutoff = child.linear.at(*self.objective.totals(self.best))
-        child.solve(self.effort.rounds, precision, within=(cutoff, self.node.solution.value))
+        child.solve(self.effort.rounds, precision, within=(cutoff, ceiling))
         self.other_steps += 2  # Setting up a master takes about as long as that.
         return child
+
+    def _deciding_objective(self) -> LinearObjective:
+        """The linear objective that tells whether a child of the present branch can beat the best.
+
+        For the efficiency, its price of power must be near the best point's efficiency. At a price
+        far from that, a master's solution can trail the best point in a branch that beats it.
+        """
+        linear = self.node.linear
+        if self.best is None or not self.best_value:
+            return linear
+        at_best = self.objective.refined(linear, *self.objective.totals(self.best))
+        is_near = abs(at_best.per_watt - linear.per_watt) <= _NEAR_PRICE * linear.per_watt
+        return linear if is_near else at_best

@@ -26,6 +26,8 @@ from ibfd_pipeline.optimise.starts.estimates import peak_estimate
 #: The share of the way from the centre to the master's duals.
 _SMOOTHING = 0.3
 _MOST_ROUNDS = 400
+#: Branch and price is spent on a slot only where it may gain this share of the objective.
+_LEAST_ROOM = 0.01
 #: The price of slack rises by this factor at a time, and so often.
 _SLACK_GROWTH, _SLACK_RISES = 5, 7
 #: The fewest states that a round tries beside those in use; and the factor for a deep round.
@@ -89,7 +91,8 @@ class FrameRelaxation:
         """Solve to within this share of `scale`, or until the objective cannot reach `cutoff`.
 
         If `is_deep`, pricing of many states from many starts must agree. So it must before a
-        branch with no point to beat is found infeasible.
+        branch with no point to beat is found infeasible. Where budgets bind, so must branch and
+        price for the slots.
         """
         master = self._master(self.known)
         self._solve_master(master)
@@ -100,8 +103,11 @@ class FrameRelaxation:
             duals = self.centre.toward(self.solution.duals, _SMOOTHING, self.linear.per_bit)
             self._price(master, duals)
             is_last_chance = cutoff == -np.inf and self._is_hopeless(master)
-            if (is_deep or is_last_chance) and self._is_solved(master, tolerance, cutoff):
-                self._price(master, self.centre, is_deep=True)
+            goes_deep = is_deep or is_last_chance
+            needs_check = goes_deep or self.pricing.would_branch
+            if needs_check and self._is_solved(master, tolerance, cutoff):
+                lead = max(tolerance, _LEAST_ROOM) * self.scale
+                self._price(master, self.centre, goes_deep, lead)
             if self._is_solved(master, tolerance, cutoff):
                 is_lost = self._is_hopeless(master) or self._estimate(master) < cutoff
                 if not self.solution.is_infeasible or is_lost:
@@ -187,11 +193,20 @@ class FrameRelaxation:
         enough = tolerance * self.scale + 0.1 * self._slack_price * self.solution.slack
         return gap <= enough or self._estimate(master) < cutoff
 
-    def _price(self, master: FrameMaster, duals: RateDuals, is_deep: bool = False) -> None:
-        """One round: price some states, move the centre, and solve the master."""
+    def _price(
+        self, master: FrameMaster, duals: RateDuals, is_deep: bool = False, lead: float = np.inf
+    ) -> None:
+        """One round: price some states, move the centre, and solve the master.
+
+        A state that may `lead` the known slots of its kind by more than that gets branch and price.
+        """
         prices, found = duals.prices(self.linear), {}
+        to_beat = master.worth(prices)[1] + lead
         for state, near in self._promising(_DEEP if is_deep else 1).items():
-            found[state] = self.pricing.price(state, self.may_serve, prices, near, is_deep)
+            kind, group = self.states.layouts[state.layout][:2]
+            found[state] = self.pricing.price(
+                state, self.may_serve, prices, near, is_deep, to_beat[group, kind]
+            )
             if deadline.has_passed():
                 break
         master.add([slot for slot in found.values() if slot.rate.any()])

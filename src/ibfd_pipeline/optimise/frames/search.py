@@ -37,7 +37,7 @@ def search(
     # Users begin in their known or strongest cells. Then each gets one more, on average.
     known = association.known_cells(network, *given)
     few = association.with_choices(network, known, 2 * network.subchannels * network.users)
-    root = FrameRelaxation(SlotPricing(states), objective, known, *given)
+    root = FrameRelaxation(SlotPricing(states, may_branch=True), objective, known, *given)
     first = root = root.solve(_ROUGH, is_deep=False)
     best = objective.best(*given, root.frame())
     for wider in (few, network.may_serve):

@@ -17,12 +17,16 @@ from ibfd_pipeline.model.rates import NATS_PER_BIT
 from ibfd_pipeline.model.scoring import forbidden_blocks, score_slot, totals
 from ibfd_pipeline.model.utility import Utility, UtilityKind
 from ibfd_pipeline.optimise.decomposition.branch import Branch
+from ibfd_pipeline.optimise.decomposition.pool import Pool
 from ibfd_pipeline.optimise.decomposition.pricing.heuristic.multistart import (
     Starts,
     find_best_columns,
 )
 from ibfd_pipeline.optimise.decomposition.pricing.heuristic.starts import varied_starts
 from ibfd_pipeline.optimise.decomposition.pricing.problem import PricingProblem, pricing_problems
+from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
+from ibfd_pipeline.optimise.decomposition.search import FRONT, ROOT_ROUNDS, improve
+from ibfd_pipeline.optimise.decomposition.state import BRANCH_PRECISION
 from ibfd_pipeline.optimise.frames.states import State, States
 from ibfd_pipeline.optimise.frames.subbands import Leakage, one_way_users
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
@@ -70,7 +74,9 @@ class Priced(NamedTuple):
 class SlotPricing:
     """The pricing of all states of a network."""
 
-    def __init__(self, states: States) -> None:
+    def __init__(self, states: States, may_branch: bool = False) -> None:
+        """It `may_branch` for a search. A proof has its own branch and price for each state."""
+        self._may_branch = may_branch
         self.states, self.network = states, (network := states.network)
         self.last: dict[State, Priced] = {}
         #: How many states it has priced.
@@ -91,6 +97,11 @@ class SlotPricing:
             min_rate_dual=nothing,
             block_dual=nothing,
         )
+
+    @property
+    def would_branch(self) -> bool:
+        """Whether it may, and the budgets of some state bind."""
+        return self._may_branch and any(last.budget_duals.any() for last in self.last.values())
 
     def slot(self, layout: int, allocation: Allocation) -> Slot:
         """The slot of an allocation, whose senders are lowered to their budgets if need be."""
@@ -125,8 +136,13 @@ class SlotPricing:
         prices: Prices,
         near: Allocation | None = None,
         is_deep: bool = False,
+        to_beat: float = np.inf,
     ) -> Slot:
-        """A good slot of this state, by local search from its last one and from a `near` one."""
+        """A good slot of this state, by local search from its last one and from a `near` one.
+
+        Where budgets bind, that search can miss by far. So if its Lagrangian leaves room for a slot
+        that is worth more than `to_beat`, branch and price looks for one.
+        """
         network, last = self.network, self.last.get(state)
         directions = state.directions
         duals = last.budget_duals if last else np.zeros_like(network.power_max)
@@ -155,6 +171,10 @@ class SlotPricing:
             objective = self.objective(state, may_serve, prices)
             if leakage:
                 objective = _with_leakage(objective, problems, leakage)
+            drawn = prices.per_watt * network.power.of_activities(np.array(state.activity))
+            lagrangian = values.sum() + duals @ network.power_max - drawn
+            if self._may_branch and lagrangian > to_beat:
+                found = _by_branch_and_price(objective, problems, found)
             found, wanted = self._within_budgets(objective, found)
             duals = duals + _DAMPING * (wanted - duals) if last else wanted
             worth = prices.per_bit.max() * network.subchannels
@@ -198,6 +218,18 @@ class SlotPricing:
         return Allocation(
             slot.user, slot.power / load.clip(1)[sender]
         ) if is_over else slot, is_over
+
+
+def _by_branch_and_price(
+    objective: MaxProfit, problems: PricingProblem, start: Allocation
+) -> Allocation:
+    """A short search on the links of `problems`. Its master finds the duals of the budgets."""
+    network = replace(objective.network, own_gain=problems.own_gain)
+    objective = replace(objective, network=network)
+    best = objective.best(best_powers(objective, start), start)
+    root = Relaxation(Pool(network), objective, network.may_serve, best)
+    root.solve(ROOT_ROUNDS, BRANCH_PRECISION)
+    return improve(root, best, FRONT).best or start
 
 
 def _with_leakage(objective: MaxProfit, problems: PricingProblem, leakage: Leakage) -> MaxProfit:
