@@ -9,6 +9,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 from benchmarks import (  # noqa: E402
     algorithms,
     direct,
+    fairness,
     frames,
     gaps,
     library,
@@ -29,6 +30,7 @@ PARTS = {
     "gaps": gaps.measure,
     "regimes": regimes.measure,
     "objectives": objectives.measure,
+    "fairness": fairness.measure,
     "operators": operators.measure,
     "frames": frames.measure,
     "proofs": proofs.measure,
