@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.measuring import heading, row, solved
 from benchmarks.regimes import REGIMES
-from ibfd_pipeline.optimise.decomposition import search
+from ibfd_pipeline.optimise.subchannels import search
 
 _CASES = {name.partition(":")[0]: REGIMES[name] for name in list(REGIMES)[:4]}
 _CASES["Max-min"] = {"objective": "max_min"}

@@ -6,8 +6,8 @@ import ibfd_pipeline as ibfd
 from benchmarks.measuring import heading, row, solved
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.runs import Runner
+from ibfd_pipeline.algorithms.mm.starts.cell_by_cell import plain_starts
 from ibfd_pipeline.figures import statistics
-from ibfd_pipeline.optimise.starts.cell_by_cell import plain_starts
 
 
 def from_both_directions(problem: ibfd.Problem):

@@ -16,7 +16,7 @@ from ibfd_pipeline.algorithms import colgen as colgen_module
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.model.objective import MinPower
 from ibfd_pipeline.optimise.bounds.certifier import Certifier
-from ibfd_pipeline.optimise.decomposition import branching
+from ibfd_pipeline.optimise.subchannels import branching
 
 COARSE = (1, 1 / 4, 1 / 32, 1 / 512)
 

@@ -11,25 +11,25 @@ from reference import MODES, block_choices, block_rates
 import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.model.objective import LinearObjective
-from ibfd_pipeline.optimise.bounds.groups import group_problems
-from ibfd_pipeline.optimise.bounds.pricing import PricingBound
-from ibfd_pipeline.optimise.decomposition.branch import Branch
-from ibfd_pipeline.optimise.decomposition.duals import Duals
-from ibfd_pipeline.optimise.decomposition.pricing.exact import branch_and_bound
-from ibfd_pipeline.optimise.decomposition.pricing.exact.boxes import (
+from ibfd_pipeline.optimise.pricing.blocks.bound import PricingBound
+from ibfd_pipeline.optimise.pricing.blocks.exact import branch_and_bound
+from ibfd_pipeline.optimise.pricing.blocks.exact.boxes import (
     BUDGET_DUAL,
     FLOOR,
     decide,
     whole_box,
 )
-from ibfd_pipeline.optimise.decomposition.pricing.exact.branch_and_bound import PricingSearch
-from ibfd_pipeline.optimise.decomposition.pricing.exact.node import bound_node, new_workspace
-from ibfd_pipeline.optimise.decomposition.pricing.exact.rises import coupled_rise
-from ibfd_pipeline.optimise.decomposition.pricing.problem import (
+from ibfd_pipeline.optimise.pricing.blocks.exact.branch_and_bound import PricingSearch
+from ibfd_pipeline.optimise.pricing.blocks.exact.node import bound_node, new_workspace
+from ibfd_pipeline.optimise.pricing.blocks.exact.rises import coupled_rise
+from ibfd_pipeline.optimise.pricing.blocks.groups import group_problems
+from ibfd_pipeline.optimise.pricing.blocks.problem import (
     at_duals,
     on_subchannel,
     pricing_problems,
 )
+from ibfd_pipeline.optimise.subchannels.branch import Branch
+from ibfd_pipeline.optimise.subchannels.duals import Duals
 
 SAMPLES = 3000
 

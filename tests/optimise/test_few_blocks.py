@@ -12,11 +12,11 @@ import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency
-from ibfd_pipeline.optimise.decomposition import search
-from ibfd_pipeline.optimise.decomposition.branch import Branch
-from ibfd_pipeline.optimise.decomposition.pool import Pool
-from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
-from ibfd_pipeline.optimise.decomposition.state import SearchState
+from ibfd_pipeline.optimise.subchannels import search
+from ibfd_pipeline.optimise.subchannels.branch import Branch
+from ibfd_pipeline.optimise.subchannels.pool import Pool
+from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation
+from ibfd_pipeline.optimise.subchannels.state import SearchState
 
 NOISE_W = 1e-15
 

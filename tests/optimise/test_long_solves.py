@@ -12,7 +12,7 @@ from helpers import SMALL, job_times, run_in_process
 import ibfd_pipeline as ibfd
 from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms import colgen
-from ibfd_pipeline.optimise.decomposition.pricing.exact import branch_and_bound
+from ibfd_pipeline.optimise.pricing.blocks.exact import branch_and_bound
 from ibfd_pipeline.running import resources
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 

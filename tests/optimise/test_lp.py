@@ -9,7 +9,7 @@ PRELUDE = """
 import multiprocessing, signal
 from concurrent.futures import ThreadPoolExecutor
 import highspy, numpy as np, psutil
-from ibfd_pipeline.optimise.decomposition.lp import LinearProgram
+from ibfd_pipeline.optimise.masters.lp import LinearProgram
 
 def ours():
     lp = LinearProgram()

@@ -10,12 +10,12 @@ import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency, MinPower
-from ibfd_pipeline.optimise.decomposition import branching, search
-from ibfd_pipeline.optimise.decomposition.operators import annealing, diving
-from ibfd_pipeline.optimise.decomposition.pool import Pool
-from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
-from ibfd_pipeline.optimise.decomposition.state import SearchState
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
+from ibfd_pipeline.optimise.subchannels import branching, search
+from ibfd_pipeline.optimise.subchannels.operators import annealing, diving
+from ibfd_pipeline.optimise.subchannels.pool import Pool
+from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation
+from ibfd_pipeline.optimise.subchannels.state import SearchState
 
 
 def state_at_root(objective, start=None):

@@ -8,7 +8,7 @@ from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.objective import MaxRate
 from ibfd_pipeline.model.scoring import TOLERANCE
-from ibfd_pipeline.optimise.decomposition.search import MAX_RATE
+from ibfd_pipeline.optimise.subchannels.search import MAX_RATE
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.solving.candidates import Candidates
 from ibfd_pipeline.solving.certifying import certifier_of

@@ -14,7 +14,6 @@ from ibfd_pipeline.channels.gains import checksum, standard_batch
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.arrays import renumbered, shuffled
-from ibfd_pipeline.io.variables import CARRIED
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import encode_settings

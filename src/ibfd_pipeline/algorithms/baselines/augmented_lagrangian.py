@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from ibfd_pipeline.algorithms.baselines.greedy import greedy_peak, greedy_shortfall
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.optimise.starts.greedy import greedy_peak, greedy_shortfall
 
 
 def propose(problem: Problem) -> Iterator[Allocation]:

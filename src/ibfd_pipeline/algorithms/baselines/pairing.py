@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from ibfd_pipeline.algorithms.baselines.greedy import greedy_peak, greedy_shortfall
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxRate, MinPower
 from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
-from ibfd_pipeline.optimise.starts.greedy import greedy_peak, greedy_shortfall
 
 
 def propose(problem: Problem) -> Iterator[Allocation]:

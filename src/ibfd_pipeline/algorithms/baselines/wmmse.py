@@ -14,8 +14,8 @@ from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import score, totals
+from ibfd_pipeline.optimise.estimates import strength_db
 from ibfd_pipeline.optimise.power_control.least_powers import trimmed
-from ibfd_pipeline.optimise.starts.estimates import strength_db
 
 #: It has converged when an iteration gains less than this share, or after so many.
 _CONVERGED, _MOST_ITERATIONS = 1e-8, 2000

@@ -8,10 +8,14 @@ import numpy as np
 from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.runs import Runner, RunResult
+from ibfd_pipeline.algorithms.mm.starts.cell_by_cell import (
+    assignment,
+    plain_starts,
+    varied_associations,
+)
+from ibfd_pipeline.algorithms.mm.starts.local_search.sweeps import improved
+from ibfd_pipeline.algorithms.mm.starts.repair import repaired
 from ibfd_pipeline.arrays import IntArray
-from ibfd_pipeline.optimise.starts.cell_by_cell import assignment, plain_starts, varied_associations
-from ibfd_pipeline.optimise.starts.local_search.sweeps import improved
-from ibfd_pipeline.optimise.starts.repair import repaired
 
 _REPAIRS = 8
 #: The further starts of each kind that are tried while none has been feasible.

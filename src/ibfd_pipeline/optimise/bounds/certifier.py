@@ -20,18 +20,18 @@ from ibfd_pipeline.model.objective import (
     Objective,
 )
 from ibfd_pipeline.model.scoring import TOLERANCE, score
+from ibfd_pipeline.optimise import association
 from ibfd_pipeline.optimise.bounds.cuts import Cut, highest_efficiency, least_power
 from ibfd_pipeline.optimise.bounds.lagrangian import LagrangianBound
-from ibfd_pipeline.optimise.decomposition import association
-from ibfd_pipeline.optimise.decomposition.pool import Pool
-from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
-from ibfd_pipeline.optimise.decomposition.search import (
+from ibfd_pipeline.optimise.subchannels.pool import Pool
+from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation
+from ibfd_pipeline.optimise.subchannels.search import (
     FRONT,
     ROOT_ROUNDS,
     improve,
     search,
 )
-from ibfd_pipeline.optimise.decomposition.state import PAPERS_SIZE
+from ibfd_pipeline.optimise.subchannels.state import PAPERS_SIZE
 
 #: Exact pricing may meet columns that the heuristic missed, which move the duals for the next pass.
 #: Each pass gets this share of the steps, and this factor on the master's tolerance.

@@ -9,9 +9,9 @@ from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import LinearObjective, MaxEfficiency, Objective
 from ibfd_pipeline.optimise.bounds.certifier import Certifier, cut_of
 from ibfd_pipeline.optimise.bounds.cuts import Cut
-from ibfd_pipeline.optimise.decomposition import branching
-from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
-from ibfd_pipeline.optimise.decomposition.search import MAX_RATE, ROOT_ROUNDS, improve
+from ibfd_pipeline.optimise.subchannels import branching
+from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation
+from ibfd_pipeline.optimise.subchannels.search import MAX_RATE, ROOT_ROUNDS, improve
 
 #: The growth of the steps from round to round, and the sets of duals to try.
 _GROWTH, _TRIES = 5, 4

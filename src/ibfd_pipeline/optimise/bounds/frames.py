@@ -17,13 +17,13 @@ from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower, Obje
 from ibfd_pipeline.model.scoring import TOLERANCE, score
 from ibfd_pipeline.optimise.bounds.certifier import Certifier
 from ibfd_pipeline.optimise.bounds.cuts import Cut, least_power
-from ibfd_pipeline.optimise.bounds.groups import joined_cells
 from ibfd_pipeline.optimise.bounds.states import FrameBound
+from ibfd_pipeline.optimise.estimates import strength_db
 from ibfd_pipeline.optimise.frames.relaxation import FrameRelaxation
 from ibfd_pipeline.optimise.frames.search import above, branch
 from ibfd_pipeline.optimise.frames.slots import SlotPricing
 from ibfd_pipeline.optimise.frames.states import States
-from ibfd_pipeline.optimise.starts.estimates import strength_db
+from ibfd_pipeline.optimise.pricing.blocks.groups import joined_cells
 
 #: Without `certify_gap`: the gap to aim for, along the front too; and the splits that it may take.
 _GAP, _FRONT_GAP, _SPLITS = 1.5e-3, 1e-2, 8

@@ -13,14 +13,14 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective
 from ibfd_pipeline.model.scoring import TOLERANCE
-from ibfd_pipeline.optimise.bounds.pricing import PricingBound
-from ibfd_pipeline.optimise.decomposition.branch import Branch
-from ibfd_pipeline.optimise.decomposition.duals import Duals
-from ibfd_pipeline.optimise.decomposition.pricing.problem import (
+from ibfd_pipeline.optimise.pricing.blocks.bound import PricingBound
+from ibfd_pipeline.optimise.pricing.blocks.problem import (
     at_duals,
     on_subchannel,
     pricing_problems,
 )
+from ibfd_pipeline.optimise.subchannels.branch import Branch
+from ibfd_pipeline.optimise.subchannels.duals import Duals
 
 #: The share of the Lagrangian's largest terms that is added for rounding errors.
 _ROUNDING = 1e-9

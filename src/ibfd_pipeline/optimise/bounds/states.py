@@ -15,12 +15,12 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective
 from ibfd_pipeline.model.scoring import TOLERANCE
 from ibfd_pipeline.optimise.bounds.lagrangian import LagrangianBound
-from ibfd_pipeline.optimise.decomposition.branch import Branch
-from ibfd_pipeline.optimise.decomposition.pool import Pool
-from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation, first_duals
-from ibfd_pipeline.optimise.decomposition.search import FRONT, ROOT_ROUNDS, improve
 from ibfd_pipeline.optimise.frames.slots import Prices, Slot, SlotPricing
 from ibfd_pipeline.optimise.frames.states import State, parts
+from ibfd_pipeline.optimise.subchannels.branch import Branch
+from ibfd_pipeline.optimise.subchannels.pool import Pool
+from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation, first_duals
+from ibfd_pipeline.optimise.subchannels.search import FRONT, ROOT_ROUNDS, improve
 
 #: The splits on the users' directions for one cell alone. More cells get fewer.
 _SPLITS = 64

@@ -15,11 +15,11 @@ import numpy as np
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.objective import LinearObjective, Objective
 from ibfd_pipeline.model.utility import UtilityKind
-from ibfd_pipeline.optimise.decomposition.constraints import Target
-from ibfd_pipeline.optimise.decomposition.lp import ABSENT, LinearProgram
-from ibfd_pipeline.optimise.decomposition.utility_rows import FairUtility
 from ibfd_pipeline.optimise.frames.slots import Prices, Slot
 from ibfd_pipeline.optimise.frames.states import States
+from ibfd_pipeline.optimise.masters.lp import ABSENT, LinearProgram
+from ibfd_pipeline.optimise.masters.utility_rows import FairUtility
+from ibfd_pipeline.optimise.subchannels.constraints import Target
 
 #: How often one solve may add tangents of the utility.
 _REFINEMENTS = 3

@@ -18,10 +18,10 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.scoring import totals
 from ibfd_pipeline.model.utility import Utility, UtilityKind
+from ibfd_pipeline.optimise.estimates import peak_estimate
 from ibfd_pipeline.optimise.frames.master import FrameMaster, FrameSolution, RateDuals
 from ibfd_pipeline.optimise.frames.slots import Slot, SlotPricing
 from ibfd_pipeline.optimise.frames.states import State
-from ibfd_pipeline.optimise.starts.estimates import peak_estimate
 
 #: The share of the way from the centre to the master's duals.
 _SMOOTHING = 0.3

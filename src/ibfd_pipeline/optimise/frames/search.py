@@ -9,13 +9,13 @@ from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxRate, Objective
-from ibfd_pipeline.optimise.decomposition import association
-from ibfd_pipeline.optimise.decomposition.search import SearchResult
-from ibfd_pipeline.optimise.decomposition.state import PAPERS_SIZE, Effort
+from ibfd_pipeline.optimise import association
+from ibfd_pipeline.optimise.estimates import strength_db
 from ibfd_pipeline.optimise.frames.relaxation import FrameRelaxation
 from ibfd_pipeline.optimise.frames.slots import SlotPricing
 from ibfd_pipeline.optimise.frames.states import States
-from ibfd_pipeline.optimise.starts.estimates import strength_db
+from ibfd_pipeline.optimise.subchannels.search import SearchResult
+from ibfd_pipeline.optimise.subchannels.state import PAPERS_SIZE, Effort
 
 #: A master is solved to within this share. A branch is searched if it leads the best by this one.
 TOLERANCE, _LEAST_LEAD = 4e-4, 1.5e-3

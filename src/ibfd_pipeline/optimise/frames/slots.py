@@ -16,20 +16,20 @@ from ibfd_pipeline.model.power import activities
 from ibfd_pipeline.model.rates import NATS_PER_BIT
 from ibfd_pipeline.model.scoring import forbidden_blocks, score_slot, totals
 from ibfd_pipeline.model.utility import Utility, UtilityKind
-from ibfd_pipeline.optimise.decomposition.branch import Branch
-from ibfd_pipeline.optimise.decomposition.pool import Pool
-from ibfd_pipeline.optimise.decomposition.pricing.heuristic.multistart import (
-    Starts,
-    find_best_columns,
-)
-from ibfd_pipeline.optimise.decomposition.pricing.heuristic.starts import varied_starts
-from ibfd_pipeline.optimise.decomposition.pricing.problem import PricingProblem, pricing_problems
-from ibfd_pipeline.optimise.decomposition.relaxation import Relaxation
-from ibfd_pipeline.optimise.decomposition.search import FRONT, ROOT_ROUNDS, improve
-from ibfd_pipeline.optimise.decomposition.state import BRANCH_PRECISION
 from ibfd_pipeline.optimise.frames.states import State, States
 from ibfd_pipeline.optimise.frames.subbands import Leakage, one_way_users
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
+from ibfd_pipeline.optimise.pricing.blocks.heuristic.multistart import (
+    Starts,
+    find_best_columns,
+)
+from ibfd_pipeline.optimise.pricing.blocks.heuristic.starts import varied_starts
+from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem, pricing_problems
+from ibfd_pipeline.optimise.subchannels.branch import Branch
+from ibfd_pipeline.optimise.subchannels.pool import Pool
+from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation
+from ibfd_pipeline.optimise.subchannels.search import FRONT, ROOT_ROUNDS, improve
+from ibfd_pipeline.optimise.subchannels.state import BRANCH_PRECISION
 
 #: A state's leakage and duals of the budgets move by this share toward those of its last slot.
 _DAMPING = 0.5

@@ -13,8 +13,8 @@ from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import totals
-from ibfd_pipeline.optimise.decomposition.pricing.heuristic.powers import AT_CAP
-from ibfd_pipeline.optimise.decomposition.pricing.problem import PricingProblem
+from ibfd_pipeline.optimise.pricing.blocks.heuristic.powers import AT_CAP
+from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem
 
 if TYPE_CHECKING:
     from ibfd_pipeline.optimise.frames.slots import Slot

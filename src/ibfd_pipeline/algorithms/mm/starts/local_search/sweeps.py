@@ -1,0 +1,39 @@
+"""The local search: sweeps over the cells, while the penalty on the minimum rates sharpens."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ibfd_pipeline.algorithms.mm.starts.local_search.moves import reassign
+from ibfd_pipeline.algorithms.mm.starts.local_search.state import LocalSearchState
+from ibfd_pipeline.arrays import IntArray
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.network import Network
+
+#: The smoothing of each sweep. Those at 0 end once nothing moves and no flow is short.
+_SMOOTHING = np.r_[np.linspace(1, 0, 8), np.zeros(10)]
+#: The share of its minimum rate from which a flow can be left to the convex steps.
+_NEARLY_MET = 0.99
+
+
+def improved(network: Network, serving: IntArray, user: IntArray, seed: int) -> Allocation:
+    """A better assignment than `user` [subchannel, link], with powers that nearly suit it.
+
+    Each user stays in its cell, `serving` [user].
+    """
+    state, rng = LocalSearchState(network, user), np.random.default_rng(seed)
+    # A step's work grows with the squares of its subchannels and of the cells.
+    groups = -(-network.subchannels // np.clip(192 // network.cells, 8, 32))
+    for smoothing in _SMOOTHING:
+        state.penalty, has_moved = replace(state.penalty, smoothing=smoothing), False
+        for cell in rng.permutation(np.unique(serving)):
+            members = np.flatnonzero(serving == cell)
+            for subchannels in np.array_split(rng.permutation(network.subchannels), groups):
+                has_moved |= reassign(state, cell, members, subchannels)
+            state.solve_powers()
+            state.update_prices()
+        is_met = (state.flow_rate >= _NEARLY_MET * network.rate_min).all()
+        if is_met and not has_moved and not smoothing:
+            break
+    state.solve_powers()
+    return state.allocation()

@@ -1,0 +1,1 @@
+"""What the master over subchannels and the master over slots have in common."""

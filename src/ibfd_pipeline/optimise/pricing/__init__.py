@@ -1,0 +1,1 @@
+"""Pricing: the best columns of each subchannel at given prices, and a bound on them."""

@@ -1,0 +1,113 @@
+"""The bound on one pricing problem that so many boxes can prove.
+
+A search for the asked tolerance comes first. Where that stays open, groups of cells are bounded
+alone. Where it outgrows the memory too, iterative deepening proves one level after another.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.optimise.pricing.blocks.exact.boxes import POWER, USER
+from ibfd_pipeline.optimise.pricing.blocks.exact.branch_and_bound import PricingSearch
+from ibfd_pipeline.optimise.pricing.blocks.groups import group_problems
+from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem
+
+#: A search looks at the clock, and for Ctrl-C, after boxes of so many entries: well under a second.
+_ENTRIES_BETWEEN_LOOKS = 2_000_000
+#: Groups are searched if they may take this share of a gap, and to within half of that.
+_WORTHWHILE = 0.1
+#: Levels are spaced so that each takes about so many times the boxes of the last.
+_GROWTH = 3
+#: The logarithm of the ratio between the first two levels.
+_FIRST_SPACING = 0.05
+
+
+class PricingBound:
+    """`known` is a value that some column has, and `bound` one that none exceeds."""
+
+    def __init__(self, problem: PricingProblem, known: float, bound: float = np.inf) -> None:
+        self.problem, self.known, self.bound = problem, known, bound
+        #: If `known` has risen, that column's [link, (user, power)].
+        self.column: FloatArray | None = None
+        #: Whether some search could not reach its tolerance, and cannot with any budget.
+        self.has_given_up = False
+        self._tolerance = 0.0
+        self._groups: list[PricingBound] | None = None
+        #: The boxes that the last level took. It is 0 until a search has filled the memory, and
+        #: from then on only levels are searched.
+        self._level_boxes, self._spacing = 0, _FIRST_SPACING
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the bound is within the last tolerance, or never will be."""
+        return self.has_given_up or self.bound <= self.known + self._tolerance
+
+    def tighten(self, tolerance: float, steps: int, has_time: Callable[[], bool]) -> None:
+        """Lower the bound with `steps` boxes at most, and as many for each group."""
+        # Groups need a bound to improve on. Then they go first, in case the time runs out.
+        is_first, self._tolerance = self.bound == np.inf, tolerance
+        if self._tighten_groups(steps, has_time) or self.has_ended:
+            return
+        if not self._level_boxes:
+            boxes = self._search_until_full(steps, has_time)
+            if is_first and self._tighten_groups(steps, has_time):
+                return
+            steps -= boxes
+        while not self.has_ended and 0 < _GROWTH * self._level_boxes <= steps and has_time():
+            steps -= self._prove_next_level(steps, has_time)
+
+    def _search_until_full(self, steps: int, has_time: Callable[[], bool]) -> int:
+        """Returns the boxes that it took."""
+        tree = self._search(self._tolerance, steps, has_time, until_full=True)
+        self._level_boxes = tree.boxes if tree.is_full else 0
+        return tree.boxes
+
+    def _prove_next_level(self, steps: int, has_time: Callable[[], bool]) -> int:
+        """Returns the boxes that it took. A level that is nearly the last is left out."""
+        level, just_below = self.bound * np.exp(-self._spacing * np.array([1, 1.5]))
+        is_last = just_below <= self.known + self._tolerance
+        tree = self._search(self._tolerance if is_last else level - self.known, steps, has_time)
+        if tree.has_ended:
+            growth = max(tree.boxes / self._level_boxes, _GROWTH**0.5)
+            self._spacing *= max(np.log(_GROWTH) / np.log(growth), 0.5)
+            self._level_boxes = tree.boxes
+        return tree.boxes
+
+    def _search(
+        self, tolerance: float, steps: int, has_time: Callable[[], bool], until_full: bool = False
+    ) -> PricingSearch:
+        tree = PricingSearch(self.problem, self.known, tolerance, steps)
+        between_looks = max(_ENTRIES_BETWEEN_LOOKS // self.problem.own_gain.size, 2)
+        tree.advance(1)
+        while tree.boxes < steps and not tree.has_ended and has_time():
+            tree.advance(min(steps - tree.boxes, between_looks))
+            if until_full and tree.is_full and tree.boxes < steps:
+                break
+        if tree.known > self.known:
+            self.known, self.column = tree.known, tree.best_box[:, [USER, POWER]]
+        self.bound = min(self.bound, tree.bound)
+        self.has_given_up |= tree.has_given_up
+        return tree
+
+    def _tighten_groups(self, steps: int, has_time: Callable[[], bool]) -> bool:
+        """Lemma 9. Returns whether the groups hold the bound, and can still lower it."""
+        if self.has_ended or self.bound == np.inf or not has_time():
+            return False
+        if self._groups is None:
+            self._groups = [PricingBound(*group) for group in group_problems(self.problem)]
+        groups, least_gain = self._groups, _WORTHWHILE * (self.bound - self.known)
+        if not groups or _lowest_sum(groups) > self.bound - least_gain:
+            return False
+        for group in groups:
+            group.tighten(least_gain / 2 / len(groups), steps, has_time)
+        if (total := sum(group.bound for group in groups)) > self.bound:
+            return False
+        self.bound = total
+        return _lowest_sum(groups) < total - least_gain
+
+
+def _lowest_sum(groups: list[PricingBound]) -> float:
+    """No search brings the sum of their bounds below this."""
+    return sum(group.bound if group.has_given_up else group.known for group in groups)
