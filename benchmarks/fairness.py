@@ -10,7 +10,7 @@ from benchmarks.direct import network_of
 from benchmarks.measuring import heading, row, timed
 from ibfd_pipeline.algorithms.colgen import searcher
 from ibfd_pipeline.model.objective import MaxRate
-from ibfd_pipeline.optimise.subchannels.search import FRONT
+from ibfd_pipeline.optimise.masters.effort import FRONT
 
 #: The objective, and `time_sharing`. The seeds take them in turn.
 KINDS = list(product(("proportional_fair", "max_min"), (False, True)))

@@ -20,7 +20,7 @@ from ibfd_pipeline.library.suites import FIRST_SEED, SUITES, Suite
 from ibfd_pipeline.library.workers import for_each
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.settings import Settings
-from ibfd_pipeline.solving.certifying import certifier_of, narrow
+from ibfd_pipeline.solving.certifying import certifier_of
 from ibfd_pipeline.solving.dataset import padded
 
 #: The factor on the search's usual patience.
@@ -51,10 +51,14 @@ def record(suite: Suite, longer: float, case: tuple[int, list[dict]]) -> dict:
     certifier = certifier_of(network, Settings())
     with deadline.within(longer * seconds):
         (certifier.rate_max if suite.goal == "utility" else certifier.efficiency)(best)
-        narrow(certifier, objective, best, gap)
-    best, value = certifier.best_known(objective, best)
+        certifier.narrow(objective, best, gap)
+    best, value = certifier.store.best_known(objective, best)
     arrays = padded(network, best.without_idle_links())
-    return arrays | {"seed": seed, "best_known": value, "bound": certifier.bound(objective, best)}
+    return arrays | {
+        "seed": seed,
+        "best_known": value,
+        "bound": certifier.store.bound(objective, best),
+    }
 
 
 def remake(suite: Suite, longer: float, cores: int | None, brought: list[Path]) -> None:

@@ -29,8 +29,9 @@ def measure(unit: float) -> None:
 def _solve_one(algorithm: str, cells: int, users: int, subchannels: int) -> tuple:
     from benchmarks.direct import network_of
     from ibfd_pipeline.model.objective import MaxEfficiency
+    from ibfd_pipeline.optimise.masters.effort import PEAK
     from ibfd_pipeline.optimise.subchannels.pool import Pool
-    from ibfd_pipeline.optimise.subchannels.search import PEAK, search
+    from ibfd_pipeline.optimise.subchannels.search import search
 
     channels = ibfd.draw_channels(0, cells=cells, users=users, subchannels=subchannels)
     start = time.process_time()

@@ -15,8 +15,9 @@ from benchmarks.direct import network_of
 from ibfd_pipeline.algorithms import colgen as colgen_module
 from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.model.objective import MinPower
-from ibfd_pipeline.optimise.bounds.certifier import Certifier
+from ibfd_pipeline.optimise.bounds import cutting
 from ibfd_pipeline.optimise.subchannels import branching
+from ibfd_pipeline.optimise.subchannels.pool import Pool
 
 COARSE = (1, 1 / 4, 1 / 32, 1 / 512)
 
@@ -70,8 +71,7 @@ def test_a_branchs_bound_lies_between_the_master_and_water_filling_on_all_its_as
     gain = np.random.default_rng(seed).exponential(size=(2, 5)) * 1e4  # Over the noise.
     channels = xr.Dataset({"gain_dl": (("bs", "user", "subchannel"), gain[None] * 1e-15)})
     network = network_of(channels, duplex="downlink", rate_min_dl=(needs := [14, 24]))
-    certifier = Certifier(network)
-    root = certifier.relaxation(MinPower(network), None, 0)
+    root = cutting.root_for_proof(Pool(network), MinPower(network), None, 0)
     root.solve(100)
     branch, ((flow, blocks), *_) = branching.fractional_counts(root)
 
@@ -91,7 +91,7 @@ def test_a_branchs_bound_lies_between_the_master_and_water_filling_on_all_its_as
                     least, sum(((2**r - 1) / g).sum() for r, g in zip(rate, own, strict=True))
                 )
         (node := root.child(side)).solve(100, is_deep=True)
-        bound = certifier.lagrangian(node, node.linear, 0)
+        bound = cutting.bound_at_centre(node, node.linear, 0)
         bound.tighten(node.tolerance / 10, 10_000, 1)
         proven = -bound.value / node.linear.per_watt
         assert -root.value < proven <= least / 0.38

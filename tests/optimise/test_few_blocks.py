@@ -12,10 +12,11 @@ import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency
+from ibfd_pipeline.optimise.masters.effort import PEAK
 from ibfd_pipeline.optimise.subchannels import search
 from ibfd_pipeline.optimise.subchannels.branch import Branch
 from ibfd_pipeline.optimise.subchannels.pool import Pool
-from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation
+from ibfd_pipeline.optimise.subchannels.relaxation import ROOT_ROUNDS, Relaxation
 from ibfd_pipeline.optimise.subchannels.state import SearchState
 
 NOISE_W = 1e-15
@@ -29,11 +30,11 @@ def test_a_branch_far_below_the_root_is_searched_if_it_beats_the_best_point():
     power = np.geomspace(1e-2, watts(32), 10_000)
     peak = (np.log2(1 + power * gain[1] / NOISE_W) / (power / 0.38 + 2.1)).max()
     root = Relaxation(Pool(network), MaxEfficiency(network), network.may_serve, None)
-    root.solve(search.ROOT_ROUNDS)
+    root.solve(ROOT_ROUNDS)
     assert root.value > 8 * peak
 
     wasteful = Allocation(np.array([[-1, 0, -1, -1]]), np.array([[0, 1.0, 0, 0]]))
-    state = SearchState(root, wasteful, search.PEAK)
+    state = SearchState(root, wasteful, PEAK)
     state.descend([(0.0, Branch.root(network, np.array([[False], [True]])))])
     assert state.is_promising
     assert state.node.value == pytest.approx(peak, rel=0.005)
@@ -66,7 +67,7 @@ def test_max_min_pairs_the_users_of_full_blocks_as_trying_all_pairings_does(seed
     channels = ibfd.draw_channels(seed, cells=1, users=4, subchannels=4)
     settings = {"duplex": "three_node", "si_db": -70, "rate_min_dl": 0, "rate_min_ul": 0}
     objective = MaxEfficiency(network_of(channels, objective="max_min", **settings))
-    found = search.search(Pool(objective.network), objective, search.PEAK).allocation
+    found = search.search(Pool(objective.network), objective, PEAK).allocation
     assert objective.value_of(found) == pytest.approx(best_pairing(channels, -70), rel=0.005)
 
 

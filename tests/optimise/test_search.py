@@ -10,19 +10,20 @@ import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency, MinPower
+from ibfd_pipeline.optimise.masters.effort import FRONT, PEAK
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 from ibfd_pipeline.optimise.subchannels import branching, search
 from ibfd_pipeline.optimise.subchannels.operators import annealing, diving
 from ibfd_pipeline.optimise.subchannels.pool import Pool
-from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation
+from ibfd_pipeline.optimise.subchannels.relaxation import ROOT_ROUNDS, Relaxation
 from ibfd_pipeline.optimise.subchannels.state import SearchState
 
 
 def state_at_root(objective, start=None):
     network = objective.network
     root = Relaxation(Pool(network), objective, network.may_serve, start)
-    root.solve(search.ROOT_ROUNDS)
-    return SearchState(root, start, search.PEAK)
+    root.solve(ROOT_ROUNDS)
+    return SearchState(root, start, PEAK)
 
 
 def run(operator, state):
@@ -85,7 +86,7 @@ def has_whole_counts(node):
 
 
 def has_one_pattern_a_subchannel(node):
-    shares = branching.patterns_in_use(node.pool, node.solution)[2]
+    shares = branching.patterns_in_use(node.pool, node.solution).share
     return np.sum(shares > 0.01) == node.network.subchannels
 
 
@@ -155,5 +156,5 @@ def test_annealing_a_neighbourhood_gives_a_flow_the_block_that_saves_power():
 def test_a_search_without_progress_ends_even_if_an_operator_never_does(loaded, monkeypatch):
     idle, proposed = Allocation(np.full((10, 6), -1), np.zeros((10, 6))), iter(range(10**4))
     monkeypatch.setattr(search, "OPERATORS", [lambda state: (idle for _ in proposed)])
-    assert search.improve(loaded.root, None, search.FRONT).best is None
+    assert search.improve(loaded.root, None, FRONT).best is None
     assert 10 < next(proposed) < 1000

@@ -9,12 +9,14 @@ from scipy.optimize import brentq, minimize_scalar
 
 from benchmarks.direct import network_of
 from ibfd_pipeline.model.objective import LinearObjective, MaxEfficiency, MaxRate, MinPower
-from ibfd_pipeline.optimise.bounds.certifier import Certifier
-from ibfd_pipeline.optimise.pricing.blocks.problem import at_duals, pricing_problems
+from ibfd_pipeline.optimise.bounds.certifier import Allowance
+from ibfd_pipeline.optimise.bounds.subchannels import SubchannelCertifier
+from ibfd_pipeline.optimise.masters.effort import PEAK
+from ibfd_pipeline.optimise.pricing.interface import NewColumns
 from ibfd_pipeline.optimise.subchannels.branch import Branch
 from ibfd_pipeline.optimise.subchannels.duals import Duals
-from ibfd_pipeline.optimise.subchannels.pool import Pool, best_columns
-from ibfd_pipeline.optimise.subchannels.search import PEAK, search
+from ibfd_pipeline.optimise.subchannels.pool import Pool
+from ibfd_pipeline.optimise.subchannels.search import search
 
 
 def test_a_columns_value_equals_a_plain_sum():
@@ -23,22 +25,23 @@ def test_a_columns_value_equals_a_plain_sum():
     network = network_of(channels, **settings)
     pool, rng = Pool(network), np.random.default_rng(0)
     duals = Duals(
-        0.7,
-        rng.random((4, 3)),
-        rng.random(5),
-        rng.random((4, 2, 3)),
-        rng.normal(size=6),
-        np.ones(6),
+        target=0.7,
+        min_rate=rng.random((2, 2, 3)),
+        budget=rng.random(5),
+        linking=rng.random((4, 2, 3)),
+        blocks=rng.normal(size=6),
+        slope=np.ones(6),
     )
-    column = pool.add(np.array([1]), np.array([[0, 2, 0, -1]]), np.array([[0.01, 0.02, 0.03, 0]]))
+    choice, power = np.array([[0, 2, 0, -1]]), np.array([[0.01, 0.02, 0.03, 0]])
+    column = pool.add(NewColumns(np.array([1]), choice, power))
     (a, b), (c, _) = block_rates(channels, settings, 1, [(0, 0.01, 0, 0.03), (2, 0.02, -1, 0)])
-    minimum = duals.min_rate[[0, 2, 1], [0, 0, 2]] @ np.minimum([a, b, c], [3, 30, 3])
+    minimum = duals.min_rate[[0, 1, 0], [0, 0, 1], [0, 0, 2]] @ np.minimum([a, b, c], [3, 30, 3])
     costs = duals.budget[:3] @ [0.01, 0.02, 0.03] + duals.linking[1, 0, 0] + duals.linking[1, 1, 2]
     # The slowest link does not count as a block.
     branch = replace(Branch.root(network, network.may_serve), counted_rate=1.01 * min(a, b, c))
     blocks = duals.blocks[[0, 3, 2]] @ (np.array([a, b, c]) > min(a, b, c))
-    problems = at_duals(pricing_problems(network, branch), duals, LinearObjective(0, 0), network)
-    value = best_columns(pool.columns, column, problems, pool.columns.pattern, 1)[1][1, 0]
+    prices = duals.prices(network, LinearObjective(0, 0), branch)
+    value = pool.best(column, prices, 1, pool.columns.pattern).value[1, 0]
     assert value == pytest.approx(0.7 * (a + b + c) + minimum + blocks - costs)
 
 
@@ -69,7 +72,7 @@ def test_weighted_flows_are_solved_and_proven_as_weighted_water_filling_has_it()
         optimum = objective.at(utility(level), consumed(level) - 1.4)
         assert objective.at(*reached) == pytest.approx(optimum, rel=1e-3)
 
-    certifier = Certifier(network, 1000)
+    certifier = SubchannelCertifier(network, Allowance.of(network, 1000))
     assert 1 <= certifier.rate_max(None) / utility(full) < 1.002
     assert 1 <= certifier.efficiency(None) / (utility(peak) / consumed(peak)) < 1.002
     # A bound on the front stops within 1.2% of the amplifiers' power, which is a quarter of this.

@@ -13,9 +13,10 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower, Objective
 from ibfd_pipeline.model.utility import UtilityKind
 from ibfd_pipeline.optimise.frames import search as frames
+from ibfd_pipeline.optimise.masters.effort import FRONT, MAX_RATE, PEAK, SearchResult
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 from ibfd_pipeline.optimise.subchannels.pool import Pool
-from ibfd_pipeline.optimise.subchannels.search import FRONT, MAX_RATE, PEAK, SearchResult, search
+from ibfd_pipeline.optimise.subchannels.search import search
 
 if TYPE_CHECKING:
     from ibfd_pipeline.algorithms.problem import Problem

@@ -9,7 +9,7 @@ from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.coverage import flows_without_signal, uncovered_users
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower, Objective
-from ibfd_pipeline.optimise.subchannels.search import MAX_RATE, PEAK
+from ibfd_pipeline.optimise.masters.effort import MAX_RATE, PEAK
 
 
 def objective_of(network: Network, goal: str) -> Objective:

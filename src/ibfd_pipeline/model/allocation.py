@@ -12,6 +12,7 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS, FRAME_DIMS, by_axes
 from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.power import activities
 
 ALLOCATION = ("user_dl", "user_ul", "power_dl", "power_ul")
 FRAME = (*ALLOCATION, "slot_share")
@@ -64,12 +65,28 @@ class Allocation:
         return used if network.frame else used[0]
 
     @staticmethod
+    def silent(network: Network) -> "Allocation":
+        """The allocation in which every link is idle."""
+        shape = network.subchannels, 2 * network.cells
+        return Allocation(np.full(shape, -1), np.zeros(shape))
+
+    @staticmethod
     def at_equal_powers(network: Network, user: IntArray) -> "Allocation":
         """Each scheduled link at its sender's budget over K; and any slots at equal shares."""
         power = (user >= 0) * network.power_max[network.endpoints(user)[0]] / network.subchannels
         if user.ndim == 2:
             return Allocation(user, power)
         return Frame(user, power, np.full(len(user), 1 / len(user)))
+
+    @property
+    def choice(self) -> IntArray:
+        """[subchannel, link]: `user`, for code that leaves it to `Network` what a link chooses."""
+        return self.user
+
+    @property
+    def activities(self) -> IntArray:
+        """[cell]: each base station's place in `ACTIVITIES`."""
+        return activities(self.power > 0)
 
     @property
     def slots(self) -> list[tuple[float, "Allocation"]]:

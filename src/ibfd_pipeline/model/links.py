@@ -1,9 +1,15 @@
-"""How nodes, links and flows are numbered, with B cells and N users.
+"""How nodes, flows, services and links are numbered, with B cells and N users.
 
 Nodes: base station b is node b, and user n is node B + n.
-Links: each subchannel has 2B; link b is the downlink of cell b, and link B + b its uplink.
 Flows: flow n is the downlink of user n, and flow N + n its uplink.
-A *resource block* is one subchannel of one cell, so it has two links.
+Services: a *service* is a flow in a cell. Arrays over them are [direction, cell, user], and a
+service's number is its place in such an array when that is flat.
+Links: on each subchannel, each link makes one *choice*, which gives it a service; or -1 for none.
+There are 2B links. Link b is the downlink of cell b, and link B + b its uplink. Its choice is a
+user. A *resource block* is one subchannel of one cell, so it has two links.
+
+Of the optimiser, only `pricing` may know what the links and their choices are. The rest asks
+`Network` for their services.
 """
 
 from enum import IntEnum

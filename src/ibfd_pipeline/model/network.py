@@ -131,6 +131,16 @@ class Network:
         may_serve = np.where(serves.any(axis=0), serves, self.may_serve)
         return replace(self, may_serve=may_serve, schedule=user)
 
+    def restricted_to(self, is_usable: BoolArray) -> Self:
+        """The same network, with no gain but where `is_usable` [..., direction, cell, user]."""
+        own_gain = (self.service_gain * is_usable).reshape(self.own_gain.shape)
+        return replace(self, own_gain=own_gain)
+
+    def with_noise_raised(self, rise: FloatArray) -> Self:
+        """The same network, with the noise of each [subchannel, node] so many times as high."""
+        own_gain = np.ascontiguousarray(self.own_gain / rise[:, self.receiver])
+        return replace(self, own_gain=own_gain, cross_gain=self.cross_gain / rise[:, None, :])
+
     @property
     def batch(self) -> tuple[int, ...]:
         """The shape of the batch: () for one network."""
@@ -193,6 +203,36 @@ class Network:
     def by_link(self, of_flow: np.ndarray) -> np.ndarray:
         """[link, user], from a value for each flow."""
         return of_flow.reshape(2, -1).repeat(self.cells, axis=0)
+
+    def by_service(self, of_flow: np.ndarray) -> np.ndarray:
+        """[direction, cell, user], from a value for each flow."""
+        return of_flow.reshape(2, 1, -1).repeat(self.cells, axis=1)
+
+    @property
+    def service_gain(self) -> FloatArray:
+        """[subchannel, direction, cell, user]: `own_gain`, by service."""
+        return self.own_gain.reshape(self.subchannels, 2, self.cells, self.users)
+
+    @cached_property
+    def is_usable(self) -> BoolArray:
+        """[subchannel, direction, cell, user]: whether the service has a `usable_gain` there."""
+        return (self.usable_gain > 0).reshape(self.service_gain.shape)
+
+    def services(self, choice: IntArray) -> IntArray:
+        """The service of each link in `choice` [..., link], or -1 where it is idle."""
+        return np.where(choice >= 0, np.arange(2 * self.cells) * self.users + choice, -1)
+
+    def is_chosen(self, choice: IntArray) -> BoolArray:
+        """[subchannel, direction, cell, user]: the services of `choice` [subchannel, link]."""
+        return (choice[..., None] == np.arange(self.users)).reshape(self.service_gain.shape)
+
+    def of_chosen(self, values: np.ndarray, choice: IntArray) -> np.ndarray:
+        """[subchannel, link]: each link's entry of `values` [subchannel, direction, cell, user].
+
+        An idle link gets any entry.
+        """
+        subchannel = np.arange(self.subchannels)[:, None]
+        return values.reshape(self.subchannels, -1)[subchannel, self.services(choice)]
 
     def endpoints(self, user: IntArray) -> tuple[IntArray, IntArray, IntArray]:
         """The transmitting node, receiving node and flow of each link in `user` [..., link].

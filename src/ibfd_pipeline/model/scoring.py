@@ -301,6 +301,13 @@ def forbidden_blocks(network: Network, slot: Allocation) -> BoolArray:
     return forbidden
 
 
+def without_forbidden_uplinks(network: Network, slot: Allocation) -> Allocation:
+    """The slot, with no power on the uplink of any resource block that breaks C5."""
+    power = slot.power.copy()
+    power[:, network.cells :][forbidden_blocks(network, slot)] = 0
+    return Allocation(slot.user, power)
+
+
 def _excess_time(rules: FrameRules, frame: Allocation, batch: tuple[int, ...]) -> FloatArray:
     """C8. A slot that fits no kind breaks C5, and counts as the nearest kind here."""
     share = np.reshape([share for share, _ in frame.slots], (-1, *batch))

@@ -1,5 +1,7 @@
 """Which base stations a master may try for each user. Each choice costs it up to 2K rows."""
 
+import math
+
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray
@@ -16,7 +18,8 @@ def known_cells(network: Network, *known: Allocation) -> BoolArray:
     serving = np.zeros_like(network.may_serve)
     for allocation in known:
         serving |= allocation.association(network.users) & network.may_serve
-    if (is_unserved := ~serving.any(axis=0)).any():
+    is_unserved = ~serving.any(axis=0)
+    if is_unserved.any():
         max_load = network.subchannels if network.rate_min.any() else network.users
         strongest = strongest_cells(strength_db(network), max_load)
         serving[strongest, np.arange(network.users)] |= is_unserved
@@ -35,7 +38,8 @@ def with_choices(
     if cost is not None and cost.any():
         deficit_db -= _URGENCY_DB * cost / cost.max()
     rank = np.where(network.may_serve & ~serving, deficit_db, np.inf)
-    chosen = np.argsort(rank, axis=None, kind="stable")[: -(-rows // (2 * network.subchannels))]
+    count = math.ceil(rows / (2 * network.subchannels))
+    chosen = np.argsort(rank, axis=None, kind="stable")[:count]
     wider = serving.copy()
     wider.flat[chosen] |= np.isfinite(rank.flat[chosen])
     return wider

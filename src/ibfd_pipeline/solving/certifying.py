@@ -14,15 +14,13 @@ from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, Objective
 from ibfd_pipeline.model.scoring import TOLERANCE, score
-from ibfd_pipeline.optimise.bounds.certifier import Certifier
-from ibfd_pipeline.optimise.bounds.closing import GapCloser
+from ibfd_pipeline.optimise.bounds.certifier import WIDE_GAP, Allowance, Certifier
 from ibfd_pipeline.optimise.bounds.frames import FrameCertifier
+from ibfd_pipeline.optimise.bounds.subchannels import SubchannelCertifier
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.solving.candidates import Candidates, Point
 from ibfd_pipeline.solving.dataset import Bounds
 
-#: Without `certify_gap`, a result says why its gap is wider than this.
-_WIDE_GAP = 0.05
 #: The values of `stopped_by` that explain a wide gap, and how `message` says them.
 _CAUSES = {
     "certify_steps": "certify_steps ran out. Under certify_gap alone, the search goes on",
@@ -42,6 +40,7 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
         return Bounds(0.0, 0.0, np.full(len(settings.deltas), network.power.static))
     _log.info("Searching for the bounds")
     certifier = certifier_of(network, settings)
+    store = certifier.store
     # The peak's bound comes first, in case the time runs out; unless nothing may be feasible.
     is_feasible = bool(candidates.points) and not len(candidates.short_users)
     if is_feasible:
@@ -62,37 +61,37 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
     goals: dict[Objective, Callable[[], Point | None]] = {MaxEfficiency(network): candidates.peak}
     goals[MaxRate(network)] = candidates.highest
     asked, gap = list(goals)[: 1 + (1 in settings.deltas)], settings.certify_gap
-    stops = {goal: narrow(certifier, goal, _start(goals[goal]()), gap) for goal in asked}
+    stops = {goal: certifier.narrow(goal, _start(goals[goal]()), gap) for goal in asked}
     entry = registry.built_in(settings.algorithm)
     may_restart = bool(entry and entry.accepts_starts and candidates.schedule is None)
-    if may_restart and any(map(candidates.is_beaten_by, certifier.found)):
+    if may_restart and any(map(candidates.is_beaten_by, store.found)):
         problem.network = network
-        _restart(problem, settings, candidates, certifier.found)
+        _restart(problem, settings, candidates, store.found)
     if len(candidates.short_users):
         # The bounds say nothing of points that miss a minimum rate.
         return Bounds(np.nan, np.nan, np.full(len(settings.deltas), np.nan))
-    rate_max = certifier.bound(MaxRate(network), _start(candidates.highest()))
+    rate_max = store.bound(MaxRate(network), _start(candidates.highest()))
 
     def least_power(target: float) -> float:
         if target > rate_max * (1 + TOLERANCE):
             return np.inf
         if np.isnan(target):
             return np.nan
-        met = len(certifier.found)
+        met = len(store.found)
         bound = certifier.power(target, _start(candidates.cheapest(target)), may_restart)
         # Where δ is a share of the highest utility, a point that raised it would move all targets.
         ceiling = candidates.utility_max if settings.reference_rate == "rate_max" else np.inf
-        for allocation in certifier.found[met:]:
+        for allocation in store.found[met:]:
             if score(network, allocation).utility <= ceiling:
                 candidates.add_hint(allocation)
         return bound
 
     targets = rate_targets(settings, candidates.utility_max)
     powers = np.array([least_power(target) for target in targets])
-    bounds = {goal: certifier.bound(goal, _start(best())) for goal, best in goals.items()}
+    bounds = {goal: store.bound(goal, _start(best())) for goal, best in goals.items()}
     for goal, stop in stops.items():
         found = goal.value(point.score) if (point := goals[goal]()) else 0.0
-        met, within = goal.value_of(goal.best(*certifier.found)), 1 + (gap or _WIDE_GAP)
+        met, within = goal.value_of(goal.best(*store.found)), 1 + (gap or WIDE_GAP)
         if point and bounds[goal] > found * within and not deadline.current().has_cut:
             cause = stop if stop and bounds[goal] > met * within else "algorithm"
             above = f"{bounds[goal] / found - 1:.1%}" if found else "far"
@@ -106,21 +105,8 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
 
 def certifier_of(network: Network, settings: Settings) -> Certifier:
     steps = None if settings.certify_steps == "auto" else settings.certify_steps
-    return (FrameCertifier if network.frame else Certifier)(network, steps, settings.threads)
-
-
-def narrow(
-    certifier: Certifier, goal: Objective, start: Allocation | None, gap: float | None
-) -> str | None:
-    """Close the `gap` that was asked for, or else narrow a wide one. Returns what stopped that."""
-    if isinstance(certifier, FrameCertifier):
-        if gap:
-            certifier.close(goal, start, gap)
-    elif gap:
-        return GapCloser(certifier, goal, start, gap).close()
-    else:
-        GapCloser(certifier, goal, start, _WIDE_GAP).branch(certifier.steps)
-    return certifier.stopped_by.get(type(goal))
+    kind = FrameCertifier if network.frame else SubchannelCertifier
+    return kind(network, Allowance.of(network, steps, settings.threads))
 
 
 def _restart(

@@ -8,7 +8,7 @@ from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.objective import MaxRate
 from ibfd_pipeline.model.scoring import TOLERANCE
-from ibfd_pipeline.optimise.subchannels.search import MAX_RATE
+from ibfd_pipeline.optimise.masters.effort import MAX_RATE
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.solving.candidates import Candidates
 from ibfd_pipeline.solving.certifying import certifier_of
@@ -26,7 +26,7 @@ def carry_a_share(problem: Problem, settings: Settings, candidates: Candidates) 
     if settings.certify and schedule is None and not objective.value_of(most) >= whole:
         certifier = certifier_of(scalable, settings)
         proven = certifier.rate_max(most) / whole if most else proven
-        most = certifier.best_known(objective, most)[0]
+        most = certifier.store.best_known(objective, most)[0]
     share = max(objective.value_of(most), 0) / whole
     if share >= 1 and most:
         if settings.algorithm == "colgen":

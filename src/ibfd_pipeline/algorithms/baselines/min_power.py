@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency, MinPower
+from ibfd_pipeline.optimise.masters.effort import FRONT, PEAK
 from ibfd_pipeline.optimise.subchannels.pool import Pool
-from ibfd_pipeline.optimise.subchannels.search import FRONT, PEAK, search
+from ibfd_pipeline.optimise.subchannels.search import search
 
 
 def propose(problem: Problem) -> Iterator[Allocation]:

@@ -8,21 +8,19 @@ the kinds' times, so a basic solution has at most 2N + 3 slots.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.model.objective import LinearObjective, Objective
 from ibfd_pipeline.model.utility import UtilityKind
-from ibfd_pipeline.optimise.frames.slots import Prices, Slot
+from ibfd_pipeline.optimise.frames.slots import Slot, SlotPrices
 from ibfd_pipeline.optimise.frames.states import States
-from ibfd_pipeline.optimise.masters.lp import ABSENT, LinearProgram
-from ibfd_pipeline.optimise.masters.utility_rows import FairUtility
-from ibfd_pipeline.optimise.subchannels.constraints import Target
+from ibfd_pipeline.optimise.masters.lp import ABSENT
+from ibfd_pipeline.optimise.masters.restricted import Optimum, RestrictedMaster, Solution
+from ibfd_pipeline.optimise.masters.rows import Entries, Slack, joined
 
-#: How often one solve may add tangents of the utility.
-_REFINEMENTS = 3
 #: A minimum rate is raised to this much for each subchannel, which keeps the LP well scaled.
 _LEAST_RATE = 1e-5
 #: The tangents overrate proportional fairness, so its target is raised by this share.
@@ -40,135 +38,140 @@ class RateDuals(NamedTuple):
     def toward(self, other: "RateDuals", share: float, per_bit: float) -> "RateDuals":
         """The duals whose `prices` lie so far toward those of `other`, at this price of a bit."""
         target = self.target + share * (other.target - self.target)
-        of_other = share * (per_bit + other.target) / (per_bit + target or 1)
         min_rate = self.min_rate + share * (other.min_rate - self.min_rate)
-        return RateDuals(target, min_rate, self.slope + of_other * (other.slope - self.slope))
+        share_of_slope = share * (per_bit + other.target) / (per_bit + target or 1)
+        slope = self.slope + share_of_slope * (other.slope - self.slope)
+        return RateDuals(target, min_rate, slope)
 
-    def prices(self, linear: LinearObjective) -> Prices:
-        return Prices((linear.per_bit + self.target) * self.slope + self.min_rate, linear.per_watt)
+    def prices(self, linear: LinearObjective) -> SlotPrices:
+        per_bit = (linear.per_bit + self.target) * self.slope + self.min_rate
+        return SlotPrices(per_bit, linear.per_watt)
 
 
 @dataclass(frozen=True, eq=False)
-class FrameSolution:
-    """A solution of the master."""
+class FrameSolution(Solution):
+    """A mixture of slots."""
+
+    #: It is the frame itself, and nothing makes up for slack.
+    most_slack = 1e-7
 
     slots: list[Slot]
     shares: FloatArray
-    slack: float
-    utility: float
-    dynamic_power: float
-    value: float
     duals: RateDuals
     #: [group, kind]: what a slot must be worth to enter.
     time_duals: FloatArray
-    #: The users whose minimum rates need slack.
-    short_users: IntArray
-
-    @property
-    def is_infeasible(self) -> bool:
-        return self.slack > 1e-7
 
 
-class _Rates(NamedTuple):
-    """[slot, flow]: what `FairUtility` reads of columns."""
+class FrameMaster(RestrictedMaster[FrameSolution]):
+    """The LP of one objective."""
 
-    flow: IntArray
-    rate: FloatArray
-
-
-class FrameMaster:
-    """The LP of one objective, warm from one solve to the next."""
+    refinements = 3
+    price_tolerance = 1e-4
+    #: Without static power, silence would tie with the optimum at its own price.
+    price_discount = 1e-5
 
     def __init__(
         self, states: States, objective: Objective, typical: float, slope: FloatArray
     ) -> None:
         """The utility is about `typical`, with about this `slope`."""
-        self._network = network = objective.network
-        self._lp, self._layouts, self._slope = (lp := LinearProgram()), states.layouts, slope
-        #: The share of the time that a variable's 1 stands for. A light demand takes very little.
-        self._unit = min(network.constant_utility / network.subchannels, 1) or 1.0
-        self._needs = np.flatnonzero(network.rate_min)
-        least = _LEAST_RATE * network.subchannels * self._unit
+        network = objective.network
+        # A light demand takes very little of the time.
+        unit = min(network.constant_utility / network.subchannels, 1) or 1.0
+        super().__init__(network, slope, unit)
+        self._states = states
+
+        least = _LEAST_RATE * network.subchannels * unit
         self.rate_min = np.where(network.rate_min > 0, np.maximum(network.rate_min, least), 0)
-        self._rates = lp.add_rows(np.ones(len(self._needs)), np.inf)
+        self._needy_flows = np.flatnonzero(network.rate_min)
+        self._rate_rows = self._lp.add_rows(np.ones(len(self._needy_flows)), np.inf)
         limits = np.tile([*states.rules.share, 1], states.groups)
-        self._time = lp.add_rows(np.full(len(limits), -np.inf), limits).reshape(states.groups, -1)
+        time_rows = self._lp.add_rows(np.full(len(limits), -np.inf), limits)
+        #: [group, kind], and a last place in each group for all its kinds together.
+        self._time_rows = time_rows.reshape(states.groups, -1)
         is_overrated = network.utility.kind == UtilityKind.PROPORTIONAL_FAIR
         self.target = objective.target * (1 + _TANGENT_MARGIN * is_overrated)
-        self._target = Target(lp, network, self.target)
-        self._fair = None
-        if network.utility.is_fair:
-            self._fair = FairUtility(lp, network.utility, typical, self._target, slope)
-        self._slack = lp.add_variables(np.r_[self._rates, self._target.slack.rows][:, None], 1)
-        #: The slots are the LP's last variables.
+        self._add_target(self.target)
+        self._add_utility(typical)
+        self._add_slack([Slack(self._rate_rows, 1), self._target.slack])
+
         self.slots: list[Slot] = []
-        self._first = lp.variables
-        #: [slot, flow]; [slot]; and each one's place in an array [group, kind].
-        self._rate, self._power = np.empty((0, 2 * network.users)), np.empty(0)
-        self._place = np.empty((0, 2), np.int64)
+        #: [slot, flow]
+        self._rate = np.empty((0, 2 * network.users))
+        #: [slot]
+        self._power = np.empty(0)
+        self._group = np.empty(0, np.int64)
+        self._kind = np.empty(0, np.int64)
 
     def add(self, slots: list[Slot]) -> None:
+        """Take in those of these slots that carry something."""
+        slots = [slot for slot in slots if slot.rate.any()]
         if not slots:
             return
-        network, rate = self._network, np.array([slot.rate for slot in slots])
-        layouts = [self._layouts[slot.state.layout] for slot in slots]
-        place = np.array([(layout.group, layout.kind) for layout in layouts])
-        needed = self._unit * rate[:, self._needs] / self.rate_min[self._needs]
-        time = np.c_[self._time[*place.T], self._time[place[:, 0], -1]]
-        entries: list[Any] = [(np.broadcast_to(self._rates, needed.shape), needed)]
-        entries.append((time, np.full(time.shape, self._unit)))
-        if self._fair:
-            flows: Any = _Rates(np.indices(rate.shape)[1], rate)
-            entries.append(self._fair.entries(flows))
-        else:
-            utility = rate @ network.utility.weight[:, None] / self._target.unit
-            entries.append((np.full(utility.shape, self._target.slack.rows), utility))
-        rows, values = (np.concatenate(part, axis=1) for part in zip(*entries, strict=True))
-        self._lp.add_variables(np.where(values > 0, rows, ABSENT), values)
-        self.slots, self._rate = self.slots + slots, np.r_[self._rate, rate]
-        self._power = np.r_[self._power, [slot.dynamic_power for slot in slots]]
-        self._place = np.r_[self._place, place]
-
-    def worth(self, prices: Prices) -> tuple[FloatArray, FloatArray]:
-        """What each slot is worth, and the most of each [group, kind], which is at least 0."""
-        each = self._rate @ prices.per_bit - prices.per_watt * self._power
-        np.maximum.at(most := np.zeros(self._time[:, :-1].shape), tuple(self._place.T), each)
-        return each, most
-
-    def nearly_best(self, prices: Prices, count: int) -> list[Slot]:
-        """So many slots, which fall least short of the best of their group and kind."""
-        each, most = self.worth(prices)
-        order = np.argsort(most[*self._place.T] - each, kind="stable")
-        return [self.slots[place] for place in order[:count]]
-
-    def solve(self, linear: LinearObjective, slack_price: float) -> FrameSolution:
-        """Maximise `linear` less the price of the slack."""
-        network, fair, first = self._network, self._fair, self._first
-        utility = self._rate @ (network.utility.weight * (not fair))
-        value = np.zeros(self._lp.variables)
-        value[first:] = self._unit * (linear.per_bit * utility - linear.per_watt * self._power)
-        value[self._slack] = -slack_price
-        if fair:
-            value[fair.u] = linear.per_bit * fair.unit
-        x, dual = self._lp.maximise(value)
-        for _ in range(_REFINEMENTS):
-            if not (fair and fair.refine(x)):
-                break
-            x, dual = self._lp.maximise(value)
-        shares, slack = self._unit * x[first:], x[self._slack]
-        min_rate = np.zeros(2 * network.users)
-        min_rate[self._needs] = np.abs(dual[self._rates]) / self.rate_min[self._needs]
-        used, time = np.flatnonzero(shares > 0), np.abs(dual[self._time])
-        total = fair.unit * x[fair.u[0]] if fair else shares @ utility + network.constant_utility
-        slope = fair.duals(dual) if fair else self._slope
-        return FrameSolution(
-            slots=[self.slots[place] for place in used],
-            shares=shares[used],
-            slack=float(slack.sum()),
-            utility=float(total),
-            dynamic_power=float(shares @ self._power),
-            value=float(value @ x) + linear.per_bit * network.constant_utility,
-            duals=RateDuals(self._target.duals(dual), min_rate, slope),
-            time_duals=time[:, :-1] + time[:, -1:],
-            short_users=np.unique(self._needs[slack[:-1] > 1e-7] % network.users),
+        rate = np.array([slot.rate for slot in slots])
+        group, kind = np.array([self._states.time_place(slot.state) for slot in slots]).T
+        met = self._unit * rate[:, self._needy_flows] / self.rate_min[self._needy_flows]
+        time_rows = np.c_[self._time_rows[group, kind], self._time_rows[group, -1]]
+        rows, values = joined(
+            [
+                (np.broadcast_to(self._rate_rows, met.shape), met),
+                (time_rows, np.full(time_rows.shape, self._unit)),
+                self._utility_entries(rate),
+            ]
         )
+        self._lp.add_variables(np.where(values > 0, rows, ABSENT), values)
+        self.slots = self.slots + slots
+        self._rate = np.r_[self._rate, rate]
+        self._power = np.r_[self._power, [slot.dynamic_power for slot in slots]]
+        self._group = np.r_[self._group, group]
+        self._kind = np.r_[self._kind, kind]
+
+    def _utility_entries(self, rate: FloatArray) -> Entries:
+        if self._fair:
+            return self._fair.entries(np.indices(rate.shape)[1], rate)
+        return self._target.entries(rate @ self._network.utility.weight[:, None])
+
+    def best_worth(self, prices: SlotPrices) -> FloatArray:
+        """[group, kind]: the most that one of its slots is worth, which is at least 0."""
+        best = np.zeros(self._time_rows[:, :-1].shape)
+        np.maximum.at(best, (self._group, self._kind), self._worth(prices))
+        return best
+
+    def nearly_best(self, prices: SlotPrices, count: int) -> list[Slot]:
+        """So many slots, which fall least short of the best of their group and kind."""
+        shortfall = self.best_worth(prices)[self._group, self._kind] - self._worth(prices)
+        return [self.slots[place] for place in np.argsort(shortfall, kind="stable")[:count]]
+
+    def _worth(self, prices: SlotPrices) -> FloatArray:
+        return self._rate @ prices.per_bit - prices.per_watt * self._power
+
+    def _column_totals(self) -> tuple[FloatArray, FloatArray]:
+        if self._fair:
+            return np.zeros(len(self.slots)), self._power
+        return self._rate @ self._network.utility.weight, self._power
+
+    def _solution(self, optimum: Optimum) -> FrameSolution:
+        needy = self._needy_flows
+        min_rate_duals = np.zeros(len(self.rate_min))
+        min_rate_duals[needy] = np.abs(optimum.dual[self._rate_rows]) / self.rate_min[needy]
+        time_duals = np.abs(optimum.dual[self._time_rows])
+        short_flows = needy[optimum.slack[: len(needy)] > FrameSolution.most_slack]
+        used = np.flatnonzero(optimum.shares > 0)
+        return FrameSolution(
+            slack=float(optimum.slack.sum()),
+            utility=optimum.utility,
+            dynamic_power=optimum.dynamic_power,
+            value=optimum.value,
+            short_users=np.unique(short_flows % self._network.users),
+            slots=[self.slots[place] for place in used],
+            shares=optimum.shares[used],
+            duals=RateDuals(optimum.target_dual, min_rate_duals, optimum.slope),
+            time_duals=time_duals[:, :-1] + time_duals[:, -1:],
+        )
+
+    def _next_price(
+        self, objective: Objective, linear: LinearObjective, solution: FrameSolution
+    ) -> float:
+        """Where no slot pays at the present price, the solution says only that it is too high."""
+        price = super()._next_price(objective, linear, solution)
+        is_silent = self.slots and not solution.slots
+        return linear.per_watt / 2 if is_silent and price < linear.per_watt else price

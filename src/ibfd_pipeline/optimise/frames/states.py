@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibfd_pipeline.arrays import BoolArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.power import ACTIVITIES
 
 
 class State(NamedTuple):
-    #: Its place in `States.layouts`.
-    layout: int
+    #: Its place in `States.templates`.
+    template: int
     #: [cell]: a place in `ACTIVITIES`.
     activity: tuple[int, ...]
 
@@ -24,16 +24,25 @@ class State(NamedTuple):
         """How many cells send, and how many receive."""
         return ACTIVITIES[list(self.activity)].sum(axis=0)
 
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has both directions."""
+        return bool(self.directions.all())
 
-class Layout(NamedTuple):
+    @property
+    def cells_awake(self) -> int:
+        return int(np.count_nonzero(self.activity))
+
+
+class Template(NamedTuple):
     """What a slot may hold: one kind of slot, in one group of cells, under one schedule."""
 
-    kind: int
     group: int
-    #: [subchannel, link, user]
+    kind: int
+    #: [subchannel, direction, cell, user]
     is_usable: BoolArray
     #: [cell]: the activities that are worth having, in rising order.
-    choices: list[tuple[int, ...]]
+    activities: list[tuple[int, ...]]
 
 
 class States:
@@ -45,81 +54,97 @@ class States:
         That is a relaxation, unless there is just one group. Without `has_costs`, power is free.
         """
         assert network.frame
-        self.network, self.rules, self.groups = network, network.frame, int(group.max()) + 1
-        self._draw = network.power.by_activity * has_costs
-        schedules = [None] if network.schedule is None else np.unique(network.schedule, axis=0)
-        self.layouts = []
-        for kind, own, schedule in product(
-            range(len(self.rules.share)), range(self.groups), schedules
-        ):
-            is_open = self.rules.is_open[kind].repeat(network.cells, axis=1) & np.tile(
-                group == own, 2
-            )
-            is_usable = is_open[..., None] & (network.usable_gain > 0)
-            if schedule is not None:
-                is_usable &= schedule[..., None] == np.arange(network.users)
+        self.network = network
+        self.rules = network.frame
+        self.groups = int(group.max()) + 1
+        self.templates = []
+        draw = network.power.by_activity * has_costs
+        usable_by_schedule = [network.is_usable]
+        if network.schedule is not None:
+            schedules = np.unique(network.schedule, axis=0)
+            usable_by_schedule = [network.is_usable & network.is_chosen(one) for one in schedules]
+        kinds = range(len(self.rules.share))
+        for kind, own, is_scheduled in product(kinds, range(self.groups), usable_by_schedule):
+            is_open = self.rules.is_open[kind, :, :, None] & (group == own)
+            is_usable = is_open[..., None] & is_scheduled
             if is_usable.any():
-                directions = is_usable.any(axis=(0, 2)).reshape(2, -1).T
-                choices = list(map(self._choices, directions, self._draw))
-                self.layouts.append(Layout(kind, own, is_usable, choices))
+                directions = is_usable.any(axis=(0, 3)).T
+                activities = list(map(self._worth_having, directions, draw))
+                self.templates.append(Template(own, kind, is_usable, activities))
 
-    def _choices(self, directions: BoolArray, draw: np.ndarray) -> tuple[int, ...]:
+    def _worth_having(self, directions: BoolArray, draw: FloatArray) -> tuple[int, ...]:
+        """The activities of a cell that may use these `directions`, with this `draw` for each."""
         allowed = np.flatnonzero(~(ACTIVITIES & ~directions).any(axis=1)).tolist()
         if self.rules.has_one_way_cells:
             allowed = [one for one in allowed if not ACTIVITIES[one].all()]
         # Pricing meets leakage only near its last slot, so it needs the states that avoid it.
         if self.network.leakage_gain is not None and directions.all():
-            return tuple(one for one in allowed if one or draw[allowed[1:]].all())
-        return tuple(
-            one
-            for one in allowed
-            if not any(
-                more > one and more & one == one and draw[more] <= draw[one] for more in allowed
-            )
-        )
+            awake = allowed[1:]
+            return tuple(allowed if draw[awake].all() else awake)
+
+        def is_replaced(one: int) -> bool:
+            wider = [other for other in allowed if other != one and _allows(other, one)]
+            return any(draw[other] <= draw[one] for other in wider)
+
+        return tuple(one for one in allowed if not is_replaced(one))
+
+    def time_place(self, state: State) -> tuple[int, int]:
+        """The state's place in an array [group, kind]."""
+        template = self.templates[state.template]
+        return template.group, template.kind
+
+    def drawn(self, state: State) -> float:
+        """The watts that its base stations draw for being active."""
+        return self.network.power.of_activities(np.array(state.activity))
 
     def is_usable(self, state: State, may_serve: BoolArray) -> BoolArray:
-        """[subchannel, link, user]"""
-        is_on = ACTIVITIES[list(state.activity)].T[..., None] & may_serve
-        return self.layouts[state.layout].is_usable & is_on.reshape(-1, self.network.users)
+        """[subchannel, direction, cell, user]"""
+        is_on = ACTIVITIES[list(state.activity)].T[..., None]
+        return self.templates[state.template].is_usable & (is_on & may_serve)
 
-    def holding(self, layout: int, activity: IntArray) -> State:
-        """The first state of a layout that allows this `activity` [cell]."""
-        choices = zip(self.layouts[layout].choices, activity.tolist(), strict=True)
-        return State(layout, tuple(next(c for c in own if c & a == a) for own, a in choices))
+    def holding(self, template: int, activity: IntArray) -> State:
+        """The first state of a template that allows this `activity` [cell]."""
+        by_cell = zip(self.templates[template].activities, activity.tolist(), strict=True)
+        first = [next(one for one in offered if _allows(one, used)) for offered, used in by_cell]
+        return State(template, tuple(first))
 
     @cached_property
     def simplest(self) -> list[State]:
-        """Each layout's first state, and its neighbours. With sleep, those are the cells alone."""
+        """Each template's first state, and its neighbours. With sleep, those are single cells."""
         first = [
-            State(place, tuple(own[0] for own in layout.choices))
-            for place, layout in enumerate(self.layouts)
+            State(place, tuple(offered[0] for offered in template.activities))
+            for place, template in enumerate(self.templates)
         ]
         around = [other for state in first for other in self.neighbours(state)]
-        return [state for state in first if any(state.activity)] + around
+        return [state for state in first if state.cells_awake] + around
 
     def neighbours(self, state: State) -> Iterator[State]:
         """The states in which one cell does something else, and not all sleep."""
-        layout, activity = state
-        for cell, choices in enumerate(self.layouts[layout].choices):
-            for choice in choices:
-                changed = (*activity[:cell], choice, *activity[cell + 1 :])
+        template, activity = state
+        for cell, offered in enumerate(self.templates[template].activities):
+            for one in offered:
+                changed = (*activity[:cell], one, *activity[cell + 1 :])
                 if changed != activity and any(changed):
-                    yield State(layout, changed)
+                    yield State(template, changed)
 
     @property
     def count(self) -> int:
-        return sum(math.prod(map(len, layout.choices)) for layout in self.layouts)
+        return sum(math.prod(map(len, template.activities)) for template in self.templates)
 
     def listed(self) -> list[State]:
         """All that have a cell awake, those with the fewest first."""
         states = [
             State(place, activity)
-            for place, layout in enumerate(self.layouts)
-            for activity in product(*layout.choices)
+            for place, template in enumerate(self.templates)
+            for activity in product(*template.activities)
             if any(activity)
         ]
-        return sorted(states, key=lambda state: np.count_nonzero(state.activity))
+        return sorted(states, key=lambda state: state.cells_awake)
+
+
+def _allows(activity: int, other: int) -> bool:
+    """Whether `activity` has every direction of the `other`. Each direction is one bit."""
+    return activity & other == other
 
 
 def parts(state: State) -> Iterator[tuple[State, State]]:
@@ -127,11 +152,11 @@ def parts(state: State) -> Iterator[tuple[State, State]]:
 
     Without their interference, the two are worth at least as much as the state.
     """
-    layout, activity = state
+    template, activity = state
     asleep = (0,) * len(activity)
     for cell, own in enumerate(activity):
         if own:
             yield (
-                State(layout, (*asleep[:cell], own, *asleep[cell + 1 :])),
-                State(layout, (*activity[:cell], 0, *activity[cell + 1 :])),
+                State(template, (*asleep[:cell], own, *asleep[cell + 1 :])),
+                State(template, (*activity[:cell], 0, *activity[cell + 1 :])),
             )

@@ -7,49 +7,48 @@ import highspy
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
-from ibfd_pipeline.compiling import kernel
 
 #: Stands where an array of rows or of variables has none.
 ABSENT = -1
 
 _OPTIONS = {"output_flag": False, "presolve": "off", "parallel": "off", "simplex_scale_strategy": 0}
 #: New variables leave the basis primal feasible, and new rows leave it dual feasible.
-_PRIMAL, _DUAL = {"simplex_strategy": 4}, {"simplex_strategy": 1}
+_PRIMAL = {"simplex_strategy": 4}
+_DUAL = {"simplex_strategy": 1}
 #: A master is degenerate. Unperturbed, its duals keep still between rounds, but it can stall.
 _UNPERTURBED: dict[str, Any] = {"primal_simplex_bound_perturbation_multiplier": 0.0}
-_FALLBACKS = (
-    {"primal_simplex_bound_perturbation_multiplier": 1.0, "simplex_iteration_limit": 10**5},
-    _DUAL | {"simplex_scale_strategy": 2, "simplex_iteration_limit": 10**6},
-)
+_PERTURBED = {"primal_simplex_bound_perturbation_multiplier": 1.0, "simplex_iteration_limit": 10**5}
+_SCALED = _DUAL | {"simplex_scale_strategy": 2, "simplex_iteration_limit": 10**6}
 
 
 class LinearProgram:
     """Entries come as two arrays [new row or variable, entry]. `ABSENT` ones are skipped."""
 
     def __init__(self) -> None:
-        self._highs, self._strategy = highspy.Highs(), _PRIMAL
+        self.rows = 0
+        self.variables = 0
+        self._highs = highspy.Highs()
+        self._strategy = _PRIMAL
         self._configure(_OPTIONS)
-        self.rows = self.variables = 0
-        #: [variable]: the objective that HiGHS holds.
-        self._value = np.zeros(0)
 
     def add_rows(
         self, lower: FloatArray, upper: Any, variables: IntArray | None = None, values: Any = 0.0
     ) -> IntArray:
         """Add lower ≤ Σ value · variable ≤ upper, and return the rows' numbers."""
         if count := len(lower):
-            entries: Any = (0, [], [], []) if variables is None else _compressed(variables, values)
-            self._highs.addRows(count, lower, np.full(count, upper, float), *entries)
-            self.rows, self._strategy = self.rows + count, _DUAL
+            entries: Any = (0, [], [], []) if variables is None else _sparse(variables, values)
+            _check(self._highs.addRows(count, lower, np.full(count, upper, float), *entries))
+            self.rows += count
+            self._strategy = _DUAL
         return np.arange(self.rows - count, self.rows)
 
     def add_variables(self, rows: IntArray, values: Any, lower: float = 0.0) -> IntArray:
         """Add variables with these entries and no upper bound, and return their numbers."""
         if count := len(rows):
-            value, least, most = np.zeros(count), np.full(count, lower), np.full(count, np.inf)
-            self._highs.addCols(count, value, least, most, *_compressed(rows, values))
-            self._value = np.concatenate([self._value, value])
-            self.variables, self._strategy = self.variables + count, _PRIMAL
+            least, most = np.full(count, lower), np.full(count, np.inf)
+            _check(self._highs.addCols(count, np.zeros(count), least, most, *_sparse(rows, values)))
+            self.variables += count
+            self._strategy = _PRIMAL
         return np.arange(self.variables - count, self.variables)
 
     def maximise(
@@ -61,52 +60,53 @@ class LinearProgram:
         begin with, in place of the last.
         """
         highs = self._highs
-        changed = (value != self._value).nonzero()[0]
-        highs.changeColsCost(len(changed), changed, -value[changed])
-        self._value = value.copy()
+        _check(highs.changeColsCost(len(value), np.arange(len(value)), -value))
         if guess is not None:
             start = highspy.HighsSolution()
             start.col_value = guess.tolist()
-            highs.setSolution(start)
+            _check(highs.setSolution(start))
         has_basis = highs.getInfoValue("basis_validity")[1] == 1
         limit = 200 + self.rows * (1 if has_basis else 10)  # More iterations than that are a stall.
-        self._configure(_UNPERTURBED | self._strategy | {"simplex_iteration_limit": limit})
-        _run(highs)
-        for fallback in _FALLBACKS:
-            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-                break
-            if fallback is _FALLBACKS[-1]:
-                highs.clearSolver()
-            self._configure(fallback)
-            _run(highs)
-        if not (solution := highs.getSolution()).dual_valid:
-            status = highs.modelStatusToString(highs.getModelStatus())
-            raise RuntimeError(f"HiGHS ended with {status} on a master that has a solution.")
+        first_try = _UNPERTURBED | self._strategy | {"simplex_iteration_limit": limit}
+        if not (self._solves(first_try) or self._solves(_PERTURBED)):
+            _check(highs.clearSolver())
+            if not self._solves(_SCALED) and not self._is_nearly_solved:
+                status = highs.modelStatusToString(highs.getModelStatus())
+                raise RuntimeError(f"HiGHS ended with {status} on a master that has a solution.")
+        solution = highs.getSolution()
         return np.fromiter(solution.col_value, float), np.fromiter([*solution.row_dual, 0], float)
+
+    def _solves(self, options: Mapping[str, Any]) -> bool:
+        """Run with these options. Returns whether that has found the optimum."""
+        self._configure(options)
+        _run(self._highs)
+        return self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    @property
+    def _is_nearly_solved(self) -> bool:
+        """HiGHS calls an optimum unknown if it misses a tolerance once the scaling is undone."""
+        is_unknown = self._highs.getModelStatus() == highspy.HighsModelStatus.kUnknown
+        return is_unknown and self._highs.getSolution().dual_valid
 
     def _configure(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+            _check(self._highs.setOptionValue(name, value))
 
 
-def _compressed(places: IntArray, values: Any) -> Any:
+def _check(status: highspy.HighsStatus) -> None:
+    """A warning says only that tiny entries were dropped. After an error, nothing was done."""
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused a change of a master.")
+
+
+def _sparse(places: IntArray, values: Any) -> tuple[int, np.ndarray, np.ndarray, FloatArray]:
+    """As HiGHS takes entries: their number, each row's or variable's first, places and values."""
+    is_present = places != ABSENT
+    counts = is_present.sum(axis=1)
+    ends = counts.cumsum()
     dense = np.empty(places.shape)
     dense[:] = values
-    return _sparse(np.ascontiguousarray(places), dense)
-
-
-@kernel
-def _sparse(places: IntArray, values: FloatArray) -> tuple[int, np.ndarray, np.ndarray, FloatArray]:
-    """As HiGHS takes entries: their number, each row's or variable's first, places and values."""
-    first, count = np.zeros(len(places), np.int32), 0
-    place, value = np.zeros(places.size, np.int32), np.zeros(places.size)
-    for line in range(len(places)):
-        first[line] = count
-        for entry in range(places.shape[1]):
-            if places[line, entry] != ABSENT:
-                place[count], value[count] = places[line, entry], values[line, entry]
-                count += 1
-    return count, first, place[:count], value[:count]
+    return ends[-1], ends - counts, places[is_present], dense[is_present]
 
 
 def _run(highs: highspy.Highs) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.compiling import inlined, kernel
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.links import endpoints
+from ibfd_pipeline.model.coupling import coupling
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.rates import NATS_PER_BIT
@@ -25,6 +25,8 @@ _PENALTY_MAX = 1e11
 _NEAR_MINIMUM, _LAST_SHARPENING = 1e-4, 30
 #: A link with less than this share of its flow's rate and of the mean link's is switched off.
 _NEGLIGIBLE = 1e-4
+#: The `form` of `_solve` for the least power.
+_LEAST_POWER = (0.0, 1.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,96 +45,95 @@ class LocalOptimum(Allocation):
 
 def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     """Locally optimal powers for the links that send in `start`; None if none were feasible."""
-    network, rows = objective.network, _rows(objective)
-    needed, place = rows.needed[: rows.target + 1], np.indices(start.user.shape, sparse=True)
-    on = (start.user >= 0) & (start.power > 0) & (network.own_gain[*place, start.user] > 0)
-    # A link whose rate nothing asks for is best silent.
-    is_weighed = network.utility.counts & bool(objective.exponents[0] or needed[-1])
-    on &= (is_weighed | (needed[:-1] > 0))[network.endpoints(start.user)[2]]
+    network = objective.network
+    rows = _rows(objective)
+    rate_min, target = rows.needed[: rows.target], rows.needed[rows.target]
+    cap = min(-rows.needed[-1], 1e9)
+    #: [flow]: whether its rate counts in the objective or toward the target.
+    is_weighed = network.utility.counts & bool(objective.exponents[0] or target)
     must_send = is_weighed & rows.utility.is_mean
-    power = np.where(on, start.power, 0.0)
+    own_gain = network.of_chosen(network.service_gain, start.choice)
+    is_on = (start.choice >= 0) & (start.power > 0) & (own_gain > 0)
+    # A link whose rate nothing asks for is best silent.
+    is_on &= (is_weighed | (rate_min > 0))[network.endpoints(start.choice)[2]]
+    power = np.where(is_on, start.power, 0.0)
     price = objective.power_price * NATS_PER_BIT / network.utility.mean_weight
     form = (*objective.exponents, objective.fixed_power, price)
+
     flow_value, rate = np.zeros((2, rows.target))
-    while True:
-        links = _links(network, start, on, rows)
-        served = np.bincount(links.flow, minlength=rows.target)
-        most = served * min(-rows.needed[-1], 1e9)
-        if (needed[:-1] > most).any() or not served[must_send].all():
+    while True:  # Each pass ends the search, or switches off the links that have become negligible.
+        links = _links(network, start.choice, own_gain, is_on, rows)
+        links_of_flow = np.bincount(links.flow, minlength=rows.target)
+        has_utility = links_of_flow[is_weighed].any()
+        if (rate_min > links_of_flow * cap).any() or not links_of_flow[must_send].all():
             return None
-        if needed[-1] and not served[is_weighed].any():
+        if target and not has_utility:
             return None
-        if not on.any():
+        if not is_on.any():
+            rate = np.zeros(rows.target)
             break
         # Where the utility is 0 whatever is sent, the least power is best.
-        solved_form = form if served[is_weighed].any() else (0.0, 1.0, 0.0, 0.0)
-        power[on], solved, negligible, flow_value, rate = _solve(
-            links, rows, power[on], solved_form
+        power[is_on], is_feasible, is_negligible, flow_value, rate = _solve(
+            links, rows, power[is_on], form if has_utility else _LEAST_POWER
         )
-        if not negligible.any():
-            if not solved:
+        if not is_negligible.any():
+            if not is_feasible:
                 return None
             break
-        on[on] = ~negligible
-    duals = rows.multiplier[: rows.first_cap] * len(on) / max(on.sum(), 1)
+        is_on[is_on] = ~is_negligible
+
+    # `_solve` scales the objective to about 1 for each link, and a master for each subchannel.
+    duals = rows.multiplier[: rows.first_cap] * network.subchannels / max(is_on.sum(), 1)
     duals[rows.target] /= network.utility.mean_weight
-    rates, budgets = duals[: rows.target + 1], duals[rows.target + 1 :]
-    user, power = np.where(on, start.user, -1), np.where(on, power, 0.0)
-    slope = network.utility.tangent(flow_value)
-    rate = rate * on.any() / NATS_PER_BIT
-    totals = network.utility(rate), float(links.cost @ power[on])
     return LocalOptimum(
-        user, power, rates * NATS_PER_BIT, budgets / network.power_max, slope, totals
+        np.where(is_on, start.choice, -1),
+        np.where(is_on, power, 0.0),
+        rate_duals=duals[: rows.target + 1] * NATS_PER_BIT,
+        budget_duals=duals[rows.target + 1 :] / network.power_max,
+        slope=network.utility.tangent(flow_value),
+        totals=(network.utility(rate / NATS_PER_BIT), float(links.cost @ power[is_on])),
     )
 
 
 def _rows(objective: Objective) -> Rows:
-    network, utility = objective.network, objective.network.utility
+    network = objective.network
+    utility = network.utility
     rate_min = np.maximum(network.rate_min, utility.least_rates(objective.target))
     # Under max-min, those minimum rates say the same as the target.
-    target = objective.target / utility.mean_weight * (utility.kind != UtilityKind.MAX_MIN)
+    target = 0.0 if utility.kind == UtilityKind.MAX_MIN else objective.target / utility.mean_weight
+    rates = np.append(rate_min, target) * (NATS_PER_BIT * (1 + _MARGIN))
+    budgets = np.full(len(network.power_max), _MARGIN - 1)
     # Caps lie a little further out, so that links at their caps can just meet a minimum rate.
     cap = network.rate_cap * NATS_PER_BIT * (1 + 2.5 * _MARGIN)
-    needed = np.append(rate_min, target) * (NATS_PER_BIT * (1 + _MARGIN))
-    first_cap, budgets = len(needed) + len(network.power_max), len(network.power_max)
-    caps = 2 * network.cells * network.subchannels if cap < np.inf else 1
-    needed = np.concatenate([needed, [_MARGIN - 1] * budgets, np.full(caps, -cap)])
-    smooth = smooth_utility(utility, not (utility.is_fair and (objective.exponents[0] or target)))
+    # Without a cap, all links share one row that never binds.
+    caps = np.full(Allocation.silent(network).power.size if cap < np.inf else 1, -cap)
+    needed = np.concatenate([rates, budgets, caps])
+    has_fair_utility = utility.is_fair and bool(objective.exponents[0] or target)
     return Rows(
-        needed, np.zeros(len(needed)), np.ones(len(needed)), len(rate_min), first_cap, smooth
+        needed=needed,
+        multiplier=np.zeros(len(needed)),
+        penalty=np.ones(len(needed)),
+        target=len(rate_min),
+        first_cap=len(rates) + len(budgets),
+        utility=smooth_utility(utility, is_sum=not has_fair_utility),
     )
 
 
-def _links(network: Network, start: Allocation, on: BoolArray, rows: Rows) -> Scheduled:
-    subchannel, link = on.nonzero()
-    user, first = start.user[on], subchannel.searchsorted(np.arange(len(on) + 1))
-    sender, receiver = endpoints(link, user, network.cells)
+def _links(
+    network: Network, choice: IntArray, own_gain: FloatArray, is_on: BoolArray, rows: Rows
+) -> Scheduled:
+    sender, _, flow = network.endpoints(choice)
+    sender = sender[is_on]
     return Scheduled(
-        first=first,
-        own_gain=network.own_gain[subchannel, link, user],
-        cross_gain=_cross_gains(network.cross_gain, first, sender, receiver),
-        flow=user + network.users * (link >= network.cells),
+        first=is_on.nonzero()[0].searchsorted(np.arange(len(is_on) + 1)),
+        own_gain=own_gain[is_on],
+        cross_gain=coupling(network, choice, is_on),
+        flow=flow[is_on],
         budget_row=rows.target + 1 + sender,
-        # Without a cap, all links share one row that never binds.
-        cap_row=np.minimum(rows.first_cap + on.ravel().nonzero()[0], len(rows.needed) - 1),
+        cap_row=np.minimum(rows.first_cap + np.flatnonzero(is_on), len(rows.needed) - 1),
         cost=network.power.per_watt[sender],
         budget=network.power_max[sender],
     )
-
-
-@kernel
-def _cross_gains(
-    gain: FloatArray, first: IntArray, sender: IntArray, receiver: IntArray
-) -> FloatArray:
-    widest = 0
-    for k in range(len(gain)):
-        widest = max(widest, first[k + 1] - first[k])
-    cross = np.zeros((len(sender), widest))
-    for k in range(len(gain)):
-        for i in range(first[k], first[k + 1]):
-            for j in range(first[k], first[k + 1]):
-                cross[i, j - first[k]] = gain[k, sender[j], receiver[i]] * (i != j)
-    return cross
 
 
 @inlined

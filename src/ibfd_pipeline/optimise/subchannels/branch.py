@@ -26,6 +26,11 @@ class Branch:
     @classmethod
     def root(cls, network: Network, may_serve: BoolArray) -> Self:
         """All allocations with these associations."""
-        flows, subchannels = 2 * network.users, network.subchannels
-        most, pattern = np.full(flows, float(subchannels)), np.zeros(subchannels, np.int64)
-        return cls(may_serve, np.zeros(flows), most, np.inf, pattern)
+        flows = 2 * network.users
+        return cls(
+            may_serve=may_serve,
+            fewest_blocks=np.zeros(flows),
+            most_blocks=np.full(flows, float(network.subchannels)),
+            counted_rate=np.inf,
+            pattern=np.zeros(network.subchannels, np.int64),
+        )

@@ -5,6 +5,7 @@ from them at one. A rule gives no children if the master leaves it nothing to de
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,31 +28,50 @@ _COUNTED = 0.15
 _ROUND_UP = 0.4
 
 
+class Patterns(NamedTuple):
+    """[pattern]: its subchannel, its hash, and its share in the master's solution."""
+
+    subchannel: IntArray
+    pattern: IntArray
+    share: FloatArray
+
+    @property
+    def leaders(self) -> IntArray:
+        """[subchannel]: the place of its first pattern."""
+        return np.unique(self.subchannel, return_index=True)[1]
+
+
 def by_association(relaxation: Relaxation) -> Children:
     """Put the most decided of the split users in their leading cells; if none is split, all."""
-    now, solution = relaxation.branch, relaxation.solution
-    leading, lead = solution.leading_cells(now.may_serve), solution.association.max(axis=0)
-    users = np.argsort(-lead, kind="stable")
-    users = users[now.may_serve.sum(axis=0)[users] > 1].tolist()
+    branch, solution = relaxation.branch, relaxation.solution
+    leading = solution.leading_cells(branch.may_serve)
+    lead = solution.association.max(axis=0)
+    has_choice = branch.may_serve.sum(axis=0) > 1
+    users = [user for user in np.argsort(-lead, kind="stable") if has_choice[user]]
+    if not users:
+        return []
     split = [user for user in users if lead[user] < _WHOLE]
-    others, rest = [], now.may_serve.copy()
+    decided = branch.may_serve.copy()
+    others = []
     for user in _batch(split) or users:
-        barred = rest.copy()
-        barred[:, user] &= ~leading[:, user]
-        others.append((1 - lead[user], replace(now, may_serve=barred)))
-        rest[:, user] = leading[:, user]
+        elsewhere = decided.copy()
+        elsewhere[:, user] &= ~leading[:, user]
+        others.append((1 - lead[user], replace(branch, may_serve=elsewhere)))
+        decided[:, user] = leading[:, user]
     share = 1 - sum(share for share, _ in others)
-    return [(share, replace(now, may_serve=rest)), *others] if others else []
+    return [(share, replace(branch, may_serve=decided)), *others]
 
 
 def by_block_counts(relaxation: Relaxation) -> Children:
     """Round the most urgent of the fractional counts."""
-    rest, counts = fractional_counts(relaxation)
+    decided, counts = fractional_counts(relaxation)
+    if not counts:
+        return []
     others = []
     for flow, blocks in _batch(counts):
-        (_, rest), other = rounded_count(rest, flow, blocks)
+        (_, decided), other = rounded_count(decided, flow, blocks)
         others.append(other)
-    return [(0.0, rest), *others] if others else []
+    return [(0.0, decided), *others]
 
 
 def fractional_counts(relaxation: Relaxation) -> tuple[Branch, list[tuple[int, float]]]:
@@ -61,26 +81,36 @@ def fractional_counts(relaxation: Relaxation) -> tuple[Branch, list[tuple[int, f
     Power is exponential in a block's rate, so those with few blocks of high rates come first.
     """
     branch, solution, network = relaxation.branch, relaxation.solution, relaxation.network
-    columns, flows = relaxation.pool.columns.take(solution.columns), 2 * network.users
-    flow, share = columns.flow.clip(0), solution.shares[:, None] * (columns.flow >= 0)
-    rate = totals(flow, share * columns.rate, flows)
+    columns = relaxation.pool.columns.take(solution.columns)
+    #: [column, link]
+    share = solution.shares[:, None] * (columns.flow >= 0)
+
+    def by_flow(of_link: np.ndarray) -> FloatArray:
+        return totals(columns.flow.clip(0), share * of_link, 2 * network.users)
+
+    rate = by_flow(columns.rate)
     if branch.counted_rate == np.inf:
         branch = replace(branch, counted_rate=_COUNTED * rate.sum() / (share.sum() or 1))
-    blocks = totals(flow, share * (columns.rate >= branch.counted_rate), flows)
-    prices = relaxation.problems_at(solution.duals)
-    per_rate = (prices.rate_weight + prices.min_rate_dual).reshape(2, network.cells, -1)
-    per_rate = (per_rate * solution.association).sum(axis=1).ravel()
+    blocks = by_flow(columns.rate >= branch.counted_rate)
     fraction = np.abs(blocks - blocks.round())
-    urgency = fraction * per_rate * (rate / blocks.clip(0.5)) ** 2 / blocks.clip(1)
-    is_open = (fraction > 1 - _WHOLE) & (network.utility.is_fair | (rate < 1.01 * network.rate_min))
-    return branch, [(f, blocks[f]) for f in np.argsort(-urgency, kind="stable") if is_open[f]]
+
+    prices = relaxation.prices(solution.duals)
+    in_cell = (prices.per_nat + prices.per_nat_to_minimum) * solution.association
+    price = in_cell.sum(axis=1).ravel()
+    urgency = fraction * price * (rate / blocks.clip(0.5)) ** 2 / blocks.clip(1)
+    has_no_surplus = network.utility.is_fair | (rate < 1.01 * network.rate_min)
+    is_open = has_no_surplus & (fraction > 1 - _WHOLE)
+    order = np.argsort(-urgency, kind="stable")
+    return branch, [(flow, blocks[flow]) for flow in order if is_open[flow]]
 
 
 def rounded_count(branch: Branch, flow: int, blocks: float) -> Children:
     """The two branches in which a flow has fewer `blocks`, or more. The likelier is first."""
-    fewest, most = branch.fewest_blocks.copy(), branch.most_blocks.copy()
-    most[flow], fraction = divmod(blocks, 1)
-    fewest[flow] = most[flow] + 1
+    whole, fraction = divmod(blocks, 1)
+    most = branch.most_blocks.copy()
+    most[flow] = whole
+    fewest = branch.fewest_blocks.copy()
+    fewest[flow] = whole + 1
     down = 1 - fraction, replace(branch, most_blocks=most)
     up = fraction, replace(branch, fewest_blocks=fewest)
     return [down, up] if fraction < _ROUND_UP and blocks > 1 else [up, down]
@@ -91,35 +121,39 @@ def by_pattern(relaxation: Relaxation) -> Children:
 
     A pattern that serves costly minimum rates goes ahead, while blocks are still free for it.
     """
-    solution, network = relaxation.solution, relaxation.network
+    solution = relaxation.solution
     columns = relaxation.pool.columns.take(solution.columns)
-    dual = solution.duals.min_rate[np.arange(2 * network.cells), columns.user]
-    urgency = (dual * np.minimum(columns.rate, network.rate_min[columns.flow])).sum(axis=1)
-    subchannel, pattern, share = patterns_in_use(relaxation.pool, solution, 1 + urgency)
-    _, first = np.unique(subchannel, return_index=True)
-    together = _batch(np.sort(first[share[first] < _WHOLE]).tolist())
+    to_minimum = np.minimum(columns.rate, relaxation.network.rate_min[columns.flow])
+    urgency = (solution.duals.min_rate.take(columns.service) * to_minimum).sum(axis=1)
+    in_use = patterns_in_use(relaxation.pool, solution, 1 + urgency)
+    mixed = [place for place in np.sort(in_use.leaders) if in_use.share[place] < _WHOLE]
+    if not mixed:
+        return []
 
-    def fixing(chosen: list[int]) -> Branch:
+    def fixing(places: list[int]) -> Branch:
         fixed = relaxation.branch.pattern.copy()
-        fixed[subchannel[chosen]] = pattern[chosen]
+        fixed[in_use.subchannel[places]] = in_use.pattern[places]
         return replace(relaxation.branch, pattern=fixed)
 
-    others = [
-        (share[other], fixing([*together[:place], other]))
-        for place, leader in enumerate(together)
-        for other in np.flatnonzero(subchannel == subchannel[leader])[1:]
-    ]
-    return [(0.0, fixing(together)), *others] if together else []
+    decided = _batch(mixed)
+    others = []
+    for before, leader in enumerate(decided):
+        rivals = np.flatnonzero(in_use.subchannel == in_use.subchannel[leader])[1:]
+        others += [(in_use.share[rival], fixing([*decided[:before], rival])) for rival in rivals]
+    return [(0.0, fixing(decided)), *others]
 
 
 def patterns_in_use(
     pool: Pool, solution: MasterSolution, weight: FloatArray | float = 1
-) -> tuple[IntArray, IntArray, FloatArray]:
-    """The subchannel, hash and share of each pattern, the largest share times `weight` first."""
-    pattern, first, group = np.unique(pool.columns.pattern[solution.columns], True, True)
-    share = totals(group, solution.shares, len(pattern))
-    order = np.argsort(-totals(group, solution.shares * weight, len(pattern)), kind="stable")
-    return pool.columns.subchannel[solution.columns[first[order]]], pattern[order], share[order]
+) -> Patterns:
+    """The solution's patterns, the largest share times `weight` [column] first."""
+    pattern, first, place = np.unique(
+        pool.columns.pattern[solution.columns], return_index=True, return_inverse=True
+    )
+    subchannel = pool.columns.subchannel[solution.columns[first]]
+    share = totals(place, solution.shares, len(pattern))
+    order = np.argsort(-totals(place, solution.shares * weight, len(pattern)), kind="stable")
+    return Patterns(subchannel[order], pattern[order], share[order])
 
 
 def _batch(decisions: list) -> list:

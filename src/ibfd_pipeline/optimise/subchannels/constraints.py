@@ -3,38 +3,27 @@
 x is the share of a column, and y that of a user in a cell. Rows that may be short have slack.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.compiling import kernel
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.optimise.masters.lp import ABSENT, LinearProgram
+from ibfd_pipeline.optimise.masters.rows import Entries, Slack
+from ibfd_pipeline.optimise.pricing.interface import Columns
 from ibfd_pipeline.optimise.subchannels.branch import Branch
-from ibfd_pipeline.optimise.subchannels.pool import Columns
 
 #: A minimum rate may fall short by this share. Of many optimal duals, that selects the smallest:
 #: larger ones would make columns attractive that pricing has not met yet.
 LEEWAY = 1e-4
-#: The rows and the values of some columns, each [column, entry].
-Entries = tuple[IntArray, FloatArray]
-
-
-class Slack(NamedTuple):
-    """Rows that may be broken at a price: below their limit if `sign` is 1, and above if -1."""
-
-    rows: IntArray
-    sign: float
 
 
 def _numbered(rows: IntArray, is_present: BoolArray) -> IntArray:
-    """`rows` in the places that are present, and `ABSENT` elsewhere and after the last axis's end.
+    """A flat array with `rows` in the places that are present, and `ABSENT` elsewhere.
 
-    That last place is what an idle link finds, whose user, flow and sender are -1.
+    It has one more place at its end. An idle link finds that, since its numbers are all -1.
     """
-    numbered = np.full((*is_present.shape[:-1], is_present.shape[-1] + 1), ABSENT)
-    numbered[..., :-1][is_present] = rows
+    numbered = np.full(is_present.size + 1, ABSENT)
+    numbered[np.flatnonzero(is_present)] = rows
     return numbered
 
 
@@ -60,24 +49,31 @@ class Association:
     """
 
     def __init__(self, lp: LinearProgram, network: Network, may_serve: BoolArray) -> None:
-        self._lp, self._may_serve = lp, may_serve
+        self._lp = lp
+        self._may_serve = may_serve
         has_choice = may_serve.sum(axis=0) > 1
-        rows = _numbered(lp.add_rows(np.ones(has_choice.sum()), 1), has_choice)
-        self._is_free = is_free = may_serve & has_choice
-        self._free = lp.add_variables(rows[np.nonzero(is_free)[1], None], 1)
-        #: [cell, user]: the variable y, unless it is 0 or 1 for certain.
-        self.y = _numbered(self._free, is_free)
-        self._linking = np.full((network.subchannels, *self.y.shape), ABSENT)
-        #: Flat, like the places in `_linking`: the rows that no column has asked for yet.
-        self._is_missing = np.tile(self.y.ravel() != ABSENT, network.subchannels)
+        one_cell_each = _numbered(lp.add_rows(np.ones(has_choice.sum()), 1), has_choice)
+        #: [cell, user]: whether y is a variable. Otherwise it is 0 or 1 for certain.
+        self._is_free = may_serve & has_choice
+        _, free_users = np.nonzero(self._is_free)
+        self._free = lp.add_variables(one_cell_each[free_users, None], 1)
+        #: [member], and [subchannel, member].
+        self._y = _numbered(self._free, self._is_free)
+        self._linking = np.full((network.subchannels, len(self._y)), ABSENT)
+
+    @property
+    def y(self) -> IntArray:
+        """[cell, user]: the variable, or `ABSENT`."""
+        return self._y[:-1].reshape(self._may_serve.shape)
 
     def entries(self, columns: Columns) -> Entries:
-        place = _linking_places(columns.subchannel, columns.user, self.y.shape[1])
-        if len(new := place[self._is_missing[place]]):
-            new = np.bincount(new).nonzero()[0]
-            y, self._is_missing[new] = self.y.take(new % self.y.size)[:, None], False
-            self._linking.put(new, self._lp.add_rows(np.full(len(new), -np.inf), 0, y, -1))
-        return self._linking.take(place), np.ones(place.shape)
+        place = columns.subchannel[:, None], columns.member
+        is_needed = np.zeros(self._linking.shape, bool)
+        is_needed[place] = True
+        is_new = is_needed & (self._linking == ABSENT) & (self._y != ABSENT)
+        y = self._y[np.nonzero(is_new)[1], None]
+        self._linking[is_new] = self._lp.add_rows(np.full(len(y), -np.inf), 0, y, -1)
+        return self._linking[place], np.ones(columns.member.shape)
 
     def shares(self, x: FloatArray) -> FloatArray:
         """[cell, user]: y."""
@@ -86,26 +82,12 @@ class Association:
         return shares
 
     def duals(self, dual: FloatArray) -> FloatArray:
-        return np.abs(dual[self._linking[..., :-1]])
-
-
-@kernel
-def _linking_places(subchannel: IntArray, user: IntArray, width: int) -> IntArray:
-    """[column, link]: the flat index of (subchannel, cell, user), with `width` places a cell.
-
-    A user who is served both ways counts once. Its uplink gets the last place, as idle links do.
-    """
-    cells, place = user.shape[1] // 2, np.zeros(user.shape, np.int64)
-    for c in range(len(user)):
-        for link in range(2 * cells):
-            is_repeated = link >= cells and user[c, link] == user[c, link - cells]
-            n = width - 1 if is_repeated or user[c, link] < 0 else user[c, link]
-            place[c, link] = (subchannel[c] * cells + link % cells) * width + n
-    return place
+        """[subchannel, cell, user]"""
+        return np.abs(dual[self._linking[:, :-1]]).reshape(-1, *self._may_serve.shape)
 
 
 class MinimumRates:
-    """C3 and C4, for each cell: Σ x · min(rate, R_min) / R_min ≥ y - `LEEWAY`.
+    """C3 and C4, for each service: Σ x · min(rate, R_min) / R_min ≥ y - `LEEWAY`.
 
     The cap stops the LP from meeting a minimum rate with a fraction of a resource block.
     """
@@ -113,21 +95,23 @@ class MinimumRates:
     def __init__(
         self, lp: LinearProgram, network: Network, may_serve: BoolArray, y: IntArray
     ) -> None:
-        rate_min = network.by_link(network.rate_min)
-        is_present = np.concatenate([may_serve, may_serve]) & (rate_min > 0)
-        y = np.concatenate([y, y])[:, :-1][is_present]
-        self.slack = Slack(lp.add_rows((y == ABSENT) - LEEWAY, np.inf, y[:, None], -1), 1)
-        self._rows, self._link = _numbered(self.slack.rows, is_present), np.arange(len(rate_min))
-        self._rate_min = np.where(rate_min > 0, rate_min, np.inf)
+        rate_min = network.by_service(network.rate_min)
+        is_present = may_serve & (rate_min > 0)
         #: [row]
-        self.users = np.nonzero(is_present)[1]
+        _, cells, self.users = np.nonzero(is_present)
+        y = y[cells, self.users]
+        least = np.where(y == ABSENT, 1, 0) - LEEWAY
+        self.slack = Slack(lp.add_rows(least, np.inf, y[:, None], -1), 1)
+        self._rows = _numbered(self.slack.rows, is_present)
+        self._rate_min = np.where(rate_min > 0, rate_min, np.inf)
 
     def entries(self, columns: Columns) -> Entries:
-        place = self._link, columns.user
-        return self._rows[place], np.minimum(columns.rate / self._rate_min[place], 1)
+        met = columns.rate / self._rate_min.take(columns.service)
+        return self._rows[columns.service], np.minimum(met, 1)
 
     def duals(self, dual: FloatArray) -> FloatArray:
-        return np.abs(dual[self._rows[:, :-1]]) / self._rate_min
+        """[direction, cell, user]"""
+        return np.abs(dual[self._rows[:-1]]).reshape(self._rate_min.shape) / self._rate_min
 
 
 class Budgets:
@@ -142,37 +126,25 @@ class Budgets:
         return self._rows[columns.sender], columns.power / self._budget[columns.sender]
 
     def duals(self, dual: FloatArray) -> FloatArray:
+        """[node]"""
         return np.abs(dual[self.slack.rows]) / self._budget
-
-
-class Target:
-    """C0: Σ x · utility ≥ ε, in a unit that makes ε the number of subchannels."""
-
-    def __init__(self, lp: LinearProgram, network: Network, target: float) -> None:
-        self.unit = target / network.subchannels or np.inf
-        self.slack = Slack(lp.add_rows(np.full(1, target / self.unit), np.inf), 1)
-
-    def entries(self, columns: Columns) -> Entries:
-        values = columns.utility[:, None] / self.unit
-        return np.full(values.shape, self.slack.rows), values
-
-    def duals(self, dual: FloatArray) -> float:
-        return float(abs(dual[self.slack.rows[0]]) / self.unit)
 
 
 class BlockCounts:
     """A branch's limits on the resource blocks of some flows: fewest ≤ Σ x ≤ most."""
 
-    def __init__(self, lp: LinearProgram, branch: Branch) -> None:
-        fewest, most, self._counted = branch.fewest_blocks, branch.most_blocks, branch.counted_rate
-        self._has_fewest, self._has_most = fewest > 0, most < len(branch.pattern)
-        is_present = self._has_fewest | self._has_most
-        rows = lp.add_rows(fewest[is_present], most[is_present])
-        self._rows, self.slacks = _numbered(rows, is_present), [Slack(rows, 1), Slack(rows, -1)]
+    def __init__(self, lp: LinearProgram, network: Network, branch: Branch) -> None:
+        fewest, most = branch.fewest_blocks, branch.most_blocks
+        is_limited = (fewest > 0) | (most < network.subchannels)
+        self.rows = lp.add_rows(fewest[is_limited], most[is_limited])
+        self.slacks = [Slack(self.rows, 1), Slack(self.rows, -1)]
+        self._row_of_flow = _numbered(self.rows, is_limited)
+        self._counted_rate = branch.counted_rate
 
     def entries(self, columns: Columns) -> Entries:
-        flow = np.where(columns.rate >= self._counted, columns.flow, -1)
-        return self._rows[flow], np.ones(flow.shape)
+        flow = np.where(columns.rate >= self._counted_rate, columns.flow, -1)
+        return self._row_of_flow[flow], np.ones(flow.shape)
 
     def duals(self, dual: FloatArray) -> FloatArray:
-        return dual[self._rows[:-1]]
+        """[flow]"""
+        return dual[self._row_of_flow[:-1]]

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibfd_pipeline.arrays import BoolArray, FloatArray
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.model.objective import LinearObjective
+from ibfd_pipeline.model.rates import NATS_PER_BIT
+from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum
+from ibfd_pipeline.optimise.pricing.interface import Prices
 from ibfd_pipeline.optimise.subchannels.branch import Branch
 
 
@@ -15,7 +19,7 @@ class Duals(NamedTuple):
 
     #: For a bit/s/Hz of the utility (C0).
     target: float
-    #: [link, user]: for a bit/s/Hz up to the minimum rate (C3, C4).
+    #: [direction, cell, user]: for a bit/s/Hz up to the minimum rate (C3, C4).
     min_rate: FloatArray
     #: [node]: for a watt sent (C1, C2).
     budget: FloatArray
@@ -26,36 +30,57 @@ class Duals(NamedTuple):
     #: [flow]: the tangent that stands for the utility. A mixture of tangents lies above it too.
     slope: FloatArray
 
-    def toward(self, other: "Duals", share: float) -> "Duals":
-        """These duals, moved by `share` of the way to `other`."""
-        return Duals(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))  # type: ignore[operator]
-
     def scaled(self, factor: float) -> "Duals":
         """The duals of an objective that is `factor` times as large."""
-        return Duals(*(factor * dual for dual in self[:-1]), self.slope)  # type: ignore[arg-type, call-arg]
+        return self._replace(
+            target=factor * self.target,
+            min_rate=factor * self.min_rate,
+            budget=factor * self.budget,
+            linking=factor * self.linking,
+            blocks=factor * self.blocks,
+        )
+
+    def prices(self, network: Network, linear: LinearObjective, branch: Branch) -> Prices:
+        """The coefficients of a column's term in the Lagrangian."""
+        per_nat = (self.target + linear.per_bit) / NATS_PER_BIT
+        rate_min = np.minimum(network.rate_min, network.rate_cap)
+        return Prices(
+            per_nat=network.by_service(per_nat * self.slope),
+            per_nat_to_minimum=self.min_rate / NATS_PER_BIT,
+            rate_min=network.by_service(rate_min * NATS_PER_BIT),
+            per_block=network.by_service(self.blocks),
+            counted_rate=branch.counted_rate * NATS_PER_BIT,
+            per_watt=self.budget + linear.per_watt * network.power.per_watt,
+            linking=self.linking,
+        )
 
     def constant(self, network: Network, target: float, branch: Branch) -> float:
         """The part of the Lagrangian that belongs to no subchannel, at its best association."""
-        users = _best_association(self.linking, self.min_rate, network.rate_min, branch.may_serve)
+        downlink, uplink = self.min_rate * network.rate_min.reshape(2, 1, -1)
+        in_cell = self.linking.sum(axis=0) - downlink - uplink
+        association = np.where(branch.may_serve, in_cell, -np.inf).max(axis=0).sum()
         blocks = np.where(self.blocks > 0, branch.fewest_blocks, branch.most_blocks)
         limits = self.budget @ network.power_max - self.blocks @ blocks - self.target * target
-        return float(users + limits)
+        return float(association + limits)
 
 
-@kernel
-def _best_association(
-    linking: FloatArray, min_rate: FloatArray, rate_min: FloatArray, may_serve: BoolArray
-) -> float:
-    """Σ over users of the highest Σ_k τ - Σ μ · R_min, among the cells that may serve it."""
-    (cells, users), total = may_serve.shape, 0.0
-    for n in range(users):
-        best = -np.inf
-        for cell in range(cells):
-            value = 0.0
-            for k in range(len(linking)):
-                value += linking[k, cell, n]
-            for direction in range(2):
-                value -= min_rate[direction * cells + cell, n] * rate_min[direction * users + n]
-            best = np.maximum(best, value) if may_serve[cell, n] else best
-        total += best
-    return total
+def first_duals(network: Network, per_bit: float, start: Allocation | None) -> Duals:
+    """The multipliers of the start's powers, or else a modest dual for each minimum rate."""
+    slope = network.utility.even_tangent
+    modest = np.where(network.rate_min > 0, per_bit * slope.max() or 1.0, 0.0)
+    duals = Duals(
+        target=0.0,
+        min_rate=network.by_service(modest),
+        budget=np.zeros_like(network.power_max),
+        linking=np.zeros((network.subchannels, network.cells, network.users)),
+        blocks=np.zeros(2 * network.users),
+        slope=slope,
+    )
+    if not isinstance(start, LocalOptimum):
+        return duals
+    return duals._replace(
+        target=float(start.rate_duals[-1]),
+        min_rate=network.by_service(start.rate_duals[:-1]),
+        budget=start.budget_duals,
+        slope=start.slope,
+    )

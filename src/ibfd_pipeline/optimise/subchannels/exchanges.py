@@ -5,18 +5,17 @@ duals are then a poor guide, and a branch may be given up for lack of one column
 """
 
 from collections.abc import Iterator
-from itertools import chain, combinations, product
 
 import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import IntArray
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.neighbours import allowed_neighbours
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import Objective
-from ibfd_pipeline.model.scoring import forbidden_blocks
+from ibfd_pipeline.optimise.masters.effort import Effort
 from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum, best_powers
-from ibfd_pipeline.optimise.subchannels.state import Effort
 
 #: A move is taken if it gains this share.
 _LEAST_GAIN = 1e-4
@@ -88,79 +87,23 @@ class _Walk:
         """The feasible neighbours, at their best powers."""
         network = self._objective.network
         self.steps += _LISTING
-        for user in self._rng.permutation(_allowed_neighbours(network, point.user)):
+        for choice in self._rng.permutation(allowed_neighbours(network, point.choice)):
             if deadline.has_passed():
                 return
             self.steps += 1
-            if (key := user.tobytes()) not in self._points:
-                self._points[key] = best_powers(self._objective, _with_powers(network, user, point))
+            if (key := choice.tobytes()) not in self._points:
+                start = _with_powers(network, choice, point)
+                self._points[key] = best_powers(self._objective, start)
             if neighbour := self._points[key]:
                 yield neighbour
 
 
-def _allowed_neighbours(network: Network, user: IntArray) -> IntArray:
-    """[neighbour, subchannel, link]: the schedules one move away that may serve every flow."""
-    moves = (
-        _swapped_places(network, user),
-        _refilled_blocks(network, user),
-        _reassociated(network, user),
-    )
-    near = np.array(list({one.tobytes(): one for one in chain(*moves)}.values()))
-    is_on = near >= 0
-    subchannel, link = np.indices(user.shape)
-    is_unusable = is_on & (network.usable_gain[subchannel, link, near] == 0)
-    is_forbidden = forbidden_blocks(network, Allocation(near, is_on.astype(float)))
-    serves = np.zeros((len(near), 2 * network.users), bool)
-    serves[np.nonzero(is_on)[0], network.endpoints(near)[2][is_on]] = True
-    is_allowed = serves[:, network.utility.counts].all(axis=1)
-    is_allowed &= ~is_unusable.any(axis=(1, 2)) & ~is_forbidden.any(axis=(1, 2))
-    return near[is_allowed & (near != user).any(axis=(1, 2))]
-
-
-def _swapped_places(network: Network, user: IntArray) -> Iterator[IntArray]:
-    """Two subchannels swap their users: in all cells, in one cell, or on one link."""
-    cells = network.cells
-    all_links = list(range(2 * cells))
-    blocks = [[cell, cells + cell] for cell in range(cells)]
-    places = [all_links, *blocks, *([link] for link in all_links)]
-    for (k, other), place in product(combinations(range(len(user)), 2), places):
-        swapped = user.copy()
-        swapped[k, place] = user[other, place]
-        swapped[other, place] = user[k, place]
-        yield swapped
-
-
-def _refilled_blocks(network: Network, user: IntArray) -> Iterator[IntArray]:
-    """One resource block gets any other choice of its cell's users, or none."""
-    cells = network.cells
-    for cell in range(cells):
-        members = np.union1d(user[:, [cell, cells + cell]], -1)
-        for k, down, up in product(range(len(user)), members, members):
-            refilled = user.copy()
-            refilled[k, cell] = down
-            refilled[k, cells + cell] = up
-            yield refilled
-
-
-def _reassociated(network: Network, user: IntArray) -> Iterator[IntArray]:
-    """Two users swap all their links; or one moves to a cell, on its own subchannels or on one."""
-    cells = network.cells
-    for n, other in combinations(range(network.users), 2):
-        yield np.select([user == n, user == other], [other, n], user)
-    for n, cell in product(range(network.users), range(cells)):
-        subchannel, link = np.nonzero(user == n)
-        new_link = link // cells * cells + cell
-        for new_subchannel in (subchannel, *range(len(user))):
-            moved = np.where(user == n, -1, user)
-            moved[new_subchannel, new_link] = n
-            yield moved
-
-
-def _with_powers(network: Network, user: IntArray, near: Allocation) -> Allocation:
+def _with_powers(network: Network, choice: IntArray, near: Allocation) -> Allocation:
     """A link that is as in `near` keeps its power. A new one gets the mean of its flow there."""
     flows = 2 * network.users
-    flow, is_on = network.endpoints(near.user)[2], near.power > 0
-    total = np.bincount(flow[is_on], near.power[is_on], flows)
-    mean = total / np.bincount(flow[is_on], minlength=flows).clip(1)
-    power = np.where(user == near.user, near.power, mean[network.endpoints(user)[2]])
-    return Allocation(user, power * (user >= 0))
+    is_on = near.power > 0
+    flow = network.endpoints(near.choice)[2][is_on]
+    total = np.bincount(flow, near.power[is_on], flows)
+    mean = total / np.bincount(flow, minlength=flows).clip(1)
+    power = np.where(choice == near.choice, near.power, mean[network.endpoints(choice)[2]])
+    return Allocation(choice, np.where(choice >= 0, power, 0.0))

@@ -1,6 +1,6 @@
-"""The restricted master: an LP that mixes the columns of each subchannel under the coupling rows.
+"""The master of one allocation: an LP that mixes the columns of each subchannel.
 
-`constraints.py` has those rows, and `utility_rows.py` those of a fair utility.
+`constraints.py` has the rows that couple the subchannels.
 """
 
 from dataclasses import dataclass
@@ -9,41 +9,29 @@ import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.objective import LinearObjective
-from ibfd_pipeline.optimise.masters.lp import LinearProgram
-from ibfd_pipeline.optimise.masters.utility_rows import FairUtility
+from ibfd_pipeline.optimise.masters.restricted import Optimum, RestrictedMaster, Solution
+from ibfd_pipeline.optimise.masters.rows import joined
 from ibfd_pipeline.optimise.subchannels import constraints
 from ibfd_pipeline.optimise.subchannels.branch import Branch
 from ibfd_pipeline.optimise.subchannels.duals import Duals
 from ibfd_pipeline.optimise.subchannels.pool import Pool
 
-#: How often one solve may add tangents of the utility.
-_REFINEMENTS = 2
-
 
 @dataclass(frozen=True, eq=False)
-class MasterSolution:
-    """A solution of the master."""
+class MasterSolution(Solution):
+    """A mixture of columns on each subchannel."""
+
+    #: Power control can make up less than this.
+    most_slack = 0.01
 
     #: The columns with a share, by their numbers in the pool, and those shares.
     columns: IntArray
     shares: FloatArray
     #: [cell, user]
     association: FloatArray
-    slack: float
-    utility: float
-    dynamic_power: float
-    value: float
     duals: Duals
     #: [subchannel]: a column's reduced cost is its value less this.
     convexity_duals: FloatArray
-    #: The users whose minimum rates need slack.
-    short_users: IntArray
-
-    @property
-    def is_infeasible(self) -> bool:
-        """Whether it needs more slack than power control could make up."""
-        return self.slack >= 0.01
 
     def leading_cells(self, may_serve: BoolArray) -> BoolArray:
         """[cell, user]: each user's cell of the largest share, among those that may serve it."""
@@ -51,8 +39,11 @@ class MasterSolution:
         return np.arange(len(may_serve))[:, None] == leading
 
 
-class Master:
-    """The LP of one objective on one branch, warm from one solve to the next."""
+class Master(RestrictedMaster[MasterSolution]):
+    """The LP of one objective on one branch."""
+
+    refinements = 2
+    price_tolerance = 2e-3
 
     def __init__(
         self,
@@ -64,79 +55,73 @@ class Master:
         slope: FloatArray,
     ) -> None:
         """The utility is about `typical`, with about this `slope`; and at least `target` (C0)."""
-        self._pool, self._lp, self._slope = pool, (lp := LinearProgram()), slope
-        self._constant = network.constant_utility
+        super().__init__(network, slope)
+        self._pool = pool
+        self._has_target = target > 0
+        self._has_choice_of_cells = branch.may_serve.sum() > network.users
+        lp = self._lp
         self._one_each = constraints.OneColumnEach(lp, network)
         self._association = constraints.Association(lp, network, branch.may_serve)
         self._rates = constraints.MinimumRates(lp, network, branch.may_serve, self._association.y)
         self._budgets = constraints.Budgets(lp, network)
-        self._target = constraints.Target(lp, network, target)
-        self._blocks = constraints.BlockCounts(lp, branch)
-        self._families: list = [self._one_each, self._rates, self._budgets]
-        if len(self._blocks.slacks[0].rows):
-            self._families.append(self._blocks)
-        if branch.may_serve.sum() > network.users:
-            self._families.append(self._association)
-        self._fair = None
-        if network.utility.is_fair:
-            self._fair = FairUtility(lp, network.utility, typical, self._target, slope)
-            self._families.append(self._fair)
-        elif target:
-            self._families.append(self._target)
-        slacks = [self._rates.slack, self._budgets.slack, self._target.slack, *self._blocks.slacks]
-        signs = np.repeat([one.sign for one in slacks], [len(one.rows) for one in slacks])
-        rows = np.concatenate([one.rows for one in slacks])
-        self._slack = lp.add_variables(rows[:, None], signs[:, None])
-        #: The pool's number of each column in the LP. They are its last variables.
-        self.members, self._first = np.empty(0, np.int64), lp.variables
-        self._guess: FloatArray | None = None
+        self._add_target(target)
+        self._blocks = constraints.BlockCounts(lp, network, branch)
+        self._add_utility(typical)
+        self._add_slack(
+            [self._rates.slack, self._budgets.slack, self._target.slack, *self._blocks.slacks]
+        )
+        #: The pool's number of each column in the LP.
+        self.columns = np.empty(0, np.int64)
 
     def add(self, new: IntArray) -> None:
         """Take in columns of the pool."""
         columns = self._pool.columns.take(new)
-        rows, values = zip(*(family.entries(columns) for family in self._families), strict=True)
-        self._lp.add_variables(np.concatenate(rows, axis=1), np.concatenate(values, axis=1))
-        self.members = np.concatenate([self.members, new])
+        entries = [
+            self._one_each.entries(columns),
+            self._rates.entries(columns),
+            self._budgets.entries(columns),
+        ]
+        if len(self._blocks.rows):
+            entries.append(self._blocks.entries(columns))
+        if self._has_choice_of_cells:
+            entries.append(self._association.entries(columns))
+        if self._fair:
+            entries.append(self._fair.entries(columns.flow, columns.rate))
+        elif self._has_target:
+            entries.append(self._target.entries(columns.utility[:, None]))
+        self._lp.add_variables(*joined(entries))
+        self.columns = np.concatenate([self.columns, new])
 
     def start_from(self, columns: IntArray, shares: FloatArray) -> None:
         """Begin the next solve at this mixture, as far as the master has its columns."""
         share = np.zeros(self._pool.size)
         share[columns] = shares
-        self._guess = np.concatenate([np.zeros(self._first), share[self.members]])
+        self._guess = np.concatenate([np.zeros(self._first_column), share[self.columns]])
 
-    def solve(self, linear: LinearObjective, slack_price: float) -> MasterSolution:
-        """Maximise `linear` less the price of the slack."""
-        columns, fair, first = self._pool.columns, self._fair, self._first
-        utility, power = columns.utility[self.members], columns.dynamic_power[self.members]
-        value = np.zeros(self._lp.variables)
-        value[first:] = linear.per_bit * utility - linear.per_watt * power
-        value[self._slack] = -slack_price
-        if fair:
-            value[fair.u] = linear.per_bit * fair.unit
-        (x, dual), self._guess = self._lp.maximise(value, self._guess), None
-        for _ in range(_REFINEMENTS):
-            if not (fair and fair.refine(x)):
-                break
-            x, dual = self._lp.maximise(value)
-        shares, slack = x[first:], x[self._slack]
-        is_used, short = shares > 1e-9, slack[: len(self._rates.users)] > 1e-6
-        utility = fair.unit * x[fair.u[0]] if fair else shares @ utility + self._constant
+    def _column_totals(self) -> tuple[FloatArray, FloatArray]:
+        known = self._pool.columns
+        return known.utility[self.columns], known.dynamic_power[self.columns]
+
+    def _solution(self, optimum: Optimum) -> MasterSolution:
+        dual = optimum.dual
+        is_used = optimum.shares > 1e-9
+        is_short = optimum.slack[: len(self._rates.users)] > 1e-6
         return MasterSolution(
-            columns=self.members[is_used],
-            shares=shares[is_used],
-            association=self._association.shares(x),
-            slack=float(slack.sum()),
-            utility=float(utility),
-            dynamic_power=float(shares @ power),
-            value=float(value @ x) + linear.per_bit * self._constant,
+            slack=float(optimum.slack.sum()),
+            utility=optimum.utility,
+            dynamic_power=optimum.dynamic_power,
+            value=optimum.value,
+            short_users=self._rates.users[is_short],
+            columns=self.columns[is_used],
+            shares=optimum.shares[is_used],
+            association=self._association.shares(optimum.x),
             duals=Duals(
-                target=self._target.duals(dual),
+                target=optimum.target_dual,
                 min_rate=self._rates.duals(dual),
                 budget=self._budgets.duals(dual),
                 linking=self._association.duals(dual),
                 blocks=self._blocks.duals(dual),
-                slope=fair.duals(dual) if fair else self._slope,
+                slope=optimum.slope,
             ),
             convexity_duals=self._one_each.duals(dual),
-            short_users=self._rates.users[short],
         )

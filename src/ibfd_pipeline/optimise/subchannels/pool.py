@@ -5,42 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.compiling import inlined, kernel
-from ibfd_pipeline.model import rates
+from ibfd_pipeline.compiling import in_place_kernel, inlined
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.optimise.pricing.blocks.problem import (
-    PricingProblem,
-    linking_cost,
-    value_of_rate,
-)
-
-#: Rates within about this share of each other are alike.
-_RATE_STEP = 0.15
+from ibfd_pipeline.model.rates import NATS_PER_BIT
+from ibfd_pipeline.optimise.pricing.interface import Columns, NewColumns, Prices
+from ibfd_pipeline.optimise.pricing.kinds import scored
 
 
-class Columns(NamedTuple):
-    """Columns, each one subchannel's choice for all cells."""
+class Ranking(NamedTuple):
+    """[subchannel, rank]: the best columns, by their numbers in the pool, and their values.
 
-    #: [column]. A *pattern* is a subchannel with its users; it is stored as a hash of those.
-    subchannel: IntArray
-    pattern: IntArray
-    #: [column]: a hash of the pattern and of the rough rates, which near copies share.
-    variant: IntArray
-    #: [column, link]: -1 where the link is idle.
-    user: IntArray
-    sender: IntArray
-    flow: IntArray
-    #: [column, link], in W and in bit/s/Hz.
-    power: FloatArray
-    rate: FloatArray
-    #: [column]. A fair utility is no sum over columns, so their own is then 0.
-    utility: FloatArray
-    dynamic_power: FloatArray
+    Where there are too few, the subchannel's empty column stands in, with a value of -inf.
+    """
 
-    def take(self, which: IntArray) -> "Columns":
-        return Columns._make([part.take(which, axis=0) for part in self])
+    column: IntArray
+    value: FloatArray
+
+    @property
+    def filled(self) -> IntArray:
+        """The columns, without those that stand in."""
+        return self.column[self.value > -np.inf]
 
 
 class Pool:
@@ -48,121 +33,113 @@ class Pool:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        weight = network.by_link(network.utility.weight * (not network.utility.is_fair))
-        self._data = (
-            network.own_gain,
-            network.cross_gain,
-            weight,
-            network.power.per_watt,
-            network.sinr_max,
-        )
-        shape = (network.subchannels, 2 * network.cells)
-        empty = np.arange(shape[0]), np.full(shape, -1), np.zeros(shape)
-        self._storage = self.columns = Columns(*_scored(*self._data, *empty))
+        self.columns = scored(network, _columns_of(Allocation.silent(network)))
         self.size = network.subchannels
         #: The rounds of pricing that have fed it.
         self.rounds = 0
+        #: `columns`, and spare room.
+        self._storage = self.columns
 
-    def add(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> IntArray:
+    def add(self, new: NewColumns) -> IntArray:
         """Take in new columns, and return their numbers."""
-        new = _scored(*self._data, subchannel, user, power)
-        start, self.size = self.size, self.size + len(subchannel)
-        if self.size > len(self._storage.dynamic_power):
+        start = self.size
+        self.size += len(new.subchannel)
+        if self.size > len(self._storage.subchannel):
             # Repeats of the known columns fill the spare room.
             self._storage = self._storage.take(np.arange(2 * self.size) % start)
-        for part, rows in zip(self._storage, new, strict=True):
+        for part, rows in zip(self._storage, scored(self.network, new), strict=True):
             part[start : self.size] = rows
         self.columns = Columns._make([part[: self.size] for part in self._storage])
         return np.arange(start, self.size)
 
     def add_allocation(self, allocation: Allocation) -> IntArray:
         """Take in the column of each subchannel."""
-        clean = allocation.without_idle_links()
-        user, power = np.ascontiguousarray(clean.user), np.ascontiguousarray(clean.power)
-        return self.add(np.arange(len(user)), user, power)
+        return self.add(_columns_of(allocation.without_idle_links()))
+
+    def admitted(self, which: IntArray, is_usable: BoolArray, pattern: IntArray) -> IntArray:
+        """Those of `which` whose services are all usable, and that have any fixed `pattern`.
+
+        `is_usable` is [subchannel, direction, cell, user], and `pattern` [subchannel].
+        """
+        fits = np.empty(len(which), bool)
+        _check(self.columns, which, is_usable.reshape(len(pattern), -1), pattern, fits)
+        return which[fits]
+
+    def best(self, which: IntArray, prices: Prices, count: int, key: IntArray) -> Ranking:
+        """The best `count` of `which` on each subchannel, no two with one `key` [column]."""
+        subchannels = self.network.subchannels
+        empty = np.arange(subchannels).repeat(count).reshape(subchannels, count)
+        ranking = Ranking(empty, np.full(empty.shape, -np.inf))
+        _rank(self.columns, which, prices.flat(), key, ranking)
+        return ranking
 
 
-@inlined
-def _hashed(before: int, number: int) -> int:
-    """Above 0. A collision would cost the search a choice, and nothing more."""
-    return 1 + (before * 1_000_003 + number) % 8_796_093_022_151
+def _columns_of(allocation: Allocation) -> NewColumns:
+    choice = np.ascontiguousarray(allocation.choice)
+    return NewColumns(np.arange(len(choice)), choice, np.ascontiguousarray(allocation.power))
 
 
-@kernel
-def _scored(
-    own_gain: FloatArray, cross_gain: FloatArray, weight: FloatArray, cost: FloatArray,
-    sinr_max: float, subchannel: IntArray, user: IntArray, power: FloatArray,
-) -> tuple[np.ndarray, ...]:  # fmt: skip
-    """The fields of `Columns`."""
-    count, links = user.shape
-    pattern, variant, rate = subchannel + 1, subchannel + 1, np.zeros(user.shape)
-    senders, flow = user.astype(np.int16), user.astype(np.int16)
-    utility, dynamic_power = np.zeros(count), np.zeros(count)
-    for c in range(count):
-        for i in range(links):
-            if user[c, i] >= 0:
-                sender, receiver = endpoints(i, user[c, i], links // 2)
-                senders[c, i] = sender
-                flow[c, i] += (i >= links // 2) * own_gain.shape[2]
-                i_plus_n = 1.0
-                for j in range(links):
-                    if j != i and user[c, j] >= 0:
-                        other = endpoints(j, user[c, j], links // 2)[0]
-                        i_plus_n += cross_gain[subchannel[c], other, receiver] * power[c, j]
-                signal = own_gain[subchannel[c], i, user[c, i]] * power[c, i]
-                rate[c, i] = rates.bits(signal / i_plus_n, sinr_max)
-                utility[c] += weight[i, user[c, i]] * rate[c, i]
-                dynamic_power[c] += cost[sender] * power[c, i]
-            pattern[c] = _hashed(pattern[c], user[c, i] + 1)
-            step = int(np.log(rate[c, i] + 1e-30) / _RATE_STEP) % 1000
-            variant[c] = _hashed(variant[c], 1000 * (user[c, i] + 1) + step)
-    return subchannel, pattern, variant, user, senders, flow, power, rate, utility, dynamic_power
-
-
-@kernel
-def admitted(columns: Columns, which: IntArray, own_gain: FloatArray, fixed: IntArray) -> BoolArray:
-    """Whether each column has an `own_gain` on all its links, and any `fixed` pattern."""
-    fits = np.zeros(len(which), np.bool_)
-    for i, c in enumerate(which):
+@in_place_kernel
+def _check(
+    columns: Columns, which: IntArray, is_usable: BoolArray, pattern: IntArray, fits: BoolArray
+) -> None:
+    for place in range(len(which)):
+        c = which[place]
         k = columns.subchannel[c]
-        fits[i] = fixed[k] == 0 or fixed[k] == columns.pattern[c]
-        for link in range(columns.user.shape[1]):
-            if columns.user[c, link] >= 0 and not own_gain[k, link, columns.user[c, link]]:
-                fits[i] = False
-    return fits
+        fits[place] = pattern[k] == 0 or pattern[k] == columns.pattern[c]
+        for link in range(columns.service.shape[1]):
+            service = columns.service[c, link]
+            if service >= 0 and not is_usable[k, service]:
+                fits[place] = False
 
 
-@kernel
-def best_columns(
-    columns: Columns, which: IntArray, problems: PricingProblem, key: IntArray, count: int
-) -> tuple[IntArray, FloatArray]:
-    """[subchannel, rank]: the best of `which` in these pricing problems, and their values.
-
-    No two have one `key` [column]. Where there are too few columns, the subchannel's empty one
-    stands in, with a value of -inf.
-    """
-    subchannels, links, _ = problems.own_gain.shape
-    counted_rate = rates.nats(problems.sinr_counted)
-    best, values = np.zeros((subchannels, count), np.int64), np.full((subchannels, count), -np.inf)
-    for k in range(subchannels):
-        best[k] = k
+@in_place_kernel
+def _rank(
+    columns: Columns, which: IntArray, prices: Prices, key: IntArray, ranking: Ranking
+) -> None:
+    """Sort each column into its subchannel's ranking, in place of one with its key or the last."""
+    best, values = ranking
+    last = best.shape[1] - 1
     for c in which:
-        k, value = columns.subchannel[c], 0.0
-        for link in range(links):
-            n, rate = columns.user[c, link], columns.rate[c, link] * rates.NATS_PER_BIT
-            if n >= 0:
-                value += value_of_rate(problems, link, n, rate)
-                value += problems.block_dual[link, n] * (rate >= counted_rate)
-                value -= problems.power_price[columns.sender[c, link]] * columns.power[c, link]
-        if value <= values[k, -1]:
+        k = columns.subchannel[c]
+        value = _value_of_links(columns, c, prices)
+        if value <= values[k, last]:  # Linking can only lower it.
             continue
-        value -= linking_cost(problems.linking_dual[k], columns.user[c])
+        value -= _linking_cost(columns, c, prices)
         rank = 0
-        while rank < count - 1 and key[best[k, rank]] != key[c]:
+        while rank < last and key[best[k, rank]] != key[c]:
             rank += 1
         if value > values[k, rank]:
             while rank > 0 and value > values[k, rank - 1]:
-                best[k, rank], values[k, rank] = best[k, rank - 1], values[k, rank - 1]
+                best[k, rank] = best[k, rank - 1]
+                values[k, rank] = values[k, rank - 1]
                 rank -= 1
-            best[k, rank], values[k, rank] = c, value
-    return best, values
+            best[k, rank] = c
+            values[k, rank] = value
+
+
+@inlined
+def _value_of_links(columns: Columns, c: int, prices: Prices) -> float:
+    value = 0.0
+    for link in range(columns.service.shape[1]):
+        service = columns.service[c, link]
+        if service >= 0:
+            rate = columns.rate[c, link] * NATS_PER_BIT
+            to_minimum = min(rate, prices.rate_min[service])
+            value += (
+                prices.per_nat[service] * rate + prices.per_nat_to_minimum[service] * to_minimum
+            )
+            if rate >= prices.counted_rate:
+                value += prices.per_block[service]
+            value -= prices.per_watt[columns.sender[c, link]] * columns.power[c, link]
+    return value
+
+
+@inlined
+def _linking_cost(columns: Columns, c: int, prices: Prices) -> float:
+    cost = 0.0
+    for link in range(columns.member.shape[1]):
+        member = columns.member[c, link]
+        if member >= 0:
+            cost += prices.linking[columns.subchannel[c], member]
+    return cost

@@ -1,8 +1,4 @@
-"""Column generation: solve the master, price at its duals, and add the columns that improve it.
-
-Duals are stabilised by Wentges smoothing: pricing is done between the master's duals and the
-*centre*, the duals of the lowest Lagrangian so far.
-"""
+"""Column generation: solve the master, price at its duals, and add the columns that improve it."""
 
 import logging
 from copy import copy
@@ -11,29 +7,31 @@ from typing import Self
 import numpy as np
 
 from ibfd_pipeline import deadline
-from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective, Objective
 from ibfd_pipeline.optimise.estimates import peak_estimate
+from ibfd_pipeline.optimise.masters.smoothing import new_centre, toward
 from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum
-from ibfd_pipeline.optimise.pricing.blocks.heuristic.multistart import Starts, find_columns
-from ibfd_pipeline.optimise.pricing.blocks.heuristic.starts import varied_starts
-from ibfd_pipeline.optimise.pricing.blocks.problem import (
-    PricingProblem,
-    at_duals,
-    pricing_problems,
-)
+from ibfd_pipeline.optimise.pricing.interface import NewColumns, Prices, Starts
+from ibfd_pipeline.optimise.pricing.kinds import pricing_of
 from ibfd_pipeline.optimise.subchannels.branch import Branch
 from ibfd_pipeline.optimise.subchannels.constraints import LEEWAY
-from ibfd_pipeline.optimise.subchannels.duals import Duals
+from ibfd_pipeline.optimise.subchannels.duals import Duals, first_duals
 from ibfd_pipeline.optimise.subchannels.master import Master, MasterSolution
-from ibfd_pipeline.optimise.subchannels.pool import Pool, admitted, best_columns
+from ibfd_pipeline.optimise.subchannels.pool import Pool, Ranking
 
+#: The most rounds of pricing at a root.
+ROOT_ROUNDS = 160
 #: The master is solved within this share of the rate, or `_POWER_FACTOR` times that of the power.
-_TOLERANCE, _POWER_FACTOR = 2e-4, 20
+_TOLERANCE = 2e-4
+_POWER_FACTOR = 20
 #: The share of the way from the centre to the master's duals; and after a round that has moved it.
-_SMOOTHING, _BOLD_SMOOTHING = 0.65, 0.9
+_SMOOTHING = 0.65
+_BOLD_SMOOTHING = 0.9
+#: Rounds take these in turn: how many known columns, and how many single links, they start from.
+_STARTS = ((1, 0), (2, 0), (1, 1))
 #: Deep rounds begin at a gap of so many tolerances: closing it first would be wasted if they gain.
 _NEARLY_SOLVED = 5
 #: The patterns of each subchannel that a relaxation takes from the pool.
@@ -68,9 +66,12 @@ class Relaxation:
 
         Otherwise it may leave out those of next to no utility.
         """
-        self.pool, self.objective, network = pool, objective, pool.network
+        self.pool = pool
+        self.objective = objective
+        network = pool.network
         utility, power = objective.totals(start) if start else peak_estimate(network)
         self.linear = objective.linearised(utility, power)
+        #: The duals of the lowest Lagrangian so far.
         self.centre = first_duals(network, self.linear.per_bit, start)
         self._slack_price = float(network.subchannels)
         self._is_root = True
@@ -78,11 +79,11 @@ class Relaxation:
         #: The pool's network, with the minimum rates that the utility implies.
         self.network = _with_implied_rates(objective, self._typical, least_utility)
         #: The columns that the master begins with; and those of its first solution, with shares.
-        self._members = np.empty(0, np.int64) if start is None else pool.add_allocation(start)
-        self._mixture = self._members, np.ones(len(self._members))
+        self._first_columns = pool.add_allocation(start) if start else np.empty(0, np.int64)
+        self._mixture = self._first_columns, np.ones(len(self._first_columns))
         self._enter(Branch.root(network, may_serve))
-        self.price(self.centre, 1, 1)
-        self._add_members(3)
+        self.price(self.centre, known=1, single_links=1)
+        self._begin_with_best(3)
 
     def child(self, branch: Branch, linear: LinearObjective | None = None) -> Self:
         """The relaxation on another branch, beginning where this one stands.
@@ -90,29 +91,28 @@ class Relaxation:
         Within this one's branch, Dinkelbach's price stays as it is, or as `linear` has it.
         """
         child = copy(self)
-        child.linear, child._is_root = linear or self.linear, False
-        if (branch.may_serve > self.branch.may_serve).any():
-            child.centre, child._is_root = self.centre_for_all_cells, True
+        child.linear = linear or self.linear
+        child._is_root = bool((branch.may_serve > self.branch.may_serve).any())
+        if child._is_root:
+            child.centre = self.centre_for_all_cells
         child._enter(branch)
-        child._add_members(1)
+        child._begin_with_best(1)
         return child
 
     def _enter(self, branch: Branch) -> None:
-        self.branch, self._problems = branch, pricing_problems(self.network, branch)
-        #: The last duals and objective, with their problems: a round asks for them several times.
-        self._priced: tuple[Duals, LinearObjective, PricingProblem] | None = None
-        self._leeway = LEEWAY * self.network.rate_min.reshape(2, 1, -1) * branch.may_serve
-        #: The centre's Lagrangian is this or more.
-        self._at_centre = -np.inf
-        self._shortlist = self.admitted()
-        best, values = self.best_columns(self.centre, _SHORTLIST)
-        empty = np.arange(len(best))
-        self._members = self.admitted(_union(self._members, empty))
-        self._shortlist = _union(self._members, best[values > -np.inf])
+        self.branch = branch
+        self._is_usable = self.network.is_usable & branch.may_serve
+        self._leeway = LEEWAY * self.network.by_service(self.network.rate_min) * branch.may_serve
+        empty = np.arange(self.network.subchannels)
+        self._first_columns = self.admitted(np.union1d(self._first_columns, empty))
+        prices = self.prices(self.centre)
+        best = self.pool.best(self.admitted(), prices, _SHORTLIST, key=self.pool.columns.pattern)
+        #: The columns of the pool that it looks at.
+        self._shortlist = np.union1d(self._first_columns, best.filled)
 
-    def _add_members(self, each: int) -> None:
-        best, values = self.best_columns(self.centre, each)
-        self._members = _union(self._members, best[values > -np.inf])
+    def _begin_with_best(self, count: int) -> None:
+        best = self.best_columns(self.centre, count)
+        self._first_columns = np.union1d(self._first_columns, best.filled)
 
     def solve(
         self,
@@ -120,80 +120,107 @@ class Relaxation:
         precision: float = 1,
         *,
         is_deep: bool = False,
-        within: tuple[float, float] = (-np.inf, np.inf),
+        cutoff: float = -np.inf,
+        ceiling: float = np.inf,
     ) -> MasterSolution:
         """The master's solution, after at most `rounds` of pricing; more while it needs slack.
 
         It is solved within `precision` times its tolerance; if `is_deep`, only once a round from
-        many starts gains no more. Only values `within` a range matter: below it, the branch is of
-        no interest, and above it there are none.
+        many starts gains no more. Below the value `cutoff`, the branch is of no interest. Above
+        the `ceiling`, it has no solution.
         """
-        (cutoff, ceiling), target, slope = within, self.objective.target, self.centre.slope
-        master = Master(self.pool, self.network, self.branch, target, self._typical, slope)
-        master.add(self._members)
-        master.start_from(*self._mixture)
-        solution, smoothing = self._solve_master(master), _SMOOTHING
+        master = self._first_master()
+        solution = self._solve_master(master)
+        smoothing = _SMOOTHING
         for done in range(rounds + _SLACK_ROUNDS):
             is_short = solution.slack > 1e-6
             tolerance = precision * self.tolerance + 0.05 * self.slack_cost
             # A branch that falls so far may only lack columns.
             has_fallen = solution.value < cutoff < ceiling - _FAR * self.tolerance
             is_done = done >= rounds or solution.value >= ceiling - tolerance
-            if is_done and not (is_short or has_fallen):
+            if (is_done and not (is_short or has_fallen)) or deadline.has_passed():
                 break
-            if deadline.has_passed():
-                break
-            duals = self.centre.toward(solution.duals, smoothing)
-            self.price(duals, 1 + (done % 3 == 1), int(done % 3 == 2))
+
+            duals = toward(self.centre, solution.duals, smoothing)
+            self.price(duals, *_STARTS[done % len(_STARTS)])
             gap = self._recentre(duals) - solution.value
             is_ending = gap <= tolerance or solution.value + gap < cutoff
             if (is_ending and has_fallen) or (is_deep and gap <= _NEARLY_SOLVED * tolerance):
                 self.price_deeply()
-                before, gap = gap, self._recentre(duals) - solution.value
-                is_deep = is_deep and (is_short or gap - before > tolerance)
+                shallow_gap = gap
+                gap = self._recentre(duals) - solution.value
+                is_deep = is_deep and (is_short or gap - shallow_gap > tolerance)
             _log.debug("round %d: master %.6g, gap %.3g", self.pool.rounds, solution.value, gap)
             if solution.value + gap < cutoff:
                 break
+
             entering = self._entering()
-            if gap <= tolerance or (smoothing == 1 and not len(entering)):
+            is_solved = gap <= tolerance or (smoothing == 1 and not len(entering))
+            if is_solved:
                 if not is_short or self._slack_price >= _SLACK_RANGE * self.network.subchannels:
                     break
                 self._slack_price *= 10
             elif not len(entering):
-                smoothing = 1
+                smoothing = 1  # The smoothed duals found nothing, so try the master's own.
                 continue
             master.add(entering)
             solution = self._solve_master(master)
             smoothing = _BOLD_SMOOTHING if self.centre is duals else _SMOOTHING
-        # Only the best are handed on, so that masters stay small.
-        problems, columns = self.problems_at(solution.duals), self.pool.columns
-        best, values = best_columns(
-            columns, master.members, problems, np.arange(self.pool.size), _SHORTLIST // 2
-        )
-        self._members = _union(solution.columns, best[values > -np.inf])
-        self._mixture = solution.columns, solution.shares
+        self._hand_on(master)
         return solution
+
+    def _first_master(self) -> Master:
+        target, slope = self.objective.target, self.centre.slope
+        master = Master(self.pool, self.network, self.branch, target, self._typical, slope)
+        master.add(self._first_columns)
+        master.start_from(*self._mixture)
+        return master
+
+    def _solve_master(self, master: Master) -> MasterSolution:
+        if self._is_root:
+            self.linear, self.solution = master.solve_for(
+                self.objective, self.linear, self._slack_price
+            )
+        else:
+            self.solution = master.solve(self.linear, self._slack_price)
+        return self.solution
+
+    def _recentre(self, duals: Duals) -> float:
+        """Move the centre to `duals` if their Lagrangian is lower, and return the centre's."""
+        self.centre, lagrangian = new_centre(self.centre, duals, self.lagrangian)
+        return lagrangian
+
+    def _entering(self) -> IntArray:
+        """The best known columns of positive reduced cost."""
+        best = self.best_columns(self.solution.duals, 2)
+        margin = 1e-6 * (1 + np.minimum(np.abs(best.value), 1e300))
+        return best.column[best.value > self.solution.convexity_duals[:, None] + margin]
+
+    def _hand_on(self, master: Master) -> None:
+        """Keep the solution for the next master, with only the best others: it stays small."""
+        solution = self.solution
+        prices = self.prices(solution.duals)
+        best = self.pool.best(master.columns, prices, _SHORTLIST // 2, np.arange(self.pool.size))
+        self._first_columns = np.union1d(solution.columns, best.filled)
+        self._mixture = solution.columns, solution.shares
 
     @property
     def value(self) -> float:
         """The objective at the master's solution; -inf if that is infeasible."""
-        utility, power = self.solution.utility, self.solution.dynamic_power
-        return -np.inf if self.solution.is_infeasible else self.objective.at(utility, power)
+        return self.solution.value_under(self.objective)
 
     @property
     def tolerance(self) -> float:
         """A difference in the master's linear objective that is too small to search for."""
-        (per_bit, per_watt), solution = self.linear, self.solution
-        in_rate = (per_bit + solution.duals.target) * solution.utility
-        in_power = 0 if per_bit else _POWER_FACTOR * per_watt * solution.dynamic_power
+        per_bit, per_watt = self.linear
+        in_rate = (per_bit + self.solution.duals.target) * self.solution.utility
+        in_power = 0 if per_bit else _POWER_FACTOR * per_watt * self.solution.dynamic_power
         return _TOLERANCE * max(in_rate, in_power) + 1e-9
 
     @property
     def relative_tolerance(self) -> float:
         """The same, as a share of `value`."""
-        (per_bit, per_watt), solution = self.linear, self.solution
-        scale = per_bit * solution.utility or per_watt * solution.dynamic_power
-        return self.tolerance / (scale or 1)
+        return self.tolerance / (self.solution.scale(self.linear) or 1)
 
     @property
     def slack_cost(self) -> float:
@@ -202,44 +229,42 @@ class Relaxation:
     @property
     def centre_for_all_cells(self) -> Duals:
         """The centre, with each user's highest minimum-rate dual in the cells that are left out."""
-        may_serve, shape = self.branch.may_serve, self.centre.min_rate.shape
-        known = self.centre.min_rate.reshape(2, *may_serve.shape)
-        extended = np.where(may_serve, known, (known * may_serve).max(axis=1, keepdims=True))
-        return self.centre._replace(min_rate=extended.reshape(shape))
+        may_serve, min_rate = self.branch.may_serve, self.centre.min_rate
+        highest = (min_rate * may_serve).max(axis=1, keepdims=True)
+        return self.centre._replace(min_rate=np.where(may_serve, min_rate, highest))
 
-    def problems_at(self, duals: Duals, linear: LinearObjective | None = None) -> PricingProblem:
-        """The branch's pricing problems at these duals."""
-        linear = linear or self.linear
-        if self._priced is None or self._priced[0] is not duals or self._priced[1] != linear:
-            self._priced = duals, linear, at_duals(self._problems, duals, linear, self.network)
-        return self._priced[2]
+    def duals_of(self, point: LocalOptimum) -> Duals:
+        """A point's multipliers, on the scale of this master."""
+        here = self.linear
+        there = self.objective.linearised(*point.totals)
+        factor = here.per_bit / there.per_bit if there.per_bit else here.per_watt / there.per_watt
+        return first_duals(self.network, 0, point).scaled(factor)
+
+    def prices(self, duals: Duals, linear: LinearObjective | None = None) -> Prices:
+        return duals.prices(self.network, linear or self.linear, self.branch)
+
+    def lagrangian(self, duals: Duals) -> float:
+        """The Lagrangian over the known columns. It estimates a bound, and proves nothing."""
+        constant = duals.constant(self.network, self.objective.target, self.branch)
+        constant += self.linear.per_bit * self.network.constant_utility
+        leeway = duals.min_rate.ravel() @ self._leeway.ravel()
+        return self.best_columns(duals, 1).value.sum() + constant + leeway
 
     def admitted(self, which: IntArray | None = None) -> IntArray:
         """Those of these columns, or of the whole pool, that the branch allows."""
         which = np.arange(self.pool.size) if which is None else which
-        fits = admitted(self.pool.columns, which, self._problems.own_gain, self.branch.pattern)
-        return which[fits]
+        return self.pool.admitted(which, self._is_usable, self.branch.pattern)
 
     def best_columns(
         self, duals: Duals, count: int, linear: LinearObjective | None = None
-    ) -> tuple[IntArray, FloatArray]:
-        """[subchannel, rank]: the best known patterns at these duals, and their values."""
-        return self._best(self.problems_at(duals, linear), count)
+    ) -> Ranking:
+        """The best known patterns at these duals."""
+        prices = self.prices(duals, linear)
+        return self.pool.best(self._shortlist, prices, count, key=self.pool.columns.pattern)
 
-    def _best(self, problems: PricingProblem, count: int) -> tuple[IntArray, FloatArray]:
-        columns = self.pool.columns
-        return best_columns(columns, self._shortlist, problems, columns.pattern, count)
-
-    def add_columns(self, subchannel: IntArray, user: IntArray, power: FloatArray) -> None:
+    def add_columns(self, new: NewColumns) -> None:
         """Put columns into the pool, from where the master takes those that improve it."""
-        new = self.pool.add(subchannel, user, power)
-        self._shortlist = np.concatenate([self._shortlist, self.admitted(new)])
-
-    def duals_of(self, point: LocalOptimum) -> Duals:
-        """A point's multipliers, on the scale of this master."""
-        there = self.objective.linearised(*point.totals)
-        part = 0 if there.per_bit else 1
-        return first_duals(self.network, 0, point).scaled(self.linear[part] / there[part])
+        self._shortlist = np.concatenate([self._shortlist, self.admitted(self.pool.add(new))])
 
     def price(
         self, duals: Duals, known: int, single_links: int, where: BoolArray | None = None
@@ -248,65 +273,31 @@ class Relaxation:
 
         `where` [subchannel] confines it to some subchannels.
         """
-        problems, columns = self.problems_at(duals), self.pool.columns
-        best, _ = self._best(problems, known)
-        self._price(
-            problems, Starts(columns.user[best], columns.power[best], single_links, 1), where
-        )
+        columns = self.pool.columns
+        best = self.best_columns(duals, known).column
+        starts = Starts(columns.choice[best], columns.power[best], single_links, width=1)
+        self._search(duals, starts, where=where)
 
     def price_deeply(self) -> None:
         """One round at the centre, from many starts."""
-        problems, columns = self.problems_at(self.centre), self.pool.columns
-        best, _ = self._best(problems, 3)
+        columns = self.pool.columns
+        best = self.best_columns(self.centre, 3).column
         # Many columns tie at good duals, so the master's leading ones take the last place.
         leading = self.solution.columns[np.argsort(self.solution.shares)]
         best[columns.subchannel[leading], -1] = leading
-        known = Starts(columns.user[best], columns.power[best], 0, 2)
-        self._price(problems, varied_starts(problems, known, self.pool.size))
+        starts = Starts(columns.choice[best], columns.power[best], single_links=0, width=2)
+        self._search(self.centre, starts, is_deep=True)
 
-    def _price(
-        self, problems: PricingProblem, starts: Starts, where: BoolArray | None = None
+    def _search(
+        self, duals: Duals, starts: Starts, is_deep: bool = False, where: BoolArray | None = None
     ) -> None:
         is_fixed = self.branch.pattern > 0
-        is_fixed = is_fixed if where is None else is_fixed | ~where
-        self.add_columns(*find_columns(problems, is_fixed, starts, self.pool.size))
+        if where is not None:
+            is_fixed |= ~where
+        pricing = pricing_of(self.network, self._is_usable, self.prices(duals))
+        found = pricing.search(starts, self.pool.size, is_deep=is_deep, is_fixed=is_fixed)
+        self.add_columns(found.gaining())
         self.pool.rounds += 1
-
-    def lagrangian(self, duals: Duals) -> float:
-        """The Lagrangian over the known columns. It estimates a bound, and proves nothing."""
-        constant = duals.constant(self.network, self.objective.target, self.branch)
-        constant += self.linear.per_bit * self.network.constant_utility
-        leeway = duals.min_rate.ravel() @ self._leeway.ravel()
-        return self.best_columns(duals, 1)[1].sum() + constant + leeway
-
-    def _solve_master(self, master: Master) -> MasterSolution:
-        """For the efficiency, this is Dinkelbach's iteration."""
-        solution = master.solve(self.linear, self._slack_price)
-        for _ in range(8 if self._is_root else 0):
-            before = self.linear.per_watt
-            linear = self.objective.refined(self.linear, solution.utility, solution.dynamic_power)
-            if abs(linear.per_watt - before) <= 2e-3 * before or not linear.per_watt:
-                break
-            self.linear, self._at_centre = linear, -np.inf
-            solution = master.solve(linear, self._slack_price)
-        self.solution = solution
-        return solution
-
-    def _recentre(self, duals: Duals) -> float:
-        """Move the centre to `duals` if their Lagrangian is lower, and return the centre's."""
-        there, here = self.lagrangian(duals), self._at_centre
-        if there > here:  # New columns can only have raised it.
-            here = self.lagrangian(self.centre)
-        if there <= here:
-            self.centre = duals
-        self._at_centre = min(there, here)
-        return self._at_centre
-
-    def _entering(self) -> IntArray:
-        """The best known columns of positive reduced cost."""
-        best, values = self.best_columns(self.solution.duals, 2)
-        margin = 1e-6 * (1 + np.minimum(np.abs(values), 1e300))
-        return best[values > self.solution.convexity_duals[:, None] + margin]
 
 
 def _with_implied_rates(
@@ -315,23 +306,7 @@ def _with_implied_rates(
     """A master can serve a flow in a fraction of the time, unless the flow has a minimum rate."""
     utility = objective.network.utility
     least = utility.least_rates(max(objective.target, least_utility or 0))
-    if least_utility is None and utility.is_fair and (objective.exponents[0] or objective.target):
+    needs_utility = objective.exponents[0] or objective.target
+    if least_utility is None and utility.is_fair and needs_utility:
         least = np.maximum(least, utility.rates_at(utility.even_tangent, _SOME_RATE * typical))
     return objective.network.with_rates_above(least)
-
-
-def _union(columns: IntArray, others: IntArray) -> IntArray:
-    """`np.union1d`, but faster: the pool numbers its columns densely."""
-    return np.bincount(np.concatenate([columns, others])).nonzero()[0]
-
-
-def first_duals(network: Network, per_bit: float, start: Allocation | None) -> Duals:
-    """The multipliers of the start's powers, or else a modest dual for each minimum rate."""
-    linking = np.zeros((network.subchannels, network.cells, network.users))
-    slope, blocks = network.utility.even_tangent, np.zeros(2 * network.users)
-    min_rate = np.where(network.rate_min > 0, per_bit * slope.max() or 1.0, 0.0)
-    target, budget = 0.0, np.zeros_like(network.power_max)
-    if isinstance(start, LocalOptimum):
-        target, min_rate, budget = start.rate_duals[-1], start.rate_duals[:-1], start.budget_duals
-        slope = start.slope
-    return Duals(float(target), network.by_link(min_rate), budget, linking, blocks, slope)

@@ -6,24 +6,21 @@ loop optimises their powers. When all have had their turn, it restarts from the 
 utility, `exchanges.py` then goes on from the best point.
 """
 
-import logging
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
-import numpy as np
-
-from ibfd_pipeline.arrays import IntArray
+from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.utility import UtilityKind
 from ibfd_pipeline.optimise import association
+from ibfd_pipeline.optimise.masters.effort import FRONT, PEAK, Effort, SearchResult
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 from ibfd_pipeline.optimise.subchannels import exchanges
 from ibfd_pipeline.optimise.subchannels.branch import Branch
 from ibfd_pipeline.optimise.subchannels.operators import annealing, diving
 from ibfd_pipeline.optimise.subchannels.pool import Pool
-from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation
-from ibfd_pipeline.optimise.subchannels.state import BRANCH_PRECISION, Effort, SearchState
+from ibfd_pipeline.optimise.subchannels.relaxation import ROOT_ROUNDS, Relaxation
+from ibfd_pipeline.optimise.subchannels.state import BRANCH_PRECISION, SearchState
 
 #: The first gives each user one cell, which the others rely on.
 OPERATORS: list[Callable[[SearchState], Iterator[Allocation]]] = [
@@ -35,26 +32,8 @@ OPERATORS: list[Callable[[SearchState], Iterator[Allocation]]] = [
     annealing.anneal_neighbourhoods,
 ]
 
-PEAK = Effort(least_lead=2, patience=20, association_rows=2000, rounds=8, is_deep=True)
-MAX_RATE = Effort(least_lead=4, patience=10, association_rows=2000, rounds=8, is_deep=True)
-FRONT = Effort(least_lead=4, patience=1, association_rows=200, rounds=1, is_deep=False)
-
-#: The most rounds of pricing at the root.
-ROOT_ROUNDS = 160
 #: With so few resource blocks a flow, a master under max-min gains from knowing the level to beat.
 _FEW_BLOCKS = 3
-
-_log = logging.getLogger(__name__)
-
-
-class SearchResult(NamedTuple):
-    """The end of a search."""
-
-    allocation: Allocation | None
-    #: By what share the master of some open branch is better than that allocation.
-    gap: float
-    #: If there is none, the users whose minimum rates stood in the way.
-    short_users: IntArray
 
 
 def improve(root: Relaxation, best: Allocation | None, effort: Effort) -> SearchState:
@@ -75,27 +54,24 @@ def search(
     pool: Pool, objective: Objective, effort: Effort, *starts: Allocation | None
 ) -> SearchResult:
     """The best allocation found, which is no worse than any start with its powers optimised."""
-    given, steps = [start for start in starts if start is not None], pool.rounds
+    given = [start for start in starts if start is not None]
+    earlier_rounds = pool.rounds
     best = objective.best(*(best_powers(objective, start) for start in given), *given)
     if best is None and pool.network.utility.is_fair and effort is not FRONT:
         # A first guess of a fair utility can be far off. A short search gives the master its scale.
         best = search(pool, objective, FRONT, *given).allocation
     root = _solved_root(pool, objective, effort, best, given)
     state = improve(root, best, effort)
-    steps = int(state.steps) - steps
+    steps = int(state.steps) - earlier_rounds
     if state.best is None:
-        _log.info("%s: no feasible point, after %d steps", objective, steps)
-        short = root.solution.short_users
-        nearest = objective.scored(diving.rounded(root))
-        return SearchResult(None, np.nan, short if len(short) else nearest.users_in_outage)
+        short_users = root.solution.short_users
+        if not len(short_users):
+            short_users = objective.scored(diving.rounded(root)).users_in_outage
+        return SearchResult.not_found(objective, short_users, steps)
     best = state.best
     if effort.is_deep and exchanges.suit(pool.network) and state.best_value > 0:
         best = exchanges.improved(objective, best, root.value, effort)
-    found, estimate = objective.value_of(best), state.estimate
-    gap = max(estimate - found, 0) / (abs(found) or 1)
-    text = "%s: best %.6g, master %.6g (%.2f%% apart, no proof), after %d steps"
-    _log.info(text, objective, abs(found), abs(estimate), 100 * gap, steps)
-    return SearchResult(best, gap, np.empty(0, np.int64))
+    return SearchResult.found(objective, best, state.estimate, steps)
 
 
 def _solved_root(
@@ -106,7 +82,8 @@ def _solved_root(
     given: list[Allocation],
 ) -> Relaxation:
     """A master with few choices of cell warms up one with more, if those are wanted or needed."""
-    network, known = pool.network, association.known_cells(pool.network, *given)
+    network = pool.network
+    known = association.known_cells(network, *given)
     few = association.with_choices(network, known, FRONT.association_rows)
     root = Relaxation(pool, objective, few, best, _least_utility(objective, best))
     precision = 1 if effort.is_deep else BRANCH_PRECISION
@@ -122,10 +99,10 @@ def _solved_root(
     return root
 
 
-def _widened(root: Relaxation, known: np.ndarray) -> Relaxation:
+def _widened(root: Relaxation, known: BoolArray) -> Relaxation:
     """With the cells in use and many more: first those of users who are hard to serve, if any."""
     network, solution = root.pool.network, root.solution
-    cost = solution.duals.min_rate.reshape(-1, network.users).sum(axis=0) * solution.is_infeasible
+    cost = solution.duals.min_rate.sum(axis=(0, 1)) if solution.is_infeasible else None
     in_use = known | (solution.association > 0)
     may_serve = association.with_choices(network, in_use, PEAK.association_rows, cost)
     return root.child(Branch.root(network, may_serve))
@@ -133,7 +110,8 @@ def _widened(root: Relaxation, known: np.ndarray) -> Relaxation:
 
 def _least_utility(objective: Objective, best: Allocation | None) -> float | None:
     """The utility below which the master need not look, where that makes it tighter."""
-    network, utility = objective.network, objective.network.utility
+    network = objective.network
+    utility = network.utility
     is_scarce = network.cells * network.subchannels <= _FEW_BLOCKS * utility.counts.sum()
     if best is None or utility.kind != UtilityKind.MAX_MIN or not is_scarce:
         return None

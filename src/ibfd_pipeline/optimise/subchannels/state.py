@@ -1,49 +1,24 @@
 """What the operators of one search share: its open branches, its best points and its budget."""
 
 import heapq
-from dataclasses import dataclass, replace
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import LinearObjective
+from ibfd_pipeline.optimise.masters.effort import PAPERS_SIZE, Effort
 from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum, best_powers
 from ibfd_pipeline.optimise.subchannels.branch import Branch
 from ibfd_pipeline.optimise.subchannels.branching import Children
 from ibfd_pipeline.optimise.subchannels.relaxation import Relaxation
 
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard a search tries. It counts steps and not seconds, so that its numbers repeat.
-
-    A *step* is a round of pricing, or a power control. A *lead* is by how much a master exceeds the
-    best point, in units of its tolerance: 0.02% of the utility, or 0.4% of the dynamic power.
-    """
-
-    #: A branch is worth searching if its lead is above this.
-    least_lead: float
-    #: The search ends after so many steps without progress, for each unit of the highest lead.
-    patience: float
-    #: The linking rows that the master may spend on other cells than a user's present one.
-    association_rows: int
-    #: The rounds of pricing that a branch gets.
-    rounds: int
-    #: Whether the root is solved more finely than a branch, and confirmed from many starts.
-    is_deep: bool
-
-    def longer(self, factor: float) -> "Effort":
-        return replace(self, patience=factor * self.patience)
-
-
 #: A branch is solved to within so many tolerances.
 BRANCH_PRECISION = 3.0
 #: A longer lead than this, or having no point at all, earns no more patience.
 _LONGEST_LEAD = 500
-#: A network with fewer (subchannel, link, user) to choose from than the paper's gets less patience.
-PAPERS_SIZE = 32 * 6 * 12
 #: A point is progress if it takes this share of the lead; and a branch is solved to within it.
 _SHARE_OF_LEAD = 0.03
 #: Until it is solved, a branch in which the master has no share is expected to lose this lead.
@@ -52,12 +27,25 @@ _EXPECTED_LOSS = 10
 _NEAR_PRICE = 0.05
 
 
+class _Open(NamedTuple):
+    """An open branch: a solved `node`; or a parent, with the `child` that is still to solve."""
+
+    #: The heap's order: the highest expected value first, and then the oldest.
+    negated_value: float
+    age: int
+    node: Relaxation
+    child: Branch | None
+
+
 class SearchState:
     """One search, from a solved `root` and the `best` point so far."""
 
     def __init__(self, root: Relaxation, best: Allocation | None, effort: Effort) -> None:
-        self.root, self.objective, self.effort = root, root.objective, effort
-        self.best, self.best_value = best, self.objective.value_of(best)
+        self.root = root
+        self.objective = root.objective
+        self.effort = effort
+        self.best = best
+        self.best_value = self.objective.value_of(best)
         #: The branch that operators work on, and the best point since the search went there.
         self.node = root
         self.current: LocalOptimum | None = None
@@ -68,11 +56,13 @@ class SearchState:
         self.failures = 0
         #: The steps other than rounds of pricing, which the pool counts.
         self.other_steps = 0.0
-        self._progress_at, self._tolerance = self.steps, root.relative_tolerance
-        self._size = min(root.network.own_gain.size / PAPERS_SIZE, 1) ** 0.5
-        #: A heap of branches by their expected value: a solved one, or a parent with its child.
-        self._open: list[tuple[float, int, Relaxation, Branch | None]] = [(0, 0, root, None)]
-        self._order, self._tried = count(1), set[bytes]()
+        self._progress_at = self.steps
+        self._tolerance = root.relative_tolerance
+        #: A network that is smaller than the paper's gets less patience.
+        self._size = min(root.network.service_gain.size / PAPERS_SIZE, 1) ** 0.5
+        self._open = [_Open(0, 0, root, None)]
+        self._ages = count(1)
+        self._tried = set[bytes]()
 
     @property
     def steps(self) -> float:
@@ -80,8 +70,10 @@ class SearchState:
 
     def lead(self, value: float) -> float:
         """By how much a value of the objective exceeds the best point's, in tolerances."""
-        if self.best is None or value == -np.inf:
-            return np.inf if value > -np.inf else -np.inf
+        if value == -np.inf:
+            return -np.inf
+        if self.best is None:
+            return np.inf
         return (value - self.best_value) / (abs(self.best_value) or 1) / self._tolerance
 
     def value_of(self, point: LocalOptimum | None) -> float:
@@ -104,57 +96,63 @@ class SearchState:
         """Go to the open branch of the highest master. False if the search has ended."""
         self.current = None
         while self._open and not self.is_finished:
-            self.estimate = max(node.value for _, _, node, _ in self._open)
-            _, _, self.node, branch = heapq.heappop(self._open)
+            self.estimate = max(one.node.value for one in self._open)
+            top = heapq.heappop(self._open)
+            self.node = top.node
             if not self.is_promising:
                 continue
-            if branch is None:
+            if top.child is None:
                 return True
-            self._keep_open(child := self._solved_child(branch), None, child.value)
+            solved = self._solved_child(top.child)
+            self._keep_open(solved, None, solved.value)
         if not self._open:
             self.estimate = self.best_value
         return False
 
     def descend(self, children: Children) -> None:
         """Go to the first child of the present branch, and leave the others open."""
-        parent, (whole_share, first), *others = self.node, *children
-        for share, branch in others:
+        parent = self.node
+        for share, branch in children[1:]:
             loss = _EXPECTED_LOSS * (1 - share) * self._tolerance * abs(parent.value)
             self._keep_open(parent, branch, parent.value - loss)
+        share, branch = children[0]
         # A child that holds all of the master's solution is solved already.
-        self.node = parent.child(first) if whole_share > 1 - 1e-9 else self._solved_child(first)
+        self.node = parent.child(branch) if share > 1 - 1e-9 else self._solved_child(branch)
 
     def attempt(self, schedule: Allocation) -> None:
         """Optimise the powers of a schedule that is new, and keep the point if it is the best."""
         self.other_steps += 1
-        if (users := schedule.user.tobytes()) in self._tried:
+        key = schedule.choice.tobytes()
+        if key in self._tried:
             return
-        self._tried.add(users)
+        self._tried.add(key)
         point = best_powers(self.objective, schedule)
         self.failures = 0 if point else self.failures + 1
         if self.value_of(point) <= self.value_of(self.current):
             return
         self.current = point
-        # Only the scorer decides what is best.
-        if self.value_of(point) > self.best_value and (
-            (value := self.objective.value_of(point)) > self.best_value
-        ):
-            if self.lead(value) >= _SHARE_OF_LEAD * self.lead(self.estimate):
+        if self.value_of(point) <= self.best_value:
+            return
+        scored_value = self.objective.value_of(point)  # Only the scorer decides what is best.
+        if scored_value > self.best_value:
+            if self.lead(scored_value) >= _SHARE_OF_LEAD * self.lead(self.estimate):
                 self._progress_at = self.steps
-            self.best, self.best_value = point, value
+            self.best = point
+            self.best_value = scored_value
 
-    def _keep_open(self, node: Relaxation, branch: Branch | None, expected: float) -> None:
-        heapq.heappush(self._open, (-expected, next(self._order), node, branch))
+    def _keep_open(self, node: Relaxation, child: Branch | None, expected: float) -> None:
+        heapq.heappush(self._open, _Open(-expected, next(self._ages), node, child))
 
     def _solved_child(self, branch: Branch) -> Relaxation:
         linear = self._deciding_objective()
         child = self.node.child(branch, linear)
-        precision, cutoff = BRANCH_PRECISION, -np.inf
+        precision = BRANCH_PRECISION
+        cutoff = -np.inf
         ceiling = self.node.solution.value if linear == self.node.linear else np.inf
         if self.best:
             precision = max(precision, _SHARE_OF_LEAD * self.lead(self.estimate))
             cutoff = child.linear.at(*self.objective.totals(self.best))
-        child.solve(self.effort.rounds, precision, within=(cutoff, ceiling))
+        child.solve(self.effort.rounds, precision, cutoff=cutoff, ceiling=ceiling)
         self.other_steps += 2  # Setting up a master takes about as long as that.
         return child
 

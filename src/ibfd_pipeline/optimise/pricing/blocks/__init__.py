@@ -1,1 +1,1 @@
-"""The pricing problem of one subchannel, with a heuristic and an exact solver."""
+"""The pricing of networks in which a resource block has one user for each direction."""

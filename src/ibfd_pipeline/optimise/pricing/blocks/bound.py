@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.optimise.pricing.blocks.exact.boxes import POWER, USER
 from ibfd_pipeline.optimise.pricing.blocks.exact.branch_and_bound import PricingSearch
 from ibfd_pipeline.optimise.pricing.blocks.groups import group_problems
@@ -25,19 +25,22 @@ _FIRST_SPACING = 0.05
 
 
 class PricingBound:
-    """`known` is a value that some column has, and `bound` one that none exceeds."""
+    """A `SubchannelBound`. `known` is a value that some column has, and none exceeds `bound`."""
 
     def __init__(self, problem: PricingProblem, known: float, bound: float = np.inf) -> None:
-        self.problem, self.known, self.bound = problem, known, bound
-        #: If `known` has risen, that column's [link, (user, power)].
-        self.column: FloatArray | None = None
+        self.problem = problem
+        self.known = known
+        self.bound = bound
+        #: If `known` has risen, that column's users and powers.
+        self.column: tuple[IntArray, FloatArray] | None = None
         #: Whether some search could not reach its tolerance, and cannot with any budget.
         self.has_given_up = False
         self._tolerance = 0.0
         self._groups: list[PricingBound] | None = None
         #: The boxes that the last level took. It is 0 until a search has filled the memory, and
         #: from then on only levels are searched.
-        self._level_boxes, self._spacing = 0, _FIRST_SPACING
+        self._level_boxes = 0
+        self._spacing = _FIRST_SPACING
 
     @property
     def has_ended(self) -> bool:
@@ -47,7 +50,8 @@ class PricingBound:
     def tighten(self, tolerance: float, steps: int, has_time: Callable[[], bool]) -> None:
         """Lower the bound with `steps` boxes at most, and as many for each group."""
         # Groups need a bound to improve on. Then they go first, in case the time runs out.
-        is_first, self._tolerance = self.bound == np.inf, tolerance
+        is_first = self.bound == np.inf
+        self._tolerance = tolerance
         if self._tighten_groups(steps, has_time) or self.has_ended:
             return
         if not self._level_boxes:
@@ -86,7 +90,9 @@ class PricingBound:
             if until_full and tree.is_full and tree.boxes < steps:
                 break
         if tree.known > self.known:
-            self.known, self.column = tree.known, tree.best_box[:, [USER, POWER]]
+            self.known = tree.known
+            user = tree.best_box[:, USER].astype(np.int64)
+            self.column = user, np.where(user >= 0, tree.best_box[:, POWER], 0)
         self.bound = min(self.bound, tree.bound)
         self.has_given_up |= tree.has_given_up
         return tree
@@ -97,7 +103,8 @@ class PricingBound:
             return False
         if self._groups is None:
             self._groups = [PricingBound(*group) for group in group_problems(self.problem)]
-        groups, least_gain = self._groups, _WORTHWHILE * (self.bound - self.known)
+        groups = self._groups
+        least_gain = _WORTHWHILE * (self.bound - self.known)
         if not groups or _lowest_sum(groups) > self.bound - least_gain:
             return False
         for group in groups:

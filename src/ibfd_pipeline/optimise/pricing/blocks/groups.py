@@ -4,16 +4,11 @@ Each group is searched alone, without the interference of the others. That loses
 the time of a search grows exponentially with its cells.
 """
 
-from collections.abc import Callable
-from itertools import combinations
-
 import numpy as np
 
-from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.optimise.pricing.blocks.heuristic.multistart import (
-    Starts,
-    find_best_columns,
-)
+from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.optimise.cell_groups import joined_cells
+from ibfd_pipeline.optimise.pricing.blocks.heuristic.multistart import Starts, find_columns
 from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem
 
 #: The starts of the local search for a group's best column.
@@ -27,15 +22,6 @@ def group_problems(problem: PricingProblem) -> list[tuple[PricingProblem, float]
     group = joined_cells(_coupling(problem), lambda members: members.sum() <= (cells + 1) // 2)
     parts = [_of_cells(problem, np.flatnonzero(group == own)) for own in np.unique(group)]
     return [(part, _good_value(part)) for part in parts if part.own_gain.size]
-
-
-def joined_cells(coupling: FloatArray, fits: Callable[[BoolArray], bool]) -> IntArray:
-    """[cell]: its group. The pairs of the highest `coupling` [cell, cell] join, if that `fits`."""
-    group, both_ways = np.arange(len(coupling)), coupling + coupling.T
-    for a, b in sorted(combinations(range(len(group)), 2), key=lambda pair: -both_ways[pair]):
-        if group[a] != group[b] and fits(members := (group == group[a]) | (group == group[b])):
-            group[members] = group[a]
-    return np.unique(group, return_inverse=True)[1]
 
 
 def _coupling(problem: PricingProblem) -> FloatArray:
@@ -52,7 +38,8 @@ def _of_cells(problem: PricingProblem, chosen: IntArray) -> PricingProblem:
     cells = len(problem.linking_dual)
     links = np.r_[chosen, cells + chosen]
     users = np.flatnonzero(problem.own_gain[links].any(axis=0))
-    nodes, by_link = np.r_[chosen, cells + users], np.ix_(links, users)
+    nodes = np.r_[chosen, cells + users]
+    by_link = np.ix_(links, users)
     names = ("own_gain", "rate_weight", "min_rate_dual", "rate_min", "sinr_min", "block_dual")
     return problem._replace(
         **{name: getattr(problem, name)[by_link] for name in names},
@@ -64,7 +51,12 @@ def _of_cells(problem: PricingProblem, chosen: IntArray) -> PricingProblem:
 
 
 def _good_value(problem: PricingProblem) -> float:
+    """The value of the best column that a local search finds."""
+    as_subchannels = problem._replace(
+        own_gain=problem.own_gain[None],
+        cross_gain=problem.cross_gain[None],
+        linking_dual=problem.linking_dual[None],
+    )
     shape = 1, 1, len(problem.own_gain)
-    as_subchannels = PricingProblem._make([*(array[None] for array in problem[:3]), *problem[3:]])
-    starts = Starts(np.full(shape, -1), np.zeros(shape), _STARTS, 2)
-    return float(find_best_columns(as_subchannels, starts, 0)[0][0])
+    from_nothing = Starts(np.full(shape, -1), np.zeros(shape), single_links=_STARTS, width=2)
+    return float(find_columns(as_subchannels, np.zeros(1, bool), from_nothing, turn=0).value.max())

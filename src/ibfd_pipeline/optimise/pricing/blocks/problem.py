@@ -7,7 +7,7 @@ A column is `user` and `power` over the subchannel's links. Its value is its ter
 `heuristic` finds good columns, and `exact` proves a bound on the best.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +15,12 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model import rates
 
-if TYPE_CHECKING:
-    from ibfd_pipeline.model.network import Network
-    from ibfd_pipeline.model.objective import LinearObjective
-    from ibfd_pipeline.optimise.subchannels.branch import Branch
-    from ibfd_pipeline.optimise.subchannels.duals import Duals
-
 
 class PricingProblem(NamedTuple):
-    """The data of one subchannel's problem, with rates in nats."""
+    """The data of one subchannel's problem, with rates in nats.
+
+    For all subchannels together, the first three arrays have a leading axis over them.
+    """
 
     #: [link, user], with 0 where the link may not serve the user; and [node, node].
     own_gain: FloatArray
@@ -48,43 +45,12 @@ class PricingProblem(NamedTuple):
     sinr_max: float
 
 
-def pricing_problems(network: "Network", branch: "Branch") -> PricingProblem:
-    """All subchannels' problems in one, whose first three arrays have a leading axis for them.
-
-    It has no prices until `at_duals` adds them.
-    """
-    rate_min = network.by_link(np.minimum(network.rate_min, network.rate_cap)) * rates.NATS_PER_BIT
-    with np.errstate(over="ignore"):
-        sinr_min = rates.sinr_for(rate_min)
-    own_gain, unset = network.usable_gain, np.empty(0)
-    if (branch.may_serve != network.may_serve).any():
-        own_gain = own_gain * np.tile(branch.may_serve, (2, 1))
-    sinr_counted = float(rates.sinr_for(branch.counted_rate * rates.NATS_PER_BIT))
-    return PricingProblem(
-        own_gain, network.cross_gain, unset, unset, unset, rate_min, sinr_min, unset, sinr_counted,
-        unset, network.power_max, int(network.two_way), network.sinr_max,
-    )  # fmt: skip
-
-
-def at_duals(
-    problems: PricingProblem, duals: "Duals", linear: "LinearObjective", network: "Network"
-) -> PricingProblem:
-    """The problems with the coefficients of the Lagrangian: these duals, and the objective's."""
-    per_nat = (duals.target + linear.per_bit) / rates.NATS_PER_BIT
-    return problems._replace(
-        linking_dual=duals.linking,
-        rate_weight=network.by_link(per_nat * duals.slope),
-        min_rate_dual=duals.min_rate / rates.NATS_PER_BIT,
-        block_dual=network.by_link(duals.blocks),
-        power_price=duals.budget + linear.per_watt * network.power.per_watt,
-    )
-
-
 @inlined
 def on_subchannel(problems: PricingProblem, k: int) -> PricingProblem:
-    """Subchannel k's problem, out of `pricing_problems`."""
-    own_gain, cross_gain, linking_dual = problems[:3]
-    return PricingProblem(own_gain[k], cross_gain[k], linking_dual[k], *problems[3:])
+    """Subchannel k's problem, out of those of all subchannels."""
+    return PricingProblem(
+        problems.own_gain[k], problems.cross_gain[k], problems.linking_dual[k], *problems[3:]
+    )
 
 
 @inlined
@@ -115,9 +81,12 @@ def block_reward(problem: PricingProblem, link: int, user: int, sinr: float) -> 
 @inlined
 def linking_cost(linking_dual: FloatArray, user: np.ndarray) -> float:
     """The linking duals of a column's users, summed. One that is served both ways counts once."""
-    cells, total = len(user) // 2, 0.0
+    cells = len(user) // 2
+    total = 0.0
     for cell in range(cells):
         down, up = int(user[cell]), int(user[cells + cell])
-        total += linking_dual[cell, down] if down >= 0 else 0.0
-        total += linking_dual[cell, up] if up >= 0 and up != down else 0.0
+        if down >= 0:
+            total += linking_dual[cell, down]
+        if up >= 0 and up != down:
+            total += linking_dual[cell, up]
     return total

@@ -29,7 +29,8 @@ def _dive(
     state: SearchState, rule: Callable[[Relaxation], branching.Children]
 ) -> Iterator[Allocation]:
     while state.is_promising and not state.is_finished:
-        if not (children := rule(state.node)):
+        children = rule(state.node)
+        if not children:
             yield rounded(state.node)
             return
         state.descend(children)
@@ -37,11 +38,13 @@ def _dive(
 
 def rounded(relaxation: Relaxation) -> Allocation:
     """The leading pattern of each subchannel, at the mean powers of its columns."""
-    subchannel, pattern, _ = branching.patterns_in_use(relaxation.pool, relaxation.solution)
-    leading = pattern[np.unique(subchannel, return_index=True)[1]]
-    columns = relaxation.pool.columns.take(relaxation.solution.columns)
+    solution = relaxation.solution
+    in_use = branching.patterns_in_use(relaxation.pool, solution)
+    leading = in_use.pattern[in_use.leaders]
+    columns = relaxation.pool.columns.take(solution.columns)
     is_leading = columns.pattern == leading[columns.subchannel]
-    k, user = columns.subchannel[is_leading], np.full((len(leading), columns.user.shape[1]), -1)
-    user[k], power = columns.user[is_leading], np.zeros(user.shape)
-    np.add.at(power, k, (relaxation.solution.shares[:, None] * columns.power)[is_leading])
-    return Allocation(user, power)
+    subchannel = columns.subchannel[is_leading]
+    schedule = Allocation.silent(relaxation.network)
+    schedule.choice[subchannel] = columns.choice[is_leading]
+    np.add.at(schedule.power, subchannel, (solution.shares[:, None] * columns.power)[is_leading])
+    return schedule

@@ -10,6 +10,7 @@ from ibfd_pipeline.compiling import in_place_kernel, inlined
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.optimise.pricing.blocks.heuristic import moves, powers
 from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem, on_subchannel
+from ibfd_pipeline.optimise.pricing.interface import Found
 
 #: The columns that a subchannel may give in one round.
 _KEPT = 3
@@ -62,27 +63,11 @@ def _keep(value: float, search: moves.LocalSearch, first: int, found: tuple) -> 
             found_power[place, link] = power[link] if user[link] >= 0 else 0.0
 
 
-def find_columns(
-    problems: PricingProblem, is_fixed: BoolArray, starts: Starts, turn: int
-) -> tuple[IntArray, IntArray, FloatArray]:
-    """The subchannel, users and powers of the best columns found, no two with the same users.
-
-    `turn` varies the starts between rounds.
-    On a subchannel that `is_fixed`, only the powers of the first start move.
-    """
+def find_columns(problems: PricingProblem, is_fixed: BoolArray, starts: Starts, turn: int) -> Found:
+    """As `Pricing.search` describes it."""
     values, user, power = _found(problems, is_fixed, starts, turn)
-    kept = (values > 0).nonzero()[0]
-    return kept // _KEPT, user.take(kept, axis=0), power.take(kept, axis=0)
-
-
-def find_best_columns(
-    problems: PricingProblem, starts: Starts, turn: int
-) -> tuple[FloatArray, IntArray, FloatArray]:
-    """The value, users and powers of the best column found on each subchannel."""
-    is_fixed = np.zeros(len(problems.own_gain), np.bool_)
-    values, user, power = _found(problems, is_fixed, starts, turn)
-    best = values.reshape(-1, _KEPT).argmax(axis=1) + np.arange(0, len(values), _KEPT)
-    return values[best], user[best], power[best]
+    shape = len(is_fixed), _KEPT, -1
+    return Found(values.reshape(shape[:2]), user.reshape(shape), power.reshape(shape))
 
 
 def _found(
