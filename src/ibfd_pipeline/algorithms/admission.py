@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ibfd_pipeline import deadline
+from ibfd_pipeline.algorithms.instance import Instance
+from ibfd_pipeline.algorithms.registry import Algorithm
 from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model.network import Network
 
-if TYPE_CHECKING:
-    from ibfd_pipeline.algorithms.problem import Algorithm, Problem
 
-
-def with_admission_control(algorithm: "Algorithm", problem: "Problem") -> Iterator[Any]:
+def with_admission_control(algorithm: Algorithm, problem: Instance) -> Iterator[Any]:
     """While nothing is feasible, give up the minimum rates of the weakest users who fell short.
 
     A fair utility asks some rate for every flow too. If even that is too much, the weakest users
@@ -25,16 +24,16 @@ def with_admission_control(algorithm: "Algorithm", problem: "Problem") -> Iterat
         yield from algorithm(problem)
         if deadline.has_passed():
             return
-        network, short = problem.network, problem.short_users
-        if (weakest := _weakest(network, short, network.rate_min)).any():
+        network = problem.network
+        weakest = _weakest(network, problem.short_users, network.rate_min)
+        if weakest.any():
             problem.network = replace(network, rate_min=network.rate_min * ~weakest)
-        elif (
-            network.utility.is_fair
-            and (weakest := _weakest(network, short, network.utility.weight)).any()
-        ):
-            problem.network = admitted = admitted.with_freed(
-                np.flatnonzero(weakest[: network.users])
-            )
+        elif network.utility.is_fair:
+            weakest = _weakest(network, problem.short_users, network.utility.weight)
+            if not weakest.any():
+                return
+            admitted = admitted.with_freed(np.flatnonzero(weakest[: network.users]))
+            problem.network = admitted
         else:
             return
         problem.short_users = []

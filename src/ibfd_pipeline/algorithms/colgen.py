@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ibfd_pipeline import deadline
+from ibfd_pipeline.algorithms.instance import Instance
 from ibfd_pipeline.algorithms.registry import DOUBT
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
@@ -18,14 +18,11 @@ from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 from ibfd_pipeline.optimise.subchannels.pool import Pool
 from ibfd_pipeline.optimise.subchannels.search import search
 
-if TYPE_CHECKING:
-    from ibfd_pipeline.algorithms.problem import Problem
-
 #: A result that its master beats by this share is called doubtful.
 _DOUBTFUL = 0.02
 
 
-def propose(problem: "Problem", starts: Sequence[Allocation] = ()) -> Iterator[Allocation | None]:
+def propose(problem: Instance, starts: Sequence[Allocation] = ()) -> Iterator[Allocation | None]:
     """Yield the peak and the highest rate, then the front from the top down, all from one pool."""
     network = problem.network
     starts = [*problem.starts, *starts]

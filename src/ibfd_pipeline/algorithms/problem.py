@@ -1,30 +1,18 @@
-"""What an algorithm is given, and what it yields."""
+"""The public interface of an algorithm: what it is given, and what it yields."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from copy import deepcopy
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.algorithms import colgen
 from ibfd_pipeline.algorithms.admission import with_admission_control
-from ibfd_pipeline.algorithms.knowledge import problem_network
-from ibfd_pipeline.arrays import FloatArray
-from ibfd_pipeline.channels.gains import checksum
-from ibfd_pipeline.channels.inheritance import record_told
-from ibfd_pipeline.errors import InputError, named_users
-from ibfd_pipeline.model.allocation import FRAME, Allocation
-from ibfd_pipeline.model.coverage import flows_without_signal
-from ibfd_pipeline.model.evaluation import evaluate_on, has_only_peak
-from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.scoring import score
-from ibfd_pipeline.settings import Settings
+from ibfd_pipeline.algorithms.instance import Instance
+from ibfd_pipeline.model.evaluation import evaluate_on
 
 
-class Problem:
+class Problem(Instance):
     """One network to solve, as `solve` hands it to your own algorithm.
 
     An algorithm is a function that takes a `Problem` and yields allocations, bare or each in a
@@ -54,51 +42,6 @@ class Problem:
         (0.05, 1.5)
     """
 
-    def __init__(
-        self,
-        channels: xr.Dataset,
-        settings: Settings,
-        start: Any = None,
-        schedule: Any = None,
-        *,
-        _shared: Network | None = None,
-    ) -> None:
-        # A built-in algorithm edits nothing, so it shares a network and the gains.
-        self.channels = channels.copy(deep=_shared is None)
-        record_told(self.channels, settings)
-        self.options = deepcopy(settings.options)
-        self.settings = settings.model_copy(update={"options": deepcopy(settings.options)})
-        seed: Any = channels.attrs.get("seed")
-        is_seeded = isinstance(seed, int | np.integer)
-        self.rng = np.random.default_rng(
-            abs(int(seed)) if is_seeded else int(checksum(channels), 16)
-        )
-        self.solvers_used: set[str] = set()
-        self.start_was_searched = False
-        self.notes: list[str] = []
-        self.short_users: list[int] = []
-        self.network = self._whole_network = network = _shared or problem_network(
-            channels, settings
-        )
-        with _named("start"):
-            self.starts = [] if start is None else [_read_start(start, network)]
-        self.start = self.starts[0].dataset() if self.starts else None
-        self.schedule = None
-        if schedule is not None:
-            with _named("schedule"):
-                user = Allocation.read_schedule(_point(schedule), network)
-            self.network = network.with_schedule(network.permitted(user))
-            self.schedule = Allocation(user, np.zeros(user.shape)).dataset()[["user_dl", "user_ul"]]
-        if network.utility.is_fair and (lost := flows_without_signal(self.network)).any():
-            # The utility is 0 whatever is sent. It is best to be fair among the other flows.
-            utility = replace(network.utility, weight=network.utility.weight * ~lost)
-            self.network = replace(self.network, utility=utility)
-            unscheduled = np.flatnonzero(lost & ~flows_without_signal(network))
-            if users := named_users(np.unique(unscheduled % network.users)):
-                self.notes.append(
-                    f"The schedule leaves out a flow of {users}, so the utility is 0."
-                )
-
     def evaluate(self, allocation: Mapping[Any, Any]) -> xr.Dataset:
         """The scores of an allocation, as `ibfd_pipeline.evaluate` gives them."""
         return evaluate_on(self._whole_network, allocation)
@@ -118,50 +61,12 @@ class Problem:
             >>> ibfd.solve(cell, algorithm=in_turns, duplex="downlink").peak_user_dl.values.tolist()
             [[0, 1]]
         """
-        fixed = Problem(self.channels, self.settings, schedule=schedule)
-        is_lenient = self.settings.allow_outage
-        found = (
-            with_admission_control(colgen.propose, fixed) if is_lenient else colgen.propose(fixed)
-        )
+        fixed = Instance(self.channels, self.settings, schedule=schedule)
+        if self.settings.allow_outage:
+            found = with_admission_control(colgen.propose, fixed)
+        else:
+            found = colgen.propose(fixed)
         return [allocation.dataset() for allocation in found if allocation is not None]
-
-    def note_shortfall(self, users: Iterable[int]) -> None:
-        """For the built-in algorithms: nothing feasible was found, as these users fell short."""
-        self.short_users = sorted(set(map(int, users)))
-
-    def rate_targets(self, rate_max: float) -> FloatArray:
-        """The utility that each of `settings.deltas` asks for, if `rate_max` is the highest."""
-        return rate_targets(self.settings, rate_max)
-
-
-def _read_start(source: Any, network: Network) -> Allocation:
-    """A feasible start is what it sends. In any other, the users of idle links are hints too."""
-    start = Allocation.read(_point(source), network)
-    return start.without_idle_links() if score(network, start).feasible else start
-
-
-def _point(source: Any) -> Any:
-    if has_only_peak(source):
-        return {name: source[f"peak_{name}"] for name in FRAME if f"peak_{name}" in source}
-    return source
-
-
-@contextmanager
-def _named(argument: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{argument}: {str(error).removeprefix('allocation: ')}") from None
-
-
-def reference_rate(settings: Settings, rate_max: float) -> float:
-    """The utility that δ is a share of."""
-    return float(rate_max if settings.reference_rate == "rate_max" else settings.reference_rate)
-
-
-def rate_targets(settings: Settings, rate_max: float) -> FloatArray:
-    """ε of equation (39) for each δ, in bit/s/Hz."""
-    return np.array(settings.deltas) * reference_rate(settings, rate_max)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +99,3 @@ class Candidate:
     relaxed_energy_efficiency: float | None = None
     binarity_gap: float | None = None
     error: str | None = None
-
-
-Algorithm = Callable[[Problem], Iterable[Any]]

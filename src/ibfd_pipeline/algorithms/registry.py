@@ -1,9 +1,9 @@
 """The built-in algorithms, one entry each. Light to import: an algorithm loads when it runs."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ibfd_pipeline.channels.user_code import NAME, load_function
 from ibfd_pipeline.errors import InputError, suggest
@@ -11,9 +11,8 @@ from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.settings.model import MODES_OF_FRAMES
 
-if TYPE_CHECKING:
-    from ibfd_pipeline.algorithms.problem import Algorithm
-
+#: It yields allocations for a problem. Ours need only an `Instance`; a user's takes a `Problem`.
+Algorithm = Callable[..., Iterable[Any]]
 #: How an algorithm's note in `message` begins if it doubts its result. A run counts those.
 DOUBT = "Better allocations may exist"
 _ONE_USER_A_BLOCK = ("full", "half", "flexible", "downlink", "uplink")
@@ -124,7 +123,7 @@ def modules_run(algorithm: object) -> list[str]:
     return [f"{__package__}.{one.module}" for one in ([entry] if entry else BUILT_IN.values())]
 
 
-def load_algorithm(settings: Settings) -> "Algorithm":
+def load_algorithm(settings: Settings) -> Algorithm:
     """The function that `settings.algorithm` stands for."""
     check_algorithm(settings)
     if entry := built_in(settings.algorithm):

@@ -8,7 +8,8 @@ import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms import registry
-from ibfd_pipeline.algorithms.problem import Problem, rate_targets
+from ibfd_pipeline.algorithms.instance import rate_targets
+from ibfd_pipeline.algorithms.problem import Problem
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.network import Network

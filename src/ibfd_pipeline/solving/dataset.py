@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ibfd_pipeline.algorithms.problem import rate_targets, reference_rate
+from ibfd_pipeline.algorithms.instance import rate_targets, reference_rate
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.io.variables import (
     OF_ALLOCATIONS,

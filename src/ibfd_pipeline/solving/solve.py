@@ -16,7 +16,8 @@ from ibfd_pipeline import __version__, deadline
 from ibfd_pipeline.algorithms import registry
 from ibfd_pipeline.algorithms.admission import with_admission_control
 from ibfd_pipeline.algorithms.knowledge import Knowledge
-from ibfd_pipeline.algorithms.problem import Algorithm, Problem
+from ibfd_pipeline.algorithms.problem import Problem
+from ibfd_pipeline.algorithms.registry import Algorithm
 from ibfd_pipeline.channels.carried import carrying, whole_text
 from ibfd_pipeline.channels.gains import POSITIONS, checksum
 from ibfd_pipeline.channels.inheritance import with_settings

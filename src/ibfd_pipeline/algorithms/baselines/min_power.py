@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ibfd_pipeline.algorithms.problem import Problem
+from ibfd_pipeline.algorithms.instance import Instance
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxEfficiency, MinPower
 from ibfd_pipeline.optimise.masters.effort import FRONT, PEAK
@@ -10,7 +10,7 @@ from ibfd_pipeline.optimise.subchannels.pool import Pool
 from ibfd_pipeline.optimise.subchannels.search import search
 
 
-def propose(problem: Problem) -> Iterator[Allocation]:
+def propose(problem: Instance) -> Iterator[Allocation]:
     """One point. The search starts from a feasible one, which gives it the scale of the power."""
     pool = Pool(problem.network)
     start = search(pool, MaxEfficiency(pool.network), FRONT).allocation

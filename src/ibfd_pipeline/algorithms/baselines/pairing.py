@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from ibfd_pipeline.algorithms.baselines.greedy import greedy_peak, greedy_shortfall
-from ibfd_pipeline.algorithms.problem import Problem
+from ibfd_pipeline.algorithms.instance import Instance
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import MaxRate, MinPower
 from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 
-def propose(problem: Problem) -> Iterator[Allocation]:
+def propose(problem: Instance) -> Iterator[Allocation]:
     """The peak, the highest rate and each target, all with the same pairs."""
     network = problem.network
     if (peak := greedy_peak(network)) is None:

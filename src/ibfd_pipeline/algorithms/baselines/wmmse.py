@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ibfd_pipeline.algorithms.problem import Candidate, Problem
+from ibfd_pipeline.algorithms.instance import Instance
+from ibfd_pipeline.algorithms.problem import Candidate
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
@@ -21,7 +22,7 @@ from ibfd_pipeline.optimise.power_control.least_powers import trimmed
 _CONVERGED, _MOST_ITERATIONS = 1e-8, 2000
 
 
-def propose(problem: Problem) -> Iterator[Candidate]:
+def propose(problem: Instance) -> Iterator[Candidate]:
     """One point."""
     network = problem.network
     user = _best_links(network) if network.schedule is None else network.schedule

@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ibfd_pipeline.algorithms.instance import Instance, rate_targets
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.peaks import peak_runs
 from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner, RunResult, with_initial_power
-from ibfd_pipeline.algorithms.problem import Candidate, Problem, rate_targets
+from ibfd_pipeline.algorithms.problem import Candidate
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.scoring import score
 
 
-def propose(problem: Problem) -> Iterator[Candidate]:
+def propose(problem: Instance) -> Iterator[Candidate]:
     """Yield the peak, R_max and each target; and an error for each run in which solvers failed."""
     runner = Runner(problem)
     candidates = list(_front(runner, problem))
@@ -28,7 +29,7 @@ def propose(problem: Problem) -> Iterator[Candidate]:
         )
 
 
-def _front(runner: Runner, problem: Problem) -> Iterator[Candidate]:
+def _front(runner: Runner, problem: Instance) -> Iterator[Candidate]:
     """The peak of the best start; then R_max, and from that start each target."""
     network, (plain, searched) = runner.network, peak_runs(runner)
     problem.start_was_searched |= bool(searched)

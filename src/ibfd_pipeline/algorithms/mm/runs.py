@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ibfd_pipeline.algorithms.instance import Instance
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.descent import Descent
 from ibfd_pipeline.algorithms.mm.penalised import Penalised
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.solvers import Solvers
-from ibfd_pipeline.algorithms.problem import Candidate, Problem
+from ibfd_pipeline.algorithms.problem import Candidate
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.links import TwoWay
@@ -52,7 +53,7 @@ class RunResult:
 class Runner:
     """Makes the runs on one problem, and counts those in which every solver failed on a step."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Instance) -> None:
         self.network, self.settings = problem.network, problem.settings
         self.starts = [_as_hint(problem.network, start) for start in problem.starts]
         self.solvers, self.failed_runs = Solvers(problem.settings.solver), 0
