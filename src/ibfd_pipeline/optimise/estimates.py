@@ -1,28 +1,30 @@
-"""First guesses that ignore interference, from which the algorithms start."""
+"""First guesses that ignore interference, from which the searches start."""
 
-from typing import Any
+import math
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.network import Network
 
-#: [choice, direction]: a block carries the downlink alone, the uplink alone, or both.
-DIRECTIONS = np.array([[1, 0], [0, 1], [1, 1]])
-#: The shares of its nominal power at which a greedy schedule tries a link.
-POWER_LEVELS = np.array([1, 1 / 4, 1 / 16])
-#: A link's nominal power is at most this many times what would reach the cap without interference.
-_INTERFERENCE_MARGIN = 16
-_NO_SIGNAL_DB, _FORBIDDEN_DB = -3000.0, -1e6
+#: The strength of a cell that does not reach a user, and of one that may not serve it.
+_NO_SIGNAL_DB = -3000.0
+_FORBIDDEN_DB = -1e6
+#: Dinkelbach's method ends once an iteration raises the efficiency by no more than this factor.
+_CONVERGED = 1.02
+_MOST_ITERATIONS = 50
 
 
 def strength_db(network: Network) -> FloatArray:
     """[cell, user]: the mean gain. Far lower where a direction that the user needs has none."""
-    mean = network.usable_gain.mean(axis=0).reshape(2, network.cells, -1)
-    strength = 10 * np.log10(np.maximum(mean.sum(axis=0), 10 ** (_NO_SIGNAL_DB / 10)))
-    lacking = ((mean == 0) & (network.rate_min.reshape(2, 1, -1) > 0)).any(axis=0)
-    return np.where(network.may_serve, strength + lacking * _NO_SIGNAL_DB, _FORBIDDEN_DB)
+    # [direction, cell, user]
+    mean_gain = network.usable_gain.mean(axis=0).reshape(2, network.cells, -1)
+    is_needed = network.rate_min.reshape(2, 1, -1) > 0
+    strength = 10 * np.log10(np.maximum(mean_gain.sum(axis=0), 10 ** (_NO_SIGNAL_DB / 10)))
+    lacks_a_direction = (is_needed & (mean_gain == 0)).any(axis=0)
+    strength[lacks_a_direction] += _NO_SIGNAL_DB
+    return np.where(network.may_serve, strength, _FORBIDDEN_DB)
 
 
 def strongest_cells(strength: FloatArray, max_load: int, min_load: int = 0) -> IntArray:
@@ -31,17 +33,21 @@ def strongest_cells(strength: FloatArray, max_load: int, min_load: int = 0) -> I
     Each cell gets `min_load` users, as far as there are any that it can reach.
     """
     cells, users = strength.shape
-    max_load = max(max_load, -(-users // cells))
+    max_load = max(max_load, math.ceil(users / cells))
     strongest = strength.argmax(axis=0)
     load = np.bincount(strongest, minlength=cells)
     if min_load <= load.min() and load.max() <= max_load:
         return strongest
     from scipy.optimize import linear_sum_assignment  # Slow to load, and seldom needed.
 
+    # [user, place]: each cell has `max_load` places. Its first `min_load` come with a bonus,
+    # which outweighs any difference in strength but the lack of a signal.
+    value = strength.repeat(max_load, axis=0).T
     is_required = np.tile(np.arange(max_load) < min_load, cells)
-    value = strength.repeat(max_load, axis=0).T - is_required * _NO_SIGNAL_DB / 2
+    value[:, is_required] += -_NO_SIGNAL_DB / 2
     user, place = linear_sum_assignment(value, maximize=True)
-    return np.where(strength[place // max_load, user] > _FORBIDDEN_DB, place // max_load, strongest)
+    cell = place // max_load
+    return np.where(strength[cell, user] > _FORBIDDEN_DB, cell, strongest)
 
 
 def peak_estimate(network: Network) -> tuple[float, float]:
@@ -50,66 +56,57 @@ def peak_estimate(network: Network) -> tuple[float, float]:
     It is Dinkelbach's method, with water-filling up to an equal share of each budget.
     """
     efficiency = 0.0
-    for _ in range(50):
-        parts = [_best_links_alone(network, gain, efficiency) for gain in _gain_in_parts(network)]
-        utility, dynamic_power = np.sum(parts, axis=0)
-        before, efficiency = efficiency, utility / network.power.consumed(dynamic_power)
-        if efficiency <= 1.02 * before:
+    for _ in range(_MOST_ITERATIONS):
+        by_group = [
+            _best_links_alone(network, network.usable_gain[group], efficiency)
+            for group in network.subchannel_groups
+        ]
+        utility, dynamic_power = np.sum(by_group, axis=0)
+        previous = efficiency
+        efficiency = utility / network.power.consumed(dynamic_power)
+        if efficiency <= _CONVERGED * previous:
             break
     return float(utility), float(dynamic_power)
 
 
-def expected_efficiency(network: Network) -> float:
-    """A guess of the peak. Among several cells, interference takes about half of the estimate."""
-    utility, dynamic_power = peak_estimate(network)
-    return utility / network.power.consumed(dynamic_power) / min(network.cells, 2) or 1.0
+def water_filling(
+    network: Network,
+    gain: FloatArray,
+    efficiency: float,
+    *,
+    links_per_budget: FloatArray | int,
+    ignores_noise: BoolArray | bool = False,
+) -> FloatArray:
+    """[subchannel, link, user], in W: the power that maximises utility - efficiency · power drawn.
 
-
-def _best_links_alone(network: Network, gain: FloatArray, efficiency: float) -> tuple[float, float]:
-    """The utility and the amplifier power on the subchannels of `gain`."""
-    cost = network.power.per_watt[network.transmitter]
-    power = _water_filling(network, gain, efficiency, network.subchannels)
-    power = np.minimum(power, _power_at_cap(network, gain))
-    weight = network.by_link(network.utility.even_tangent)
-    rate = weight * rates.bits(gain * power, network.sinr_max)
-    value = (rate - efficiency * cost * power).reshape(-1, 2, network.cells, network.users)
-    is_best = value == value.max(axis=(1, 3), keepdims=True)
-    share = (is_best / is_best.sum(axis=(1, 3), keepdims=True)).reshape(rate.shape)
-    return (share * rate).sum(), (share * cost * power).sum()
-
-
-def nominal_power(network: Network, efficiency: float, links: Any) -> FloatArray:
-    """[subchannel, link, user]: the power at which a greedy schedule first tries each link.
-
-    `links` [node] share each budget. A link with a minimum rate sends even where it does not pay.
+    gain: [subchannel, link, user], over the noise. links_per_budget: [node], the links among which
+    a budget is split equally. A link that `ignores_noise` [link, user] gets the whole water level.
     """
-    has_minimum = network.by_link(network.rate_min) > 0
-    parts = [
-        np.minimum(
-            _water_filling(network, gain, efficiency, links, ignores_noise=has_minimum),
-            _INTERFERENCE_MARGIN * _power_at_cap(network, gain),
-        )
-        for gain in _gain_in_parts(network)
-    ]
-    return np.concatenate(parts)
+    sender = network.transmitter
+    marginal_cost = rates.NATS_PER_BIT * efficiency * network.power.per_watt[sender]
+    effective_noise = np.where(ignores_noise, 0, 1 / np.maximum(gain, 1e-300))
+    # A flow that the utility does not count gets the weight 1: it may have a minimum rate.
+    weight = network.by_link(network.utility.even_tangent + ~network.utility.counts)
+    power = rates.water_filling_power(weight, marginal_cost, effective_noise)
+    return power.clip(0, (network.power_max / links_per_budget)[sender])
 
 
-def _gain_in_parts(network: Network) -> list[FloatArray]:
-    return [network.usable_gain[group] for group in network.subchannel_groups]
-
-
-def _power_at_cap(network: Network, gain: FloatArray) -> FloatArray:
+def power_at_cap(network: Network, gain: FloatArray) -> FloatArray:
     """[subchannel, link, user]: the watts that reach the cap, without interference."""
     with np.errstate(divide="ignore", over="ignore"):
         return network.sinr_max / gain
 
 
-def _water_filling(
-    network: Network, gain: FloatArray, efficiency: float, links: Any, ignores_noise: Any = False
-) -> FloatArray:
-    sender = network.transmitter
-    marginal_cost = rates.NATS_PER_BIT * efficiency * network.power.per_watt[sender]
-    effective_noise = np.where(ignores_noise, 0, 1 / np.maximum(gain, 1e-300))
-    weight = network.by_link(network.utility.even_tangent + ~network.utility.counts)
-    power = rates.water_filling_power(weight, marginal_cost, effective_noise)
-    return power.clip(0, (network.power_max / links)[sender])
+def _best_links_alone(network: Network, gain: FloatArray, efficiency: float) -> tuple[float, float]:
+    """The utility and the amplifier power on the subchannels of `gain`."""
+    power = water_filling(network, gain, efficiency, links_per_budget=network.subchannels)
+    power = np.minimum(power, power_at_cap(network, gain))
+    weight = network.by_link(network.utility.even_tangent)
+    utility = weight * rates.bits(gain * power, network.sinr_max)
+    cost = network.power.per_watt[network.transmitter]
+    # [subchannel, direction, cell, user]
+    value = (utility - efficiency * cost * power).reshape(-1, 2, network.cells, network.users)
+    is_best = value == value.max(axis=(1, 3), keepdims=True)
+    # Links that tie share their resource block equally.
+    share = (is_best / is_best.sum(axis=(1, 3), keepdims=True)).reshape(utility.shape)
+    return (share * utility).sum(), (share * cost * power).sum()

@@ -7,13 +7,17 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import TOLERANCE
 from ibfd_pipeline.optimise.estimates import strength_db
 
+#: An interferer is silenced from this share of the worst one's interference on.
+_STRONG = 0.1
+#: What a subchannel's gain counts if its other cells cannot fall silent.
+_CROWDED = 1e-3
+
 
 def repaired(network: Network, user: IntArray, flow_rate: FloatArray) -> IntArray:
     """For each flow that is short, silence its worst interferer; or else give it one more block."""
     user = user.copy()
-    short = np.flatnonzero(flow_rate < network.rate_min * (1 - TOLERANCE))
-    is_short = np.isin(np.arange(len(network.rate_min)), short)
-    for flow in short.tolist():
+    is_short = flow_rate < network.rate_min * (1 - TOLERANCE)
+    for flow in np.flatnonzero(is_short).tolist():
         if not _silence_interferer(network, user, flow, is_short):
             _add_block(network, user, flow, is_short)
     return user
@@ -21,32 +25,45 @@ def repaired(network: Network, user: IntArray, flow_rate: FloatArray) -> IntArra
 
 def _spare(network: Network, user: IntArray, is_short: BoolArray) -> BoolArray:
     """[subchannel, link]: idle, or of a flow that can do without it."""
-    flow = network.endpoints(user)[2]
-    blocks = np.bincount(flow[user >= 0], minlength=len(is_short))
-    return (user < 0) | (~is_short & ((blocks > 1) | (network.rate_min == 0)))[flow]
+    _, _, flow = network.endpoints(user)
+    links_held = np.bincount(flow[user >= 0], minlength=len(is_short))
+    can_give_one = ~is_short & ((links_held > 1) | (network.rate_min == 0))
+    return (user < 0) | can_give_one[flow]
 
 
 def _silence_interferer(network: Network, user: IntArray, flow: int, is_short: BoolArray) -> bool:
-    sender, _, flows = network.endpoints(user)
-    k, link = np.nonzero((flows == flow) & (user >= 0))
+    """Switch off the spare links that disturb the flow's best link most. Whether there were any."""
+    sender, _, link_flow = network.endpoints(user)
+    k, link = np.nonzero((link_flow == flow) & (user >= 0))
+    # [link of the flow, link on its subchannel], over the noise and at equal powers.
     gain = network.link_gains(user)[k, link]
-    removable = ((user >= 0) & _spare(network, user, is_short))[k]
-    interference = gain * network.power_max[sender[k]] / network.subchannels * removable
-    if not (interference > 1).any():
+    is_removable = ((user >= 0) & _spare(network, user, is_short))[k]
+    interference = gain * network.power_max[sender[k]] / network.subchannels
+    interference[~is_removable] = 0
+    is_disturbed = (interference > 1).any(axis=1)
+    if not is_disturbed.any():
         return False
-    block = np.argmax(gain[np.arange(len(k)), link] * (interference > 1).any(axis=1))
-    user[k[block], interference[block] >= 0.1 * interference[block].max()] = -1
+    own_gain = gain[np.arange(len(k)), link]
+    best = np.where(is_disturbed, own_gain, 0).argmax()
+    user[k[best], interference[best] >= _STRONG * interference[best].max()] = -1
     return True
 
 
 def _add_block(network: Network, user: IntArray, flow: int, is_short: BoolArray) -> None:
-    direction, n = divmod(flow, network.users)
-    held = np.nonzero(user == n)[1] % network.cells
-    cell = held[0] if len(held) else strength_db(network)[:, n].argmax()
-    block, spare = [cell, network.cells + cell], _spare(network, user, is_short)
-    gain = network.usable_gain[:, block[direction], n] * spare[:, block].all(axis=1)
+    """Give the flow the best spare resource block of its user's cell, if there is one."""
+    direction, flow_user = divmod(flow, network.users)
+    _, held_links = np.nonzero(user == flow_user)
+    if len(held_links):
+        cell = held_links[0] % network.cells
+    else:
+        cell = strength_db(network)[:, flow_user].argmax()
+    both_links = [cell, network.cells + cell]
+    link = both_links[direction]
+    is_spare = _spare(network, user, is_short)
+    gain = np.where(is_spare[:, both_links].all(axis=1), network.usable_gain[:, link, flow_user], 0)
     # Best of all is a subchannel that can be cleared for it.
-    gain *= np.where(spare.all(axis=1), 1, 1e-3)
+    gain[~is_spare.all(axis=1)] *= _CROWDED
     if gain.max() > 0:
-        user[gain.argmax(), block] = -1
-        user[gain.argmax(), block[direction]] = n
+        k = gain.argmax()
+        user[k, both_links] = -1
+        user[k, link] = flow_user

@@ -14,7 +14,7 @@ _FINAL_WIDTH = 0.12
 _STEEPNESS = 6.0
 #: A smaller minimum rate is raised to this share of a block's rate, to keep the slope finite.
 _SMALLEST_NEED = 0.02
-_MULTIPLIER_RANGE = 0.3, 1e3
+_MULTIPLIER_RANGE = (0.3, 1e3)
 
 
 class Hinge(NamedTuple):
@@ -26,7 +26,9 @@ class Hinge(NamedTuple):
 
     def on_links(self, flow: IntArray, rate_elsewhere: FloatArray) -> "Hinge":
         """The penalty on links of these flows, which have `rate_elsewhere` besides."""
-        return Hinge(self.knee[flow] - rate_elsewhere, self.width[flow], self.slope[flow])
+        return Hinge(
+            knee=self.knee[flow] - rate_elsewhere, width=self.width[flow], slope=self.slope[flow]
+        )
 
     def value(self, rate: FloatArray | float) -> FloatArray:
         """The rate less its penalty."""
@@ -38,7 +40,7 @@ class Hinge(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Penalty:
+class RatePenalty:
     """Each flow's hinge, whose slope at the minimum rate is about the flow's multiplier."""
 
     #: [flow]: the rate to reach, and its multiplier.
@@ -51,18 +53,19 @@ class Penalty:
 
     @classmethod
     def initial(cls, rate_min: FloatArray, block_rate: float) -> Self:
-        need = np.maximum(rate_min, _SMALLEST_NEED * block_rate) * (rate_min > 0)
-        return cls(need, np.ones_like(need), block_rate)
+        need = np.where(rate_min > 0, np.maximum(rate_min, _SMALLEST_NEED * block_rate), 0)
+        return cls(need=need, multiplier=np.ones_like(need), block_rate=block_rate)
 
     @cached_property
     def hinge(self) -> Hinge:
-        scale = np.where(self.need > 0, self.need, self.block_rate)
+        has_minimum = self.need > 0
+        scale = np.where(has_minimum, self.need, self.block_rate)
         blocks = scale / self.block_rate
         widening = np.maximum(np.minimum(blocks, 3) / _FINAL_WIDTH, 1) ** self.smoothing
         width = _FINAL_WIDTH * scale * widening
         slope = _STEEPNESS * np.maximum(1 / blocks, 1) * np.maximum(self.multiplier, 1)
         knee = self.need + width * np.log(self.multiplier / slope)
-        return Hinge(knee, width, slope * (self.need > 0))
+        return Hinge(knee=knee, width=width, slope=np.where(has_minimum, slope, 0))
 
     def updated(self, rate: FloatArray) -> Self:
         """A step of the exponential method of multipliers: up for the flows that are short."""
