@@ -42,27 +42,35 @@ class ClarabelSession:
         return np.array(solution.x), np.array(solution.z[: len(program.limit)])
 
     def _loaded(self, program: Program) -> clarabel.DefaultSolver:
-        links, size, _ = sizes = len(program.floor), len(program.cost), len(program.limit)
-        (row, column, value), b = _conic_form(program)
-        place, cost = column * len(b) + row, program.cost.tolist()
+        links = len(program.floor)
+        variables = len(program.cost)
+        sizes = (links, variables, len(program.limit))
+        entries, b = _conic_form(program)
+        place = entries.column * len(b) + entries.row
+        cost = program.cost.tolist()
         if (
             self._solver is not None
             and self._solver.is_data_update_allowed()
             and sizes == self._sizes
             and np.array_equal(place, self._place)
         ):
-            self._solver.update(q=cost, A=np.bincount(self._nonzero, value).tolist(), b=b.tolist())
+            nonzeros = np.bincount(self._nonzero, entries.value).tolist()
+            self._solver.update(q=cost, A=nonzeros, b=b.tolist())
             return self._solver
         # Free the last setup first, so that the two never take memory together.
-        self._solver, self._sizes, self._place = None, sizes, place
+        self._solver = None
+        self._sizes = sizes
+        self._place = place
         distinct, self._nonzero = np.unique(place, return_inverse=True)
         a = _CscMatrix(
-            (len(b), size),
-            np.bincount(self._nonzero, value).tolist(),
-            (distinct % len(b)).tolist(),
-            distinct.searchsorted(len(b) * np.arange(size + 1)).tolist(),
+            shape=(len(b), variables),
+            data=np.bincount(self._nonzero, entries.value).tolist(),
+            indices=(distinct % len(b)).tolist(),
+            indptr=distinct.searchsorted(len(b) * np.arange(variables + 1)).tolist(),
         )
-        quadratic = _CscMatrix((size, size), [], [], [0] * (size + 1))
+        quadratic = _CscMatrix(
+            shape=(variables, variables), data=[], indices=[], indptr=[0] * (variables + 1)
+        )
         cones = [clarabel.NonnegativeConeT(len(b) - 3 * links)]
         cones += [clarabel.ExponentialConeT()] * links
         self._solver = clarabel.DefaultSolver(quadratic, cost, a, b.tolist(), cones, self._settings)
@@ -76,32 +84,42 @@ def solve(program: Program, careful: bool = False) -> tuple[FloatArray, FloatArr
 
 def _conic_form(program: Program) -> tuple[Entries, FloatArray]:
     """A and b, where b - A·v is nonnegative, and then in one exponential cone for each link."""
-    links, rows, received = len(program.floor), len(program.limit), program.received
-    signed, each = np.arange(len(program.cost) - links), np.arange(links)
-    # (t, 1, z) in the exponential cone says t ≤ log z.
-    cone = rows + len(signed)
+    links = len(program.floor)
+    rows = len(program.limit)
+    received = program.received
+    # The columns of x, d and s, which each get a row that keeps them at 0 or more; and those of t.
+    nonnegative = np.arange(len(program.cost) - links)
+    t = len(nonnegative) + np.arange(links)
+    # [link]: the first of its cone's three rows. (t, 1, z) in the exponential cone says t ≤ log z.
+    linear_rows = rows + len(nonnegative)
+    cone = linear_rows + 3 * np.arange(links)
     a = Entries.joined(
         [
             program.rows,
-            Entries(rows + signed, signed, np.full(len(signed), -1.0)),
-            Entries(cone + 3 * each, len(signed) + each, np.full(links, -1.0)),
-            Entries(cone + 3 * received.row + 2, received.column, -received.value),
+            Entries(rows + nonnegative, nonnegative, np.full(len(nonnegative), -1.0)),
+            Entries(cone, t, np.full(links, -1.0)),
+            Entries(cone[received.row] + 2, received.column, -received.value),
         ]
     )
-    b = np.zeros(cone + 3 * links)
-    b[:rows], b[cone + 1 :: 3], b[cone + 2 :: 3] = program.limit, 1, program.floor
+    b = np.zeros(linear_rows + 3 * links)
+    b[:rows] = program.limit
+    b[cone + 1] = 1
+    b[cone + 2] = program.floor
     return a, b
 
 
 @cache
 def _settings(careful: bool) -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.direct_solve_method = "qdldl"
     if careful:
         settings.max_step_fraction = 0.8
     else:
         # The step is scaled already, and the next one corrects what this one leaves.
-        settings.equilibrate_enable = settings.iterative_refinement_enable = False
+        settings.equilibrate_enable = False
+        settings.iterative_refinement_enable = False
         settings.presolve_enable = False
         settings.tol_gap_abs = settings.tol_gap_rel = 1e-5
         settings.tol_feas = 5e-7  # Well within the step's margin.

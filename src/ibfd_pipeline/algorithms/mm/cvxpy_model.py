@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 from scipy.sparse import csr_array
 
+from ibfd_pipeline.algorithms.mm.sparse import Entries
 from ibfd_pipeline.algorithms.mm.step import Program
 from ibfd_pipeline.arrays import FloatArray
 
@@ -18,11 +19,13 @@ def solve(program: Program, solver: str) -> tuple[FloatArray, FloatArray] | None
     """The variables and the rows' multipliers, or None if the solver fails."""
     import cvxpy as cp
 
-    links, size = len(program.floor), len(program.cost)
-    rows = csr_array((program.rows.value, program.rows[:2]), shape=(len(program.limit), size))
-    received = csr_array((program.received.value, program.received[:2]), shape=(links, links))
-    v = cp.Variable(size)
-    x, t = v[:links], v[-links:]
+    links = len(program.floor)
+    variables = len(program.cost)
+    rows = _matrix(program.rows, shape=(len(program.limit), variables))
+    received = _matrix(program.received, shape=(links, links))
+    v = cp.Variable(variables)
+    x = v[:links]
+    t = v[-links:]
     constraints = [
         rows @ v <= program.limit,
         t <= cp.log(received @ x + program.floor),
@@ -41,6 +44,10 @@ def solve(program: Program, solver: str) -> tuple[FloatArray, FloatArray] | None
     if v.value is None or constraints[0].dual_value is None:
         return None
     return v.value, np.asarray(constraints[0].dual_value)
+
+
+def _matrix(entries: Entries, shape: tuple[int, int]) -> csr_array:
+    return csr_array((entries.value, (entries.row, entries.column)), shape=shape)
 
 
 def capable_solvers() -> list[str]:

@@ -1,4 +1,4 @@
-"""The inner loop of Algorithm 1: solve (37) again and again, until it gains no more."""
+"""The inner loop of Algorithm 1: solve (37) again and again, until it improves no more."""
 
 import logging
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from ibfd_pipeline.settings import Settings
 
 #: The search for a feasible point gives up when a step leaves more than this share of the slack.
 _STALLED = 0.98
-#: A run is abandoned if this many more steps, each gaining as its last, would not beat its rival.
+#: A run is abandoned if this many more steps, each as good as its last, would not beat its rival.
 _CATCH_UP_STEPS = 10
 _log = logging.getLogger(__name__)
 
@@ -44,38 +44,46 @@ class Descent:
 
     def run(self, at: Iterate, *, guests: bool = True) -> Iterate:
         """The last iterate from `at` on: feasible, unless the slack would not close."""
-        target, penalty = self.objective.target, self.settings.penalty
+        target = self.objective.target
         self._record(at)
         for _ in range(self.settings.max_iterations):
             if deadline.has_passed():
                 break
             shortfall = at.shortfall(target)
-            outcome = self._step(at, is_feasible=not shortfall)
+            is_feasible = not shortfall
+            outcome = self._step(at, is_feasible=is_feasible)
             if outcome is None:
                 break
             after, multipliers = outcome
-            if shortfall:
-                is_last = after.shortfall(target) > _STALLED * shortfall and not self._overspent(at)
-            else:
+            if is_feasible:
                 self.min_rate_dual = multipliers.min_rate_dual
-                gain = self.objective.loss(at, penalty) - self.objective.loss(after, penalty)
-                if gain < 0:
+                improvement = self._loss(at) - self._loss(after)
+                if improvement < 0:
                     break
-                is_last = gain <= self.settings.convergence_tolerance * self.objective.scale(after)
-                is_last |= self._is_outrun(after, gain)
+                tolerance = self.settings.convergence_tolerance * self.objective.scale(after)
+                is_last = improvement <= tolerance or self._is_outrun(after, improvement)
+            else:
+                is_last = after.shortfall(target) > _STALLED * shortfall and not self._overspent(at)
+
             # The multipliers of a step that minimised slack mean nothing once the slack is gone.
-            at = after
-            if not shortfall or after.shortfall(target):
-                at = widened(after, multipliers, guests=guests and not shortfall)
+            if not is_feasible and not after.shortfall(target):
+                at = after
+            else:
+                at = widened(after, multipliers, guests=guests and is_feasible)
             self._record(at)
-            # A warm start gains little at first, so the links that have just entered get a step.
+
+            # A warm start improves little at first, so the links that have just entered get a step.
             # At a small λ, links of users who do not own the block enter at every step. Only the
             # first such entry prolongs the run.
-            if self.is_warm and not shortfall and at is not after:
-                is_last &= at.has_guests and self.iterations > 1
+            links_entered = at is not after
+            if self.is_warm and is_feasible and links_entered:
+                is_last = is_last and at.has_guests and self.iterations > 1
             if is_last:
                 break
         return at
+
+    def _loss(self, at: Iterate) -> float:
+        return self.objective.loss(at, self.settings.penalty)
 
     def _step(self, at: Iterate, is_feasible: bool) -> tuple[Iterate, Multipliers] | None:
         if not at.working.any():
@@ -84,19 +92,24 @@ class Descent:
         step = Step(at, self.objective.target, weights)
         for name, attempt in self.solvers.attempts:
             solution = attempt(step.program)
-            if solution is not None and np.isfinite(solution[0]).all():
-                sent, multipliers = step.read(*solution)
-                after = moved(at, sent, self.objective.target)
-                # A solver's "optimal" is not taken on trust.
-                if not (is_feasible and after.shortfall(self.objective.target)):
-                    self.solvers.solved[name] += 1
-                    return after, multipliers
+            if solution is None:
+                continue
+            values, row_multipliers = solution
+            if not np.isfinite(values).all():
+                continue
+            sent, multipliers = step.read(values, row_multipliers)
+            after = moved(at, sent, self.objective.target)
+            # A solver's "optimal" is not taken on trust.
+            if is_feasible and after.shortfall(self.objective.target):
+                continue
+            self.solvers.solved[name] += 1
+            return after, multipliers
         self.solvers.failures += 1
         return None
 
-    def _is_outrun(self, at: Iterate, gain: float) -> bool:
+    def _is_outrun(self, at: Iterate, improvement: float) -> bool:
         """Only a binary iterate is judged: the loss of another says little of its rounding."""
-        hoped = self.objective.loss(at, self.settings.penalty) - _CATCH_UP_STEPS * gain
+        hoped = self._loss(at) - _CATCH_UP_STEPS * improvement
         return hoped > self.loss_to_beat and not at.binarity_gap
 
     @staticmethod
@@ -105,9 +118,9 @@ class Descent:
         return bool(at.budget_shares.max() > 1 + 1e-6)
 
     def _record(self, at: Iterate) -> None:
-        loss = self.objective.loss(at, self.settings.penalty)
+        loss = self._loss(at)
         shortfall = at.shortfall(self.objective.target)
         _log.debug("iteration %d: loss %.6g, shortfall %.3g", self.iterations + 1, loss, shortfall)
-        values = at.efficiency, loss, not shortfall
-        for name, value in zip(self.trace, values, strict=True):
-            self.trace[name].append(value)
+        self.trace["energy_efficiency"].append(at.efficiency)
+        self.trace["objective"].append(loss)
+        self.trace["feasible"].append(not shortfall)

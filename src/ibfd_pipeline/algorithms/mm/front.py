@@ -3,10 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ibfd_pipeline.algorithms.instance import Instance, rate_targets
+from ibfd_pipeline.algorithms.instance import Instance
 from ibfd_pipeline.algorithms.mm import penalised
 from ibfd_pipeline.algorithms.mm.peaks import peak_runs
-from ibfd_pipeline.algorithms.mm.runs import FAILURE, Runner, RunResult, with_initial_power
+from ibfd_pipeline.algorithms.mm.runs import (
+    FAILURE,
+    Runner,
+    RunResult,
+    best_run,
+    with_initial_power,
+)
 from ibfd_pipeline.algorithms.problem import Candidate
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.model.scoring import score
@@ -20,7 +26,8 @@ def propose(problem: Instance) -> Iterator[Candidate]:
     reported = sum(bool(candidate.error) for candidate in candidates)
     yield from candidates
     yield from [Candidate(None, error=FAILURE)] * (runner.failed_runs - reported)
-    first, solved = runner.solvers.first, runner.solvers.solved
+    first = runner.solvers.first
+    solved = runner.solvers.solved
     problem.solvers_used.update(solved)
     if solved and first not in solved and problem.settings.solver != "auto":
         raise InputError(
@@ -31,29 +38,28 @@ def propose(problem: Instance) -> Iterator[Candidate]:
 
 def _front(runner: Runner, problem: Instance) -> Iterator[Candidate]:
     """The peak of the best start; then R_max, and from that start each target."""
-    network, (plain, searched) = runner.network, peak_runs(runner)
+    network = runner.network
+    plain, searched = peak_runs(runner)
     problem.start_was_searched |= bool(searched)
-    efficiency, rate = penalised.Efficiency(network), penalised.Rate(network)
-    bests = [max(runs, key=lambda run: run.value(efficiency)) for runs in (plain, searched) if runs]
-    peak = max(bests, key=lambda run: run.value(efficiency))
+    efficiency = penalised.Efficiency(network)
+    best_of_each_kind = [best_run(efficiency, runs) for runs in (plain, searched) if runs]
+    peak = best_run(efficiency, best_of_each_kind)
     if not (at_peak := peak.score):
         if nearest := min(plain + searched, key=lambda run: run.shortfall).infeasible_end:
             problem.note_shortfall(score(network, nearest.rounded).short_users)
         yield from (run.candidate for run in plain + searched)
         return
     # The start with the better peak need not have the higher rate.
-    highest = max(
-        (runner.run_or_restart(rate, best.user, best) for best in bests if best.score),
-        key=lambda run: run.value(rate),
-    )
+    rate = penalised.Rate(network)
+    feasible = [run for run in best_of_each_kind if run.score]
+    highest = best_run(rate, [runner.run_or_restart(rate, run.user, run) for run in feasible])
     if highest.score is None or highest.score.sum_rate < at_peak.sum_rate:
         highest = replace(peak, candidate=replace(peak.candidate, error=None))
     yield peak.candidate
     rate_max = (highest.score or at_peak).sum_rate
-    targets = list(
-        zip(runner.settings.deltas, rate_targets(runner.settings, rate_max), strict=True)
-    )
-    yield replace(highest.candidate, delta=next((d for d, t in targets if t == rate_max), None))
+    targets = list(zip(runner.settings.deltas, problem.rate_targets(rate_max), strict=True))
+    highest_delta = next((delta for delta, target in targets if target == rate_max), None)
+    yield replace(highest.candidate, delta=highest_delta)
 
     objectives: dict[float, penalised.Power] = {}
     for delta, target in reversed(targets):
@@ -76,7 +82,7 @@ def _target_runs(
     from_neighbour: list[int] = []
     above = highest
     for number, objective in enumerate(objectives):
-        known = max((above, peak), key=lambda run: run.value(objective))
+        known = best_run(objective, [above, peak])
         # The trace of a single δ is drawn as the convergence, so it begins at the initial powers.
         # R_max is a poor neighbour: it favours other links than those that save power.
         if len(runner.settings.deltas) > 1 and known.user is peak.user and known is not highest:
@@ -95,10 +101,11 @@ def _target_runs(
     # A link that fell silent at a high rate may be the cheapest way to a minimum rate. So from the
     # lowest target up, runs from the initial powers follow for as long as they do better.
     for number in reversed(from_neighbour):
-        objective, run = objectives[number], runs[number]
+        objective = objectives[number]
+        run = runs[number]
         again = runner.run(objective, peak.user)
-        runs[number] = max(run, again, key=lambda one: one.value(objective))
-        gain = again.value(objective) - run.value(objective)
-        if gain <= runner.settings.convergence_tolerance * abs(run.value(objective)):
+        runs[number] = best_run(objective, [run, again])
+        improvement = again.value(objective) - run.value(objective)
+        if improvement <= runner.settings.convergence_tolerance * abs(run.value(objective)):
             break
     return runs

@@ -7,7 +7,7 @@ import numpy as np
 
 from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms.mm import penalised
-from ibfd_pipeline.algorithms.mm.runs import Runner, RunResult
+from ibfd_pipeline.algorithms.mm.runs import Runner, RunResult, best_run
 from ibfd_pipeline.algorithms.mm.starts.cell_by_cell import (
     assignment,
     plain_starts,
@@ -30,18 +30,20 @@ _HOPELESS = 2.0
 
 def peak_runs(runner: Runner) -> tuple[list[RunResult], list[RunResult]]:
     """The runs to the peak, feasible or not: from plain starts, and from any searched ones."""
-    objective, starts = penalised.Efficiency(runner.network), runner.settings.starts
+    objective = penalised.Efficiency(runner.network)
+    starts = runner.settings.starts
     if (schedule := runner.network.schedule) is not None:
         return [runner.run(objective, schedule)], []
-    plain = _enough(_from_plain_starts(runner, objective), starts, _SPARE_STARTS)
+    plain = _enough(_from_plain_starts(runner, objective), starts, spare=_SPARE_STARTS)
     plain += [runner.run(objective, given.user, given) for given in runner.starts]
-    best = max(plain, key=lambda run: run.value(objective))
+    best = best_run(objective, plain)
     is_binding = not best.score or best.min_rate_elasticity > _BINDING
     may_search = runner.settings.searched_start and runner.network.rate_min.any()
     if not (may_search and is_binding) or deadline.has_passed():
         return plain, []
     spare = 0 if best.score else _SPARE_STARTS
-    starts = 1 if best.score and best.min_rate_elasticity <= _MILD else starts
+    if best.score and best.min_rate_elasticity <= _MILD:
+        starts = 1
     return plain, _enough(_from_searched_starts(runner, objective), starts, spare)
 
 
@@ -61,7 +63,7 @@ def _from_plain_starts(
     seen: set[bytes] = set()
     least_loss = np.inf
     for user in plain_starts(runner.network):
-        runs = list(_with_repairs(runner, objective, user, seen, least_loss))
+        runs = list(_with_repairs(runner, objective, user, seen, loss_to_beat=least_loss))
         least_loss = min([least_loss, *(run.loss for run in runs if run.score)])
         yield runs
 
@@ -69,9 +71,11 @@ def _from_plain_starts(
 def _from_searched_starts(
     runner: Runner, objective: penalised.Efficiency
 ) -> Iterator[list[RunResult]]:
-    network, seen = runner.network, set[bytes]()
+    network = runner.network
+    seen: set[bytes] = set()
     for number, serving in enumerate(varied_associations(network)):
-        start = improved(network, serving, assignment(network, serving, number), number)
+        plain = assignment(network, serving, seed=number)
+        start = improved(network, serving, plain, seed=number)
         runs = [runner.run(objective, start.user)]
         if not runs[0].score:
             runs.append(runner.run(objective, start.user, start))
@@ -96,7 +100,8 @@ def _with_repairs(
         if user.tobytes() in seen:
             return
         seen.add(user.tobytes())
-        yield (run := runner.run(objective, user, loss_to_beat=loss_to_beat))
+        run = runner.run(objective, user, loss_to_beat=loss_to_beat)
+        yield run
         if run.infeasible_end is None:
             return
         user = repaired(runner.network, user, run.infeasible_end.flow_rate)

@@ -1,8 +1,8 @@
 """The three objectives as `mm` minimises them: with the penalty λ·Σ(a - a²) of (23) added.
 
 Each has `loss`, which a run minimises; `step_weights`, the objective of the convex step from an
-iterate; and `scale`, which a step's gain is a share of. No scale holds the circuit power, since
-that would hide every gain. `penalty` is λ.
+iterate; and `scale`, which a step's improvement is a share of. No scale holds the circuit power,
+since that would hide every improvement. `penalty` is λ.
 """
 
 import numpy as np

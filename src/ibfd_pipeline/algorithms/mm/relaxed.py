@@ -9,7 +9,7 @@ import numpy as np
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.links import endpoints
+from ibfd_pipeline.model.links import UPLINK, endpoints
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import TOLERANCE, totals
 
@@ -29,14 +29,22 @@ class Links(NamedTuple):
     def where(cls, chosen: BoolArray) -> Self:
         """Those that are `chosen` [subchannel, direction, cell, user]."""
         cells, users = chosen.shape[2:]
-        k, uplink, cell, user = np.nonzero(chosen)
-        sender, receiver = endpoints(uplink * cells + cell, user, cells)
-        return cls(k, uplink, cell, user, sender, receiver, uplink * users + user)
+        k, direction, cell, user = np.nonzero(chosen)
+        sender, receiver = endpoints(direction * cells + cell, user, cells)
+        return cls(
+            subchannel=k,
+            direction=direction,
+            cell=cell,
+            user=user,
+            sender=sender,
+            receiver=receiver,
+            flow=direction * users + user,
+        )
 
     @property
     def index(self) -> tuple[IntArray, ...]:  # type: ignore[override]
         """Their places in an array [subchannel, direction, cell, user]."""
-        return self[:4]
+        return self.subchannel, self.direction, self.cell, self.user
 
     def own_gain(self, network: Network) -> FloatArray:
         link = self.direction * network.cells + self.cell
@@ -57,19 +65,23 @@ class Coupling(NamedTuple):
 
 def coupling(network: Network, victims: Links, sources: Links) -> Coupling:
     """The interference of equations (2) to (5): from other cells, and a user's own other link."""
-    sizes = np.bincount(sources.subchannel, minlength=network.subchannels)
-    each = sizes[victims.subchannel]
-    i = np.repeat(np.arange(len(each)), each)
-    j = np.arange(len(i)) + (sizes.cumsum()[victims.subchannel] - each.cumsum())[i]
-    same_user, direction = victims.user[i] == sources.user[j], victims.direction[i]
+    # [pair]: each victim i with each source j on its subchannel. Both are sorted by subchannel.
+    sources_on = np.bincount(sources.subchannel, minlength=network.subchannels)
+    pairs_of = sources_on[victims.subchannel]
+    i = np.repeat(np.arange(len(pairs_of)), pairs_of)
+    pair_to_source = sources_on.cumsum()[victims.subchannel] - pairs_of.cumsum()
+    j = np.arange(len(i)) + pair_to_source[i]
+
+    same_user = victims.user[i] == sources.user[j]
+    direction = victims.direction[i]
     disturbs = np.where(
         victims.cell[i] == sources.cell[j],
         same_user & (direction != sources.direction[j]),
-        (direction == 1) | ~same_user,
+        (direction == UPLINK) | ~same_user,
     )
     i, j = i[disturbs], j[disturbs]
     gain = network.cross_gain[victims.subchannel[i], sources.sender[j], victims.receiver[i]]
-    return Coupling(i, j, gain)
+    return Coupling(victim=i, source=j, gain=gain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,10 +201,11 @@ class Iterate:
 
     def rounded(self) -> Allocation:
         """Give each user the cell of its largest shares (C7), and each block one user (C5)."""
-        network, (k, direction, cell, who) = self.network, self.links.index
-        home = np.arange(network.cells)[:, None] == self.share.sum(axis=0).argmax(axis=0)
-        owner = (self.share * home).argmax(axis=2)
-        stays = home[cell, who] & (owner[k, cell] == who)
+        k, direction, cell, link_user = self.links.index
+        # [cell, user], and [subchannel, cell].
+        is_home = np.arange(self.network.cells)[:, None] == self.share.sum(axis=0).argmax(axis=0)
+        owner = np.where(is_home, self.share, 0).argmax(axis=2)
+        stays = is_home[cell, link_user] & (owner[k, cell] == link_user)
         power = np.zeros(self.working.shape[:3])
         power[k[stays], direction[stays], cell[stays]] = self.sent[stays]
         user = np.where(power > 0, owner[:, None], -1)

@@ -1,6 +1,7 @@
 """The runs of one solve. Each descends on (37), rounds, and solves the powers again."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -50,13 +51,20 @@ class RunResult:
         return objective.value(self.score) if self.score else -np.inf
 
 
+def best_run(objective: Penalised, runs: Iterable[RunResult]) -> RunResult:
+    """Of equally good runs, the first."""
+    return max(runs, key=lambda run: run.value(objective))
+
+
 class Runner:
     """Makes the runs on one problem, and counts those in which every solver failed on a step."""
 
     def __init__(self, problem: Instance) -> None:
-        self.network, self.settings = problem.network, problem.settings
+        self.network = problem.network
+        self.settings = problem.settings
         self.starts = [_as_hint(problem.network, start) for start in problem.starts]
-        self.solvers, self.failed_runs = Solvers(problem.settings.solver), 0
+        self.solvers = Solvers(problem.settings.solver)
+        self.failed_runs = 0
 
     def run(
         self,
@@ -72,9 +80,12 @@ class Runner:
         It ends early once it has no prospect of a loss below `loss_to_beat`. A start that `is_warm`
         comes from a neighbouring target, and its silent links begin outside the working set.
         """
-        network, failures = self.network, self.solvers.failures
+        network = self.network
+        failures_before = self.solvers.failures
         start = start or with_initial_power(network, user, self.settings.initial_power)
-        descent = Descent(objective, self.settings, self.solvers, loss_to_beat, is_warm)
+        descent = Descent(
+            objective, self.settings, self.solvers, loss_to_beat=loss_to_beat, is_warm=is_warm
+        )
         first = Iterate.at(network, start)
         if is_warm:
             # The tangent at a silent link's receiver would hold its interferers where they are.
@@ -82,8 +93,9 @@ class Runner:
         last = relaxed = descent.run(first)
         if not relaxed.shortfall(objective.target) and relaxed.binarity_gap > 0:
             last = self._after_rounding(objective, relaxed, start)
-        has_failed = self.solvers.failures > failures
-        self.failed_runs += has_failed
+        has_failed = self.solvers.failures > failures_before
+        if has_failed:
+            self.failed_runs += 1
         # The last good point of a failed run is kept, unless it is still far above its target.
         needed = max(objective.target, network.rate_min.sum())
         if has_failed and isinstance(objective, penalised.Power) and last.rate > 1.01 * needed:
@@ -98,10 +110,14 @@ class Runner:
             error=FAILURE if has_failed else None,
         )
         elasticity = float((descent.min_rate_dual * network.rate_min).sum()) / (relaxed.rate or 1)
-        loss = objective.loss(last, self.settings.penalty)
-        infeasible_end = None if scored else InfeasibleEnd(last.flow_rate, last.rounded())
         run = RunResult(
-            candidate, scored, user, loss, last.shortfall(0), infeasible_end, elasticity
+            candidate=candidate,
+            score=scored,
+            user=user,
+            loss=objective.loss(last, self.settings.penalty),
+            shortfall=last.shortfall(target=0),
+            infeasible_end=None if scored else InfeasibleEnd(last.flow_rate, last.rounded()),
+            min_rate_elasticity=elasticity,
         )
         found = f"{abs(run.value(objective)):.6g}" if run.score else "no feasible point"
         _log.info("%s: %s, after %d iterations", objective, found, descent.iterations)
@@ -112,7 +128,7 @@ class Runner:
         run = self.run(objective, user)
         if known.score and run.value(objective) <= known.value(objective):
             again = self.run(objective, user, known.candidate.allocation)
-            return max(again, run, key=lambda one: one.value(objective))
+            return best_run(objective, [again, run])
         return run
 
     def run_from_neighbour(self, objective: penalised.Power, known: RunResult) -> RunResult:
@@ -142,7 +158,8 @@ def _trimmed_and_scored(
 ) -> tuple[Allocation, Score] | tuple[None, None]:
     """The point without power above the caps, and its score; nothing if it is infeasible."""
     network = objective.network
-    if objective.value(scored := score(network, point)) == -np.inf:
+    scored = score(network, point)
+    if objective.value(scored) == -np.inf:
         return None, None
     if (lower := trimmed(network, point)) is not point:
         lower_score = score(network, lower)
@@ -163,5 +180,5 @@ def _as_hint(network: Network, start: Allocation) -> Allocation:
     down, up = np.split(user, 2, axis=1)
     is_clash = (down >= 0) & (up >= 0) & ((down != up) | (network.two_way == TwoWay.NOBODY))
     is_odd = np.arange(len(user))[:, None] % 2 == 1
-    user[np.c_[is_clash & is_odd, is_clash & ~is_odd]] = -1
+    user[np.hstack([is_clash & is_odd, is_clash & ~is_odd])] = -1
     return Allocation(user, start.power).without_idle_links()

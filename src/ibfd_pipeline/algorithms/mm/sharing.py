@@ -12,7 +12,7 @@ import numpy as np
 
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.sparse import Entries, Inequalities
-from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.arrays import FloatArray, IntArray
 
 
 class SharePrices(NamedTuple):
@@ -26,85 +26,99 @@ class SharePrices(NamedTuple):
 
     def on(self, part: slice) -> FloatArray:
         """[subchannel, cell, user], on the subchannels `part`; nothing for an owner."""
-        share, block, user = self.share[part], self.block[part], self.user[part]
-        owner, price = share > 0.5, _penalty_slope(share, self.per_gap)
+        block = self.block[part]
+        user = self.user[part]
+        is_owner = self.share[part] > 0.5
+        price = _penalty_slope(self.share[part], self.per_gap)
         # What an owner asks for giving way, beyond what the rows already charge.
-        yielding = owner * np.maximum(price - block - user, 0)
+        yielding = np.where(is_owner, np.maximum(price - block - user, 0), 0)
         crowded = yielding.sum(axis=2, keepdims=True) + yielding.sum(axis=1, keepdims=True)
-        return np.where(owner, 0, price + block + user + crowded)
+        return np.where(is_owner, 0, price + block + user + crowded)
 
 
 class Sharing:
     """The variables d of one step. Without a weight `per_gap`, there are none."""
 
     def __init__(self, at: Iterate, power_unit: FloatArray, per_gap: float | None) -> None:
-        self.at, self._owner, self._per_gap = at, at.share > 0.5, per_gap or 0
-        self.count, self.cost = 0, np.empty(0)
-        if at.has_guests and per_gap is not None:
-            links = at.links
-            self._place = links.subchannel, links.cell, links.user
-            self._budget_share = power_unit / at.network.power_max[links.sender]
-            is_guest = ~self._owner[self._place]
-            unit = np.zeros(at.share.shape)
-            guests = tuple(index[is_guest] for index in self._place)
-            np.maximum.at(unit, guests, self._budget_share[is_guest])
-            # So far only guests have a unit. An owner takes the largest of those who crowd it.
-            k, cell, user = np.nonzero(self._owner)
-            unit[k, cell, user] = np.maximum(unit.max(axis=2)[k, cell], unit.max(axis=1)[k, user])
-            #: [variable]: its place among the shares, and the distance that d = 1 stands for.
-            self._free = np.nonzero(unit)
-            self._unit = unit[self._free]
-            self.count = len(self._unit)
-            self.cost = _penalty_slope(at.share[self._free], per_gap) * self._unit
+        self.at = at
+        self._is_owner = at.share > 0.5
+        self._per_gap = per_gap or 0
+        self.count = 0
+        self.cost = np.empty(0)
+        if per_gap is None or not at.has_guests:
+            return
+        links = at.links
+        #: [link]: its place among the shares, and the part of its budget that x = 1 stands for.
+        self._place = links.subchannel, links.cell, links.user
+        self._budget_share = power_unit / at.network.power_max[links.sender]
+        is_guest = ~self._is_owner[self._place]
+        unit = np.zeros(at.share.shape)
+        guests = tuple(index[is_guest] for index in self._place)
+        np.maximum.at(unit, guests, self._budget_share[is_guest])
+        # So far only guests have a unit. An owner takes the largest of those who crowd it.
+        k, cell, user = np.nonzero(self._is_owner)
+        unit[k, cell, user] = np.maximum(unit.max(axis=2)[k, cell], unit.max(axis=1)[k, user])
+        #: [variable]: its place among the shares, and the distance that d = 1 stands for.
+        self._free = np.nonzero(unit)
+        self._unit = unit[self._free]
+        self.count = len(self._unit)
+        self.cost = _penalty_slope(at.share[self._free], per_gap) * self._unit
 
     def add_rows(self, rows: Inequalities, first: int) -> None:
         """Add the constraints, with the variables d from column `first` on."""
         if not self.count:
             return
-        (k, cell, user), (_, cells, users) = self._free, self._owner.shape
         d = first + np.arange(self.count)
         # a = base + slope · d
-        base = self._owner[self._free].astype(float)
+        base = self._is_owner[self._free].astype(float)
         slope = (1 - 2 * base) * self._unit
 
-        variable = np.full(self._owner.shape, -1)
+        # C''1 and C''2: power / budget ≤ a, for each link x whose share is a variable.
+        variable = np.full(self._is_owner.shape, -1)
         variable[self._free] = np.arange(self.count)
         x = np.flatnonzero(variable[self._place] >= 0)
-        own, each = variable[self._place][x], np.arange(len(x))
-        # C''1 and C''2: power / budget ≤ a.
+        own = variable[self._place][x]
+        row = np.arange(len(x))
         rows.add(
-            base[own], Entries(each, x, self._budget_share[x]), Entries(each, d[own], -slope[own])
+            base[own], Entries(row, x, self._budget_share[x]), Entries(row, d[own], -slope[own])
         )
+        # C'6: an owner's share stays at 0 or more.
         owners = np.flatnonzero(base)
-        rows.add(base[owners], Entries(np.arange(len(owners)), d[owners], -slope[owners]))  # C'6
+        rows.add(base[owners], Entries(np.arange(len(owners)), d[owners], -slope[owners]))
 
-        def at_most_one(group: np.ndarray, axis: int) -> slice:
-            room = 1.0 - self._owner.sum(axis=axis).ravel()
-            is_contested = np.bincount(group, 1 - base, len(room)) > 0
+        def at_most_one(group: IntArray, axis: int) -> slice:
+            room = 1.0 - self._is_owner.sum(axis=axis).ravel()
+            is_contested = np.bincount(group, weights=1 - base, minlength=len(room)) > 0
             return rows.add(np.where(is_contested, room, np.inf), Entries(group, d, slope))
 
-        self._c5, self._c7 = at_most_one(k * cells + cell, 2), at_most_one(k * users + user, 1)
+        k, cell, user = self._free
+        _, cells, users = self._is_owner.shape
+        self._c5 = at_most_one(k * cells + cell, axis=2)
+        self._c7 = at_most_one(k * users + user, axis=1)
 
     def prices(self, dual: FloatArray) -> SharePrices:
         """The prices of the shares, from the duals of all rows."""
-        subchannels, cells, users = self._owner.shape
-        block, user = np.zeros((subchannels, cells, 1)), np.zeros((subchannels, 1, users))
+        subchannels, cells, users = self._is_owner.shape
+        block = np.zeros((subchannels, cells, 1))
+        user = np.zeros((subchannels, 1, users))
         if self.count:
-            block, user = dual[self._c5].reshape(block.shape), dual[self._c7].reshape(user.shape)
-        return SharePrices(self.at.share, self._per_gap, block, user)
+            block = dual[self._c5].reshape(block.shape)
+            user = dual[self._c7].reshape(user.shape)
+        return SharePrices(share=self.at.share, per_gap=self._per_gap, block=block, user=user)
 
 
 def best_shares(before: Iterate, sent: FloatArray) -> FloatArray:
     """The shares that the step's penalty prefers for these powers, free of the solver's error."""
     if not before.has_guests and not before.binarity_gap:
         return before.share
-    links, share = before.links, np.zeros(before.share.shape)
+    links = before.links
+    share = np.zeros(before.share.shape)
     budget_share = sent / before.network.power_max[links.sender]
     np.maximum.at(share, (links.subchannel, links.cell, links.user), budget_share)
     # Each owner gets what the guests leave, so the sums must count guests alone.
-    k, cell, user = owners = np.nonzero(before.share > 0.5)
-    share[owners] = 0
-    share[owners] = 1 - np.maximum(share.sum(axis=2)[k, cell], share.sum(axis=1)[k, user])
+    k, cell, user = np.nonzero(before.share > 0.5)
+    share[k, cell, user] = 0
+    share[k, cell, user] = 1 - np.maximum(share.sum(axis=2)[k, cell], share.sum(axis=1)[k, user])
     return share.clip(0, 1, out=share)
 
 

@@ -39,8 +39,9 @@ class Inequalities:
         self._kept = np.isfinite(self._limit)
         self._size = np.maximum(np.abs(self._limit), 1e-300)
         np.maximum.at(self._size, row, np.abs(value))
-        place, used = self._kept.cumsum() - 1, self._kept[row]
-        entries = Entries(place[row[used]], column[used], (value / self._size[row])[used])
+        new_row = self._kept.cumsum() - 1
+        used = self._kept[row]
+        entries = Entries(new_row[row[used]], column[used], (value / self._size[row])[used])
         return entries, self._limit[self._kept] / self._size[self._kept]
 
     def unscaled(self, multipliers: FloatArray) -> FloatArray:

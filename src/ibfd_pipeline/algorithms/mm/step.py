@@ -64,77 +64,128 @@ class Step:
     """(37) with C0 at `target`. Without `weights`, it minimises slack on C0, C3 and C4."""
 
     def __init__(self, at: Iterate, target: float, weights: StepWeights | None) -> None:
-        self.at, self.weights = at, weights or StepWeights(0, 0, 0)
-        network, links, (victim, source, gain) = at.network, at.links, at.coupling
+        self.at = at
+        self._minimises_slack = weights is None
+        self.weights = weights or StepWeights(per_bit=0, per_watt=0, per_gap=0)
+        links = len(at.sent)
+        victim, source, gain = at.coupling
         i_plus_n = at.interference_plus_noise
-        count, own, total = len(at.sent), at.own_gain, at.signal + i_plus_n
-        x = np.arange(count)
-        largest = np.maximum(own / total, 1 / network.power_max[links.sender])
-        np.maximum.at(largest, source, gain / total[victim])
-        #: [link]: the watts of x = 1.
-        self.unit = unit = 1 / largest
-        relative = np.append(own * unit / total, gain * unit[source] / total[victim])
-        received = Entries(np.append(x, victim), np.append(x, source), relative)
+        #: [link]: all that its receiver hears, over the noise; and the watts of x = 1.
+        self._total = at.signal + i_plus_n
+        self.unit = self._power_unit()
+        self.sharing = Sharing(at, self.unit, per_gap=weights.per_gap if weights else None)
 
-        self.sharing = Sharing(at, unit, self.weights.per_gap if weights else None)
-        needed = _with_margin(at, target) * rates.NATS_PER_BIT
-        slack_rows = np.flatnonzero(needed if weights is None else [])
-        s = count + self.sharing.count + np.arange(len(slack_rows))
-        t = count + self.sharing.count + len(s) + x
+        #: [flow, and then C0], in nats; and those of these rows that have a slack.
+        self._needed = _with_margin(at, target) * rates.NATS_PER_BIT
+        self._slack_rows = np.empty(0, dtype=int)
+        if self._minimises_slack:
+            self._slack_rows = np.flatnonzero(self._needed)
 
-        # A link's approximate rate is t + offset - Σ slope · x.
-        offset = rates.nats(at.signal / i_plus_n) + 1 - 1 / i_plus_n
-        slope = gain * unit[source] / i_plus_n[victim]
-        sum_slope, flows = totals(source, slope, count), len(network.rate_min)
-        granted = np.append(totals(links.flow, offset, flows), offset.sum())
-        rows = Inequalities()
-        self._rate_rows = rows.add(  # C3 and C4 by flow, then C0
-            np.where(needed > 0, granted - needed, np.inf),
-            Entries(links.flow, t, np.full(count, -1.0)),
-            Entries(links.flow[victim], source, slope),
-            Entries(
-                np.full(2 * count, flows), np.append(t, x), np.append(-np.ones(count), sum_slope)
-            ),
-            Entries(slack_rows, s, -needed[slack_rows]),
-        )
-        # As t may lie below its logarithm, this makes a link's rate the lesser of that and the cap.
-        self._cap_rows = None
-        if network.rate_cap < np.inf:
-            self._cap_rows = rows.add(
-                network.rate_cap * rates.NATS_PER_BIT - offset,
-                Entries(x, t, np.ones(count)),
-                Entries(victim, source, -slope),
-            )
-        self._budget_rows = rows.add(  # C'1 and C'2
-            network.power_max * (1 - _MARGIN), Entries(links.sender, x, unit)
-        )
-        self.sharing.add_rows(rows, first=count)
-        self._rows = rows
+        # The columns of the variables.
+        self._x = np.arange(links)
+        first_slack = links + self.sharing.count
+        self._s = first_slack + np.arange(len(self._slack_rows))
+        self._t = first_slack + len(self._s) + np.arange(links)
 
-        per_nat, per_watt = self.weights.per_bit / rates.NATS_PER_BIT, self.weights.per_watt
-        of_power = per_watt * network.power.per_watt[links.sender] * unit + per_nat * sum_slope
-        cost = np.concatenate(
-            [of_power, self.sharing.cost, np.ones(len(s)), np.full(count, -per_nat)]
+        # A link's approximate rate is t + offset - Σ slope · x, summed over its interferers.
+        self._offset = rates.nats(at.signal / i_plus_n) + 1 - 1 / i_plus_n
+        self._slope = gain * self.unit[source] / i_plus_n[victim]
+        #: [link]: what its x takes from the sum rate.
+        self._sum_slope = totals(source, self._slope, links)
+
+        self._rows = Inequalities()
+        self._rate_rows = self._add_minimum_rates()
+        self._cap_rows = self._add_caps() if at.network.rate_cap < np.inf else None
+        self._budget_rows = self._add_budgets()
+        self.sharing.add_rows(self._rows, first=links)
+        rows, limit = self._rows.scaled()
+        cost, self._cost_unit = self._cost_and_its_unit()
+        self.program = Program(
+            cost=cost / self._cost_unit,
+            rows=rows,
+            limit=limit,
+            received=self._received(),
+            floor=1 / self._total,
         )
-        self._cost_unit = np.abs(cost[: count if weights else None]).mean()
-        self._cost_unit = max(self._cost_unit, per_nat) or 1.0
-        self.program = Program(cost / self._cost_unit, *rows.scaled(), received, 1 / total)
 
     def read(self, values: FloatArray, multipliers: FloatArray) -> tuple[FloatArray, Multipliers]:
         """Each link's power in W, and the duals, from a solution of `program`."""
-        network, dual = self.at.network, self._rows.unscaled(multipliers) * self._cost_unit
-        on_rates = dual[self._rate_rows] * rates.NATS_PER_BIT
-        cap_dual = np.zeros(len(self.unit))
+        sent = np.maximum(values[self._x], 0) * self.unit
+        dual = self._rows.unscaled(multipliers) * self._cost_unit
+        rate_dual = dual[self._rate_rows] * rates.NATS_PER_BIT
+        min_rate_dual = rate_dual[:-1]
+        target_dual = rate_dual[-1]
+        cap_dual = np.zeros(len(sent))
         if self._cap_rows is not None:
             cap_dual = dual[self._cap_rows] * rates.NATS_PER_BIT
-        return np.maximum(values[: len(self.unit)], 0) * self.unit, Multipliers(
-            per_bit=self.weights.per_bit + on_rates[:-1] + on_rates[-1],
-            per_watt=self.weights.per_watt * network.power.per_watt + dual[self._budget_rows],
+        amplifier_cost = self.weights.per_watt * self.at.network.power.per_watt
+        return sent, Multipliers(
+            per_bit=self.weights.per_bit + min_rate_dual + target_dual,
+            per_watt=amplifier_cost + dual[self._budget_rows],
             per_share=self.sharing.prices(dual),
-            min_rate_dual=on_rates[:-1],
+            min_rate_dual=min_rate_dual,
             cap_dual=cap_dual,
             working=self.at.working,
         )
+
+    def _power_unit(self) -> FloatArray:
+        """[link], in W: its budget, or less if that would more than double what a node hears."""
+        at = self.at
+        victim, source, gain = at.coupling
+        largest = np.maximum(at.own_gain / self._total, 1 / at.network.power_max[at.links.sender])
+        np.maximum.at(largest, source, gain / self._total[victim])
+        return 1 / largest
+
+    def _received(self) -> Entries:
+        """[link, x]: the signal and the interference, as shares of the total at the iterate."""
+        victim, source, gain = self.at.coupling
+        signal = Entries(self._x, self._x, self.at.own_gain * self.unit / self._total)
+        interference = Entries(victim, source, gain * self.unit[source] / self._total[victim])
+        return Entries.joined([signal, interference])
+
+    def _add_minimum_rates(self) -> slice:
+        """C3 and C4, a row for each flow; and then C0."""
+        victim, source, _ = self.at.coupling
+        flow = self.at.links.flow
+        flows = len(self.at.network.rate_min)
+        c0 = np.full(len(flow), flows)
+        minus_one = np.full(len(flow), -1.0)
+        offset = np.append(totals(flow, self._offset, flows), self._offset.sum())
+        return self._rows.add(
+            np.where(self._needed > 0, offset - self._needed, np.inf),
+            Entries(flow, self._t, minus_one),
+            Entries(flow[victim], source, self._slope),
+            Entries(c0, self._t, minus_one),
+            Entries(c0, self._x, self._sum_slope),
+            Entries(self._slack_rows, self._s, -self._needed[self._slack_rows]),
+        )
+
+    def _add_caps(self) -> slice:
+        """As t may lie below its logarithm, a link's rate is the lesser of that and the cap."""
+        victim, source, _ = self.at.coupling
+        return self._rows.add(
+            self.at.network.rate_cap * rates.NATS_PER_BIT - self._offset,
+            Entries(self._x, self._t, np.ones(len(self._x))),
+            Entries(victim, source, -self._slope),
+        )
+
+    def _add_budgets(self) -> slice:
+        """C'1 and C'2, a row for each node."""
+        return self._rows.add(
+            self.at.network.power_max * (1 - _MARGIN),
+            Entries(self.at.links.sender, self._x, self.unit),
+        )
+
+    def _cost_and_its_unit(self) -> tuple[FloatArray, float]:
+        """[variable]: the objective. And its typical size, by which it is divided."""
+        per_nat = self.weights.per_bit / rates.NATS_PER_BIT
+        per_watt = self.weights.per_watt * self.at.network.power.per_watt[self.at.links.sender]
+        of_x = per_watt * self.unit + per_nat * self._sum_slope
+        of_s = np.ones(len(self._s))
+        of_t = np.full(len(self._t), -per_nat)
+        cost = np.concatenate([of_x, self.sharing.cost, of_s, of_t])
+        typical = np.abs(cost if self._minimises_slack else of_x).mean()
+        return cost, max(typical, per_nat) or 1.0
 
 
 def _with_margin(at: Iterate, target: float) -> FloatArray:

@@ -9,7 +9,7 @@ from ibfd_pipeline.algorithms.mm.sharing import best_shares
 from ibfd_pipeline.algorithms.mm.step import Multipliers
 from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model import rates
-from ibfd_pipeline.model.links import TwoWay
+from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
 from ibfd_pipeline.model.scoring import totals
 
 #: A link is silent below this share of the mean link's rate, and of its minimum rate.
@@ -20,17 +20,17 @@ _PAYS = 1.05
 
 def moved(before: Iterate, sent: FloatArray, target: float) -> Iterate:
     """The iterate with the powers `sent` on its working set, less the links that fell silent."""
-    network, links = before.network, before.links
-
     with_all = before.with_powers(best_shares(before, sent), sent)
-    rate, needed = with_all.link_rate, network.rate_min[links.flow]
+    rate = with_all.link_rate
+    needed = before.network.rate_min[before.links.flow]
     mean_rate = with_all.rate / len(rate)
     silent = rate <= _SILENT * np.minimum(mean_rate, np.where(needed > 0, needed, np.inf))
     if not silent.any():
         return with_all
 
     def keeping(kept: BoolArray) -> Iterate:
-        return replace(with_all.with_links(kept), share=best_shares(before, sent * kept))
+        share = best_shares(before, np.where(kept, sent, 0))
+        return replace(with_all.with_links(kept), share=share)
 
     def breach(point: Iterate) -> tuple[float, bool]:
         return point.shortfall(target), point.rate < target
@@ -47,7 +47,9 @@ def widened(at: Iterate, duals: Multipliers, *, guests: bool) -> Iterate:
     Without `guests`, only the owner of a block may send in it.
     """
     network = at.network
-    may_enter = ~at.working & (guests or (at.share > 0.5)[:, None])
+    may_enter = ~at.working
+    if not guests:
+        may_enter &= (at.share > 0.5)[:, None]
     if network.two_way == TwoWay.NOBODY:
         may_enter &= _direction_is_free(at)
     charge = _interference_prices(at, duals)
@@ -57,7 +59,7 @@ def widened(at: Iterate, duals: Multipliers, *, guests: bool) -> Iterate:
         return at
     working = at.working | may_enter
     if network.two_way == TwoWay.NOBODY:
-        working[:, 1] &= ~working[:, 0].any(axis=2, keepdims=True)
+        working[:, UPLINK] &= ~working[:, DOWNLINK].any(axis=2, keepdims=True)
     return at.with_working_set(working)
 
 
@@ -78,10 +80,8 @@ def _pays(
     per_share = np.where(at.working[part].any(axis=1), 0, duals.per_share.on(part))[:, None]
     sender = network.transmitter.reshape(may_enter.shape[1:])
     price = per_share / network.power_max[sender] + duals.per_watt[sender]
-    per_nat, own = (
-        duals.per_bit / rates.NATS_PER_BIT,
-        network.usable_gain[part].reshape(price.shape),
-    )
+    per_nat = duals.per_bit / rates.NATS_PER_BIT
+    own = network.usable_gain[part].reshape(price.shape)
     # What a link's first watt earns without interference. Interference divides it.
     earning = rates.marginal_reward(per_nat.reshape(2, 1, -1), 0, 1 / np.maximum(own, 1e-300))
     pays = may_enter & (own > 0) & (earning > _PAYS * price)
