@@ -109,8 +109,14 @@ def test_a_failure_after_the_rounding_is_counted_in_every_run(monkeypatch):
     assert result.solver_failures == len(rounded) > 1 and "no solver" in result.message.item()
 
 
+def test_ecos_solves_the_steps_if_it_is_named():
+    pytest.importorskip("ecos")
+    ecos, clarabel = (ibfd.solve(CHANNELS, deltas=[], solver=name) for name in ("ecos", "clarabel"))
+    assert "ecos" in ecos.attrs["solver"]
+    assert ecos.rate_max.item() == pytest.approx(clarabel.rate_max.item(), rel=1e-3)
+
+
 def test_no_solver_is_named_if_none_solved_a_step(monkeypatch):
     monkeypatch.setattr(clarabel_direct.ClarabelSession, "solve", lambda *_: None)
-    monkeypatch.setattr(cvxpy_model, "solve", lambda *_, solver: None)
-    result = ibfd.solve(CHANNELS, deltas=[])
+    result = ibfd.solve(CHANNELS, deltas=[], solver="clarabel")
     assert result.solver_failures > 0 and result.attrs["solver"] == ""

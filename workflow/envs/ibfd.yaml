@@ -5,7 +5,6 @@ dependencies:
   - charset-normalizer>=3.4
   - clarabel>=0.11
   - cvxpy>=1.7.1
-  - ecos>=2.0.14
   - h5py>=3.12.1
   - highspy>=1.11
   - jinja2>=3.1

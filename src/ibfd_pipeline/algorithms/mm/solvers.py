@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import cache, partial
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from ibfd_pipeline.errors import InputError, suggest
@@ -71,8 +70,6 @@ class Solvers:
         ]
         if self.first != "clarabel":
             self.attempts.insert(0, (self.first, partial(cvxpy_model.solve, solver=self.first)))
-        elif find_spec("ecos"):
-            self.attempts.append(("ecos", partial(cvxpy_model.solve, solver="ecos")))
         #: The steps that each solver solved, and those that none did.
         self.solved: Counter[str] = Counter()
         self.failures = 0
