@@ -47,7 +47,7 @@ __version__ = "0.1.0"
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 # MOSEK's licence lies in a folder `mosek`. Where the solver is not installed, that folder would be
-# imported in its place, and cvxpy and pulp would fail on it.
+# imported in its place: Snakemake's pulp would fail on it, and cvxpy would print an error.
 if Path("mosek").is_dir() and not getattr(find_spec("mosek"), "origin", None):
     sys.modules["mosek"] = None  # type: ignore[assignment]
 
