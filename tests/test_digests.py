@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,9 +15,13 @@ from helpers import SMALL
 import ibfd_pipeline as ibfd
 from ibfd_pipeline import digests
 from ibfd_pipeline.study.config.parsing import parse_config
+from ibfd_pipeline.study.jobs.batch import run_job
 from ibfd_pipeline.study.jobs.plan import write_plans
 
 PACKAGE = Path(ibfd.__file__).parent
+#: A function's docstring, and a kernel with one.
+DOCSTRING = r':\n    """'
+KERNEL = rf"^@\w*kernel\b.*\ndef [^\"]*{DOCSTRING}"
 PLAN = """
 from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.jobs.plan import write_plans
@@ -86,21 +91,19 @@ def renamed(before, after):
     return {study for study in before if before[study] != after[study]}
 
 
-def kernel_module(package, part="pricing/heuristic"):
-    """The first module in this part of the decomposition that defines a kernel."""
-    files = sorted((package / "optimise/decomposition" / part).glob("*.py"))
-    return next(file for file in files if "kernel\ndef " in file.read_text("utf-8"))
+def module_of_a_job(package, containing):
+    """The first file with this text among the modules that every job depends on."""
+    for name in sorted(digests.dependencies(run_job.__module__)):
+        file = package.parent.joinpath(*name.split(".")).with_suffix(".py")
+        if file.is_file() and re.search(containing, file.read_text("utf-8"), re.MULTILINE):
+            return file
+    pytest.fail(f"no module of a job contains {containing}")
 
 
-def add_statement(file, decorator=None):
-    """Put a statement at the end of the file's first function, or its first with this decorator."""
+def add_statement(file):
+    """Put a statement at the end of the file's first function."""
     tree = ast.parse(file.read_bytes())
-    function = next(
-        node
-        for node in tree.body
-        if isinstance(node, ast.FunctionDef)
-        and (not decorator or any(decorator in ast.unparse(d) for d in node.decorator_list))
-    )
+    function = next(node for node in tree.body if isinstance(node, ast.FunctionDef))
     function.body += ast.parse("edited = 1").body
     file.write_text(ast.unparse(tree), "utf-8")
 
@@ -119,9 +122,9 @@ def copy(folder, jobs):
 
 
 def test_comments_and_docstrings_rename_no_job(copy, jobs):
-    for file in (copy / "io/csv_table.py", kernel_module(copy)):
+    for file in {module_of_a_job(copy, DOCSTRING), module_of_a_job(copy, KERNEL)}:
         text = file.read_text("utf-8")
-        assert text.startswith('"""') and '\n    """' in text
+        assert text.startswith('"""')
         text = text.replace(':\n    """', ':\n    # A comment.\n    """Reworded. ')
         file.write_text(f'# A comment.\n\n"""Reworded. {text[3:]}', "utf-8")
     (copy / "io/__init__.py").write_text("")
@@ -133,6 +136,11 @@ def test_comments_and_docstrings_rename_no_job(copy, jobs):
 )
 def test_code_that_all_algorithms_share_renames_every_job(file, copy, jobs):
     add_statement(copy / file)
+    assert renamed(jobs, answer_of(PLAN, copy)) == {"mm", "colgen", "certified"}
+
+
+def test_the_code_of_a_kernel_renames_every_job(copy, jobs):
+    add_statement(module_of_a_job(copy, KERNEL))
     assert renamed(jobs, answer_of(PLAN, copy)) == {"mm", "colgen", "certified"}
 
 

@@ -1,3 +1,6 @@
+from unittest.mock import Mock
+
+import clarabel
 import numpy as np
 import pytest
 
@@ -151,8 +154,11 @@ def test_a_solver_failure_costs_its_point_alone(monkeypatch):
     assert result.solver_failures == 2 and result.peak_status == "solved"
 
 
-def test_a_step_on_a_reused_setup_equals_one_on_a_new_setup(peak):
-    workspace, used = clarabel_direct.ClarabelSession(), []
+def test_a_step_on_a_reused_setup_equals_one_on_a_new_setup(peak, monkeypatch):
+    setup = Mock(wraps=clarabel.DefaultSolver)
+    monkeypatch.setattr(clarabel, "DefaultSolver", setup)
+    session = clarabel_direct.ClarabelSession()
+    setups = []
     everything = peak.with_working_set(np.ones_like(peak.working))
     for at, share in (
         (peak, 0.9),
@@ -160,10 +166,12 @@ def test_a_step_on_a_reused_setup_equals_one_on_a_new_setup(peak):
         (everything, 0.9),
     ):
         program = Step(at, share * peak.rate, StepWeights(0, 1, 0.01)).program
-        reused, new = workspace.solve(program), clarabel_direct.solve(program)
+        setup.reset_mock()
+        reused = session.solve(program)
+        setups.append(setup.call_count)
+        new = clarabel_direct.solve(program)
         np.testing.assert_allclose(np.concatenate(reused), np.concatenate(new), atol=1e-6)
-        used.append(workspace._solver)
-    assert used[0] is used[1] is not used[2]
+    assert setups == [1, 0, 1]
 
 
 @pytest.mark.parametrize("share", [0.9, 0.6, 0])

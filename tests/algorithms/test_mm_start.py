@@ -6,7 +6,6 @@ from scipy.optimize import linear_sum_assignment
 
 import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
-from ibfd_pipeline.algorithms.mm import peaks
 from ibfd_pipeline.algorithms.mm.starts.local_search.trials import Trials
 from ibfd_pipeline.model.allocation import ALLOCATION
 
@@ -48,16 +47,16 @@ def test_the_peak_is_no_worse_than_a_planted_allocation(seed, users, subchannels
     assert (np.array(found) >= 0.9899 * np.array([down, up])).all()
 
 
-def test_the_searched_start_mends_what_the_plain_start_loses(monkeypatch):
-    def peaks():
-        return [
-            ibfd.solve(ibfd.draw_channels(100, **load), deltas=[], **load).peak_energy_efficiency
-            for load in ({"users": 24, "subchannels": 16}, {"rate_min_dl": 30, "rate_min_ul": 15})
-        ]
+def test_the_searched_start_mends_what_the_plain_start_loses():
+    def peaks(**settings):
+        loads = ({"users": 24, "subchannels": 16}, {"rate_min_dl": 30, "rate_min_ul": 15})
+        results = (
+            ibfd.solve(ibfd.draw_channels(100, **load), deltas=[], **settings) for load in loads
+        )
+        return [result.peak_energy_efficiency for result in results]
 
     crowded, loaded = peaks()
-    monkeypatch.setattr("ibfd_pipeline.algorithms.mm.peaks._from_searched_starts", lambda *_: [])
-    plain_crowded, plain_loaded = peaks()
+    plain_crowded, plain_loaded = peaks(searched_start=False)
     assert np.isnan(plain_crowded) and crowded > 0
     assert loaded > 1.5 * plain_loaded
 
@@ -93,9 +92,9 @@ def test_the_rates_of_trials_follow_the_papers_equations():
     np.testing.assert_allclose(by_flow, np.ravel(user_rates(channels, allocation, {})), atol=1e-9)
 
 
-def test_no_local_search_runs_where_minimum_rates_hardly_bind(monkeypatch):
-    monkeypatch.setattr(peaks, "improved", lambda *_: pytest.fail("the local search ran"))
-    assert ibfd.solve(ibfd.draw_channels(0), deltas=[]).peak_status == "solved"
+def test_no_local_search_runs_where_minimum_rates_hardly_bind():
+    result = ibfd.solve(ibfd.draw_channels(0), deltas=[])
+    assert result.peak_status == "solved" and result.start_was_searched == 0
 
 
 @pytest.mark.parametrize(
@@ -127,6 +126,7 @@ def test_the_local_search_can_be_left_out_and_a_result_says_whether_it_ran():
     loaded = {"rate_min_dl": 25, "rate_min_ul": 12}
     searched, plain = (ibfd.solve(channels, searched_start=on, **loaded) for on in (True, False))
     assert (searched.start_was_searched, plain.start_was_searched) == (1, 0)
+    assert searched.peak_status == "solved"
     assert not plain.peak_energy_efficiency >= searched.peak_energy_efficiency
     assert ibfd.solve(channels, rate_min_dl=0, rate_min_ul=0).start_was_searched == 0
     assert ibfd.solve(channels, algorithm="wmmse", allow_outage=True).start_was_searched.isnull()
