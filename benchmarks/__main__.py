@@ -1,4 +1,4 @@
-"""python -m benchmarks [PART ...]: times are CPU times, and direct iterations of the same run."""
+"""python -m benchmarks [PART ...]: times are CPU seconds."""
 
 import argparse
 import os
@@ -8,7 +8,6 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 from benchmarks import (  # noqa: E402
     algorithms,
-    direct,
     fairness,
     frames,
     gaps,
@@ -50,8 +49,6 @@ parts = parser.parse_args().parts or list(PARTS)
 if unknown := set(parts) - set(PARTS):
     parser.error(f"no such part: {', '.join(unknown)}")
 compile_kernels("bounds")
-unit = direct.direct_seconds()
-print(f"One direct iteration: {unit:.2f} CPU s")
 for part in parts:
     print(f"\n## {part}\n", flush=True)
-    PARTS[part](unit)
+    PARTS[part]()

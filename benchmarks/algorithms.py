@@ -2,6 +2,7 @@
 
 from functools import cache
 
+from benchmarks.direct import direct_seconds
 from benchmarks.measuring import heading, row, solved, timed
 
 REAL = {
@@ -19,17 +20,18 @@ CASES = {
 _NAMES = ("peak_energy_efficiency", "rate_max", "cpu_seconds")
 
 
-def side_by_side(unit: float, seeds=range(10)) -> None:
+def side_by_side(seeds=range(10)) -> None:
     heading("Case", "mm's peak over colgen's", "at worst", "mm's R_max", "mm front", "colgen front")
     for name, case in CASES.items():
         mm, colgen = (solved(seeds, _NAMES, algorithm=a, **case) for a in ("mm", "colgen"))
         share = mm / colgen
         peak = share.peak_energy_efficiency
         shares = (f"{x:.3f}" for x in (peak.mean(), peak.min(), share.rate_max.mean()))
-        row(name, *shares, *(timed(r.cpu_seconds.mean(), unit) for r in (mm, colgen)))
+        row(name, *shares, *(timed(r.cpu_seconds.mean()) for r in (mm, colgen)))
+    print(f"\nOne step of (37), written plainly in cvxpy: {timed(direct_seconds())}")
 
 
-def orderings(_: float, seeds=range(50)) -> None:
+def orderings(seeds=range(50)) -> None:
     """Each pair's first side contains the second, so a ratio below 1 is a missed optimum."""
 
     @cache

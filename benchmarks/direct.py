@@ -1,4 +1,4 @@
-"""Problem (37) written plainly in cvxpy, over all its variables: the unit of time, and a check."""
+"""Problem (37) written plainly in cvxpy, over all its variables: a peer in time, and a check."""
 
 import time
 import warnings

@@ -22,7 +22,7 @@ _MODES_OF_FRAMES = (*_MODES, "tdd", "dynamic_tdd", "sbfd")
 _MISS = 0.01
 
 
-def measure(unit: float, seeds=range(1000, 1200)) -> None:
+def measure(seeds=range(1000, 1200)) -> None:
     print("The loss on the peak, against what a certified solve finds; and the mean time.\n")
     heading("Objective", "Frames", "Networks", f"Within {_MISS:.0%}", "Worst loss", "Time")
     for kind, (objective, has_frames) in enumerate(KINDS):
@@ -30,7 +30,7 @@ def measure(unit: float, seeds=range(1000, 1200)) -> None:
         losses, seconds = np.transpose([_loss_and_time(*case(seed)) for seed in own])
         counts = len(own), np.sum(losses <= _MISS)
         frames = "yes" if has_frames else "no"
-        row(f"`{objective}`", frames, *counts, f"{losses.max():.2%}", timed(seconds.mean(), unit))
+        row(f"`{objective}`", frames, *counts, f"{losses.max():.2%}", timed(seconds.mean()))
 
 
 def _loss_and_time(channels: xr.Dataset, settings: dict) -> tuple[float, float]:

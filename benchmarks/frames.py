@@ -22,7 +22,7 @@ _CASES = {
 }
 
 
-def measure(unit: float) -> None:
+def measure() -> None:
     print("Medians, with the worst gap in brackets. Gaps are shares of the result.\n")
     heading("Case", "Time", "With bounds", "Gap", "Memory (GB)")
     for name in _CASES:
@@ -30,11 +30,11 @@ def measure(unit: float) -> None:
         _, memory, output = in_new_process("-m", "benchmarks.frames", name, cwd=root)
         plain, certified, gaps = json.loads(output.splitlines()[-1])
         gap = f"{np.median(gaps):.2%} ({max(gaps):.2%})"
-        times = (timed(np.median(seconds), unit) for seconds in (plain, certified))
+        times = (timed(np.median(seconds)) for seconds in (plain, certified))
         row(name, *times, gap, f"{memory:.2f}")
     paper = {"algorithm": "colgen", "time_sharing": True, "duplex": "sbfd", "deltas": []}
     seconds = solved(range(100, 103), ["cpu_seconds"], si_db=-120, **paper).cpu_seconds.median()
-    print(f"\nThe sum rate's peak and R_max under `sbfd` at Table I: {timed(seconds, unit)}")
+    print(f"\nThe sum rate's peak and R_max under `sbfd` at Table I: {timed(seconds)}")
 
 
 def _solve(seeds: int, settings: dict) -> list[list[float]]:

@@ -8,7 +8,7 @@ _NAMES = (
 )  # fmt: skip
 
 
-def measure(unit: float, seeds=range(20)) -> None:
+def measure(seeds=range(20)) -> None:
     print("Gaps are medians, with the worst in brackets. The front is δ = 0.2, 0.5 and 0.8.\n")
     heading("Δ (dB)", "Algorithm", "Peak", "R_max", "Front, power", "Front, transmit power", "Time")
     costs = {}
@@ -23,7 +23,7 @@ def measure(unit: float, seeds=range(20)) -> None:
                 1 - (r.power_bound - r.circuit_power) / (r.power_consumed - r.circuit_power),
             )
             cells = (f"{gap.median():.2%} ({gap.max():.2%})" for gap in gaps)
-            row(si_db, algorithm, *cells, timed(r.cpu_seconds.mean(), unit))
+            row(si_db, algorithm, *cells, timed(r.cpu_seconds.mean()))
         peak, front = (
             solved(seeds[:8], ["cpu_seconds"], algorithm="colgen", si_db=si_db, **more)
             for more in ({"certify": True, "deltas": []}, {})

@@ -32,10 +32,10 @@ def in_new_process(*arguments, cwd=None) -> tuple[float, float, str]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e9, output
 
 
-def timed(seconds, unit: float) -> str:
-    """CPU seconds, and the same in direct iterations."""
-    numbers = [float(f"{float(x):.2g}") for x in (seconds, seconds / unit)]
-    return "{:g} s ({:g})".format(*numbers)
+def timed(seconds) -> str:
+    """In two significant digits."""
+    rounded = float(f"{float(seconds):.2g}")
+    return f"{rounded:g} s"
 
 
 def heading(*names) -> None:

@@ -11,7 +11,7 @@ _SIZE = {"cells": 61, "users": 1000, "subchannels": 177}
 _SECONDS = 360
 
 
-def measure(_: float) -> None:
+def measure() -> None:
     print(f"Each solve is stopped after {_SECONDS} s.\n")
     heading("Algorithm", "Gains (GB)", "Peak memory (GB)", "Ratio")
     for algorithm in ("colgen", "mm"):

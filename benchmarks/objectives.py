@@ -17,7 +17,7 @@ _FOUND = ("peak_utility_efficiency", "utility_max")
 _BOUNDS = ("utility_efficiency_bound", "utility_max_bound")
 
 
-def measure(unit: float, seeds=range(100, 109)) -> None:
+def measure(seeds=range(100, 109)) -> None:
     print("Gaps are medians, with the worst in brackets. The time is that of the peak and U_max.\n")
     heading("Objective", "Peak", "Highest utility", "Time")
     for name, objective in OBJECTIVES.items():
@@ -25,7 +25,7 @@ def measure(unit: float, seeds=range(100, 109)) -> None:
         bounds = _in_each_mode(seeds, _BOUNDS, certify=True, **objective)
         gaps = [1 - found[a] / bounds[b] for a, b in zip(_FOUND, _BOUNDS, strict=True)]
         cells = (f"{gap.median():.2%} ({gap.max():.2%})" for gap in gaps)
-        row(name, *cells, timed(found.cpu_seconds.mean(), unit))
+        row(name, *cells, timed(found.cpu_seconds.mean()))
 
 
 def _in_each_mode(seeds, names, **settings) -> xr.Dataset:

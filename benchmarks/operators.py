@@ -13,7 +13,7 @@ _CASES["Max-min"] = {"objective": "max_min"}
 _FOUND = ["peak_utility_efficiency", "utility_max"]
 
 
-def measure(_: float, seeds=range(200, 205)) -> None:
+def measure(seeds=range(200, 205)) -> None:
     print("The mean loss on the peak and on R_max, against the best of all rows; and the time.\n")
     variants = {"nothing": search.OPERATORS} | {
         f"`{operator.__name__}`": [other for other in search.OPERATORS if other is not operator]

@@ -13,13 +13,13 @@ _NETWORKS = ((4, -110, 0.005), (5, -70, 0.005), (5, -110, 0.005), (7, -70, 0.01)
 _LIMIT_S = 400
 
 
-def measure(unit: float) -> None:
+def measure() -> None:
     print(f"The peak of seed 0, with a limit of {_LIMIT_S} s.\n")
     heading("Cells", "Δ (dB)", "Gap asked for", "Gap proven", "Time")
     for cells, si_db, gap in _NETWORKS:
         r = _prove(cells, si_db, gap)
         proven = r.energy_efficiency_bound / r.peak_energy_efficiency - 1
-        row(cells, si_db, f"{gap:.1%}", f"{proven:.2%}", timed(r.cpu_seconds, unit))
+        row(cells, si_db, f"{gap:.1%}", f"{proven:.2%}", timed(r.cpu_seconds))
 
     gaps, seconds = [], []
     for gain in np.random.default_rng(0).exponential(size=(10, 20, 20)):
@@ -27,11 +27,11 @@ def measure(unit: float) -> None:
         r = ibfd.solve(channels, algorithm="colgen", deltas=[1], certify_gap=0.01, **own)
         gaps.append(r.rate_max_bound / r.rate_max - 1)
         seconds.append(r.cpu_seconds)
-    mean, longest = timed(np.mean(seconds), unit), timed(max(seconds), unit)
+    mean, longest = timed(np.mean(seconds)), timed(max(seconds))
     print(f"\nTen times 20 links at 0 dB: within {max(gaps):.2%}, in {mean}; at most {longest}.")
 
 
-def links(unit: float) -> None:
+def links() -> None:
     """Links as in `d2d_50`, without its SNR gap, on seeds outside the suite."""
     settings = SUITES["d2d_50"].settings | {"cells": 20, "users": 20, "sinr_gap_db": 0}
     limits = {"certify_gap": 0.01, "time_limit_s": 40}
@@ -40,10 +40,10 @@ def links(unit: float) -> None:
         r = ibfd.solve(
             ibfd.draw_channels(seed, **settings), algorithm="colgen", deltas=[1], **limits
         )
-        row(seed, f"{r.rate_max_bound / r.rate_max - 1:.1%}", timed(r.cpu_seconds, unit))
+        row(seed, f"{r.rate_max_bound / r.rate_max - 1:.1%}", timed(r.cpu_seconds))
 
 
-def threads(_: float) -> None:
+def threads() -> None:
     """In wall time, so it needs two idle cores."""
     seconds = []
     for count in (1, 2):

@@ -22,7 +22,7 @@ _FOUND = ["peak_energy_efficiency", "rate_max"]
 _BOUNDS = ["energy_efficiency_bound", "rate_max_bound"]
 
 
-def measure(unit: float, seeds=range(100, 106)) -> None:
+def measure(seeds=range(100, 106)) -> None:
     print("Gaps are medians, with the worst in brackets. The time is that of the peak and R_max.\n")
     heading("Regime", "Algorithm", "Solved", "Peak", "R_max", "Time")
     for name, settings in REGIMES.items():
@@ -33,7 +33,7 @@ def measure(unit: float, seeds=range(100, 106)) -> None:
             gaps = [1 - found[a] / bounds[b] for a, b in zip(_FOUND, _BOUNDS, strict=True)]
             solved = f"{np.isfinite(found.rate_max).sum():d} of {len(seeds)}"
             cells = (f"{gap.median():.2%} ({gap.max():.2%})" for gap in gaps)
-            row(name, f"`{algorithm}`", solved, *cells, timed(found.cpu_seconds.mean(), unit))
+            row(name, f"`{algorithm}`", solved, *cells, timed(found.cpu_seconds.mean()))
 
 
 def _solved(networks, names, **settings) -> xr.Dataset:

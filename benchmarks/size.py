@@ -11,7 +11,7 @@ from benchmarks.measuring import heading, in_new_process, row, solved, timed
 _LARGE = (("colgen", 7, 42, 64), ("colgen", 19, 114, 128), ("mm", 7, 42, 64))
 
 
-def measure(unit: float) -> None:
+def measure() -> None:
     few, many = (
         solved(range(3), ["cpu_seconds"], algorithm="colgen", deltas=[], subchannels=k).cpu_seconds
         for k in (32, 320)
@@ -23,7 +23,7 @@ def measure(unit: float) -> None:
         _, memory, output = in_new_process("-m", "benchmarks.size", algorithm, *sizes, cwd=root)
         status, seconds, gap = json.loads(output)
         below = "" if gap is None else f"{gap:.2%}"
-        row(algorithm, str(sizes)[1:-1], status, timed(seconds, unit), f"{memory:.2f}", below)
+        row(algorithm, str(sizes)[1:-1], status, timed(seconds), f"{memory:.2f}", below)
 
 
 def _solve_one(algorithm: str, cells: int, users: int, subchannels: int) -> tuple:

@@ -4,7 +4,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from benchmarks.measuring import in_new_process
+from benchmarks.measuring import in_new_process, timed
 from ibfd_pipeline.io.documents import read_document
 from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.jobs.batch import solve_batch
@@ -16,16 +16,16 @@ _RUN = ("-m", "ibfd_pipeline.cli", "run")
 _DEFAULT = Path(__file__).parents[1] / "config/config.yaml"
 
 
-def measure(unit: float) -> None:
+def measure() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         seconds, memory, _ = _gather_and_draw(Path(scratch))
-    print(f"Gathering and drawing 1,000 seeds: {seconds / unit:.0f}, in {memory:.2f} GB.")
+    print(f"Gathering and drawing 1,000 seeds: {timed(seconds)}, in {memory:.2f} GB.")
     with tempfile.TemporaryDirectory() as scratch:
         sweep = {"si_db": list(range(-130, -30, 10)), "rate_min_dl": list(range(10))}
         config = {"seeds": 1000, "studies": {"long": {"sweep": sweep}}}
         Path(scratch, "config.yaml").write_text(json.dumps(config))
         seconds, memory, _ = in_new_process(*_RUN, "--dry-run", cwd=scratch)
-    print(f"A dry run of 100,000 fronts: {seconds / unit:.1f}, in {memory:.2f} GB.")
+    print(f"A dry run of 100,000 fronts: {timed(seconds)}, in {memory:.2f} GB.")
 
 
 def _gather_and_draw(folder: Path) -> tuple[float, float, str]:

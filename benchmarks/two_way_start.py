@@ -18,7 +18,7 @@ def from_both_directions(problem: ibfd.Problem):
     yield Runner(problem).run(penalised.Efficiency(network), both).candidate
 
 
-def measure(_: float, seeds=range(20)) -> None:
+def measure(seeds=range(20)) -> None:
     def peaks(**settings):
         name = "peak_energy_efficiency"
         return solved(seeds, [name], deltas=[], **settings)[name].values
