@@ -84,6 +84,8 @@ def realism_tables(run: Path) -> dict[str, str]:
         [str(model), *(_gain(steps.sel(model=model), "duplex", *pair) for pair in PAIRS)]
         for model in steps.model.values
     ]
+    # The paper's own gain stands in one place.
+    rows[0][1] = "[the paper's case](reproduction.md#the-gain-of-full-duplex)"
     return {"steps": table(["Step", *HEADS], rows), "break-even": _break_even(grid)}
 
 

@@ -32,6 +32,8 @@ def readings_table(file: Path) -> str:
             full, half = (study.sel(si_db=si_db, duplex=d) for d in ("full", "half"))
             gain = statistics.gain(*(side.peak_energy_efficiency.values for side in (full, half)))
             interval = f"{gain.value:+.0%} ({gain.low:.0%} to {gain.high:.0%})"
+            if reading == readings.reading.values[0] and si_db == -110:
+                interval = "[see above](#the-gain-of-full-duplex)"
             rows[-1] += [interval, f"{full.peak_delta.mean():.2f}"] if gain.seeds > 1 else ["", ""]
         rows[-1].append(f"{gain.seeds} of {study.sizes['seed']}")
     heads = [f"{what} at {db} dB" for db in (-70, -110) for what in ("Gain", "Peak δ")]

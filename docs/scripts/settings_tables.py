@@ -7,6 +7,16 @@ from ibfd_pipeline.algorithms.registry import BUILT_IN
 from ibfd_pipeline.settings.table import SETTINGS, Group
 from ibfd_pipeline.study.config.schema import default_settings
 
+#: What stands below the table that holds a setting.
+_NOTES = {
+    "deltas": (
+        "δ is a share of each algorithm's own highest rate, and the front of the default, `mm`, is "
+        "a heuristic's:\nat its own δ = 1, it consumes about four times the power that `colgen` "
+        "needs for that rate.\nTo [compare algorithms at equal rates]"
+        "(algorithms.md#comparing-at-equal-rates), give them the same `reference_rate`."
+    )
+}
+
 
 def settings_table() -> str:
     """The reference of settings, in Markdown: a table for each group."""
@@ -15,6 +25,7 @@ def settings_table() -> str:
         lines += ["", f"## [{group.__doc__}]({group.page})", ""]
         lines += ["| Setting | Default | Unit | Meaning |", "| --- | --- | --- | --- |"]
         lines += [_row(name, defaults[name]) for name in group.model_fields]
+        lines += [f"\n{_NOTES[name]}" for name in group.model_fields if name in _NOTES]
     return "\n".join(lines)
 
 
