@@ -123,10 +123,9 @@ def test_under_a_cap_no_cell_stays_idle_though_another_is_stronger_for_all(duple
 
 def test_the_local_search_can_be_left_out_and_a_result_says_whether_it_ran():
     channels = ibfd.draw_channels(0, cells=2, users=4, subchannels=8, deltas=[])
-    loaded = {"rate_min_dl": 25, "rate_min_ul": 12}
+    loaded = {"rate_min_dl": 18, "rate_min_ul": 9}
     searched, plain = (ibfd.solve(channels, searched_start=on, **loaded) for on in (True, False))
     assert (searched.start_was_searched, plain.start_was_searched) == (1, 0)
-    assert searched.peak_status == "solved"
-    assert not plain.peak_energy_efficiency >= searched.peak_energy_efficiency
+    assert searched.peak_energy_efficiency > 1.05 * plain.peak_energy_efficiency
     assert ibfd.solve(channels, rate_min_dl=0, rate_min_ul=0).start_was_searched == 0
     assert ibfd.solve(channels, algorithm="wmmse", allow_outage=True).start_was_searched.isnull()
