@@ -25,13 +25,14 @@ class Knowledge:
     @classmethod
     def of(cls, channels: xr.Dataset, settings: Settings) -> Self:
         """From the true standard `channels` and the effective `settings`."""
-        known, told = estimated_channels(channels, settings), _told(settings)
+        known = estimated_channels(channels, settings)
+        told = _told(settings)
         planned = true = problem_network(known, told)
         if not settings.has_perfect_knowledge:
             true = Network.build(channels, settings).with_freed(planned.freed_users)
             # A user's strongest cell is the one that seemed so.
             true = replace(true, may_serve=planned.may_serve)
-        return cls(known, told, planned, true)
+        return cls(channels=known, settings=told, planned=planned, true=true)
 
 
 def problem_network(channels: xr.Dataset, settings: Settings) -> Network:

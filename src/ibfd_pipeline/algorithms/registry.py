@@ -81,7 +81,8 @@ def check_name(name: object) -> None:
 
 def check_algorithm(settings: Settings) -> None:
     """Refuse an unknown name, and a problem that the algorithm or the bounds do not serve."""
-    name, entry = settings.algorithm, built_in(settings.algorithm)
+    name = settings.algorithm
+    entry = built_in(name)
     check_name(name)
     if entry and settings.time_sharing and not entry.serves_frames:
         raise InputError(f"time_sharing: {name} does not serve frames. Use algorithm: colgen.")

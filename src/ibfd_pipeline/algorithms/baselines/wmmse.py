@@ -19,7 +19,8 @@ from ibfd_pipeline.optimise.estimates import strength_db
 from ibfd_pipeline.optimise.power_control.least_powers import trimmed
 
 #: It has converged when an iteration gains less than this share, or after so many.
-_CONVERGED, _MOST_ITERATIONS = 1e-8, 2000
+_CONVERGED = 1e-8
+_MOST_ITERATIONS = 2000
 
 
 def propose(problem: Instance) -> Iterator[Candidate]:
@@ -56,11 +57,13 @@ def _powers(network: Network, user: IntArray) -> tuple[FloatArray, list[float]]:
     subchannel, link = np.ogrid[: len(user), : user.shape[1]]
     own = network.usable_gain[subchannel, link, user] * (user >= 0)
     cross = network.link_gains(user) * (link != link.T)
-    weight, budget = network.utility.weight[flow] * (own > 0), network.power_max
-    power = (own > 0) * (budget / totals(sender, (own > 0).astype(float), len(budget)).clip(1))[
-        sender
-    ]
-    before, efficiencies = 0.0, []
+    is_on = own > 0
+    weight = np.where(is_on, network.utility.weight[flow], 0)
+    budget = network.power_max
+    links_on = totals(sender, is_on.astype(float), len(budget))
+    power = np.where(is_on, (budget / links_on.clip(1))[sender], 0)
+    before = 0.0
+    efficiencies = []
     while True:
         i_plus_n = 1 + np.einsum("kij,kj->ki", cross, power)
         sinr = own * power / i_plus_n
@@ -76,7 +79,8 @@ def _powers(network: Network, user: IntArray) -> tuple[FloatArray, list[float]]:
         quadratic = charge * own + np.einsum("kij,ki->kj", cross, charge)
         power = _within_budgets(error_weight * receiver * np.sqrt(own), quadratic, sender, budget)
         # Power beyond the cap would only disturb.
-        power, before = np.minimum(power, network.sinr_max * i_plus_n / (own + 1e-30)), utility
+        power = np.minimum(power, network.sinr_max * i_plus_n / (own + 1e-30))
+        before = utility
 
 
 def _within_budgets(
@@ -86,7 +90,8 @@ def _within_budgets(
 
     1 / √(Σ v²) is nearly linear in μ, so Newton's method on it needs few steps.
     """
-    quadratic, multiplier = quadratic + 1e-300 + 1e-30 * linear, np.zeros(len(budget))
+    quadratic = quadratic + 1e-300 + 1e-30 * linear
+    multiplier = np.zeros(len(budget))
     for _ in range(50):
         denominator = quadratic + multiplier[sender]
         power = (linear / denominator) ** 2
