@@ -3,7 +3,7 @@
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.compiling import kernel
+from ibfd_pipeline.compiling import in_place_kernel
 from ibfd_pipeline.model.network import Network
 
 
@@ -14,18 +14,18 @@ def coupling(network: Network, choice: IntArray, is_on: BoolArray) -> FloatArray
     """
     sender, receiver, _ = network.endpoints(choice)
     first = np.append(0, is_on.sum(axis=1).cumsum())
-    widest = int(np.diff(first).max())
-    return _cross_gains(network.cross_gain, first, sender[is_on], receiver[is_on], widest)
+    cross = np.zeros((first[-1], np.diff(first).max()))
+    _fill(cross, network.cross_gain, first, sender[is_on], receiver[is_on])
+    return cross
 
 
-@kernel
-def _cross_gains(
-    gain: FloatArray, first: IntArray, sender: IntArray, receiver: IntArray, widest: int
-) -> FloatArray:
-    cross = np.zeros((len(sender), widest))
+@in_place_kernel
+def _fill(
+    cross: FloatArray, gain: FloatArray, first: IntArray, sender: IntArray, receiver: IntArray
+) -> None:
+    """Subchannel k has the links from first[k] to first[k + 1]."""
     for k in range(len(gain)):
         for i in range(first[k], first[k + 1]):
             for j in range(first[k], first[k + 1]):
                 if i != j:
                     cross[i, j - first[k]] = gain[k, sender[j], receiver[i]]
-    return cross

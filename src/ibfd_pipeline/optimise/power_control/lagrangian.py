@@ -13,8 +13,12 @@ from ibfd_pipeline.compiling import subroutine
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.optimise.power_control.utility import SmoothUtility, utility_at
 
-#: (per_nat, per_watt): minimise per_watt · amplifier power - per_nat · utility.
-Linear = tuple[float, float]
+
+class Linear(NamedTuple):
+    """The objective of one round: minimise per_watt · amplifier power - per_nat · utility."""
+
+    per_nat: float
+    per_watt: float
 
 
 class Scheduled(NamedTuple):
@@ -56,8 +60,8 @@ class Flows(NamedTuple):
     curvature: FloatArray
 
 
-class State(NamedTuple):
-    """The links and rows at some powers."""
+class Iterate(NamedTuple):
+    """The links and rows at the present powers. `evaluate` fills the rest from `power`."""
 
     #: [link]
     power: FloatArray
@@ -66,39 +70,71 @@ class State(NamedTuple):
     shortfall: FloatArray
     multiplier_estimate: FloatArray
     flows: Flows
+
+
+class Totals(NamedTuple):
+    """The sums over an `Iterate`."""
+
     utility: float
     dynamic_power: float
-    value: float
-    linear: Linear
+    lagrangian: float
+
+
+def new_iterate(rows: Rows, power: FloatArray) -> Iterate:
+    """An iterate at a copy of these powers, not yet evaluated."""
+    flows = rows.target
+    return Iterate(
+        power=power.copy(),
+        interference_plus_noise=np.zeros(len(power)),
+        shortfall=np.zeros(len(rows.needed)),
+        multiplier_estimate=np.zeros(len(rows.needed)),
+        flows=Flows(
+            rate=np.zeros(flows),
+            slope=np.zeros(flows),
+            value=np.zeros(flows),
+            curvature=np.zeros(flows),
+        ),
+    )
 
 
 @subroutine
-def state_at(links: Scheduled, rows: Rows, power: FloatArray, linear: Linear) -> State:
-    """The Lagrangian at these powers."""
-    per_nat, per_watt = linear
-    i_plus_n, shortfall = np.ones(len(power)), rows.needed.copy()
-    table, dynamic_power = np.zeros((4, rows.target)), 0.0
-    flows = Flows(table[0], table[1], table[2], table[3])
+def evaluate(links: Scheduled, rows: Rows, linear: Linear, iterate: Iterate) -> Totals:
+    """Bring the iterate up to date with its powers, and return the Lagrangian there."""
+    power = iterate.power
+    shortfall = iterate.shortfall
+    estimate = iterate.multiplier_estimate
+    flows = iterate.flows
+    for row in range(len(shortfall)):
+        shortfall[row] = rows.needed[row]
+    for flow in range(rows.target):
+        flows.rate[flow] = 0.0
+
+    dynamic_power = 0.0
     for k in range(len(links.first) - 1):
         low, high = links.first[k], links.first[k + 1]
         for i in range(low, high):
+            i_plus_n = 1.0
             for j in range(low, high):
-                i_plus_n[i] += links.cross_gain[i, j - low] * power[j]
-            nats = rates.scalar_nats(links.own_gain[i] * power[i] / i_plus_n[i])
+                i_plus_n += links.cross_gain[i, j - low] * power[j]
+            iterate.interference_plus_noise[i] = i_plus_n
+            rate = rates.scalar_nats(links.own_gain[i] * power[i] / i_plus_n)
             dynamic_power += links.cost[i] * power[i]
-            flows.rate[links.flow[i]] += nats
-            shortfall[links.flow[i]] -= nats
-            shortfall[links.cap_row[i]] += nats
+            flows.rate[links.flow[i]] += rate
+            shortfall[links.flow[i]] -= rate
+            shortfall[links.cap_row[i]] += rate
             shortfall[links.budget_row[i]] += power[i] / links.budget[i]
     utility = utility_at(rows.utility, flows.rate, flows.slope)
     shortfall[rows.target] -= utility
 
-    estimate, value = np.zeros(len(shortfall)), per_watt * dynamic_power - per_nat * utility
+    lagrangian = linear.per_watt * dynamic_power - linear.per_nat * utility
     for row in range(len(estimate)):
         estimate[row] = max(rows.multiplier[row] + rows.penalty[row] * shortfall[row], 0.0)
-        value += (estimate[row] ** 2 - rows.multiplier[row] ** 2) / (2 * rows.penalty[row])
-    for f in range(rows.target):
-        flows.value[f] = (per_nat + estimate[rows.target]) * flows.slope[f]
-        if rows.utility.is_mean and flows.value[f]:
-            flows.curvature[f] = (1 + rows.utility.order[0]) * flows.value[f] / flows.rate[f]
-    return State(power, i_plus_n, shortfall, estimate, flows, utility, dynamic_power, value, linear)
+        lagrangian += (estimate[row] ** 2 - rows.multiplier[row] ** 2) / (2 * rows.penalty[row])
+
+    order = rows.utility.order[0]
+    for flow in range(rows.target):
+        flows.value[flow] = (linear.per_nat + estimate[rows.target]) * flows.slope[flow]
+        flows.curvature[flow] = 0.0
+        if rows.utility.is_mean and flows.value[flow] != 0:
+            flows.curvature[flow] = (1 + order) * flows.value[flow] / flows.rate[flow]
+    return Totals(utility=utility, dynamic_power=dynamic_power, lagrangian=lagrangian)

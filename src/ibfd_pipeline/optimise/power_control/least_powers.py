@@ -28,17 +28,21 @@ def lowered_to(network: Network, point: Allocation, target: float) -> Allocation
     In water-filling, a lower water level takes the same rate from every link. So all links are
     lowered alike, as far as C0, C3 and C4 allow.
     """
-    gain, flow = network.link_gains(point.user), network.endpoints(point.user)[2]
+    gain = network.link_gains(point.user)
+    _, _, flow = network.endpoints(point.user)
     rate = rates.bits(link_sinrs(gain, point.power), network.sinr_max)
-    least = _lowered_rates(rate, np.zeros_like(rate), flow, network.rate_min)
-    rate = _lowered_rates(rate, least, np.zeros_like(flow), np.array([target]))
+    # What each link must keep for its flow's minimum rate; then all links, as one group, for C0.
+    least = _lowered_rates(rate, least=np.zeros_like(rate), group=flow, needed=network.rate_min)
+    rate = _lowered_rates(rate, least=least, group=np.zeros_like(flow), needed=np.array([target]))
     return _at_sinrs(point, gain, rates.sinr_for(rate * rates.NATS_PER_BIT))
 
 
 def _at_sinrs(point: Allocation, gain: FloatArray, sinr: FloatArray) -> Allocation:
+    """Solve p = SINR / own gain · (1 + cross gains @ p) on each subchannel."""
     is_own = np.eye(sinr.shape[1], dtype=bool)
-    alone = (sinr / np.maximum(gain[:, is_own], 1e-300))[..., None]
-    power = np.linalg.solve(np.where(is_own, 1, -alone * gain), alone)[..., 0]
+    power_alone = (sinr / np.maximum(gain[:, is_own], 1e-300))[..., None]
+    matrix = np.where(is_own, 1, -power_alone * gain)
+    power = np.linalg.solve(matrix, power_alone)[..., 0]
     return Allocation(point.user, np.where(sinr > 0, power.clip(0, point.power), 0))
 
 

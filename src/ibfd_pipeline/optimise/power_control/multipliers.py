@@ -1,20 +1,33 @@
 """The method of multipliers: minimise, move the multipliers, and raise the penalties that lag."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.compiling import inlined, kernel
+from ibfd_pipeline.compiling import in_place_kernel, inlined
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.coupling import coupling
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.rates import NATS_PER_BIT
 from ibfd_pipeline.model.utility import UtilityKind
-from ibfd_pipeline.optimise.power_control.lagrangian import Rows, Scheduled, State, state_at
-from ibfd_pipeline.optimise.power_control.newton import minimise
-from ibfd_pipeline.optimise.power_control.utility import lowest_level, sharpen, smooth_utility
+from ibfd_pipeline.optimise.power_control.lagrangian import (
+    Iterate,
+    Linear,
+    Rows,
+    Scheduled,
+    evaluate,
+    new_iterate,
+)
+from ibfd_pipeline.optimise.power_control.newton import Workspace, minimise, new_workspace
+from ibfd_pipeline.optimise.power_control.utility import (
+    SmoothUtility,
+    lowest_level,
+    sharpen,
+    smooth_utility,
+)
 
 #: The method nears its constraints from outside, so it aims this share inside them.
 _MARGIN = 2e-7
@@ -22,11 +35,25 @@ _ROUNDS = 60
 #: A row whose penalty has grown to this, in the row's own unit, cannot be met.
 _PENALTY_MAX = 1e11
 #: Max-min is reached when the smooth utility is this near the lowest level, or in this round.
-_NEAR_MINIMUM, _LAST_SHARPENING = 1e-4, 30
+_NEAR_MINIMUM = 1e-4
+_LAST_SHARPENING = 30
 #: A link with less than this share of its flow's rate and of the mean link's is switched off.
 _NEGLIGIBLE = 1e-4
-#: The `form` of `_solve` for the least power.
-_LEAST_POWER = (0.0, 1.0, 0.0, 0.0)
+
+
+class _Form(NamedTuple):
+    """The terms of `Objective`: maximise utility^a / (dynamic power + fixed_power)^b.
+
+    Where b is 0, each watt costs `power_price` instead.
+    """
+
+    a: float
+    b: float
+    fixed_power: float
+    power_price: float
+
+
+_LEAST_POWER = _Form(a=0.0, b=1.0, fixed_power=0.0, power_price=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +85,8 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     is_on &= (is_weighed | (rate_min > 0))[network.endpoints(start.choice)[2]]
     power = np.where(is_on, start.power, 0.0)
     price = objective.power_price * NATS_PER_BIT / network.utility.mean_weight
-    form = (*objective.exponents, objective.fixed_power, price)
+    a, b = objective.exponents
+    form = _Form(float(a), float(b), float(objective.fixed_power), float(price))
 
     flow_value, rate = np.zeros((2, rows.target))
     while True:  # Each pass ends the search, or switches off the links that have become negligible.
@@ -136,6 +164,61 @@ def _links(
     )
 
 
+class _RowProgress(NamedTuple):
+    """[row]: what the rounds judge each row by."""
+
+    #: The size of what it needs, and the shortfall that counts as 1 in its penalty.
+    scale: FloatArray
+    unit: FloatArray
+    #: How far it was in the last round from being met with the right multiplier, over its scale.
+    distance: FloatArray
+
+
+def _solve(
+    links: Scheduled, rows: Rows, power: FloatArray, form: _Form
+) -> tuple[FloatArray, bool, BoolArray, FloatArray, FloatArray]:
+    """Run the method from these powers. The multipliers and penalties of `rows` move in place.
+
+    Returns the powers, whether they are feasible, the negligible links that ended it early, and
+    each flow's value of a nat and its rate.
+    """
+    iterate = new_iterate(rows, power)
+    progress = _RowProgress(
+        scale=np.maximum(np.abs(rows.needed), 1e-9),
+        unit=np.ones(len(rows.needed)),
+        distance=np.full(len(rows.needed), np.inf),
+    )
+    negligible = np.zeros(len(power), np.bool_)
+    workspace = new_workspace(links, rows)
+    _run_rounds(links, rows, form, iterate, progress, workspace, negligible)
+    is_feasible = bool((iterate.shortfall <= _MARGIN * progress.scale).all())
+    return iterate.power, is_feasible, negligible, iterate.flows.value, iterate.flows.rate
+
+
+def warm_up() -> None:
+    """Compile the kernel, on one link without a minimum rate."""
+    one = np.ones(1)
+    links = Scheduled(
+        first=np.array([0, 1]),
+        own_gain=one,
+        cross_gain=np.zeros((1, 1)),
+        flow=np.array([0]),
+        budget_row=np.array([2]),
+        cap_row=np.array([3]),
+        cost=one,
+        budget=one,
+    )
+    rows = Rows(
+        needed=np.array([0.0, 0.0, -1.0, -np.inf]),
+        multiplier=np.zeros(4),
+        penalty=np.ones(4),
+        target=1,
+        first_cap=3,
+        utility=SmoothUtility(is_mean=False, weight=one, unit=one, order=np.zeros(1)),
+    )
+    _solve(links, rows, one, _Form(a=1.0, b=1.0, fixed_power=1.0, power_price=0.0))
+
+
 @inlined
 def _sum(values: FloatArray) -> float:
     """A loop compiles faster than NumPy's sum."""
@@ -146,69 +229,107 @@ def _sum(values: FloatArray) -> float:
 
 
 @inlined
-def _mark_negligible(links: Scheduled, rows: Rows, state: State, negligible: BoolArray) -> bool:
+def _move_multipliers(
+    rows: Rows, estimate: FloatArray, progress: _RowProgress, unsettled: float
+) -> tuple[float, bool]:
+    """Set the multipliers to their estimates, and raise the penalties of the rows that lag.
+
+    Returns the largest distance from a solution, and whether some row cannot be met.
+    """
+    largest = min(unsettled, 0.01)
+    is_hopeless = False
+    for row in range(len(estimate)):
+        change = abs(estimate[row] - rows.multiplier[row])
+        distance = change / rows.penalty[row] / progress.scale[row]
+        # While the utility moves, a row that lags behind it is no sign of a weak penalty.
+        if distance > max(progress.distance[row] / 4, _MARGIN, 10 * unsettled):
+            rows.penalty[row] *= 4
+        rows.multiplier[row] = estimate[row]
+        progress.distance[row] = distance
+        largest = max(largest, distance)
+        if not rows.penalty[row] * progress.unit[row] ** 2 < _PENALTY_MAX:
+            is_hopeless = True
+    return largest, is_hopeless
+
+
+@inlined
+def _mark_negligible(links: Scheduled, rows: Rows, iterate: Iterate, negligible: BoolArray) -> bool:
     """Returns whether any link is."""
-    mean, has_any = _sum(state.flows.rate) / len(negligible), False
-    for i, flow in enumerate(links.flow):
-        sinr = links.own_gain[i] * state.power[i] / state.interference_plus_noise[i]
-        typical = min(mean, rows.needed[flow] or np.inf)
-        if rows.utility.is_mean and rows.utility.weight[flow]:
-            typical = min(typical, state.flows.rate[flow])
-        negligible[i] = sinr < _NEGLIGIBLE * typical
+    mean_rate = _sum(iterate.flows.rate) / len(negligible)
+    has_any = False
+    for i in range(len(negligible)):
+        flow = links.flow[i]
+        typical_rate = mean_rate
+        if rows.needed[flow] != 0:
+            typical_rate = min(typical_rate, rows.needed[flow])
+        if rows.utility.is_mean and rows.utility.weight[flow] != 0:
+            typical_rate = min(typical_rate, iterate.flows.rate[flow])
+        # So low an SINR is the link's rate in nats.
+        sinr = links.own_gain[i] * iterate.power[i] / iterate.interference_plus_noise[i]
+        negligible[i] = sinr < _NEGLIGIBLE * typical_rate
         has_any |= negligible[i]
     return has_any
 
 
-@kernel
-def _solve(
-    links: Scheduled, rows: Rows, power: FloatArray, form: tuple[float, ...]
-) -> tuple[FloatArray, bool, BoolArray, FloatArray, FloatArray]:
-    """The powers, whether they are feasible, negligible links that ended it early, and flow values.
+@in_place_kernel
+def _run_rounds(
+    links: Scheduled,
+    rows: Rows,
+    form: _Form,
+    iterate: Iterate,
+    progress: _RowProgress,
+    workspace: Workspace,
+    negligible: BoolArray,
+) -> None:
+    """Move the iterate until it converges, some row is hopeless, or some link is `negligible`.
 
-    `form` is a, b, the fixed power and the price of `Objective`. Each round linearises it anew,
-    scaled to about 1 for each link; for the efficiency, that is Dinkelbach's iteration.
+    Each round linearises the objective anew, scaled to about 1 for each link. For the efficiency,
+    that is Dinkelbach's iteration.
     """
-    (needed, multiplier, penalty, target, _, utility), (a, b, fixed_power, price) = rows, form
-    count, negligible = len(power), np.zeros(len(power), np.bool_)
-    state, table = state_at(links, rows, power, (0.0, 0.0)), np.zeros((3, len(needed)))
-    scale, unit, last_distance = table[0], table[1], table[2]
-    mean_rate = _sum(state.flows.rate) / count
-    for row in range(len(needed)):
-        scale[row], last_distance[row] = max(abs(needed[row]), 1e-9), np.inf
-        # A shortfall counts in nats, or in the mean link's rate or its own need where that is less.
-        unit[row] = min(scale[row], min(1.0, mean_rate)) if row <= target else 1.0
-    worst, per_nat, per_watt, unsettled = 1.0, 0.0, 0.0, 0.0
+    count = len(iterate.power)
+    flows = iterate.flows
+    linear = Linear(per_nat=0.0, per_watt=0.0)
+    totals = evaluate(links, rows, linear, iterate)
+    # A shortfall counts in nats, or in the mean link's rate or its own need where that is less.
+    mean_rate = _sum(flows.rate) / count
+    for row in range(rows.target + 1):
+        progress.unit[row] = min(progress.scale[row], min(1.0, mean_rate))
+
+    distance = 1.0
     for done in range(_ROUNDS):
         # A fair utility may start next to 0, which would set a scale that ruins the penalties.
-        least = 0.1 ** (done + 1) * _sum(state.flows.rate) if utility.is_mean else 0.0
-        before, per_nat = per_watt, count / max(state.utility, least) if a else 0.0
-        per_watt = count / (state.dynamic_power + fixed_power) if b else price * per_nat
-        for row in range(len(needed)):
-            multiplier[row] *= per_watt / before if before and not a else 1.0
-            if needed[row]:
-                penalty[row] = max(penalty[row], 5 * (1 / unit[row] + multiplier[row]) / unit[row])
-        start, state = state.value, state_at(links, rows, state.power, (per_nat, per_watt))
-        state = minimise(links, rows, state, 1e-4 * worst * count + 1e-8)
-        if utility.order[0]:
-            unsettled = state.utility / lowest_level(utility, state.flows.rate) - 1
-            if unsettled > _NEAR_MINIMUM and done < _LAST_SHARPENING:
-                sharpen(utility, state.flows.rate, state.flows.slope, state.utility)
-            else:
-                unsettled = 0.0
-        worst, estimate, is_hopeless = min(unsettled, 0.01), state.multiplier_estimate, False
-        for row in range(len(needed)):
-            distance = abs(estimate[row] - multiplier[row]) / penalty[row] / scale[row]
-            # While the utility moves, a row that lags behind it is no sign of a weak penalty.
-            if distance > max(last_distance[row] / 4, _MARGIN, 10 * unsettled):
-                penalty[row] *= 4
-            multiplier[row], last_distance[row] = estimate[row], distance
-            worst = max(worst, distance)
-            is_hopeless |= not penalty[row] * unit[row] ** 2 < _PENALTY_MAX
-        has_negligible = worst < 0.05 and _mark_negligible(links, rows, state, negligible)
-        converged = worst <= _MARGIN and abs(state.value - start) < 1e-5 * count
-        if has_negligible or converged or is_hopeless:
-            break
-    is_feasible = True
-    for row in range(len(needed)):
-        is_feasible &= state.shortfall[row] <= _MARGIN * scale[row]
-    return state.power, is_feasible, negligible, state.flows.value, state.flows.rate
+        least_utility = 0.1 ** (done + 1) * _sum(flows.rate) if rows.utility.is_mean else 0.0
+        per_nat = count / max(totals.utility, least_utility) if form.a != 0 else 0.0
+        if form.b != 0:
+            per_watt = count / (totals.dynamic_power + form.fixed_power)
+        else:
+            per_watt = form.power_price * per_nat
+        if form.a == 0 and linear.per_watt != 0:
+            # Power alone is minimised, so the multipliers follow its scale.
+            for row in range(len(rows.multiplier)):
+                rows.multiplier[row] *= per_watt / linear.per_watt
+        linear = Linear(per_nat=per_nat, per_watt=per_watt)
+        for row in range(len(rows.needed)):
+            if rows.needed[row] != 0:
+                unit = progress.unit[row]
+                least_penalty = 5 * (1 / unit + rows.multiplier[row]) / unit
+                rows.penalty[row] = max(rows.penalty[row], least_penalty)
+
+        before = totals.lagrangian
+        totals = minimise(links, rows, linear, iterate, workspace, 1e-4 * distance * count + 1e-8)
+
+        # Under max-min: the share by which the smooth utility still exceeds the lowest level.
+        unsettled = 0.0
+        if rows.utility.order[0] != 0 and done < _LAST_SHARPENING:
+            excess = totals.utility / lowest_level(rows.utility, flows.rate) - 1
+            if excess > _NEAR_MINIMUM:
+                unsettled = excess
+                sharpen(rows.utility, flows.rate, flows.slope, totals.utility)
+        distance, is_hopeless = _move_multipliers(
+            rows, iterate.multiplier_estimate, progress, unsettled
+        )
+        if distance < 0.05 and _mark_negligible(links, rows, iterate, negligible):
+            return
+        has_converged = distance <= _MARGIN and abs(totals.lagrangian - before) < 1e-5 * count
+        if has_converged or is_hopeless:
+            return

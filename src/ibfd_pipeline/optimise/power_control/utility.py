@@ -13,7 +13,10 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model.utility import Utility, UtilityKind
 
-_FIRST_ORDER, _ORDER_GROWTH, _HIGHEST_ORDER = 3.0, 1.5, 60.0
+#: Under max-min, α starts here, grows by this factor in each round, and ends here.
+_FIRST_ORDER = 3.0
+_ORDER_GROWTH = 1.5
+_HIGHEST_ORDER = 60.0
 #: Every flow keeps this share of an even p, so that Newton's method never loses sight of it.
 _LEAST_WEIGHT = 1e-3
 
@@ -31,50 +34,64 @@ class SmoothUtility(NamedTuple):
 
 def smooth_utility(utility: Utility, is_sum: bool) -> SmoothUtility:
     """`utility` over its mean weight, so that it is about the sum rate."""
-    weight, flows = utility.weight / utility.mean_weight, max(utility.counts.sum(), 1)
+    weight = utility.weight / utility.mean_weight
     if is_sum:
-        return SmoothUtility(False, weight, weight, np.zeros(1))
+        return SmoothUtility(is_mean=False, weight=weight, unit=weight, order=np.zeros(1))
+    flows = max(utility.counts.sum(), 1)
+    even = utility.counts / flows
     if utility.kind == UtilityKind.PROPORTIONAL_FAIR:
-        return SmoothUtility(True, utility.share.copy(), utility.counts / flows, np.zeros(1))
-    return SmoothUtility(True, utility.counts / flows, weight / flows, np.full(1, _FIRST_ORDER))
+        share = utility.share.copy()
+        return SmoothUtility(is_mean=True, weight=share, unit=even, order=np.zeros(1))
+    order = np.full(1, _FIRST_ORDER)
+    return SmoothUtility(is_mean=True, weight=even, unit=weight / flows, order=order)
 
 
 @inlined
 def utility_at(utility: SmoothUtility, rate: FloatArray, slope: FloatArray) -> float:
     """Its value at these rates. Fills `slope` with its derivatives."""
-    (is_mean, weight, unit, order), total = utility, 0.0
-    if not is_mean:
-        for f in range(len(weight)):
-            total, slope[f] = total + weight[f] * rate[f], weight[f]
+    weight = utility.weight
+    total = 0.0
+    if not utility.is_mean:
+        for flow in range(len(weight)):
+            total += weight[flow] * rate[flow]
+            slope[flow] = weight[flow]
         return total
-    lowest, logarithm = lowest_level(utility, rate), 0.0
-    for f in range(len(weight)):
-        if weight[f]:
-            above = np.log(rate[f] / unit[f] / lowest)
-            slope[f] = weight[f] * np.exp(-order[0] * above)
-            total, logarithm = total + slope[f], logarithm + weight[f] * above
-    mean = lowest * (total ** (-1 / order[0]) if order[0] else np.exp(logarithm))
-    for f in range(len(weight)):
-        slope[f] = mean * slope[f] / total / rate[f] if weight[f] else 0.0
+
+    # Levels are taken over the lowest, so that a high order cannot overflow.
+    lowest = lowest_level(utility, rate)
+    order = utility.order[0]
+    mean_log_level = 0.0
+    for flow in range(len(weight)):
+        if weight[flow] != 0:
+            log_level = np.log(rate[flow] / utility.unit[flow] / lowest)
+            slope[flow] = weight[flow] * np.exp(-order * log_level)
+            total += slope[flow]
+            mean_log_level += weight[flow] * log_level
+    mean = lowest * (np.exp(mean_log_level) if order == 0 else total ** (-1 / order))
+    for flow in range(len(weight)):
+        slope[flow] = mean * slope[flow] / total / rate[flow] if weight[flow] != 0 else 0.0
     return mean
 
 
 @inlined
 def lowest_level(utility: SmoothUtility, rate: FloatArray) -> float:
+    """The max-min utility at these rates."""
     lowest = np.inf
-    for f in range(len(rate)):
-        lowest = min(lowest, rate[f] / utility.unit[f]) if utility.weight[f] else lowest
+    for flow in range(len(rate)):
+        if utility.weight[flow] != 0:
+            lowest = min(lowest, rate[flow] / utility.unit[flow])
     return lowest
 
 
 @inlined
 def sharpen(utility: SmoothUtility, rate: FloatArray, slope: FloatArray, mean: float) -> None:
     """One step toward the minimum, from the value `mean` and the slopes at `rate`."""
-    weight, total = utility.weight, 0.0
-    for f in range(len(weight)):
-        if weight[f]:
-            weight[f] = max(slope[f] * rate[f] / mean, _LEAST_WEIGHT / len(weight))
-            total += weight[f]
-    for f in range(len(weight)):
-        weight[f] /= total
+    weight = utility.weight
+    total = 0.0
+    for flow in range(len(weight)):
+        if weight[flow] != 0:
+            weight[flow] = max(slope[flow] * rate[flow] / mean, _LEAST_WEIGHT / len(weight))
+            total += weight[flow]
+    for flow in range(len(weight)):
+        weight[flow] /= total
     utility.order[0] = min(utility.order[0] * _ORDER_GROWTH, _HIGHEST_ORDER)
