@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.compiling import inlined, kernel
+from ibfd_pipeline.compiling import in_place_kernel, inlined
 
 #: The share of the way back to its first value that a multiplier goes in each sweep.
 _MULTIPLIER_DECAY = 0.002
+#: The entries of a sweep in `cooling`.
+_TEMPERATURE, _STIFFNESS = range(2)
 
 
 class Choices(NamedTuple):
@@ -37,43 +39,18 @@ class Penalties(NamedTuple):
     unserved: FloatArray
 
 
-#: The entries of a flow's row in the search's table: the softened `Penalties`; the shortfall below
-#: which a surplus earns no more; the share of its minimum rate that is met; and what that costs.
-_MULTIPLIER, _CURVATURE, _UNSERVED, _LOWEST, _MET, _COST = range(6)
+class _Flows(NamedTuple):
+    """[flow]: where the search stands."""
+
+    #: The present multiplier, and the softened curvature and cost of being unserved.
+    penalties: Penalties
+    #: The shortfall below which a surplus earns no more.
+    lowest: FloatArray
+    #: The share of the minimum rate that is met, and the penalty for that.
+    met: FloatArray
+    cost: FloatArray
 
 
-@inlined
-def _soften(
-    flows: FloatArray, flow: int, penalties: Penalties, multiplier: float, stiffness: float
-) -> None:
-    """Set a flow's penalty in the table."""
-    curvature = stiffness * penalties.curvature[flow]
-    flows[flow, _MULTIPLIER], flows[flow, _CURVATURE] = multiplier, curvature
-    flows[flow, _UNSERVED] = stiffness * penalties.unserved[flow]
-    flows[flow, _LOWEST] = -multiplier / curvature
-    flows[flow, _COST] = _cost(flows, flow, 0.0)
-
-
-@inlined
-def _cost(flows: FloatArray, flow: int, more: float) -> float:
-    """A flow's penalty, if `more` of its minimum rate were met."""
-    met = flows[flow, _MET] + more
-    short = max(1 - met, flows[flow, _LOWEST])
-    unserved = flows[flow, _UNSERVED] * (met < 1e-9)
-    return short * (flows[flow, _MULTIPLIER] + 0.5 * flows[flow, _CURVATURE] * short) + unserved
-
-
-@inlined
-def _count(choices: Choices, column: int, sign: float, flows: FloatArray) -> None:
-    """Add a column's shares to what is met, or take them away."""
-    for i in range(choices.flow.shape[1]):
-        flow = choices.flow[column, i]
-        if flow >= 0:
-            flows[flow, _MET] += sign * choices.share[column, i]
-            flows[flow, _COST] = _cost(flows, flow, 0.0)
-
-
-@kernel
 def anneal(
     choices: Choices,
     is_free: BoolArray,
@@ -88,38 +65,107 @@ def anneal(
     holds the temperature, and the factor by which the search softens the penalties. `noise` holds
     Gumbel variates: the column that is best after adding them is a Boltzmann draw.
     """
-    first, value, flow, share = choices
-    chosen, flows = first[:-1].copy(), np.zeros((len(penalties.multiplier), 6))
-    best, record, state = chosen.copy(), -np.inf, seed
-    for f in range(len(flows)):
-        _soften(flows, f, penalties, penalties.multiplier[f], cooling[0, 1])
-    for c in chosen:
-        _count(choices, c, 1.0, flows)
+    count = len(penalties.multiplier)
+    softened = Penalties(
+        multiplier=np.zeros(count), curvature=np.zeros(count), unserved=np.zeros(count)
+    )
+    flows = _Flows(
+        penalties=softened, lowest=np.zeros(count), met=np.zeros(count), cost=np.zeros(count)
+    )
+    chosen = choices.first[:-1].copy()
+    best = chosen.copy()
+    _sweep(choices, is_free, penalties, cooling, noise, seed, flows, chosen, best)
+    return best
+
+
+@inlined
+def _soften(
+    flows: _Flows, flow: int, penalties: Penalties, multiplier: float, stiffness: float
+) -> None:
+    """Set a flow's penalty."""
+    curvature = stiffness * penalties.curvature[flow]
+    flows.penalties.multiplier[flow] = multiplier
+    flows.penalties.curvature[flow] = curvature
+    flows.penalties.unserved[flow] = stiffness * penalties.unserved[flow]
+    flows.lowest[flow] = -multiplier / curvature
+    flows.cost[flow] = _cost(flows, flow, 0.0)
+
+
+@inlined
+def _cost(flows: _Flows, flow: int, more: float) -> float:
+    """A flow's penalty, if `more` of its minimum rate were met."""
+    penalties = flows.penalties
+    met = flows.met[flow] + more
+    shortfall = max(1 - met, flows.lowest[flow])
+    cost = shortfall * (penalties.multiplier[flow] + 0.5 * penalties.curvature[flow] * shortfall)
+    if met < 1e-9:
+        cost += penalties.unserved[flow]
+    return cost
+
+
+@inlined
+def _count(choices: Choices, column: int, sign: float, flows: _Flows) -> None:
+    """Add a column's shares to what is met, or take them away."""
+    for i in range(choices.flow.shape[1]):
+        flow = choices.flow[column, i]
+        if flow >= 0:
+            flows.met[flow] += sign * choices.share[column, i]
+            flows.cost[flow] = _cost(flows, flow, 0.0)
+
+
+@in_place_kernel
+def _sweep(
+    choices: Choices,
+    is_free: BoolArray,
+    penalties: Penalties,
+    cooling: FloatArray,
+    noise: FloatArray,
+    seed: int,
+    flows: _Flows,
+    chosen: IntArray,
+    best: IntArray,
+) -> None:
+    """Move `chosen` through all sweeps of the cooling, and keep the best choice in `best`."""
+    for flow in range(len(flows.met)):
+        _soften(flows, flow, penalties, penalties.multiplier[flow], cooling[0, _STIFFNESS])
+    for column in chosen:
+        _count(choices, column, 1.0, flows)
+    best_total = -np.inf
+    random = seed
     for sweep in range(len(cooling)):
-        temperature, total = cooling[sweep, 0], 0.0
+        temperature = cooling[sweep, _TEMPERATURE]
+        total = 0.0
         for k in range(len(chosen)):
             if is_free[k]:
                 _count(choices, chosen[k], -1.0, flows)
                 # A linear congruential generator picks the stretch of the noise.
-                state = (1_103_515_245 * state + 12_345) % 2**31
-                highest, place = -np.inf, (state >> 8) % (len(noise) - len(value))
-                for c in range(first[k], first[k + 1]):
-                    gain = value[c] + temperature * noise[place + c]
-                    for i in range(flow.shape[1]):
-                        if flow[c, i] < 0:
+                random = (1_103_515_245 * random + 12_345) % 2**31
+                offset = (random >> 8) % (len(noise) - len(choices.value))
+                highest = -np.inf
+                for column in range(choices.first[k], choices.first[k + 1]):
+                    value = choices.value[column] + temperature * noise[offset + column]
+                    for i in range(choices.flow.shape[1]):
+                        flow = choices.flow[column, i]
+                        if flow < 0:
                             break
-                        gain += flows[flow[c, i], _COST] - _cost(flows, flow[c, i], share[c, i])
-                    if gain > highest:
-                        highest, chosen[k] = gain, c
+                        value += flows.cost[flow] - _cost(flows, flow, choices.share[column, i])
+                    if value > highest:
+                        highest = value
+                        chosen[k] = column
                 _count(choices, chosen[k], 1.0, flows)
-            total += value[chosen[k]]
-        stiffness = cooling[min(sweep + 1, len(cooling) - 1), 1]
-        for f in range(len(flows)):
-            moving, initial = flows[f, _MULTIPLIER], penalties.multiplier[f]
-            _soften(flows, f, penalties, initial, 1.0)
-            total -= flows[f, _COST]
-            moving += temperature * (1 - flows[f, _MET]) + _MULTIPLIER_DECAY * (initial - moving)
-            _soften(flows, f, penalties, max(moving, 0.0), stiffness)
-        if total > record:
-            record, best = total, chosen.copy()
-    return best
+            total += choices.value[chosen[k]]
+
+        # Judge the choice by the true penalties. Then each multiplier follows its shortfall.
+        next_stiffness = cooling[min(sweep + 1, len(cooling) - 1), _STIFFNESS]
+        for flow in range(len(flows.met)):
+            multiplier = flows.penalties.multiplier[flow]
+            initial = penalties.multiplier[flow]
+            _soften(flows, flow, penalties, initial, 1.0)
+            total -= flows.cost[flow]
+            decay = _MULTIPLIER_DECAY * (initial - multiplier)
+            multiplier += temperature * (1 - flows.met[flow]) + decay
+            _soften(flows, flow, penalties, max(multiplier, 0.0), next_stiffness)
+        if total > best_total:
+            best_total = total
+            for k in range(len(chosen)):
+                best[k] = chosen[k]

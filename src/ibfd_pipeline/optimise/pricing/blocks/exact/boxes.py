@@ -30,10 +30,12 @@ def whole_box(problem: PricingProblem) -> FloatArray:
 @inlined
 def decide(box: FloatArray, link: int, user: int, two_way: int) -> None:
     """Give a link its user, and strike out what C5 and C7 then forbid."""
-    cells, users = len(box) // 2, box.shape[1] + FLOOR
+    cells = len(box) // 2
+    users = box.shape[1] + FLOOR
     opposite = (link + cells) % len(box)
     for other in range(len(box)):
-        if other != link and (other != opposite or two_way != TwoWay.SAME_USER):
+        may_keep_user = other == link or (other == opposite and two_way == TwoWay.SAME_USER)
+        if not may_keep_user:
             box[other, user] = 0.0
     for n in range(users):
         if n != user:

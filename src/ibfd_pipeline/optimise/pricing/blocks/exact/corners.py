@@ -31,45 +31,69 @@ class Corner(NamedTuple):
     #: The floor over the own gain: the watts for each unit of interference plus noise.
     unit_power: FloatArray
     power: FloatArray
+    #: The watts that are left in the sender's budget.
+    spare_power: FloatArray
 
 
 def empty_corner(links: int) -> Corner:
-    ints, square = np.zeros((4, links), np.int64), np.zeros((2, links, links))
-    each = np.zeros((2, links))
-    return Corner(ints[0], ints[1], ints[2], ints[3], square[0], square[1], each[0], each[1])
+    return Corner(
+        link=np.zeros(links, np.int64),
+        sender=np.zeros(links, np.int64),
+        receiver=np.zeros(links, np.int64),
+        user=np.zeros(links, np.int64),
+        cross_gain=np.zeros((links, links)),
+        response=np.zeros((links, links)),
+        unit_power=np.zeros(links),
+        power=np.zeros(links),
+        spare_power=np.zeros(links),
+    )
 
 
 @inlined
 def place_corner(problem: PricingProblem, box: FloatArray, corner: Corner) -> int:
     """Find the least powers that reach the floors. Returns how many, or -1 if no powers do."""
-    link, sender, receiver, user, cross, response, unit_power, power = corner
     decided = 0
-    for a in range(len(box)):
-        if box[a, USER] >= 0:
-            link[decided], user[decided] = a, int(box[a, USER])
-            sender[decided], receiver[decided] = endpoints(a, user[decided], len(box) // 2)
-            unit_power[decided] = BELOW * box[a, FLOOR] / problem.own_gain[a, user[decided]]
+    for link in range(len(box)):
+        if box[link, USER] >= 0:
+            n = int(box[link, USER])
+            corner.link[decided] = link
+            corner.user[decided] = n
+            corner.sender[decided], corner.receiver[decided] = endpoints(link, n, len(box) // 2)
+            corner.unit_power[decided] = BELOW * box[link, FLOOR] / problem.own_gain[link, n]
             decided += 1
+    # The powers solve (I - diag(unit_power) · cross_gain) · p = unit_power.
     for i in range(decided):
         for j in range(decided):
-            cross[i, j] = problem.cross_gain[sender[j], receiver[i]] if i != j else 0.0
-            response[i, j] = -unit_power[i] * cross[i, j] if i != j else 1.0
-    # Gauss-Jordan. The SINRs can be met if and only if every pivot is positive.
-    for k in range(decided):
-        if not response[k, k] > 0:
-            return -1
-        inverse, response[k, k] = 1 / response[k, k], 1.0
-        for j in range(decided):
-            response[k, j] *= inverse
-        for i in range(decided):
-            if i != k:
-                factor, response[i, k] = response[i, k], 0.0
-                for j in range(decided):
-                    response[i, j] -= factor * response[k, j]
+            gain = problem.cross_gain[corner.sender[j], corner.receiver[i]] if i != j else 0.0
+            corner.cross_gain[i, j] = gain
+            corner.response[i, j] = -corner.unit_power[i] * gain if i != j else 1.0
+    # The SINRs can be met if and only if every pivot is positive.
+    if not _invert(corner.response, decided):
+        return -1
     for i in range(decided):
-        power[i] = 0.0
+        corner.power[i] = 0.0
         for j in range(decided):
-            power[i] += response[i, j] * unit_power[j]
-        if power[i] > problem.power_max[sender[i]]:
+            corner.power[i] += corner.response[i, j] * corner.unit_power[j]
+        corner.spare_power[i] = problem.power_max[corner.sender[i]] - corner.power[i]
+        if corner.spare_power[i] < 0:
             return -1
     return decided
+
+
+@inlined
+def _invert(matrix: FloatArray, size: int) -> bool:
+    """Gauss-Jordan elimination in place. It stops with False at a pivot that is not positive."""
+    for k in range(size):
+        if not matrix[k, k] > 0:
+            return False
+        inverse = 1 / matrix[k, k]
+        matrix[k, k] = 1.0
+        for j in range(size):
+            matrix[k, j] *= inverse
+        for i in range(size):
+            if i != k:
+                factor = matrix[i, k]
+                matrix[i, k] = 0.0
+                for j in range(size):
+                    matrix[i, j] -= factor * matrix[k, j]
+    return True

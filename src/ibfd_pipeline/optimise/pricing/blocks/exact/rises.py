@@ -18,6 +18,8 @@ from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem, reward
 
 #: An SINR this share beside a step of the reward is safely on that side of it.
 _BESIDE_STEP = 1e-12
+#: The cost of a node that has not been worked out for this box. True costs are 0 or more.
+_NOT_YET = -1.0
 
 
 class LinkResponse(NamedTuple):
@@ -39,9 +41,16 @@ class LinkResponse(NamedTuple):
 
 def empty_response(links: int, users: int) -> LinkResponse:
     nodes = links // 2 + users
-    each, pairs, sent = np.zeros((2, links)), np.zeros((3, links, users)), np.zeros((2, nodes))
-    induced = np.zeros((nodes, links))
-    return LinkResponse(each[0], each[1], pairs[0], pairs[1], pairs[2], sent[0], sent[1], induced)
+    return LinkResponse(
+        floor=np.zeros(links),
+        floor_reward=np.zeros(links),
+        signal=np.zeros((links, users)),
+        feedback=np.zeros((links, users)),
+        added=np.zeros((links, users)),
+        cost=np.zeros(nodes),
+        budget_room=np.zeros(nodes),
+        induced=np.zeros((nodes, links)),
+    )
 
 
 @inlined
@@ -58,36 +67,49 @@ def raise_links(
     Lowers each top of the box to the SINR that does so. Returns the corner's value, before its
     linking cost.
     """
-    cells, users, value, place = len(box) // 2, box.shape[1] + FLOOR, 0.0, 0
+    cells = len(box) // 2
+    users = rises.shape[1]
     for node in range(cells + users):
-        response.cost[node] = -1.0
-    for a in range(len(box)):
-        own, floor, before = -1, BELOW * box[a, FLOOR], 0.0
-        if box[a, USER] >= 0:
-            own, place, before = place, place + 1, reward(problem, a, corner.user[place], floor)
-            value += before - problem.power_price[corner.sender[own]] * corner.power[own]
-        response.floor[a], response.floor_reward[a] = floor, before
+        response.cost[node] = _NOT_YET
+    value = 0.0
+    next_place = 0
+    for link in range(len(box)):
+        floor = BELOW * box[link, FLOOR]
+        floor_reward = 0.0
+        # Its place among the decided links.
+        own = -1
+        if box[link, USER] >= 0:
+            own = next_place
+            next_place += 1
+            floor_reward = reward(problem, link, corner.user[own], floor)
+            value += floor_reward - problem.power_price[corner.sender[own]] * corner.power[own]
+        response.floor[link] = floor
+        response.floor_reward[link] = floor_reward
         for n in range(users):
-            rises[a, n] = 0.0
-            if box[a, n] <= 0:
+            rises[link, n] = 0.0
+            top = box[link, n]
+            if top <= 0:
                 continue
-            sender, receiver = endpoints(a, n, cells)
+            sender, receiver = endpoints(link, n, cells)
             if response.cost[sender] < 0:
                 _induce(problem, corner, decided, sender, own, response)
-            i_plus_n, feedback, cost = 1.0, 0.0, response.cost[sender]
+            i_plus_n = 1.0
+            induced_interference = 0.0
             for i in range(decided):
                 if i != own:
                     gain = problem.cross_gain[corner.sender[i], receiver]
                     i_plus_n += gain * corner.power[i]
-                    feedback += gain * response.induced[sender, i]
-            signal, feedback = problem.own_gain[a, n] / i_plus_n, feedback / i_plus_n
-            response.signal[a, n], response.feedback[a, n] = signal, feedback
-            most = min(
-                response.budget_room[sender], _watts_for(box[a, n] - floor, signal, feedback)
-            )
-            response.added[a, n] = added = best_added(problem, response, a, n, cost, most)
-            box[a, n] = min(box[a, n], _sinr_after(response, a, n, added) / BELOW**0.5)
-            rises[a, n] = rise(problem, response, a, n, cost, added)
+                    induced_interference += gain * response.induced[sender, i]
+            signal = problem.own_gain[link, n] / i_plus_n
+            feedback = induced_interference / i_plus_n
+            response.signal[link, n] = signal
+            response.feedback[link, n] = feedback
+            cost = response.cost[sender]
+            most = min(response.budget_room[sender], _watts_for(top - floor, signal, feedback))
+            added = best_added(problem, response, link, n, cost, most)
+            response.added[link, n] = added
+            box[link, n] = min(top, _sinr_after(response, link, n, added) / BELOW**0.5)
+            rises[link, n] = rise(problem, response, link, n, cost, added)
     return value
 
 
@@ -101,63 +123,76 @@ def _induce(
     response: LinkResponse,
 ) -> None:
     """Fill in a sender's row of `response`. `own` is its place among the decided links, or -1."""
-    cost, room = problem.power_price[sender], problem.power_max[sender]
-    if own >= 0:  # Its own watts are among the induced ones.
-        cost, room = 0.0, np.inf
+    is_decided = own >= 0
+    # A decided link's own watts are among the induced ones.
+    cost = 0.0 if is_decided else problem.power_price[sender]
+    room = np.inf if is_decided else problem.power_max[sender]
     for i in range(decided):
-        watts = corner.response[i, own] if own >= 0 else 0.0
-        for j in range(decided if own < 0 else 0):
-            disturbed = corner.unit_power[j] * problem.cross_gain[sender, corner.receiver[j]]
-            watts += corner.response[i, j] * disturbed
-        spare = problem.power_max[corner.sender[i]] - corner.power[i]
+        if is_decided:
+            watts = corner.response[i, own]
+        else:
+            watts = 0.0
+            for j in range(decided):
+                disturbed = corner.unit_power[j] * problem.cross_gain[sender, corner.receiver[j]]
+                watts += corner.response[i, j] * disturbed
         response.induced[sender, i] = watts
         cost += problem.power_price[corner.sender[i]] * watts
+        spare = corner.spare_power[i]
         if watts * room > spare or (watts > 0 and room == np.inf):
             room = spare / watts
-    response.cost[sender], response.budget_room[sender] = cost, room
+    response.cost[sender] = cost
+    response.budget_room[sender] = room
 
 
 @inlined
 def best_added(
-    problem: PricingProblem, response: LinkResponse, a: int, n: int, cost: float, most: float
+    problem: PricingProblem, response: LinkResponse, link: int, n: int, cost: float, most: float
 ) -> float:
-    """The least q up to `most` that gains most on link a with user n, at this cost of a watt."""
-    floor, signal, feedback = response.floor[a], response.signal[a, n], response.feedback[a, n]
-    weight, dual = problem.rate_weight[a, n], problem.min_rate_dual[a, n]
+    """The least q up to `most` that gains most on a link with user n, at this cost of a watt."""
+    floor = response.floor[link]
+    signal = response.signal[link, n]
+    feedback = response.feedback[link, n]
+    weight = problem.rate_weight[link, n]
+    dual = problem.min_rate_dual[link, n]
     added = rates.best_added_power(weight, cost, floor, signal, feedback, most)
-    if dual > 0 and floor < problem.sinr_min[a, n] and added < most:
-        kink = min(_watts_for(problem.sinr_min[a, n] - floor, signal, feedback), most)
-        if added < kink:
-            added = rates.best_added_power(weight + dual, cost, floor, signal, feedback, kink)
-    if problem.block_dual[a, n] and floor < problem.sinr_counted:
+    if dual > 0 and floor < problem.sinr_min[link, n] and added < most:
+        at_kink = min(_watts_for(problem.sinr_min[link, n] - floor, signal, feedback), most)
+        if added < at_kink:
+            added = rates.best_added_power(weight + dual, cost, floor, signal, feedback, at_kink)
+    step = problem.block_dual[link, n]
+    if step != 0 and floor < problem.sinr_counted:
         # The reward has a step. The other local maximum lies at the step's higher side.
-        side = problem.sinr_counted * (1 + np.sign(problem.block_dual[a, n]) * _BESIDE_STEP)
-        other = min(_watts_for(side - floor, signal, feedback), most)
-        if rise(problem, response, a, n, cost, other) >= rise(problem, response, a, n, cost, added):
-            added = other if rise(problem, response, a, n, cost, other) > 0 else 0.0
+        higher_side = problem.sinr_counted * (1 + np.sign(step) * _BESIDE_STEP)
+        at_step = min(_watts_for(higher_side - floor, signal, feedback), most)
+        rise_at_step = rise(problem, response, link, n, cost, at_step)
+        if rise_at_step >= rise(problem, response, link, n, cost, added):
+            added = at_step if rise_at_step > 0 else 0.0
     return added
 
 
 @inlined
 def rise(
-    problem: PricingProblem, response: LinkResponse, a: int, n: int, cost: float, added: float
+    problem: PricingProblem, response: LinkResponse, link: int, n: int, cost: float, added: float
 ) -> float:
-    """What `added` watts gain on link a with user n, after their cost."""
+    """What `added` watts gain on a link with user n, after their cost."""
     if added <= 0:
         return 0.0
-    after = reward(problem, a, n, _sinr_after(response, a, n, added))
-    return max(after - response.floor_reward[a] - cost * added, 0.0)
+    after = reward(problem, link, n, _sinr_after(response, link, n, added))
+    return max(after - response.floor_reward[link] - cost * added, 0.0)
 
 
 @inlined
-def _sinr_after(response: LinkResponse, a: int, n: int, added: float) -> float:
-    return response.floor[a] + response.signal[a, n] * added / (1 + response.feedback[a, n] * added)
+def _sinr_after(response: LinkResponse, link: int, n: int, added: float) -> float:
+    more_sinr = response.signal[link, n] * added / (1 + response.feedback[link, n] * added)
+    return response.floor[link] + more_sinr
 
 
 @inlined
-def _watts_for(rise: float, signal: float, feedback: float) -> float:
-    """The q at which signal·q / (1 + feedback·q) = rise."""
-    return max(rise, 0.0) / (signal - feedback * rise) if signal > feedback * rise else np.inf
+def _watts_for(more_sinr: float, signal: float, feedback: float) -> float:
+    """The q at which signal·q / (1 + feedback·q) = more_sinr, or infinity if there is none."""
+    if signal > feedback * more_sinr:
+        return max(more_sinr, 0.0) / (signal - feedback * more_sinr)
+    return np.inf
 
 
 def weaker_link_rewards(problem: PricingProblem) -> FloatArray:
@@ -165,15 +200,16 @@ def weaker_link_rewards(problem: PricingProblem) -> FloatArray:
 
     Whatever the powers, the two SINRs multiply to less than the own gains over the two Δ.
     """
-    own, residual = problem.own_gain, np.diagonal(problem.cross_gain)
-    cells = len(own) // 2
+    cells = len(problem.own_gain) // 2
+    residual = np.diagonal(problem.cross_gain)
     with np.errstate(all="ignore"):
-        ratio = own[:cells] * own[cells:] / np.outer(residual[:cells], residual[cells:])
-    sinr = np.tile(np.sqrt(np.where(ratio < 1e300, ratio, 1e300)), (2, 1))
+        own_gains = problem.own_gain[:cells] * problem.own_gain[cells:]
+        sinr_product = own_gains / np.outer(residual[:cells], residual[cells:])
+    sinr = np.tile(np.sqrt(np.fmin(sinr_product, 1e300)), (2, 1))
     rate = rates.nats(np.minimum(sinr, problem.sinr_max))
-    step = np.maximum(problem.block_dual, 0) * (sinr >= problem.sinr_counted)
-    counted = np.minimum(rate, problem.rate_min)
-    return problem.rate_weight * rate + problem.min_rate_dual * counted + step
+    step = np.where(sinr >= problem.sinr_counted, np.maximum(problem.block_dual, 0), 0.0)
+    toward_minimum = np.minimum(rate, problem.rate_min)
+    return problem.rate_weight * rate + problem.min_rate_dual * toward_minimum + step
 
 
 @inlined
@@ -188,14 +224,17 @@ def pair_rise(rises: FloatArray, weaker: FloatArray, cell: int, n: int) -> float
 def coupled_rise(problem: PricingProblem, rises: FloatArray, cell: int, n: int) -> float:
     """A bound on the same by lemma 7: what one direction gains in SINR, the other loses."""
     cells = len(rises) // 2
-    slope, sinr_product, larger = 0.0, 1.0, 0.0
-    for a, sender in ((cell, cell), (cells + cell, cells + n)):
-        if rises[a, n] <= 0 or problem.block_dual[a, n] > 0:
+    steepest = 0.0
+    sinr_product = 1.0
+    larger_rise = 0.0
+    for link, sender in ((cell, cell), (cells + cell, cells + n)):
+        if rises[link, n] <= 0 or problem.block_dual[link, n] > 0:
             return np.inf
-        slope = max(slope, problem.rate_weight[a, n] + problem.min_rate_dual[a, n])
-        sinr_product *= problem.own_gain[a, n] / problem.cross_gain[sender, sender]
-        larger = max(larger, rises[a, n])
-    return larger + slope * rates.scalar_nats(sinr_product / rates.sinr_for(larger / slope))
+        steepest = max(steepest, problem.rate_weight[link, n] + problem.min_rate_dual[link, n])
+        sinr_product *= problem.own_gain[link, n] / problem.cross_gain[sender, sender]
+        larger_rise = max(larger_rise, rises[link, n])
+    stronger_sinr = rates.sinr_for(larger_rise / steepest)
+    return larger_rise + steepest * rates.scalar_nats(sinr_product / stronger_sinr)
 
 
 @inlined
@@ -206,13 +245,16 @@ def cell_rise(
     uplink = cell + len(rises) // 2
     best_down = best_up = best_pair = 0.0
     for n in range(rises.shape[1]):
-        is_counted = box[cell, USER] == n or box[uplink, USER] == n
-        linking = 0.0 if is_counted else problem.linking_dual[cell, n]
+        is_paid = box[cell, USER] == n or box[uplink, USER] == n
+        linking = 0.0 if is_paid else problem.linking_dual[cell, n]
         down, up = rises[cell, n], rises[uplink, n]
-        best_down, best_up = max(best_down, down - linking), max(best_up, up - linking)
+        best_down = max(best_down, down - linking)
+        best_up = max(best_up, up - linking)
         pair = pair_rise(rises, weaker, cell, n)
         if problem.two_way == TwoWay.SAME_USER and pair - linking > best_pair:
             best_pair = max(best_pair, min(pair, coupled_rise(problem, rises, cell, n)) - linking)
     if problem.two_way == TwoWay.TWO_USERS:
         return best_down + best_up
-    return best_pair if problem.two_way == TwoWay.SAME_USER else max(best_down, best_up)
+    if problem.two_way == TwoWay.SAME_USER:
+        return best_pair
+    return max(best_down, best_up)

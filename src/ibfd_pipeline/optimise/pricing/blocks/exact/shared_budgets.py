@@ -33,8 +33,12 @@ class Contenders(NamedTuple):
 
 
 def empty_contenders(links: int, users: int) -> Contenders:
-    ints = np.zeros((3, links), np.int64)
-    return Contenders(ints[0], ints[1], ints[2], np.zeros(links // 2 + users))
+    return Contenders(
+        link=np.zeros(links, np.int64),
+        user=np.zeros(links, np.int64),
+        sender=np.zeros(links, np.int64),
+        cost=np.zeros(links // 2 + users),
+    )
 
 
 @inlined
@@ -52,13 +56,14 @@ def price_budgets(
 
     Returns infinity, and fills nothing, if multipliers would not help.
     """
-    count, is_contested = _find_contenders(box, rises, contenders), False
+    count = _find_contenders(box, rises, contenders)
+    is_contested = False
     for i in range(decided):
         used = 0.0
-        for r in range(count):
-            added = response.added[contenders.link[r], contenders.user[r]]
-            used += response.induced[contenders.sender[r], i] * added
-        if used > 1.01 * _spare(problem, corner, i):
+        for c in range(count):
+            added = response.added[contenders.link[c], contenders.user[c]]
+            used += response.induced[contenders.sender[c], i] * added
+        if used > 1.01 * corner.spare_power[i]:
             is_contested = True
         else:
             box[corner.link[i], BUDGET_DUAL] = 0.0
@@ -70,51 +75,50 @@ def price_budgets(
         for i in range(decided):
             step = _newton_step(problem, box, corner, i, response, contenders, count)
             box[corner.link[i], BUDGET_DUAL] += step
-            for r in range(count if step else 0):
-                contenders.cost[contenders.sender[r]] += (
-                    step * response.induced[contenders.sender[r], i]
-                )
+            if step != 0:
+                for c in range(count):
+                    sender = contenders.sender[c]
+                    contenders.cost[sender] += step * response.induced[sender, i]
 
     _set_costs(box, corner, decided, response, contenders.cost)
-    for a in range(len(box)):
+    for link in range(len(box)):
         for n in range(rises.shape[1]):
-            priced[a, n] = 0.0
-            if rises[a, n] > 0:
-                cost = contenders.cost[endpoints(a, n, len(box) // 2)[0]]
-                added = best_added(problem, response, a, n, cost, response.added[a, n])
-                priced[a, n] = rise(problem, response, a, n, cost, added)
-    value = 0.0
+            priced[link, n] = 0.0
+            if rises[link, n] > 0:
+                sender, _ = endpoints(link, n, len(box) // 2)
+                cost = contenders.cost[sender]
+                added = best_added(problem, response, link, n, cost, response.added[link, n])
+                priced[link, n] = rise(problem, response, link, n, cost, added)
+    spare_value = 0.0
     for i in range(decided):
-        value += box[corner.link[i], BUDGET_DUAL] * _spare(problem, corner, i)
-    return value
-
-
-@inlined
-def _spare(problem: PricingProblem, corner: Corner, i: int) -> float:
-    return problem.power_max[corner.sender[i]] - corner.power[i]
+        spare_value += box[corner.link[i], BUDGET_DUAL] * corner.spare_power[i]
+    return spare_value
 
 
 @inlined
 def _find_contenders(box: FloatArray, rises: FloatArray, contenders: Contenders) -> int:
     """Fill `contenders`, and return how many there are. They only steer the multipliers."""
-    cells, count = len(box) // 2, 0
+    cells = len(box) // 2
+    count = 0
     for cell in range(cells):
-        best_link, best_user, highest = -1, -1, 0.0
-        for a in (cell, cells + cell):
-            if box[a, USER] >= 0:
-                contenders.link[count], contenders.user[count], count = (
-                    a,
-                    int(box[a, USER]),
-                    count + 1,
-                )
+        best_link, best_user = -1, -1
+        highest = 0.0
+        for link in (cell, cells + cell):
+            if box[link, USER] >= 0:
+                contenders.link[count] = link
+                contenders.user[count] = int(box[link, USER])
+                count += 1
                 continue
             for n in range(rises.shape[1]):
-                if rises[a, n] > highest:
-                    best_link, best_user, highest = a, n, rises[a, n]
+                if rises[link, n] > highest:
+                    best_link, best_user = link, n
+                    highest = rises[link, n]
         if best_link >= 0:
-            contenders.link[count], contenders.user[count], count = best_link, best_user, count + 1
-    for r in range(count):
-        contenders.sender[r] = endpoints(contenders.link[r], contenders.user[r], cells)[0]
+            contenders.link[count] = best_link
+            contenders.user[count] = best_user
+            count += 1
+    for c in range(count):
+        contenders.sender[c], _ = endpoints(contenders.link[c], contenders.user[c], cells)
     return count
 
 
@@ -122,10 +126,13 @@ def _find_contenders(box: FloatArray, rises: FloatArray, contenders: Contenders)
 def _set_costs(
     box: FloatArray, corner: Corner, decided: int, response: LinkResponse, cost: FloatArray
 ) -> None:
+    """Fill `cost` [sending node] with the price of a watt under the box's multipliers."""
     for node in range(len(cost)):
         cost[node] = response.cost[node]
-        for i in range(decided if response.cost[node] >= 0 else 0):
-            cost[node] += box[corner.link[i], BUDGET_DUAL] * response.induced[node, i]
+        may_send = response.cost[node] >= 0
+        if may_send:
+            for i in range(decided):
+                cost[node] += box[corner.link[i], BUDGET_DUAL] * response.induced[node, i]
 
 
 @inlined
@@ -139,22 +146,23 @@ def _newton_step(
     count: int,
 ) -> float:
     """A damped step of decided link i's multiplier, toward where its budget is just used."""
-    excess, curvature = -_spare(problem, corner, i), 0.0
-    for r in range(count):
-        a, n, sender = contenders.link[r], contenders.user[r], contenders.sender[r]
-        cost, induced, most = (
-            contenders.cost[sender],
-            response.induced[sender, i],
-            response.added[a, n],
-        )
-        added = best_added(problem, response, a, n, max(cost, 0.0), most)
+    excess = -corner.spare_power[i]
+    curvature = 0.0
+    for c in range(count):
+        link, n = contenders.link[c], contenders.user[c]
+        cost = contenders.cost[contenders.sender[c]]
+        induced = response.induced[contenders.sender[c], i]
+        most = response.added[link, n]
+        added = best_added(problem, response, link, n, max(cost, 0.0), most)
         excess += induced * added
         if 0 < added < most and cost > 0:
-            signal, feedback = response.signal[a, n], response.feedback[a, n]
-            slope = rates.added_power_slope(added, cost, response.floor[a], signal, feedback)
+            signal = response.signal[link, n]
+            feedback = response.feedback[link, n]
+            slope = rates.added_power_slope(added, cost, response.floor[link], signal, feedback)
             curvature += induced**2 * slope
-    a, n = corner.link[i], corner.user[i]
-    dual, weight = box[a, BUDGET_DUAL], problem.rate_weight[a, n] + problem.min_rate_dual[a, n]
-    longest = dual + _FIRST_STEP * weight / problem.power_max[corner.sender[i]]
+    link, n = corner.link[i], corner.user[i]
+    multiplier = box[link, BUDGET_DUAL]
+    weight = problem.rate_weight[link, n] + problem.min_rate_dual[link, n]
+    longest = multiplier + _FIRST_STEP * weight / problem.power_max[corner.sender[i]]
     step = excess / (curvature + abs(excess) / longest)
-    return max(step, -dual) if np.isfinite(step) else 0.0
+    return max(step, -multiplier) if np.isfinite(step) else 0.0

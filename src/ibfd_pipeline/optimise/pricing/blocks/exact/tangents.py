@@ -18,42 +18,52 @@ from ibfd_pipeline.optimise.pricing.blocks.problem import (
     rate_reward,
 )
 
+#: The ends of a link's two chords.
+_AT_FLOOR, _AT_KINK, _AT_TOP = range(3)
+
 
 class Chords(NamedTuple):
     """Scratch space. Each array is over the decided links."""
 
-    #: [link, 3]: at the floor, the kink and the top: the SINR, its logarithm, its reward.
+    #: [link, end]: the SINR, its logarithm, its reward.
     sinr: FloatArray
-    log: FloatArray
-    rewards: FloatArray
+    log_sinr: FloatArray
+    reward: FloatArray
     interference_plus_noise: FloatArray
     #: How far the chords lie above the reward at the tangent's powers.
     excess: FloatArray
 
 
 def empty_chords(links: int) -> Chords:
-    ends, each = np.zeros((3, links, 3)), np.zeros((2, links))
-    return Chords(ends[0], ends[1], ends[2], each[0], each[1])
+    return Chords(
+        sinr=np.zeros((links, 3)),
+        log_sinr=np.zeros((links, 3)),
+        reward=np.zeros((links, 3)),
+        interference_plus_noise=np.zeros(links),
+        excess=np.zeros(links),
+    )
 
 
 @inlined
 def draw_chords(
-    problem: PricingProblem, box: FloatArray, corner: Corner, decided: int, to: Chords
+    problem: PricingProblem, box: FloatArray, corner: Corner, decided: int, chords: Chords
 ) -> None:
     """The reward of a rate is convex in log SINR on each side of its kink: two chords lie above."""
     for i in range(decided):
-        a, n = corner.link[i], corner.user[i]
-        low, high = box[a, FLOOR], max(box[a, n], box[a, FLOOR])
-        has_kink = problem.min_rate_dual[a, n] > 0 and low < problem.sinr_min[a, n] < high
-        kink = problem.sinr_min[a, n] if has_kink else low
-        for end, at in enumerate((low, kink, high)):
-            to.sinr[i, end] = at
-            if end > 0 and at == to.sinr[i, end - 1]:
-                to.log[i, end], to.rewards[i, end] = to.log[i, end - 1], to.rewards[i, end - 1]
+        link, n = corner.link[i], corner.user[i]
+        floor = box[link, FLOOR]
+        top = max(box[link, n], floor)
+        has_kink = problem.min_rate_dual[link, n] > 0 and floor < problem.sinr_min[link, n] < top
+        kink = problem.sinr_min[link, n] if has_kink else floor
+        for end, sinr in enumerate((floor, kink, top)):
+            chords.sinr[i, end] = sinr
+            if end > 0 and sinr == chords.sinr[i, end - 1]:  # This saves two logarithms.
+                chords.log_sinr[i, end] = chords.log_sinr[i, end - 1]
+                chords.reward[i, end] = chords.reward[i, end - 1]
             else:
-                to.log[i, end] = np.log(at)
-                to.rewards[i, end] = rate_reward(problem, a, n, at)
-        box[a, POWER] = max(box[a, POWER], corner.power[i])
+                chords.log_sinr[i, end] = np.log(sinr)
+                chords.reward[i, end] = rate_reward(problem, link, n, sinr)
+        box[link, POWER] = max(box[link, POWER], corner.power[i])
 
 
 @inlined
@@ -66,30 +76,37 @@ def move_tangent(
     sweeps: int,
 ) -> None:
     """Move the box's powers and slopes toward those of the lowest bound. Any would be valid."""
-    link, cross, (sinr, log, rewards, i_plus_n, _) = corner.link, corner.cross_gain, chords
+    i_plus_n = chords.interference_plus_noise
     for _ in range(sweeps):
         _add_up_interference(box, corner, decided, i_plus_n)
         for j in range(decided):
-            a, n, sender = link[j], corner.user[j], corner.sender[j]
-            marginal_cost = problem.power_price[sender] + 1e-300
+            link, n = corner.link[j], corner.user[j]
+            budget = problem.power_max[corner.sender[j]]
+            marginal_cost = problem.power_price[corner.sender[j]] + 1e-300
             for i in range(decided):
-                marginal_cost += box[link[i], SLOPE] * cross[i, j] / i_plus_n[i]
-            effective_noise = i_plus_n[j] / problem.own_gain[a, n]
-            power, slope = effective_noise * sinr[j, 0], 0.0
-            for end in range(1, 3):
-                width = log[j, end] - log[j, end - 1]
-                chord = (rewards[j, end] - rewards[j, end - 1]) / width if width > 0 else 0.0
-                if chord > marginal_cost * power:
-                    power, slope = min(chord / marginal_cost, effective_noise * sinr[j, end]), chord
-            if power > problem.power_max[sender]:
-                power = problem.power_max[sender]
+                marginal_cost += box[corner.link[i], SLOPE] * corner.cross_gain[i, j] / i_plus_n[i]
+            effective_noise = i_plus_n[j] / problem.own_gain[link, n]
+            # From the floor, climb each chord for as long as its slope pays for the watts.
+            power = effective_noise * chords.sinr[j, _AT_FLOOR]
+            slope = 0.0
+            for end in range(_AT_KINK, _AT_TOP + 1):
+                width = chords.log_sinr[j, end] - chords.log_sinr[j, end - 1]
+                height = chords.reward[j, end] - chords.reward[j, end - 1]
+                chord_slope = height / width if width > 0 else 0.0
+                if chord_slope > marginal_cost * power:
+                    power = min(chord_slope / marginal_cost, effective_noise * chords.sinr[j, end])
+                    slope = chord_slope
+            if power > budget:
+                power = budget
                 slope = max(slope, marginal_cost * power)
             else:
                 slope = marginal_cost * power
+            change = power - box[link, POWER]
             for i in range(decided):
-                i_plus_n[i] = max(i_plus_n[i] + cross[i, j] * (power - box[a, POWER]), 1.0)
-            steepest = 2 * (problem.rate_weight[a, n] + problem.min_rate_dual[a, n])
-            box[a, POWER], box[a, SLOPE] = power, min(slope, steepest)
+                i_plus_n[i] = max(i_plus_n[i] + corner.cross_gain[i, j] * change, 1.0)
+            steepest = 2 * (problem.rate_weight[link, n] + problem.min_rate_dual[link, n])
+            box[link, POWER] = power
+            box[link, SLOPE] = min(slope, steepest)
 
 
 @inlined
@@ -99,26 +116,37 @@ def tangent_bound(
     """A bound on the decided links' value, and their value at the tangent's powers."""
     i_plus_n = chords.interference_plus_noise
     _add_up_interference(box, corner, decided, i_plus_n)
-    bound = value = 0.0
+    bound = 0.0
+    value = 0.0
     for j in range(decided):
-        a, n, sender = corner.link[j], corner.user[j], corner.sender[j]
-        power, slope, price = box[a, POWER], box[a, SLOPE], problem.power_price[sender]
-        reached = problem.own_gain[a, n] * power / i_plus_n[j]
-        earned = rate_reward(problem, a, n, reached)
-        value += earned + block_reward(problem, a, n, reached) - price * power
+        link, n = corner.link[j], corner.user[j]
+        power = box[link, POWER]
+        slope = box[link, SLOPE]
+        price = problem.power_price[corner.sender[j]]
+        sinr = problem.own_gain[link, n] * power / i_plus_n[j]
+        earned = rate_reward(problem, link, n, sinr)
+        value += earned + block_reward(problem, link, n, sinr) - price * power
+
         # A step of the reward counts at the higher of its sides in the box.
-        low, high = chords.sinr[j, 0], chords.sinr[j, 2]
-        bound += max(block_reward(problem, a, n, low), block_reward(problem, a, n, high))
-        at, above = np.log(reached), -np.inf
+        step_at_floor = block_reward(problem, link, n, chords.sinr[j, _AT_FLOOR])
+        step_at_top = block_reward(problem, link, n, chords.sinr[j, _AT_TOP])
+        bound += max(step_at_floor, step_at_top)
+
+        # The lowest line of this slope that lies above the chords, at this SINR.
+        log_sinr = np.log(sinr)
+        line = -np.inf
         for end in range(3):
-            above = max(above, chords.rewards[j, end] + slope * (at - chords.log[j, end]))
-        chords.excess[j] = above - earned
+            line = max(line, chords.reward[j, end] + slope * (log_sinr - chords.log_sinr[j, end]))
+        chords.excess[j] = line - earned
+
+        # The slope of all links' lines in this link's log power, and the power that is best at it.
+        net_slope = slope
         for i in range(decided):
-            slope -= box[corner.link[i], SLOPE] * corner.cross_gain[i, j] * power / i_plus_n[i]
-        best = corner.power[j]
-        if slope > price * best:
-            best = min(slope / price, problem.power_max[sender])
-        bound += above + slope * np.log(best / power) - price * best
+            net_slope -= box[corner.link[i], SLOPE] * corner.cross_gain[i, j] * power / i_plus_n[i]
+        best_power = corner.power[j]
+        if net_slope > price * best_power:
+            best_power = min(net_slope / price, problem.power_max[corner.sender[j]])
+        bound += line + net_slope * np.log(best_power / power) - price * best_power
     return bound, value
 
 

@@ -16,6 +16,8 @@ from ibfd_pipeline.optimise.pricing.interface import Found
 _KEPT = 3
 #: A round looks at the clock, and for Ctrl-C, after so many starts · links² · users.
 _WORK_BETWEEN_LOOKS = 20_000_000
+#: Single links are taken at this stride. A prime visits every link, and not cell by cell.
+_STRIDE = 7919
 
 
 class Starts(NamedTuple):
@@ -30,37 +32,71 @@ class Starts(NamedTuple):
     width: int
 
 
+class _Found(NamedTuple):
+    """The best columns so far. Subchannel k has the places from k · _KEPT on."""
+
+    #: [place]; and [place, link].
+    value: FloatArray
+    user: IntArray
+    power: FloatArray
+
+
 @inlined
-def _start_alone(
-    problem: PricingProblem, link: int, n: int, user: IntArray, power: FloatArray
+def _list_usable(own_gain: FloatArray, usable: IntArray) -> int:
+    """Fill `usable` with link · users + user, wherever a link may serve. Returns how many."""
+    links, users = own_gain.shape
+    count = 0
+    for link in range(links):
+        for n in range(users):
+            if own_gain[link, n] > 0:
+                usable[count] = link * users + n
+                count += 1
+    return count
+
+
+@inlined
+def _start_stored(
+    own_gain: FloatArray, starts: Starts, k: int, start: int, column: powers.Column
 ) -> bool:
-    """Make the column of one link. False if even that does not pay."""
-    sender = endpoints(link, n, len(user) // 2)[0]
-    effective_noise, price = 1 / problem.own_gain[link, n], problem.power_price[sender]
-    sent = powers.best_response(problem, link, n, effective_noise, price)
-    user[:] = -1
-    user[link], power[link] = n, min(sent, problem.power_max[sender])
-    return sent > 0
+    """Make the column of a start, less the users that it may not serve. False if none is left."""
+    has_user = False
+    for link in range(len(column.user)):
+        n = starts.user[k, start, link]
+        may_serve = n >= 0 and own_gain[link, n] > 0
+        column.user[link] = n if may_serve else -1
+        column.power[link] = starts.power[k, start, link]
+        has_user |= may_serve
+    return has_user
 
 
 @inlined
-def _keep(value: float, search: moves.LocalSearch, first: int, found: tuple) -> None:
+def _start_alone(problem: PricingProblem, link: int, n: int, column: powers.Column) -> bool:
+    """Make the column of one link. False if even that does not pay."""
+    sender, _ = endpoints(link, n, len(column.user) // 2)
+    effective_noise = 1 / problem.own_gain[link, n]
+    power = powers.best_response(problem, link, n, effective_noise, problem.power_price[sender])
+    for other in range(len(column.user)):
+        column.user[other] = -1
+    column.user[link] = n
+    column.power[link] = min(power, problem.power_max[sender])
+    return power > 0
+
+
+@inlined
+def _keep(value: float, column: powers.Column, kept: _Found) -> None:
     """Let a column replace a worse one with the same users, or else the subchannel's worst."""
-    (user, power), (values, found_user, found_power) = search[:2], found
-    place = first
-    for other in range(first, first + _KEPT):
-        same = True
-        for link in range(len(user)):
-            same &= found_user[other, link] == user[link]
-        if same or values[other] < values[place]:
+    place = 0
+    for other in range(_KEPT):
+        if moves.are_same_users(column.user, kept.user[other]):
             place = other
-        if same:
             break
-    if value > values[place]:
-        values[place] = value
-        for link in range(len(user)):
-            found_user[place, link] = user[link]
-            found_power[place, link] = power[link] if user[link] >= 0 else 0.0
+        if kept.value[other] < kept.value[place]:
+            place = other
+    if value > kept.value[place]:
+        kept.value[place] = value
+        for link in range(len(column.user)):
+            kept.user[place, link] = column.user[link]
+            kept.power[place, link] = column.power[link] if column.user[link] >= 0 else 0.0
 
 
 def find_columns(problems: PricingProblem, is_fixed: BoolArray, starts: Starts, turn: int) -> Found:
@@ -70,66 +106,66 @@ def find_columns(problems: PricingProblem, is_fixed: BoolArray, starts: Starts, 
     return Found(values.reshape(shape[:2]), user.reshape(shape), power.reshape(shape))
 
 
-def _found(
-    problems: PricingProblem, is_fixed: BoolArray, starts: Starts, turn: int
-) -> tuple[FloatArray, IntArray, FloatArray]:
+def _found(problems: PricingProblem, is_fixed: BoolArray, starts: Starts, turn: int) -> _Found:
     subchannels, links, users = problems.own_gain.shape
-    size = subchannels * _KEPT
-    user, power = np.full((size, links), -1), np.zeros((size, links))
-    found = np.zeros(size), user, power
-    search, choices = moves.empty_local_search(links, users), np.zeros(links * users, np.int64)
+    places = subchannels * _KEPT
+    found = _Found(
+        value=np.zeros(places),
+        user=np.full((places, links), -1),
+        power=np.zeros((places, links)),
+    )
+    search = moves.empty_local_search(links, users)
+    usable = np.zeros(links * users, np.int64)
     work = links**2 * users * (starts.user.shape[1] + starts.single_links)
-    width = max(_WORK_BETWEEN_LOOKS // work, 1)
-    for low in range(0, subchannels, width):
-        if low and deadline.has_passed():
+    at_once = max(_WORK_BETWEEN_LOOKS // work, 1)
+    for low in range(0, subchannels, at_once):
+        if low > 0 and deadline.has_passed():
             break
-        span = low, min(low + width, subchannels)
-        _search_subchannels(problems, span, is_fixed, starts, turn, search, choices, found)
+        high = min(low + at_once, subchannels)
+        _search_subchannels(problems, low, high, is_fixed, starts, turn, search, usable, found)
     return found
 
 
 @in_place_kernel
 def _search_subchannels(
     problems: PricingProblem,
-    span: tuple[int, int],
+    low: int,
+    high: int,
     is_fixed: BoolArray,
     starts: Starts,
     turn: int,
     search: moves.LocalSearch,
-    choices: IntArray,
-    found: tuple[FloatArray, IntArray, FloatArray],
+    usable: IntArray,
+    found: _Found,
 ) -> None:
-    """Fill `found` with values, users and powers. `search` and `choices` are scratch space."""
-    (_, links, users), (start_user, start_power) = problems.own_gain.shape, starts[:2]
-    user, power, stored = search.user, search.power, start_user.shape[1]
-    for k in range(span[0], span[1]):
-        problem, usable = on_subchannel(problems, k), 0
-        for link in range(links if starts.single_links else 0):
-            for n in range(users):
-                choices[usable] = link * users + n
-                usable += problem.own_gain[link, n] > 0
-        kept = slice(k * _KEPT, (k + 1) * _KEPT)
-        optima = found[0][kept], found[1][kept]
-        fresh = min(starts.single_links, usable)
-        for start in range(1 if is_fixed[k] else stored + fresh):
-            first = (turn + start) % (links // 2)
-            if start < stored:
-                is_empty = True
-                for link in range(links):
-                    n = start_user[k, start, link]
-                    user[link] = n if n >= 0 and problem.own_gain[link, n] > 0 else -1
-                    power[link] = start_power[k, start, link]
-                    is_empty &= user[link] < 0
-                if start and is_empty:
+    """Fill `found` for the subchannels from `low` to `high`. `search` and `usable` are scratch."""
+    _, links, users = problems.own_gain.shape
+    stored_starts = starts.user.shape[1]
+    for k in range(low, high):
+        problem = on_subchannel(problems, k)
+        own = slice(k * _KEPT, (k + 1) * _KEPT)
+        kept = _Found(value=found.value[own], user=found.user[own], power=found.power[own])
+        usable_count = _list_usable(problem.own_gain, usable) if starts.single_links > 0 else 0
+        single_links = min(starts.single_links, usable_count)
+        start_count = 1 if is_fixed[k] else stored_starts + single_links
+        width = 0 if is_fixed[k] else starts.width
+        for start in range(start_count):
+            is_stored = start < stored_starts
+            if is_stored:
+                has_user = _start_stored(problem.own_gain, starts, k, start, search.column)
+                if start > 0 and not has_user:
                     continue
+                first_cell = (turn + start) % (links // 2)
             else:
-                # A stride that is prime visits every link, and not cell by cell.
-                link, n = divmod(choices[(turn * fresh + start + k) * 7919 % usable], users)
-                if not _start_alone(problem, link, n, user, power):
+                choice = (turn * single_links + start + k) * _STRIDE % usable_count
+                link, n = divmod(usable[choice], users)
+                if not _start_alone(problem, link, n, search.column):
                     continue
                 # At its own best power, a link may leave no room for others to join it.
-                first = link + 1
-                power[link] /= 30 if (turn + start) % 2 else 1
-            width = 0 if is_fixed[k] else starts.width
-            value = moves.improve(problem, search, first, width, start < stored, optima)
-            _keep(value, search, k * _KEPT, found)
+                if (turn + start) % 2 == 1:
+                    search.column.power[link] /= 30
+                first_cell = link + 1
+            value = moves.improve(
+                problem, search, first_cell, width, is_stored, kept.value, kept.user
+            )
+            _keep(value, search.column, kept)
