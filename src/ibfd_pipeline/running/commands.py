@@ -20,7 +20,7 @@ from ibfd_pipeline.running.outputs import note_written
 def compile_kernels(group: str) -> None:
     from ibfd_pipeline.study.jobs import kernels
 
-    kernels.compile_kernels(group)
+    kernels.compile_kernels(group, on_one_core=True)
 
 
 def solve_batch(output: str, threads: str) -> None:

@@ -22,12 +22,15 @@ from ibfd_pipeline.channels.carried import carrying, whole_text
 from ibfd_pipeline.channels.gains import POSITIONS, checksum
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.compiling import interruptible, without_compiling
+from ibfd_pipeline.compiling.sharing import WarmUp, side_by_side
 from ibfd_pipeline.errors import InputError, named_users, warn
 from ibfd_pipeline.io.arrays import renumbered, shuffled
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.coverage import flows_without_signal, uncovered_users
 from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.optimise.power_control import multipliers
+from ibfd_pipeline.optimise.pricing.blocks.exact import branch_and_bound
 from ibfd_pipeline.settings import SIZES, Settings, encode_settings, parse_settings
 from ibfd_pipeline.solving.candidates import Candidates
 from ibfd_pipeline.solving.certifying import certify
@@ -94,7 +97,7 @@ def solve(
     _note_coverage(candidates, effective.has_perfect_knowledge)
     for given in problem.starts:
         candidates.add_hint(given)
-    with deadline.within(effective.time_limit_s) as clock:
+    with deadline.within(effective.time_limit_s) as clock, side_by_side(*_warm_ups(effective)):
         _collect(algorithm, problem, effective, candidates)
         if effective.objective == "demand" and not candidates.points:
             carry_a_share(problem, effective, candidates)
@@ -123,6 +126,13 @@ def solve(
             gap = f", bound {bound:.6g}, gap {bound / found - 1:.3%}"
         _log.info("%s: %.6g %s%s", name, found, found.units, gap)
     return result.drop_vars(shuffled(original))
+
+
+def _warm_ups(settings: Settings) -> list[WarmUp]:
+    """For the large kernels that this solve calls after that of heuristic pricing."""
+    if settings.certify:
+        return [multipliers.warm_up, branch_and_bound.warm_up]
+    return [multipliers.warm_up] if settings.algorithm == "colgen" else []
 
 
 def _collect(

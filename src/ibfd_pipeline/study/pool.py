@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -69,7 +70,7 @@ def solve_jobs(
                     submit(job, solve_job, job, pickles)
 
         if group:  # One worker compiles, so that the others find the kernels in numba's cache.
-            submit(group, compile_kernels, group)
+            submit(group, partial(compile_kernels, group, on_one_core=cores == 1))
         submit_jobs(need_kernels=False)
         for _ in work:
             key, future = finished.get()

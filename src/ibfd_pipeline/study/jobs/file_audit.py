@@ -26,7 +26,8 @@ _FOREIGN_ROOTS: tuple[str, ...] = (
     *("/dev", "/etc", "/lib", "/proc", "/sys", "/usr/lib", "/usr/lib64", "/usr/share"),
 )
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
-_CACHE_FOLDERS, _NUMBA_CACHE = {"__pycache__", ".cache", ".snakemake"}, (".nbi", ".nbc")
+_CACHE_FOLDERS = {"__pycache__", ".cache", ".snakemake"}
+_NUMBA_CACHE = (".nbi", ".nbc", ".nblock")
 #: These list each folder of `sys.path`, and so the working directory, to look for modules.
 _IMPORTERS = ("importlib", "_frozen_importlib", "pkg_resources")
 _WRITING = os.O_WRONLY | os.O_RDWR

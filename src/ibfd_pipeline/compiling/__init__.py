@@ -11,9 +11,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from ibfd_pipeline.compiling.sharing import share_compiling
 from ibfd_pipeline.digests import code_digest, text_digest
 
 Function = TypeVar("Function", bound=Callable)
+#: The first and the last release of numba with whose internals `stages` and `sharing` were tested.
+#: Any other compiles in its own, slower way.
+KNOWN_RELEASES = (0, 64), (0, 68)
 #: The subroutines that numba does not know of yet, with their options.
 _pending: list[tuple[Callable, dict[str, Any]]] = []
 _kernels: set[Any] = set()
@@ -33,25 +37,44 @@ def kernel(function: Function, **options: Any) -> Function:
 
     Return only numbers, arrays and plain tuples: a Ctrl-C while numba builds a named tuple crashes.
     """
-    from numba import config, extending, njit
+    from numba import config, extending, njit, version_info
 
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
+    common: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    for_subroutines: dict[str, Any] = {}
+    is_known = KNOWN_RELEASES[0] <= version_info.short <= KNOWN_RELEASES[1]
+    if is_known:
+        from ibfd_pipeline.compiling import stages
+
+        options["pipeline_class"] = stages.KernelCompiler
+        for_subroutines["pipeline_class"] = stages.SubroutineCompiler
     while _pending:
         callee, own_options = _pending.pop()
-        extending.register_jitable(error_model="numpy", **own_options)(callee)
+        extending.register_jitable(**common, **for_subroutines, **own_options)(callee)
     function.__qualname__ += f"_{code_digest(function.__module__)[:8]}_{_cpu_digest()}"
-    compiled: Any = njit(error_model="numpy", nogil=True, **options)(function)
+    compiled: Any = njit(nogil=True, **common, **options)(function)
     _kernels.add(compiled)
     _watch_compiling()
+    if _enable_caching(compiled) and is_known:
+        compiled._cache = stages.KernelCache(function)
+        share_compiling(compiled)
+    return cast(Function, compiled)
+
+
+def _enable_caching(compiled: Any) -> bool:
+    """Returns whether there is a folder for the cache."""
+    from numba import config
+
     try:
         compiled.enable_caching()
     except RuntimeError:  # Numba can write neither beside the source nor to the user's home.
-        if folder := _private_temporary_folder():
-            os.environ["NUMBA_CACHE_DIR"] = folder
-            config.reload_config()
-            compiled.enable_caching()
-    return cast(Function, compiled)
+        if not (folder := _private_temporary_folder()):
+            return False
+        os.environ["NUMBA_CACHE_DIR"] = folder
+        config.reload_config()
+        compiled.enable_caching()
+    return True
 
 
 def in_place_kernel(function: Function) -> Function:
@@ -101,7 +124,7 @@ def _watch_compiling() -> None:
 
 @cache
 def _say_compiling() -> None:
-    _log.warning("Compiling for the first use, which may take a minute.")
+    _log.warning("Compiling for the first use, which may take half a minute.")
 
 
 def subroutine(function: Function) -> Function:
@@ -117,16 +140,6 @@ def inlined(function: Function) -> Function:
     """A `subroutine` that allocates nothing, so that it can be inlined and count no references."""
     _pending.append((function, {"_nrt": False, "forceinline": True}))
     return function
-
-
-def inlined_early(function: Function) -> Function:
-    """A `subroutine` with one caller, whose code becomes part of that caller's.
-
-    Numba optimises a function again with each caller above it. This saves one such round.
-    """
-    from numba import njit
-
-    return cast(Function, njit(inline="always")(function))
 
 
 @contextmanager
