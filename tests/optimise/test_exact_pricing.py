@@ -1,8 +1,9 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
 from random_networks import real_radios, tiny_network
@@ -111,7 +112,7 @@ def test_no_sampled_point_in_a_box_beats_its_bound(duplex, seed):
             inside &= points.sinr[link] >= low
     best = points.value[inside].max()
     cutoff = best - 10 ** points.rng.uniform(-3, 2)
-    assert node_bound(points.problem, box, cutoff) >= best - 1e-7
+    assert best - 1e-7 <= node_bound(points.problem, box, cutoff) < np.inf
 
 
 @pytest.mark.parametrize("duplex", MODES)
@@ -177,51 +178,67 @@ def test_without_memory_for_open_boxes_the_bound_falls_level_by_level_to_the_opt
     assert best_binary <= pricing.bound <= pricing.known + 0.03
 
 
-@settings(max_examples=100)
-@given(st.integers(0, 10**6))
-def test_no_powers_give_one_user_more_in_both_directions_than_the_coupled_bound(seed):
-    problem, rng = Sampled(seed, "full").problem, np.random.default_rng(seed)
-    own, residual = problem.own_gain[[0, 2], 0], np.diagonal(problem.cross_gain)[[0, 2]]
-    power = 10 ** rng.uniform(-12, 3, (SAMPLES, 2))
-    sinr = own * power / (1 + (residual * power)[:, ::-1])
-    rate, at = np.log1p(sinr), ([0, 2], 0)
-    earned = problem.rate_weight[at] * rate + problem.block_dual[at] * (
-        sinr >= problem.sinr_counted
-    )
-    earned += problem.min_rate_dual[at] * np.minimum(rate, problem.rate_min[at])
-    rises = np.zeros_like(problem.own_gain)
-    rises[at] = earned[rng.integers(SAMPLES, size=2), [0, 1]]
-    with np.errstate(all="ignore"):
-        bound = coupled_rise(problem, rises, 0, 0)
-    assert np.minimum(earned, rises[at]).sum(axis=1).max() <= bound * (1 + 1e-9)
+def test_no_powers_give_one_user_more_in_both_directions_than_the_coupled_bound():
+    tighter_than_the_sum = 0
+    for seed in range(150):
+        problem = Sampled(seed, "full").problem
+        rng = np.random.default_rng(seed)
+        both_links = ([0, 2], 0)
+        residual = np.diagonal(problem.cross_gain)[[0, 2]]
+        power = 10 ** rng.uniform(-12, 3, (SAMPLES, 2))
+        sinr = problem.own_gain[both_links] * power / (1 + (residual * power)[:, ::-1])
+        rate = np.log1p(sinr)
+        earned = problem.rate_weight[both_links] * rate
+        earned += problem.block_dual[both_links] * (sinr >= problem.sinr_counted)
+        earned += problem.min_rate_dual[both_links] * np.minimum(rate, problem.rate_min[both_links])
+        rises = np.zeros_like(problem.own_gain)
+        rises[both_links] = earned[rng.integers(SAMPLES, size=2), [0, 1]]
+        if seed % 2:
+            rises[both_links] = earned.max(axis=0)
+        with np.errstate(all="ignore"):
+            bound = coupled_rise(problem, rises, 0, 0)
+        assert np.minimum(earned, rises[both_links]).sum(axis=1).max() <= bound * (1 + 1e-9), seed
+        tighter_than_the_sum += bound < rises.sum()
+    assert tighter_than_the_sum >= 5
+
+
+def test_depth_first_and_in_slices_the_search_ends_at_the_same_bound():
+    went_depth_first = 0
+    for duplex, seed in product(MODES, range(30)):
+        points = Sampled(seed, duplex)
+        roomy = PricingSearch(points.problem, 0.0, 0.01, 10**5)
+        roomy.advance(10**5)
+        if not roomy.has_ended:
+            continue
+        # Room for one box beyond those that are kept for going depth first.
+        cramped = PricingSearch(points.problem, 0.0, 0.01, 1)
+        while not cramped.has_ended:
+            cramped.advance(50)
+            assert max(points.value.max(), roomy.known) <= cramped.bound * (1 + 1e-9), seed
+        assert cramped.bound == pytest.approx(roomy.bound, abs=0.0101), seed
+        # In the same order, they would have examined the same boxes.
+        went_depth_first += cramped.boxes != roomy.boxes
+    assert went_depth_first >= 5
 
 
 @pytest.mark.parametrize("duplex", MODES)
-@settings(max_examples=15)
-@given(st.integers(0, 10**6))
-def test_depth_first_and_in_slices_the_search_ends_at_the_same_bound(duplex, seed):
-    points = Sampled(seed, duplex)
-    # Room for three boxes beyond those that are kept for going depth first.
-    roomy, cramped = (PricingSearch(points.problem, 0.0, 0.01, room) for room in (10**5, 3))
-    roomy.advance(10**5)
-    assume(roomy.has_ended)
-    while not cramped.has_ended:
-        cramped.advance(50)
-        assert max(points.value.max(), roomy.known) <= cramped.bound * (1 + 1e-9)
-    assert cramped.bound == pytest.approx(roomy.bound, abs=0.0101)
-
-
-@pytest.mark.parametrize("duplex", MODES)
-@settings(max_examples=60)
-@given(st.integers(0, 10**6))
-def test_a_user_is_struck_out_only_if_no_sampled_point_with_it_beats_the_cutoff(duplex, seed):
-    points = Sampled(seed, duplex)
-    plain, reduced = points.box.copy(), points.box.copy()
-    cutoff = node_bound(points.problem, plain, -1e9) * points.rng.uniform(0.3, 1)
-    node_bound(points.problem, reduced, cutoff)
-    is_struck = (plain > 0) & (reduced == 0)
-    if any(is_struck[link, user] for link, user in enumerate(points.user) if user >= 0):
-        assert points.value.max() <= cutoff
+def test_a_user_is_struck_out_only_if_no_sampled_point_with_it_beats_the_cutoff(duplex):
+    sampled_user_struck = 0
+    for seed in range(60):
+        points = Sampled(seed, duplex)
+        best = points.value.max()
+        # Without a cutoff, only the users whom no power pays for leave the box.
+        plain = points.box.copy()
+        bound = node_bound(points.problem, plain, -1e9)
+        links = np.flatnonzero(points.user >= 0)
+        for cutoff in (best - 1e-6, *(bound * np.linspace(0.3, 0.99, 8))):
+            reduced = points.box.copy()
+            node_bound(points.problem, reduced, cutoff)
+            is_struck = (plain > 0) & (reduced == 0)
+            if is_struck[links, points.user[links]].any():
+                assert best <= cutoff, seed
+                sampled_user_struck += 1
+    assert sampled_user_struck >= 10
 
 
 @settings(max_examples=150)
@@ -244,7 +261,7 @@ def test_where_weak_links_compete_for_the_budgets_no_sampled_point_beats_the_bou
         decide(box, link, link, problem.two_way)
     # Any first guess of the multipliers must do.
     box[:, BUDGET_DUAL] = rng.exponential(size=len(box)) * (seed % 2)
-    assert node_bound(problem, box, value.max() - 0.01) >= value.max() - 1e-7
+    assert value.max() - 1e-7 <= node_bound(problem, box, value.max() - 0.01) < np.inf
 
 
 def test_twelve_equally_weak_links_are_proven_in_few_boxes():
