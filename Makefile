@@ -79,9 +79,12 @@ pin: .venv/requirements-dev.installed
 	$(PIN) $(ARGS) --output-file requirements.txt
 	$(PIN) $(ARGS) --extra dev --constraint requirements.txt --output-file requirements-dev.txt
 
+# Pip would make the bytecode on one core, and for the libraries' own tests too. Like pip, pass
+# over the files that are not for this Python.
 .venv/%.installed: %.txt | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --requirement $<
+	$(BIN)/python -m pip install --quiet --no-compile --requirement $<
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib src || true
 	@touch $@
 
 $(BIN)/pip:
