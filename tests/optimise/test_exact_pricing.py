@@ -24,11 +24,8 @@ from ibfd_pipeline.optimise.pricing.blocks.exact.branch_and_bound import Pricing
 from ibfd_pipeline.optimise.pricing.blocks.exact.node import bound_node, new_workspace
 from ibfd_pipeline.optimise.pricing.blocks.exact.rises import coupled_rise
 from ibfd_pipeline.optimise.pricing.blocks.groups import group_problems
-from ibfd_pipeline.optimise.pricing.blocks.problem import (
-    at_duals,
-    on_subchannel,
-    pricing_problems,
-)
+from ibfd_pipeline.optimise.pricing.blocks.pricing import BlockPricing
+from ibfd_pipeline.optimise.pricing.blocks.problem import on_subchannel
 from ibfd_pipeline.optimise.subchannels.branch import Branch
 from ibfd_pipeline.optimise.subchannels.duals import Duals
 
@@ -47,8 +44,8 @@ def node_bound(problem, box, cutoff):
 
 def first_problem(network, duals, counted_rate=np.inf):
     branch = replace(Branch.root(network, network.may_serve), counted_rate=counted_rate)
-    problems = at_duals(pricing_problems(network, branch), duals, LinearObjective(0, 0), network)
-    return on_subchannel(problems, 0)
+    prices = duals.prices(network, LinearObjective(0, 0), branch)
+    return on_subchannel(BlockPricing(network, network.is_usable, prices).problems, 0)
 
 
 class Sampled:

@@ -30,7 +30,7 @@ from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.coverage import flows_without_signal, uncovered_users
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.optimise.power_control import multipliers
-from ibfd_pipeline.optimise.pricing.blocks.exact import branch_and_bound
+from ibfd_pipeline.optimise.pricing.kinds import warm_up_of_bounds
 from ibfd_pipeline.settings import SIZES, Settings, encode_settings, parse_settings
 from ibfd_pipeline.solving.candidates import Candidates
 from ibfd_pipeline.solving.certifying import certify
@@ -97,7 +97,8 @@ def solve(
     _note_coverage(candidates, effective.has_perfect_knowledge)
     for given in problem.starts:
         candidates.add_hint(given)
-    with deadline.within(effective.time_limit_s) as clock, side_by_side(*_warm_ups(effective)):
+    warm_ups = _warm_ups(candidates.network, effective)
+    with deadline.within(effective.time_limit_s) as clock, side_by_side(*warm_ups):
         _collect(algorithm, problem, effective, candidates)
         if effective.objective == "demand" and not candidates.points:
             carry_a_share(problem, effective, candidates)
@@ -128,10 +129,10 @@ def solve(
     return result.drop_vars(shuffled(original))
 
 
-def _warm_ups(settings: Settings) -> list[WarmUp]:
+def _warm_ups(network: Network, settings: Settings) -> list[WarmUp]:
     """For the large kernels that this solve calls after that of heuristic pricing."""
     if settings.certify:
-        return [multipliers.warm_up, branch_and_bound.warm_up]
+        return [multipliers.warm_up, warm_up_of_bounds(network)]
     return [multipliers.warm_up] if settings.algorithm == "colgen" else []
 
 

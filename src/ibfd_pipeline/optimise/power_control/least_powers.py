@@ -18,7 +18,7 @@ def trimmed(network: Network, point: Allocation) -> Allocation:
     """The point without the power that links spend above their caps, where it buys no rate."""
     if network.rate_cap == np.inf:
         return point
-    gain = network.link_gains(point.user)
+    gain = network.link_gains(point.choice)
     return _at_sinrs(point, gain, np.minimum(link_sinrs(gain, point.power), network.sinr_max))
 
 
@@ -28,8 +28,8 @@ def lowered_to(network: Network, point: Allocation, target: float) -> Allocation
     In water-filling, a lower water level takes the same rate from every link. So all links are
     lowered alike, as far as C0, C3 and C4 allow.
     """
-    gain = network.link_gains(point.user)
-    _, _, flow = network.endpoints(point.user)
+    gain = network.link_gains(point.choice)
+    _, _, flow = network.endpoints(point.choice)
     rate = rates.bits(link_sinrs(gain, point.power), network.sinr_max)
     # What each link must keep for its flow's minimum rate; then all links, as one group, for C0.
     least = _lowered_rates(rate, least=np.zeros_like(rate), group=flow, needed=network.rate_min)
@@ -43,7 +43,7 @@ def _at_sinrs(point: Allocation, gain: FloatArray, sinr: FloatArray) -> Allocati
     power_alone = (sinr / np.maximum(gain[:, is_own], 1e-300))[..., None]
     matrix = np.where(is_own, 1, -power_alone * gain)
     power = np.linalg.solve(matrix, power_alone)[..., 0]
-    return Allocation(point.user, np.where(sinr > 0, power.clip(0, point.power), 0))
+    return Allocation(point.choice, np.where(sinr > 0, power.clip(0, point.power), 0))
 
 
 def _lowered_rates(

@@ -8,8 +8,9 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.optimise.cell_groups import joined_cells
-from ibfd_pipeline.optimise.pricing.blocks.heuristic.multistart import Starts, find_columns
+from ibfd_pipeline.optimise.pricing.blocks.heuristic.multistart import find_columns
 from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem
+from ibfd_pipeline.optimise.pricing.interface import Starts
 
 #: The starts of the local search for a group's best column.
 _STARTS = 24

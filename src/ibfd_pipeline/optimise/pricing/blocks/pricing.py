@@ -41,7 +41,6 @@ class BlockPricing:
     def search(
         self, starts: Starts, turn: int, *, is_deep: bool = False, is_fixed: BoolArray | None = None
     ) -> Found:
-        starts = multistart.Starts(*starts)
         if is_deep:
             starts = varied_starts(self.problems, starts, turn)
         if is_fixed is None:

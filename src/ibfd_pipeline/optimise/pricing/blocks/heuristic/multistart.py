@@ -10,7 +10,7 @@ from ibfd_pipeline.compiling import in_place_kernel, inlined
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.optimise.pricing.blocks.heuristic import moves, powers
 from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem, on_subchannel
-from ibfd_pipeline.optimise.pricing.interface import Found
+from ibfd_pipeline.optimise.pricing.interface import Found, Starts
 
 #: The columns that a subchannel may give in one round.
 _KEPT = 3
@@ -18,18 +18,6 @@ _KEPT = 3
 _WORK_BETWEEN_LOOKS = 20_000_000
 #: Single links are taken at this stride. A prime visits every link, and not cell by cell.
 _STRIDE = 7919
-
-
-class Starts(NamedTuple):
-    """Where the local searches of one round begin."""
-
-    #: [subchannel, start, link]: whole columns.
-    user: IntArray
-    power: FloatArray
-    #: The further starts from a single link. Successive rounds take the links in turn.
-    single_links: int
-    #: The users on trial in each cell and direction.
-    width: int
 
 
 class _Found(NamedTuple):
@@ -61,7 +49,7 @@ def _start_stored(
     """Make the column of a start, less the users that it may not serve. False if none is left."""
     has_user = False
     for link in range(len(column.user)):
-        n = starts.user[k, start, link]
+        n = starts.choice[k, start, link]
         may_serve = n >= 0 and own_gain[link, n] > 0
         column.user[link] = n if may_serve else -1
         column.power[link] = starts.power[k, start, link]
@@ -101,12 +89,6 @@ def _keep(value: float, column: powers.Column, kept: _Found) -> None:
 
 def find_columns(problems: PricingProblem, is_fixed: BoolArray, starts: Starts, turn: int) -> Found:
     """As `Pricing.search` describes it."""
-    values, user, power = _found(problems, is_fixed, starts, turn)
-    shape = len(is_fixed), _KEPT, -1
-    return Found(values.reshape(shape[:2]), user.reshape(shape), power.reshape(shape))
-
-
-def _found(problems: PricingProblem, is_fixed: BoolArray, starts: Starts, turn: int) -> _Found:
     subchannels, links, users = problems.own_gain.shape
     places = subchannels * _KEPT
     found = _Found(
@@ -116,14 +98,18 @@ def _found(problems: PricingProblem, is_fixed: BoolArray, starts: Starts, turn: 
     )
     search = moves.empty_local_search(links, users)
     usable = np.zeros(links * users, np.int64)
-    work = links**2 * users * (starts.user.shape[1] + starts.single_links)
+    work = links**2 * users * (starts.choice.shape[1] + starts.single_links)
     at_once = max(_WORK_BETWEEN_LOOKS // work, 1)
     for low in range(0, subchannels, at_once):
         if low > 0 and deadline.has_passed():
             break
         high = min(low + at_once, subchannels)
         _search_subchannels(problems, low, high, is_fixed, starts, turn, search, usable, found)
-    return found
+    return Found(
+        value=found.value.reshape(subchannels, _KEPT),
+        choice=found.user.reshape(subchannels, _KEPT, links),
+        power=found.power.reshape(subchannels, _KEPT, links),
+    )
 
 
 @in_place_kernel
@@ -140,7 +126,7 @@ def _search_subchannels(
 ) -> None:
     """Fill `found` for the subchannels from `low` to `high`. `search` and `usable` are scratch."""
     _, links, users = problems.own_gain.shape
-    stored_starts = starts.user.shape[1]
+    stored_starts = starts.choice.shape[1]
     for k in range(low, high):
         problem = on_subchannel(problems, k)
         own = slice(k * _KEPT, (k + 1) * _KEPT)

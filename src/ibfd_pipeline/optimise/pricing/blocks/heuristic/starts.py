@@ -4,8 +4,8 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.links import TwoWay, endpoints
-from ibfd_pipeline.optimise.pricing.blocks.heuristic.multistart import Starts
 from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem
+from ibfd_pipeline.optimise.pricing.interface import Starts
 
 #: The starts of a round. The subchannels share them, so a small network is searched further.
 _STARTS = 512
@@ -24,10 +24,10 @@ def varied_starts(problems: PricingProblem, known: Starts, seed: int) -> Starts:
     other = rng.integers(subchannels, size=(subchannels, min(each, subchannels - 1)))
     user = _random_patterns(problems, each, rng)
     # Powers have local optima too, so every other start keeps the users of a known column.
-    user[:, 1::2] = known.user[:, np.arange(each // 2) % known.user.shape[1]]
+    user[:, 1::2] = known.choice[:, np.arange(each // 2) % known.choice.shape[1]]
     power = _random_powers(problems, user, rng)
     return Starts(
-        user=np.concatenate([known.user, known.user[other, 0], user], axis=1),
+        choice=np.concatenate([known.choice, known.choice[other, 0], user], axis=1),
         power=np.concatenate([known.power, known.power[other, 0], power], axis=1),
         single_links=2 * each,
         width=known.width,
