@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,8 +13,10 @@ from ibfd_pipeline.model.objective import LinearObjective, MaxEfficiency, MaxRat
 from ibfd_pipeline.optimise.bounds.certifier import Allowance
 from ibfd_pipeline.optimise.bounds.subchannels import SubchannelCertifier
 from ibfd_pipeline.optimise.masters.effort import PEAK
+from ibfd_pipeline.optimise.masters.lp import LinearProgram
 from ibfd_pipeline.optimise.pricing.interface import NewColumns
 from ibfd_pipeline.optimise.subchannels.branch import Branch
+from ibfd_pipeline.optimise.subchannels.constraints import Budgets
 from ibfd_pipeline.optimise.subchannels.duals import Duals
 from ibfd_pipeline.optimise.subchannels.pool import Pool
 from ibfd_pipeline.optimise.subchannels.search import search
@@ -77,3 +80,18 @@ def test_weighted_flows_are_solved_and_proven_as_weighted_water_filling_has_it()
     assert 1 <= certifier.efficiency(None) / (utility(peak) / consumed(peak)) < 1.002
     # A bound on the front stops within 1.2% of the amplifiers' power, which is a quarter of this.
     assert 1 <= consumed(part) / certifier.power(utility(part), None) < 1.004
+
+
+def test_a_node_that_sends_on_two_links_of_a_column_pays_for_both_from_one_budget():
+    network = network_of(tiny_network(0)[0])
+    budget = network.power_max
+    lp = LinearProgram()
+    budgets = Budgets(lp, network)
+    # No column of resource blocks is like this, but the interface allows it.
+    column = SimpleNamespace(
+        sender=np.array([[0, 3, 0, -1]]),
+        power=np.array([[0.3 * budget[0], 0.4 * budget[3], 0.2 * budget[0], 0]]),
+    )
+    lp.add_variables(*budgets.entries(column))
+    share, _ = lp.maximise(np.ones(1))
+    assert share == pytest.approx([1 / (0.3 + 0.2)])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.model.estimates import power_at_cap, water_filling
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.optimise.estimates import power_at_cap, water_filling
 
 #: The shares of its nominal power at which a link is tried.
 POWER_LEVELS = np.array([1, 1 / 4, 1 / 16])

@@ -58,7 +58,7 @@ def kernel(function: Function, **options: Any) -> Function:
     _watch_compiling()
     if _enable_caching(compiled) and is_known:
         compiled._cache = stages.KernelCache(function)
-        share_compiling(compiled)
+        share_compiling(compiled, _say_compiling)
     return cast(Function, compiled)
 
 

@@ -12,6 +12,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,8 @@ from {module} import {name}
 os._exit(0)
 """
 
-#: For each open `side_by_side`: the warm-ups that have no helper yet, and what ends the helpers.
-_open: list[tuple[list[WarmUp], ExitStack]] = []
+#: This thread's outermost `side_by_side`: its warm-ups without a helper, and what ends the helpers.
+_block: ContextVar[tuple[list[WarmUp], ExitStack] | None] = ContextVar("block", default=None)
 
 
 @contextmanager
@@ -43,13 +44,12 @@ def side_by_side(*warm_ups: WarmUp) -> Iterator[None]:
     keeps all compiling in this process.
     """
     with ExitStack() as cleanup:
-        block = (list(warm_ups), cleanup)
-        _open.append(block)
-        cleanup.callback(_open.remove, block)
+        if _block.get() is None:
+            cleanup.callback(_block.reset, _block.set((list(warm_ups), cleanup)))
         yield
 
 
-def share_compiling(kernel: Any) -> None:
+def share_compiling(kernel: Any, announce: Callable[[], None]) -> None:
     """Let one process at a time compile this kernel of numba's, which must have a cache."""
     from numba.core.compiler_lock import global_compiler_lock
 
@@ -61,6 +61,7 @@ def share_compiling(kernel: Any) -> None:
         with global_compiler_lock:
             if _is_cached(kernel, signature):
                 return compile_or_load(signature)
+            announce()  # Also if it only waits for another process.
             _start_helpers()
             with _locked(lock, _PATIENCE_S), _without_garbage_collection():
                 return compile_or_load(signature)
@@ -80,9 +81,10 @@ def _start_helpers() -> None:
 
     # In a program that embeds Python, the executable is that program.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
-    if not _open or not is_python or cpu_count() < 2:
+    block = _block.get()
+    if block is None or not is_python or cpu_count() < 2:
         return
-    warm_ups, cleanup = _open[0]
+    warm_ups, cleanup = block
     while warm_ups:
         warm_up = warm_ups.pop()
         with suppress(OSError, RuntimeError):  # No more processes, or no folder for its cache.

@@ -80,7 +80,7 @@ class Allocation:
 
     @property
     def choice(self) -> IntArray:
-        """[subchannel, link]: `user`, for code that leaves it to `Network` what a link chooses."""
+        """`user` itself, not a copy: for code that leaves it to `Network` what a link chooses."""
         return self.user
 
     @property

@@ -218,6 +218,14 @@ class Network:
         """[subchannel, direction, cell, user]: whether the service has a `usable_gain` there."""
         return (self.usable_gain > 0).reshape(self.service_gain.shape)
 
+    def most_links(self, cells: IntArray) -> int:
+        """The links that a subchannel can hold, if so many `cells` [direction] are on."""
+        return int(cells.sum())
+
+    def members(self, choice: IntArray) -> IntArray:
+        """Each link's user in its cell, as cell · N + user. An idle link gets any."""
+        return self.services(choice) % (self.cells * self.users)
+
     def services(self, choice: IntArray) -> IntArray:
         """The service of each link in `choice` [..., link], or -1 where it is idle."""
         return np.where(choice >= 0, np.arange(2 * self.cells) * self.users + choice, -1)

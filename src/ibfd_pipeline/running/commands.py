@@ -13,6 +13,7 @@ import traceback
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
+from ibfd_pipeline.compiling.sharing import side_by_side
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.running.outputs import note_written
 
@@ -20,7 +21,7 @@ from ibfd_pipeline.running.outputs import note_written
 def compile_kernels(group: str) -> None:
     from ibfd_pipeline.study.jobs import kernels
 
-    kernels.compile_kernels(group, on_one_core=True)
+    kernels.compile_kernels(group)
 
 
 def solve_batch(output: str, threads: str) -> None:
@@ -77,7 +78,8 @@ def main(log: str, rule: str, *arguments: str) -> None:
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
         try:
-            with redirect_stdout(stream), redirect_stderr(stream):
+            # A job keeps to the cores and the memory that it has reserved, so it starts no helpers.
+            with redirect_stdout(stream), redirect_stderr(stream), side_by_side():
                 globals()[rule](*arguments)
         except KeyboardInterrupt:
             traceback.print_exc(file=stream)

@@ -7,13 +7,13 @@ import numpy as np
 
 from ibfd_pipeline.algorithms.nominal_powers import POWER_LEVELS, nominal_power
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.model import rates
+from ibfd_pipeline.model import estimates, rates
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.links import DOWNLINK, TwoWay, endpoints
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency
 from ibfd_pipeline.model.scoring import score
-from ibfd_pipeline.optimise import estimates
+from ibfd_pipeline.optimise import association
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 
 #: What a bit that is missing from a minimum rate counts, in bits of the sum rate.
@@ -51,10 +51,10 @@ def _assignments(network: Network) -> Iterator[Allocation]:
         yield Allocation.at_equal_powers(network, network.schedule)
         return
     efficiency = max(MaxEfficiency(network).at(*estimates.peak_estimate(network)), 1e-12)
-    strength = estimates.strength_db(network)
+    strength = association.strength_db(network)
     # Each user with its strongest base station; then the strongest that load the cells evenly.
     for max_load in (network.users, 0):
-        serving = estimates.strongest_cells(strength, max_load)
+        serving = association.strongest_cells(strength, max_load)
         for price in (efficiency, efficiency / 100):
             greedy = _LinkByLink(network, serving, price)
             greedy.meet_minimum_rates()

@@ -15,7 +15,7 @@ from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import score, totals
-from ibfd_pipeline.optimise.estimates import strength_db
+from ibfd_pipeline.optimise.association import strength_db
 from ibfd_pipeline.optimise.power_control.least_powers import trimmed
 
 #: It has converged when an iteration gains less than this share, or after so many.

@@ -104,6 +104,12 @@ class GapCloser:
         self._bound_by_branches(root, least, most_steps)
 
     def _bound_by_branches(self, root: Relaxation, least: float, most_steps: int) -> None:
+        """Lemma 8 of docs/methods/proof.md, on branches that cover the root.
+
+        A branch whose master is above the aim is split. Any other gets a cut, which must prove its
+        `level`: the aim, what another leaf has proven, or just above its master. It is a final leaf
+        once that holds and no split could lower it, or once it has had its cuts.
+        """
         store, objective, gap = self._store, self._objective, self._gap
         known = self._best_known()[1]
         aim = known * (1 + gap)

@@ -26,7 +26,7 @@ def root_for_proof(
 ) -> Relaxation:
     """A root for the allocations of utility `least` or more."""
     known = association.known_cells(pool.network, *([start] if start else []))
-    may_serve = association.with_choices(pool.network, known, _ASSOCIATION_ROWS)
+    may_serve = association.with_more_cells(pool.network, known, _ASSOCIATION_ROWS)
     return Relaxation(pool, objective, may_serve, start, least)
 
 
@@ -58,5 +58,5 @@ def search_below(relaxation: Relaxation, start: Allocation | None) -> Allocation
 
 
 def report(objective: Objective, bound: LagrangianBound, steps: int) -> None:
-    text = "%s: Lagrangian %.6g to %.6g; %d subchannels open after %d boxes each"
+    text = "%s: Lagrangian %.6g to %.6g; %d subchannels open after %d steps each"
     _log.info(text, objective, bound.reached, bound.value, (~bound.is_closed).sum(), steps)

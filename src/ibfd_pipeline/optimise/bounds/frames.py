@@ -16,12 +16,12 @@ from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower, Objective
 from ibfd_pipeline.model.scoring import TOLERANCE, score
+from ibfd_pipeline.optimise.association import strength_db
 from ibfd_pipeline.optimise.bounds.certifier import Allowance
 from ibfd_pipeline.optimise.bounds.cuts import Cut, least_power
 from ibfd_pipeline.optimise.bounds.states import FrameBound
 from ibfd_pipeline.optimise.bounds.store import BoundStore
 from ibfd_pipeline.optimise.cell_groups import joined_cells
-from ibfd_pipeline.optimise.estimates import strength_db
 from ibfd_pipeline.optimise.frames.branching import AssociationTree, above
 from ibfd_pipeline.optimise.frames.relaxation import FrameRelaxation
 from ibfd_pipeline.optimise.frames.slot_pricing import SlotPricing
@@ -150,7 +150,10 @@ class FrameCertifier:
         return min(bound, proven)
 
     def _bound(self, node: FrameRelaxation, known: float, level: float, aim: _Aim) -> float:
-        """A bound on the branch's points that beat `known`. One at `level` is low enough."""
+        """A bound on the branch's points that beat `known`. One at `level` is low enough.
+
+        Each try adds the cut of lemma 1 in docs/methods/frames.md, at the node's centre.
+        """
         network, objective = self._network, node.objective
         cuts: list[Cut] = []
         steps = self._allowance.steps
@@ -162,7 +165,8 @@ class FrameCertifier:
             cut = partial(Cut, linear.per_bit + duals.target)
             frames = FrameBound(node.pricing, node.may_serve, duals.prices(linear), node.known)
 
-            # The search may stop once it has used most of the room that the known slots leave.
+            # `hoped` is the bound if no slot beats the known ones. From there up to `level` is room
+            # that the search may leave unproven.
             before = frames.reached
             hoped = self._value_bound(objective, known, [cut(linear.per_watt, before + constant)])
             room = (level - hoped) / (abs(level) or 1) if np.isfinite(level - hoped) else 0.0
@@ -171,6 +175,7 @@ class FrameCertifier:
 
             cuts.append(cut(linear.per_watt, frames.value + constant))
             if frames.surcharge < np.inf:
+                # The same lemma, at a price of a watt at which no slot is worth more than 0.
                 cuts.append(cut(linear.per_watt + frames.surcharge, constant))
             bound = self._value_bound(objective, known, cuts)
             _log.debug("%s: a branch of %.6g is bounded by %.6g", objective, node.value, bound)

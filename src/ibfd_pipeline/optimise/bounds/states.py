@@ -109,7 +109,7 @@ class FrameBound:
                 if state.cells_awake == 1:
                     # Sums of these bound the larger states, so each gets only a part of the room.
                     share = tolerance / states.network.cells
-                    upper = self._by_pricing(state, share, -np.inf, steps, threads)
+                    upper = min(upper, self._by_pricing(state, share, -np.inf, steps, threads))
                 else:
                     upper = min(upper, self._by_pricing(state, tolerance, enough, steps, threads))
                     searched += 1
@@ -119,6 +119,7 @@ class FrameBound:
         self._most = most
 
     def _by_parts(self, state: State) -> float:
+        """Lemma 3, from the smaller states that have been bounded."""
         upper = self._upper
         known = [(one, rest) for one, rest in parts(state) if one in upper and rest in upper]
         return min((upper[one] + upper[rest] for one, rest in known), default=np.inf)
@@ -126,7 +127,7 @@ class FrameBound:
     def _by_pricing(
         self, state: State, tolerance: float, enough: float, steps: int, threads: int
     ) -> float:
-        """The most that a slot of this state is worth. A bound of `enough` is low enough."""
+        """Lemma 2: the most that a slot of this state is worth. `enough` is low enough."""
         slot = self._pricing.price(state, self._may_serve, self._prices, self._near.get(state))
         self._keep(slot)
         drawn = self._prices.per_watt * self._states.drawn(state)

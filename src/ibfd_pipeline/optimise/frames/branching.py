@@ -6,7 +6,7 @@ from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.objective import Objective
-from ibfd_pipeline.optimise.estimates import strength_db
+from ibfd_pipeline.optimise.association import strength_db
 from ibfd_pipeline.optimise.frames.relaxation import FrameRelaxation
 
 #: A branch is first solved to within this share.

@@ -14,11 +14,11 @@ import numpy as np
 from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model.allocation import Allocation, Frame
+from ibfd_pipeline.model.estimates import peak_estimate
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.scoring import totals
 from ibfd_pipeline.model.utility import Utility, UtilityKind
-from ibfd_pipeline.optimise.estimates import peak_estimate
 from ibfd_pipeline.optimise.frames.master import FrameMaster, FrameSolution, RateDuals
 from ibfd_pipeline.optimise.frames.slot_pricing import SlotPricing
 from ibfd_pipeline.optimise.frames.slots import Slot, slot_within
@@ -181,8 +181,8 @@ class FrameRelaxation:
         service = self.network.services(frame.choice)
         time = frame.share[:, None, None] * (service >= 0)
         held = time * self.network.by_service(price).take(service)
-        members = self.may_serve.size
-        return totals(service % members, held, members).reshape(self.may_serve.shape)
+        by_member = totals(self.network.members(frame.choice), held, self.may_serve.size)
+        return by_member.reshape(self.may_serve.shape)
 
     def _master(self, slots: list[Slot]) -> FrameMaster:
         master = FrameMaster(self.states, self.objective, self._typical, self.centre.slope)

@@ -31,7 +31,7 @@ def search(
 
     # Users begin in their known or strongest cells. Then each gets one more, on average.
     known = association.known_cells(network, *given)
-    few = association.with_choices(network, known, 2 * network.subchannels * network.users)
+    few = association.with_more_cells(network, known, 2 * network.subchannels * network.users)
     first = FrameRelaxation(pricing, objective, known, *given).solve(ROUGH, is_deep=False)
     best = objective.best(*given, first.frame())
     root = first

@@ -142,8 +142,8 @@ class SlotPricing:
     ) -> tuple[FloatArray, Allocation]:
         """The best column of each subchannel, after its value."""
         self.steps += 1
-        # One cell in one direction has no local optima to escape from.
-        has_rivals = bool(state.directions.sum() > 1)
+        # A link that nothing can disturb has no local optima to escape from.
+        has_rivals = self._free.most_links(state.directions) > 1
         starts = Starts(
             choice=np.stack([one.choice for one in known], axis=1),
             power=np.stack([one.power for one in known], axis=1),

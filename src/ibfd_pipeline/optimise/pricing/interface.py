@@ -5,7 +5,8 @@ A *column* is what all links send on one subchannel: a choice and a power for ea
     Σ over its services [ reward(rate) - per_watt · power ] - Σ over its members linking
 
 How many links there are, and what each may choose, is the pricing's own affair. Others read a
-column by its services, which `model/links.py` defines.
+column by its services, which `model/links.py` defines. They rely on two rules: a column has at most
+one link of each flow, and keeps each node within its budget. A node may send on several links.
 """
 
 from collections.abc import Callable
@@ -47,16 +48,6 @@ class Prices(NamedTuple):
             counted_rate=np.inf,
             per_watt=per_watt,
             linking=np.zeros((subchannels, *per_nat.shape[1:])),
-        )
-
-    def flat(self) -> "Prices":
-        """The same, with arrays by the numbers of services, and `linking` [subchannel, member]."""
-        return self._replace(
-            per_nat=self.per_nat.ravel(),
-            per_nat_to_minimum=self.per_nat_to_minimum.ravel(),
-            rate_min=self.rate_min.ravel(),
-            per_block=self.per_block.ravel(),
-            linking=self.linking.reshape(len(self.linking), -1),
         )
 
 
@@ -103,9 +94,9 @@ class Starts(NamedTuple):
     #: [subchannel, start, link]: whole columns.
     choice: IntArray
     power: FloatArray
-    #: The further starts from a single link. Successive rounds take the links in turn.
+    #: So many further searches begin with one service alone. Successive rounds take other ones.
     single_links: int
-    #: The other choices that each link tries.
+    #: In each move of a search, a link tries so many of the most promising other choices.
     width: int
 
 

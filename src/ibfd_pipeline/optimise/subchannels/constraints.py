@@ -68,12 +68,15 @@ class Association:
 
     def entries(self, columns: Columns) -> Entries:
         place = columns.subchannel[:, None], columns.member
-        is_needed = np.zeros(self._linking.shape, bool)
-        is_needed[place] = True
-        is_new = is_needed & (self._linking == ABSENT) & (self._y != ABSENT)
-        y = self._y[np.nonzero(is_new)[1], None]
-        self._linking[is_new] = self._lp.add_rows(np.full(len(y), -np.inf), 0, y, -1)
-        return self._linking[place], np.ones(columns.member.shape)
+        rows = self._linking[place]
+        is_missing = (rows == ABSENT) & (self._y[columns.member] != ABSENT)
+        if is_missing.any():
+            is_new = np.zeros(self._linking.shape, bool)
+            is_new[place] = is_missing
+            y = self._y[np.nonzero(is_new)[1], None]
+            self._linking[is_new] = self._lp.add_rows(np.full(len(y), -np.inf), 0, y, -1)
+            rows = self._linking[place]
+        return rows, np.ones(rows.shape)
 
     def shares(self, x: FloatArray) -> FloatArray:
         """[cell, user]: y."""
@@ -123,7 +126,15 @@ class Budgets:
         self._rows = np.append(self.slack.rows, ABSENT)
 
     def entries(self, columns: Columns) -> Entries:
-        return self._rows[columns.sender], columns.power / self._budget[columns.sender]
+        """A node that sends on several links of a column gets one entry, for all their watts."""
+        count, links = columns.sender.shape
+        #: [column, link]: a number for the pair of its column and its sender.
+        pair = np.arange(count)[:, None] * len(self._rows) + columns.sender + 1
+        sent = np.bincount(pair.ravel(), columns.power.ravel())
+        one_link = np.empty(len(sent), np.int64)
+        one_link[pair] = np.arange(links)
+        rows = np.where(one_link[pair] == np.arange(links), self._rows[columns.sender], ABSENT)
+        return rows, sent[pair] / self._budget[columns.sender]
 
     def duals(self, dual: FloatArray) -> FloatArray:
         """[node]"""

@@ -55,7 +55,10 @@ class Duals(NamedTuple):
         )
 
     def constant(self, network: Network, target: float, branch: Branch) -> float:
-        """The part of the Lagrangian that belongs to no subchannel, at its best association."""
+        """The part of the Lagrangian that belongs to no subchannel, at its best association.
+
+        See lemmas 1 and 8 of docs/methods/proof.md.
+        """
         downlink, uplink = self.min_rate * network.rate_min.reshape(2, 1, -1)
         in_cell = self.linking.sum(axis=0) - downlink - uplink
         association = np.where(branch.may_serve, in_cell, -np.inf).max(axis=0).sum()

@@ -67,10 +67,9 @@ class Pool:
 
     def best(self, which: IntArray, prices: Prices, count: int, key: IntArray) -> Ranking:
         """The best `count` of `which` on each subchannel, no two with one `key` [column]."""
-        subchannels = self.network.subchannels
-        empty = np.arange(subchannels).repeat(count).reshape(subchannels, count)
-        ranking = Ranking(empty, np.full(empty.shape, -np.inf))
-        _rank(self.columns, which, prices.flat(), key, ranking)
+        shape = self.network.subchannels, count
+        ranking = Ranking(np.empty(shape, np.int64), np.empty(shape))
+        _rank(self.columns, which, prices, key, ranking)
         return ranking
 
 
@@ -100,6 +99,10 @@ def _rank(
     """Sort each column into its subchannel's ranking, in place of one with its key or the last."""
     best, values = ranking
     last = best.shape[1] - 1
+    for k in range(len(best)):
+        for rank in range(last + 1):
+            best[k, rank] = k
+            values[k, rank] = -np.inf
     for c in which:
         k = columns.subchannel[c]
         value = _value_of_links(columns, c, prices)
@@ -125,12 +128,11 @@ def _value_of_links(columns: Columns, c: int, prices: Prices) -> float:
         service = columns.service[c, link]
         if service >= 0:
             rate = columns.rate[c, link] * NATS_PER_BIT
-            to_minimum = min(rate, prices.rate_min[service])
-            value += (
-                prices.per_nat[service] * rate + prices.per_nat_to_minimum[service] * to_minimum
-            )
+            to_minimum = min(rate, prices.rate_min.flat[service])
+            reward = prices.per_nat.flat[service] * rate
+            value += reward + prices.per_nat_to_minimum.flat[service] * to_minimum
             if rate >= prices.counted_rate:
-                value += prices.per_block[service]
+                value += prices.per_block.flat[service]
             value -= prices.per_watt[columns.sender[c, link]] * columns.power[c, link]
     return value
 
@@ -141,5 +143,5 @@ def _linking_cost(columns: Columns, c: int, prices: Prices) -> float:
     for link in range(columns.member.shape[1]):
         member = columns.member[c, link]
         if member >= 0:
-            cost += prices.linking[columns.subchannel[c], member]
+            cost += prices.linking[columns.subchannel[c]].flat[member]
     return cost

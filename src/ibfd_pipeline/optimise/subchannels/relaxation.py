@@ -9,9 +9,9 @@ import numpy as np
 from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import BoolArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.estimates import peak_estimate
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import LinearObjective, Objective
-from ibfd_pipeline.optimise.estimates import peak_estimate
 from ibfd_pipeline.optimise.masters.smoothing import new_centre, toward
 from ibfd_pipeline.optimise.power_control.multipliers import LocalOptimum
 from ibfd_pipeline.optimise.pricing.interface import NewColumns, Prices, Starts
@@ -103,16 +103,18 @@ class Relaxation:
         self.branch = branch
         self._is_usable = self.network.is_usable & branch.may_serve
         self._leeway = LEEWAY * self.network.by_service(self.network.rate_min) * branch.may_serve
+        #: The last prices, after their duals and objective. A round asks for them three times.
+        self._last_prices: tuple[Duals, LinearObjective, Prices] | None = None
         empty = np.arange(self.network.subchannels)
-        self._first_columns = self.admitted(np.union1d(self._first_columns, empty))
+        self._first_columns = self.admitted(_union(self._first_columns, empty))
         prices = self.prices(self.centre)
         best = self.pool.best(self.admitted(), prices, _SHORTLIST, key=self.pool.columns.pattern)
         #: The columns of the pool that it looks at.
-        self._shortlist = np.union1d(self._first_columns, best.filled)
+        self._shortlist = _union(self._first_columns, best.filled)
 
     def _begin_with_best(self, count: int) -> None:
         best = self.best_columns(self.centre, count)
-        self._first_columns = np.union1d(self._first_columns, best.filled)
+        self._first_columns = _union(self._first_columns, best.filled)
 
     def solve(
         self,
@@ -201,7 +203,7 @@ class Relaxation:
         solution = self.solution
         prices = self.prices(solution.duals)
         best = self.pool.best(master.columns, prices, _SHORTLIST // 2, np.arange(self.pool.size))
-        self._first_columns = np.union1d(solution.columns, best.filled)
+        self._first_columns = _union(solution.columns, best.filled)
         self._mixture = solution.columns, solution.shares
 
     @property
@@ -241,7 +243,12 @@ class Relaxation:
         return first_duals(self.network, 0, point).scaled(factor)
 
     def prices(self, duals: Duals, linear: LinearObjective | None = None) -> Prices:
-        return duals.prices(self.network, linear or self.linear, self.branch)
+        linear = linear or self.linear
+        last = self._last_prices
+        if last is None or last[0] is not duals or last[1] != linear:
+            last = duals, linear, duals.prices(self.network, linear, self.branch)
+            self._last_prices = last
+        return last[2]
 
     def lagrangian(self, duals: Duals) -> float:
         """The Lagrangian over the known columns. It estimates a bound, and proves nothing."""
@@ -310,3 +317,8 @@ def _with_implied_rates(
     if least_utility is None and utility.is_fair and needs_utility:
         least = np.maximum(least, utility.rates_at(utility.even_tangent, _SOME_RATE * typical))
     return objective.network.with_rates_above(least)
+
+
+def _union(columns: IntArray, others: IntArray) -> IntArray:
+    """As `np.union1d`, which would add 2% to the time of a front: the pool's numbers are dense."""
+    return np.flatnonzero(np.bincount(np.concatenate([columns, others])))

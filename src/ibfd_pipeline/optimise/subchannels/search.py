@@ -84,7 +84,7 @@ def _solved_root(
     """A master with few choices of cell warms up one with more, if those are wanted or needed."""
     network = pool.network
     known = association.known_cells(network, *given)
-    few = association.with_choices(network, known, FRONT.association_rows)
+    few = association.with_more_cells(network, known, FRONT.association_rows)
     root = Relaxation(pool, objective, few, best, _least_utility(objective, best))
     precision = 1 if effort.is_deep else BRANCH_PRECISION
     has_more = (few != network.may_serve).any()
@@ -104,7 +104,7 @@ def _widened(root: Relaxation, known: BoolArray) -> Relaxation:
     network, solution = root.pool.network, root.solution
     cost = solution.duals.min_rate.sum(axis=(0, 1)) if solution.is_infeasible else None
     in_use = known | (solution.association > 0)
-    may_serve = association.with_choices(network, in_use, PEAK.association_rows, cost)
+    may_serve = association.with_more_cells(network, in_use, PEAK.association_rows, cost)
     return root.child(Branch.root(network, may_serve))
 
 

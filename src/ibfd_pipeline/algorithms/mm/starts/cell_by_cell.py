@@ -19,7 +19,7 @@ from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import TwoWay
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.optimise import estimates
+from ibfd_pipeline.optimise import association
 
 #: [option, direction]: what a block may carry, as shares of the nominal powers.
 _OPTIONS = np.concatenate([level * ONE_OR_TWO_WAY for level in POWER_LEVELS])
@@ -64,20 +64,20 @@ def plain_starts(network: Network) -> Iterator[IntArray]:
     Those that leave no cell idle leave no resource block idle either. At nominal powers a link may
     seem to do harm that power control would undo, and at a large λ no step can add it later.
     """
-    strength = estimates.strength_db(network)
+    strength = association.strength_db(network)
     for number, load in enumerate(cycle(_loads(network))):
-        serving = estimates.strongest_cells(strength, max_load=load.most, min_load=load.fewest)
+        serving = association.strongest_cells(strength, max_load=load.most, min_load=load.fewest)
         yield assignment(network, serving, seed=number, uses_all_blocks=load.fewest > 0)
 
 
 def varied_associations(network: Network) -> Iterator[IntArray]:
     """Each user's cell, without end. After the first, users near a cell's edge may change sides."""
-    strength = estimates.strength_db(network)
+    strength = association.strength_db(network)
     rng = np.random.default_rng(0)
     for number, load in enumerate(cycle(_loads(network)[1:])):
         deviation_db = _EDGE_DB if number > 0 else 0.0
         varied = strength + rng.normal(0, deviation_db, strength.shape)
-        yield estimates.strongest_cells(varied, max_load=load.most, min_load=load.fewest)
+        yield association.strongest_cells(varied, max_load=load.most, min_load=load.fewest)
 
 
 def _loads(network: Network) -> list[_Load]:

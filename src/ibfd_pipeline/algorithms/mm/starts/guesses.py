@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ibfd_pipeline.model.estimates import peak_estimate
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.optimise.estimates import peak_estimate
 
 #: [choice, direction]: a resource block carries the downlink alone, the uplink alone, or both.
 ONE_WAY = np.array([[1, 0], [0, 1]])

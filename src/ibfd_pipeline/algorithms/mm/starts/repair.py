@@ -5,7 +5,7 @@ import numpy as np
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import TOLERANCE
-from ibfd_pipeline.optimise.estimates import strength_db
+from ibfd_pipeline.optimise.association import strength_db
 
 #: An interferer is silenced from this share of the worst one's interference on.
 _STRONG = 0.1

@@ -7,10 +7,10 @@ from ibfd_pipeline.algorithms.mm.starts.local_search.penalty import RatePenalty
 from ibfd_pipeline.algorithms.mm.starts.local_search.trials import Trials
 from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.estimates import peak_estimate
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency
 from ibfd_pipeline.model.scoring import totals
-from ibfd_pipeline.optimise.estimates import peak_estimate
 
 _POWER_UPDATES = 30
 #: A link is switched off below this share of a block's rate, and of its minimum rate.

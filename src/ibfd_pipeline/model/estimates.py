@@ -1,53 +1,14 @@
 """First guesses that ignore interference, from which the searches start."""
 
-import math
-
 import numpy as np
 
-from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.network import Network
 
-#: The strength of a cell that does not reach a user, and of one that may not serve it.
-_NO_SIGNAL_DB = -3000.0
-_FORBIDDEN_DB = -1e6
 #: Dinkelbach's method ends once an iteration raises the efficiency by no more than this factor.
 _CONVERGED = 1.02
 _MOST_ITERATIONS = 50
-
-
-def strength_db(network: Network) -> FloatArray:
-    """[cell, user]: the mean gain. Far lower where a direction that the user needs has none."""
-    # [direction, cell, user]
-    mean_gain = network.usable_gain.mean(axis=0).reshape(2, network.cells, -1)
-    is_needed = network.rate_min.reshape(2, 1, -1) > 0
-    strength = 10 * np.log10(np.maximum(mean_gain.sum(axis=0), 10 ** (_NO_SIGNAL_DB / 10)))
-    lacks_a_direction = (is_needed & (mean_gain == 0)).any(axis=0)
-    strength[lacks_a_direction] += _NO_SIGNAL_DB
-    return np.where(network.may_serve, strength, _FORBIDDEN_DB)
-
-
-def strongest_cells(strength: FloatArray, max_load: int, min_load: int = 0) -> IntArray:
-    """[user]: the strongest association with at most `max_load` users a cell, or an even load.
-
-    Each cell gets `min_load` users, as far as there are any that it can reach.
-    """
-    cells, users = strength.shape
-    max_load = max(max_load, math.ceil(users / cells))
-    strongest = strength.argmax(axis=0)
-    load = np.bincount(strongest, minlength=cells)
-    if min_load <= load.min() and load.max() <= max_load:
-        return strongest
-    from scipy.optimize import linear_sum_assignment  # Slow to load, and seldom needed.
-
-    # [user, place]: each cell has `max_load` places. Its first `min_load` come with a bonus,
-    # which outweighs any difference in strength but the lack of a signal.
-    value = strength.repeat(max_load, axis=0).T
-    is_required = np.tile(np.arange(max_load) < min_load, cells)
-    value[:, is_required] += -_NO_SIGNAL_DB / 2
-    user, place = linear_sum_assignment(value, maximize=True)
-    cell = place // max_load
-    return np.where(strength[cell, user] > _FORBIDDEN_DB, cell, strongest)
 
 
 def peak_estimate(network: Network) -> tuple[float, float]:
