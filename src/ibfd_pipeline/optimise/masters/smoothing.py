@@ -4,6 +4,7 @@ Pricing is done between the master's duals and the *centre*: the duals of the lo
 far.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -18,8 +19,15 @@ def toward(start: AnyDuals, end: AnyDuals, share: float) -> AnyDuals:
 
 
 def new_centre(
-    centre: AnyDuals, priced: AnyDuals, lagrangian: Callable[[AnyDuals], float]
+    centre: AnyDuals,
+    priced: AnyDuals,
+    lagrangian: Callable[[AnyDuals], float],
+    earlier: float = -math.inf,
 ) -> tuple[AnyDuals, float]:
-    """The centre after a round at the duals `priced`, and its Lagrangian."""
-    at_priced, at_centre = lagrangian(priced), lagrangian(centre)
+    """The centre after a round at the duals `priced`, and its Lagrangian.
+
+    `earlier` is the centre's Lagrangian before that round. New columns can only have raised it.
+    """
+    at_priced = lagrangian(priced)
+    at_centre = earlier if at_priced <= earlier else lagrangian(centre)
     return (priced, at_priced) if at_priced <= at_centre else (centre, at_centre)

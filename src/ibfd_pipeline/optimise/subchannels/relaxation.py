@@ -103,6 +103,8 @@ class Relaxation:
         self.branch = branch
         self._is_usable = self.network.is_usable & branch.may_serve
         self._leeway = LEEWAY * self.network.by_service(self.network.rate_min) * branch.may_serve
+        #: The centre's Lagrangian is this or more.
+        self._at_centre = -np.inf
         #: The last prices, after their duals and objective. A round asks for them three times.
         self._last_prices: tuple[Duals, LinearObjective, Prices] | None = None
         empty = np.arange(self.network.subchannels)
@@ -179,18 +181,21 @@ class Relaxation:
         return master
 
     def _solve_master(self, master: Master) -> MasterSolution:
-        if self._is_root:
-            self.linear, self.solution = master.solve_for(
-                self.objective, self.linear, self._slack_price
-            )
-        else:
+        if not self._is_root:
             self.solution = master.solve(self.linear, self._slack_price)
+            return self.solution
+        linear, self.solution = master.solve_for(self.objective, self.linear, self._slack_price)
+        if linear != self.linear:
+            self.linear = linear
+            self._at_centre = -np.inf
         return self.solution
 
     def _recentre(self, duals: Duals) -> float:
         """Move the centre to `duals` if their Lagrangian is lower, and return the centre's."""
-        self.centre, lagrangian = new_centre(self.centre, duals, self.lagrangian)
-        return lagrangian
+        self.centre, self._at_centre = new_centre(
+            self.centre, duals, self.lagrangian, self._at_centre
+        )
+        return self._at_centre
 
     def _entering(self) -> IntArray:
         """The best known columns of positive reduced cost."""
