@@ -36,14 +36,14 @@ print([k.__name__ for k in compiling._kernels if not k.signatures], psutil.Proce
 SIGNATURES = """
 import ibfd_pipeline as ibfd
 from ibfd_pipeline import compiling
-from ibfd_pipeline.optimise.power_control import multipliers
+from ibfd_pipeline.optimise.subchannels import search
 
-multipliers.warm_up()
+search.warm_up()
 from ibfd_pipeline.optimise.pricing.blocks.exact import branch_and_bound
 
 branch_and_bound.warm_up()
 warmed = [kernel for kernel in compiling._kernels if kernel.signatures]
-channels = ibfd.draw_channels(0, cells=2, users=4, subchannels=4)
+channels = ibfd.draw_channels(0, cells=2, users=6, subchannels=8)
 ibfd.solve(channels, algorithm="colgen", deltas=[0.5], certify=True, certify_steps=10)
 print([len(kernel.signatures) for kernel in warmed])
 """
@@ -163,7 +163,7 @@ def test_a_kernel_that_a_suspended_process_has_locked_is_compiled_in_the_end(fol
 
 
 def test_the_warm_ups_compile_the_very_signatures_that_a_solve_calls():
-    assert subprocess.check_output([sys.executable, "-c", SIGNATURES], text=True) == "[1, 1]\n"
+    assert subprocess.check_output([sys.executable, "-c", SIGNATURES], text=True) == "[1, 1, 1]\n"
 
 
 def test_the_pinned_numba_is_one_whose_internals_are_known():

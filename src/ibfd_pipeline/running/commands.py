@@ -11,10 +11,13 @@ import signal
 import sys
 import traceback
 from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 from ibfd_pipeline.compiling.sharing import side_by_side
 from ibfd_pipeline.io.files import replacing
+from ibfd_pipeline.running import fork_server
 from ibfd_pipeline.running.outputs import note_written
 
 
@@ -90,5 +93,32 @@ def main(log: str, rule: str, *arguments: str) -> None:
             sys.exit(1)
 
 
+def serve_jobs() -> None:
+    """The program of the `fork_server`."""
+    fork_server.serve(_import_solvers, _suits_a_fork, main)
+
+
+@cache
+def _import_solvers() -> None:
+    from ibfd_pipeline.algorithms.registry import modules_run
+
+    for module in ("ibfd_pipeline.study.jobs.batch", *modules_run(None)):
+        import_module(module)
+    gc.freeze()  # A collection in a fork would copy all pages that it scans.
+
+
+def _suits_a_fork(log: str, rule: str, output: str, threads: str) -> bool:
+    """A user's code, and libraries on several threads, need a process of their own."""
+    from ibfd_pipeline.study.jobs.tasks import Task
+
+    return threads == "1" and not Task.read(Path(output).parent).has_own_function
+
+
 if __name__ == "__main__":
+    try:
+        status = fork_server.hand_over(sys.argv[1:]) if sys.argv[2] == "solve_batch" else None
+    except KeyboardInterrupt:
+        status = 128 + signal.SIGINT
+    if status is not None:
+        sys.exit(status)
     main(*sys.argv[1:])

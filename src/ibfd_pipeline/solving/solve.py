@@ -29,8 +29,8 @@ from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.coverage import flows_without_signal, uncovered_users
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.optimise.power_control import multipliers
 from ibfd_pipeline.optimise.pricing.kinds import warm_up_of_bounds
+from ibfd_pipeline.optimise.subchannels import search
 from ibfd_pipeline.settings import SIZES, Settings, encode_settings, parse_settings
 from ibfd_pipeline.solving.candidates import Candidates
 from ibfd_pipeline.solving.certifying import certify
@@ -132,8 +132,8 @@ def solve(
 def _warm_ups(network: Network, settings: Settings) -> list[WarmUp]:
     """For the large kernels that this solve calls after that of heuristic pricing."""
     if settings.certify:
-        return [multipliers.warm_up, warm_up_of_bounds(network)]
-    return [multipliers.warm_up] if settings.algorithm == "colgen" else []
+        return [search.warm_up, warm_up_of_bounds(network)]
+    return [search.warm_up] if settings.algorithm == "colgen" else []
 
 
 def _collect(

@@ -20,7 +20,7 @@ from loky import ProcessPoolExecutor, cpu_count
 
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import fields
-from ibfd_pipeline.study import HEADLESS
+from ibfd_pipeline.study import HEADLESS, ONE_THREAD
 from ibfd_pipeline.study.jobs.batch import solve_job
 from ibfd_pipeline.study.jobs.isolation import end_with_parent
 from ibfd_pipeline.study.jobs.kernels import compile_kernels, kernel_group
@@ -28,10 +28,6 @@ from ibfd_pipeline.study.jobs.plan import Plan
 from ibfd_pipeline.study.jobs.tasks import Task, batch_seeds
 from ibfd_pipeline.study.progress import RunProgress, Work, showing
 
-#: As Snakemake sets them for a job on one core.
-_ONE_THREAD = {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
 _MAX_CORES = 4096
 
 
@@ -94,7 +90,7 @@ def read_cores(cores: Any) -> int:
 @contextmanager
 def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     """New workers for each study: used ones would keep the old version of an edited module."""
-    env = _ONE_THREAD | HEADLESS
+    env = ONE_THREAD | HEADLESS
     pool = ProcessPoolExecutor(workers, initializer=_prepare, initargs=(os.getpid(),), env=env)
     with warnings.catch_warnings(), ExitStack() as stack:
         # A pool's worker may have no children, lest they outlive it. Ours end with it.

@@ -14,10 +14,11 @@ from ibfd_pipeline.model.objective import Objective
 from ibfd_pipeline.model.utility import UtilityKind
 from ibfd_pipeline.optimise import association
 from ibfd_pipeline.optimise.masters.effort import FRONT, PEAK, Effort, SearchResult
+from ibfd_pipeline.optimise.power_control import multipliers
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
 from ibfd_pipeline.optimise.subchannels import exchanges
 from ibfd_pipeline.optimise.subchannels.branch import Branch
-from ibfd_pipeline.optimise.subchannels.operators import annealing, diving
+from ibfd_pipeline.optimise.subchannels.operators import annealing, annealing_kernel, diving
 from ibfd_pipeline.optimise.subchannels.pool import Pool
 from ibfd_pipeline.optimise.subchannels.relaxation import ROOT_ROUNDS, Relaxation
 from ibfd_pipeline.optimise.subchannels.state import BRANCH_PRECISION, SearchState
@@ -72,6 +73,12 @@ def search(
     if effort.is_deep and exchanges.suit(pool.network) and state.best_value > 0:
         best = exchanges.improved(objective, best, root.value, effort)
     return SearchResult.found(objective, best, state.estimate, steps)
+
+
+def warm_up() -> None:
+    """Compile the kernels that a search calls after that of pricing, or only on harder networks."""
+    annealing_kernel.warm_up()
+    multipliers.warm_up()
 
 
 def _solved_root(

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.running import fork_server
 from ibfd_pipeline.running.adapter import PROGRESS_VARIABLE
 from ibfd_pipeline.running.adapter.config_sources import has_studies
 from ibfd_pipeline.running.adapter.log_filter import progress_for_log
@@ -77,7 +78,14 @@ class _Execute:
         is_awaited = is_real and not self.workflow.remote_execution_settings.immediate_submit
         # Taken out, so that a Snakemake that a user's rule calls keeps its own output.
         shows_progress = os.environ.pop(PROGRESS_VARIABLE, "") and is_awaited
-        with progress_for_log(self.workflow, plans) if shows_progress else nullcontext():
+        # A job that has a node or an environment of its own must run there.
+        is_deployed = self.workflow.deployment_settings.deployment_method
+        is_local = not (executor.non_local_exec or is_deployed)
+        os.environ.pop(fork_server.VARIABLE, None)
+        with (
+            fork_server.started() if is_real and is_local else nullcontext(),
+            progress_for_log(self.workflow, plans) if shows_progress else nullcontext(),
+        ):
             self.execute(executor_plugin=executor_plugin, **options)
         if is_awaited:
             self._close(jobs)

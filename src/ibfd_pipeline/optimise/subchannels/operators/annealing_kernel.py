@@ -169,3 +169,10 @@ def _sweep(
             best_total = total
             for k in range(len(chosen)):
                 best[k] = chosen[k]
+
+
+def warm_up() -> None:
+    """Compile the kernel, on one subchannel with one column."""
+    one = np.ones(1)
+    choices = Choices(np.array([0, 1]), one, flow=np.zeros((1, 1), np.int64), share=np.ones((1, 1)))
+    anneal(choices, np.ones(1, bool), Penalties(one, one, one), np.ones((1, 2)), np.zeros(2), 0)
