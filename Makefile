@@ -82,8 +82,7 @@ pin: .venv/requirements-dev.installed
 # Pip would make the bytecode on one core, and for the libraries' own tests too. Like pip, pass
 # over the files that are not for this Python.
 .venv/%.installed: %.txt | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --no-compile --requirement $<
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --no-deps --requirement $< --editable .
 	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib src || true
 	@touch $@
 

@@ -1,9 +1,11 @@
 """Jobs that are forked from one process behave as those with a process of their own."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -43,6 +45,17 @@ def server():
     return process
 
 
+def ran_in_a_fork(process):
+    """It succeeded, and never loaded NumPy itself."""
+    has_numpy = False
+    while process.poll() is None:
+        with suppress(OSError):
+            has_numpy |= "numpy" in Path(f"/proc/{process.pid}/maps").read_text()
+        time.sleep(0.02)
+    assert process.returncode == 0
+    return not has_numpy
+
+
 def is_solving():
     return Path("job.log").exists() and "Solving seed" in Path("job.log").read_text()
 
@@ -52,7 +65,7 @@ def test_a_fork_writes_the_results_of_a_process_of_its_own(folder):
     with fork_server.started():
         socket = Path(os.environ[fork_server.VARIABLE])
         assert socket.parent.stat().st_mode & 0o077 == 0
-        assert job_process(job).wait() == 0
+        assert ran_in_a_fork(job_process(job))
     assert not socket.parent.exists()
     forked = xr.load_dataset(job).drop_vars("cpu_seconds")
     Path(job).unlink()
@@ -75,7 +88,7 @@ def test_a_fork_and_its_job_end_together(folder):
         process = job_process(job)
         waited_for(is_solving)
         server().children()[0].kill()
-        assert "was killed" in process.communicate()[1]
+        assert "was killed (see job.log)" in process.communicate()[1]
         assert process.returncode == 1
 
 
@@ -84,7 +97,7 @@ def test_a_forks_error_reaches_the_terminal_and_the_exit_status(folder):
     Path(job).mkdir()
     with fork_server.started():
         process = job_process(job)
-        assert "(see job.log)" in process.communicate()[1]
+        assert "Is a directory" in process.communicate()[1]
         assert process.returncode == 1
 
 
@@ -103,5 +116,16 @@ def test_a_job_runs_by_itself_once_the_server_is_gone(folder):
     job = planned(**TINY)
     with fork_server.started():
         server().kill()
-        assert job_process(job).wait() == 0
+        assert not ran_in_a_fork(job_process(job))
     assert xr.load_dataset(job).peak_energy_efficiency.item() > 0
+
+
+def test_no_job_is_forked_after_an_edit_of_the_package(folder, monkeypatch):
+    package = Path(fork_server.__file__).parents[1]
+    copy = shutil.copytree(package, folder / "src" / package.name)
+    monkeypatch.setenv("PYTHONPATH", str(copy.parent))
+    job = planned(**TINY)
+    with fork_server.started():
+        assert ran_in_a_fork(job_process(job))
+        (copy / "algorithms" / "mm" / "step.py").touch()
+        assert not ran_in_a_fork(job_process(job))

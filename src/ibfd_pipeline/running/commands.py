@@ -95,28 +95,33 @@ def main(log: str, rule: str, *arguments: str) -> None:
 
 def serve_jobs() -> None:
     """The program of the `fork_server`."""
-    fork_server.serve(_import_solvers, _suits_a_fork, main)
+    fork_server.serve(_import_libraries, _suits_a_fork, main)
 
 
 @cache
-def _import_solvers() -> None:
+def _import_libraries() -> None:
     from ibfd_pipeline.algorithms.registry import modules_run
 
-    for module in ("ibfd_pipeline.study.jobs.batch", *modules_run(None)):
+    for module in ("study.jobs.batch", "figures.render"):
+        import_module(f"ibfd_pipeline.{module}")
+    for module in modules_run(algorithm=None):
         import_module(module)
     gc.freeze()  # A collection in a fork would copy all pages that it scans.
 
 
-def _suits_a_fork(log: str, rule: str, output: str, threads: str) -> bool:
+def _suits_a_fork(log: str, rule: str, *arguments: str) -> bool:
     """A user's code, and libraries on several threads, need a process of their own."""
     from ibfd_pipeline.study.jobs.tasks import Task
 
+    if rule != "solve_batch":
+        return True
+    output, threads = arguments
     return threads == "1" and not Task.read(Path(output).parent).has_own_function
 
 
 if __name__ == "__main__":
     try:
-        status = fork_server.hand_over(sys.argv[1:]) if sys.argv[2] == "solve_batch" else None
+        status = fork_server.hand_over(sys.argv[1:])
     except KeyboardInterrupt:
         status = 128 + signal.SIGINT
     if status is not None:

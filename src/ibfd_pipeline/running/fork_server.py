@@ -1,4 +1,4 @@
-"""A local run's jobs are forked from one process, which imports the solvers for all of them.
+"""A local run's jobs are forked from one process, which imports the libraries for all of them.
 
 Importing takes longer than many a job. Snakemake still starts a process for each. That one hands
 its command to the server, and waits; or else runs the command itself.
@@ -14,10 +14,10 @@ import subprocess
 import sys
 import tempfile
 import threading
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import NoReturn
 
 from ibfd_pipeline.study import ONE_THREAD
 
@@ -59,7 +59,7 @@ def _start(stack: ExitStack) -> None:
 
 
 def hand_over(command: Sequence[str]) -> int | None:
-    """The exit status of the command in a fork; None if no server has taken it."""
+    """The exit status of a command, which begins with its log. None if no fork has taken it."""
     if VARIABLE not in os.environ:
         return None
     request = {"command": command, "folder": str(Path.cwd()), "environment": dict(os.environ)}
@@ -72,50 +72,61 @@ def hand_over(command: Sequence[str]) -> int | None:
                 return None
         except OSError:
             return None
-        if status := connection.recv(1):
-            return status[0]
-    print("Error: the job's process was killed, perhaps for lack of memory.", file=sys.stderr)
-    return 1
+        try:
+            status = connection.recv(1)
+        except KeyboardInterrupt:  # The fork has got it too, and is clearing up.
+            status = connection.recv(1)
+    if not status:
+        print(f"Error: the job crashed or was killed (see {command[0]})", file=sys.stderr)
+    return status[0] if status else 1
 
 
 def serve(
     prepare: Callable[[], None], takes: Callable[..., bool], run: Callable[..., None]
 ) -> None:
     """The server. It `prepare`s once, and forks to `run` each command that it `takes`."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # Forks that have ended leave nothing behind.
+    # It outlasts the run, to clear up. Forks that have ended leave nothing behind.
+    ignored = signal.SIGINT, signal.SIGHUP, signal.SIGTERM, signal.SIGCHLD
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in ignored}
     listener = socket.socket(fileno=int(sys.argv[1]))
+    source = _source_stamps()
     # Its input closes when the run ends, even by a kill.
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         connection, _ = listener.accept()
         prepare()
-        if os.fork() == 0:
-            listener.close()
-            _be_job(connection, takes, run)
+        # Once the package has been edited, the code that it has imported may be any.
+        if _source_stamps() == source and os.fork() == 0:
+            try:
+                listener.close()
+                for number, handler in handlers.items():
+                    signal.signal(number, handler)
+                _be_job(connection, takes, run)
+            finally:
+                os._exit(0)
         connection.close()
     shutil.rmtree(Path(listener.getsockname()).parent)
 
 
+def _source_stamps() -> dict[Path, int]:
+    """When each of the package's files last changed. Undoing an edit does not bring that back."""
+    return {file: file.stat().st_ctime_ns for file in Path(__file__).parents[1].rglob("*.py")}
+
+
 def _be_job(
     connection: socket.socket, takes: Callable[..., bool], run: Callable[..., None]
-) -> NoReturn:
+) -> None:
     """Take the place of the process at the other end of the `connection`."""
-    try:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        _, (output, errors), _, _ = socket.recv_fds(connection, 1, 2)
-        request = json.loads(connection.makefile("rb").readline())
-        os.chdir(request["folder"])
-        os.environ.clear()
-        os.environ.update(request["environment"])
-        if takes(*request["command"]):
-            os.dup2(output, 1)
-            os.dup2(errors, 2)
-            connection.sendall(_TAKEN)
-            threading.Thread(target=_end_with, args=[connection], daemon=True).start()
-            connection.sendall(bytes([_exit_status(run, request["command"])]))
-    finally:
-        os._exit(0)
+    _, (output, errors), _, _ = socket.recv_fds(connection, 1, 2)
+    request = json.loads(connection.makefile("rb").readline())
+    os.chdir(request["folder"])
+    os.environ.clear()
+    os.environ.update(request["environment"])
+    if takes(*request["command"]):
+        os.dup2(output, 1)
+        os.dup2(errors, 2)
+        connection.sendall(_TAKEN)
+        threading.Thread(target=_end_with, args=[connection], daemon=True).start()
+        connection.sendall(bytes([_exit_status(run, request["command"])]))
 
 
 def _end_with(connection: socket.socket) -> None:
@@ -130,6 +141,9 @@ def _exit_status(run: Callable[..., None], command: Sequence[str]) -> int:
         run(*command)
     except SystemExit as stop:
         return int(stop.code or 0)
+    except Exception:
+        traceback.print_exc()
+        return 1
     finally:
         sys.stdout.flush()
         sys.stderr.flush()

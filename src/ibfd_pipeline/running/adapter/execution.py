@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from snakemake.shell import shell
+
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.running import fork_server
 from ibfd_pipeline.running.adapter import PROGRESS_VARIABLE
@@ -78,17 +80,21 @@ class _Execute:
         is_awaited = is_real and not self.workflow.remote_execution_settings.immediate_submit
         # Taken out, so that a Snakemake that a user's rule calls keeps its own output.
         shows_progress = os.environ.pop(PROGRESS_VARIABLE, "") and is_awaited
-        # A job that has a node or an environment of its own must run there.
-        is_deployed = self.workflow.deployment_settings.deployment_method
-        is_local = not (executor.non_local_exec or is_deployed)
+        may_fork = is_real and not executor.non_local_exec and self._has_plain_jobs()
         os.environ.pop(fork_server.VARIABLE, None)
         with (
-            fork_server.started() if is_real and is_local else nullcontext(),
+            fork_server.started() if may_fork else nullcontext(),
             progress_for_log(self.workflow, plans) if shows_progress else nullcontext(),
         ):
             self.execute(executor_plugin=executor_plugin, **options)
         if is_awaited:
             self._close(jobs)
+
+    def _has_plain_jobs(self) -> bool:
+        """Whether the process that Snakemake starts for a job is neither set up nor measured."""
+        is_deployed = self.workflow.deployment_settings.deployment_method
+        is_measured = any(rule.benchmark for rule in self.workflow.rules)
+        return not (is_deployed or is_measured or shell._process_prefix)
 
     def _refusal(self, executor_settings: Any) -> str | None:
         for path in filter(has_studies, map(Path, self.workflow.configfiles[self.configs_read :])):
