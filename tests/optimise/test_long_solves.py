@@ -49,7 +49,7 @@ def test_a_gap_that_stays_open_names_what_stopped_the_search(settings, stop):
 
 
 def test_a_search_that_overflows_proves_nothing_and_says_so(monkeypatch):
-    monkeypatch.setattr(branch_and_bound, "_advance", lambda *_: (np.nan, 1))
+    monkeypatch.setattr(branch_and_bound, "_advance", lambda *_, **__: (np.nan, 1))
     result = ibfd.solve(LINKS, algorithm="colgen", deltas=[], certify_gap=0.01, **LINK_SETTINGS)
     assert result.stopped_by == "numerical_range"
     assert result.rate_max_bound == result.energy_efficiency_bound == np.inf
