@@ -16,7 +16,10 @@ from ibfd_pipeline.running import fork_server
 from ibfd_pipeline.study.config.parsing import parse_config
 from ibfd_pipeline.study.jobs.plan import write_plans
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its jobs")
+pytestmark = [
+    pytest.mark.end_to_end,
+    pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its jobs"),
+]
 
 TINY = {"cells": 1, "users": 2, "subchannels": 4, "deltas": [], "solver": "clarabel"}
 
