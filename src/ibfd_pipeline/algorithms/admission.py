@@ -42,7 +42,7 @@ def with_admission_control(algorithm: Algorithm, problem: Instance) -> Iterator[
 def _weakest(network: Network, short_users: list[int], demand: FloatArray) -> BoolArray:
     """[flow]: both flows of the weakest of those `short_users` who have a `demand` [flow]."""
     short = np.array([user for user in short_users if demand[user :: network.users].any()], int)
-    strength = network.usable_gain.mean(axis=0).max(axis=0)
+    strength = (network.service_gain * network.is_usable).mean(axis=0).max(axis=(0, 1))
     # One at a time, unless so many runs would take long.
     chosen = short[np.argsort(strength[short])[: 1 + len(short) // 16]]
     return np.tile(np.isin(np.arange(network.users), chosen), 2)

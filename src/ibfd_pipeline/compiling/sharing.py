@@ -40,13 +40,18 @@ _block: ContextVar[tuple[list[WarmUp], ExitStack] | None] = ContextVar("block", 
 def side_by_side(*warm_ups: WarmUp) -> Iterator[None]:
     """Once a kernel is missing from the cache in this block, run each warm-up in a helper.
 
-    The helpers end with the block. Of nested blocks the outermost counts, so one without warm-ups
-    keeps all compiling in this process.
+    The helpers end with the block. Of nested blocks the outermost counts.
     """
     with ExitStack() as cleanup:
         if _block.get() is None:
             cleanup.callback(_block.reset, _block.set((list(warm_ups), cleanup)))
         yield
+
+
+def without_helpers(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call it with all compiling in this process, for a job that has only its own core."""
+    with side_by_side():
+        return function(*arguments)
 
 
 def share_compiling(kernel: Any, announce: Callable[[], None]) -> None:

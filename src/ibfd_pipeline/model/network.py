@@ -218,6 +218,11 @@ class Network:
         """[subchannel, direction, cell, user]: whether the service has a `usable_gain` there."""
         return (self.usable_gain > 0).reshape(self.service_gain.shape)
 
+    @property
+    def places_in_cell(self) -> int:
+        """The flows of one direction that a cell can serve at once: one on each resource block."""
+        return self.subchannels
+
     def most_links(self, cells: IntArray) -> int:
         """The links that a subchannel can hold, if so many `cells` [direction] are on."""
         return int(cells.sum())

@@ -56,7 +56,7 @@ def known_cells(network: Network, *known: Allocation) -> BoolArray:
         serving |= allocation.association(network.users) & network.may_serve
     is_unserved = ~serving.any(axis=0)
     if is_unserved.any():
-        max_load = network.subchannels if network.rate_min.any() else network.users
+        max_load = network.places_in_cell if network.rate_min.any() else network.users
         strongest = strongest_cells(strength_db(network), max_load)
         serving[strongest, np.arange(network.users)] |= is_unserved
     return serving

@@ -15,7 +15,7 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-from ibfd_pipeline.compiling.sharing import side_by_side
+from ibfd_pipeline.compiling.sharing import without_helpers
 from ibfd_pipeline.io.files import replacing
 from ibfd_pipeline.running import fork_server
 from ibfd_pipeline.running.outputs import note_written
@@ -81,9 +81,8 @@ def main(log: str, rule: str, *arguments: str) -> None:
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
         try:
-            # A job keeps to the cores and the memory that it has reserved, so it starts no helpers.
-            with redirect_stdout(stream), redirect_stderr(stream), side_by_side():
-                globals()[rule](*arguments)
+            with redirect_stdout(stream), redirect_stderr(stream):
+                without_helpers(globals()[rule], *arguments)
         except KeyboardInterrupt:
             traceback.print_exc(file=stream)
             sys.exit(128 + signal.SIGINT)

@@ -18,6 +18,7 @@ from typing import Any
 import cloudpickle
 from loky import ProcessPoolExecutor, cpu_count
 
+from ibfd_pipeline.compiling.sharing import without_helpers
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.settings import fields
 from ibfd_pipeline.study import HEADLESS, ONE_THREAD
@@ -63,10 +64,11 @@ def solve_jobs(
         def submit_jobs(need_kernels: bool) -> None:
             for job in jobs:
                 if bool(groups[job.parent]) == need_kernels:
-                    submit(job, solve_job, job, pickles)
+                    submit(job, without_helpers, solve_job, job, pickles)
 
         if group:  # One worker compiles, so that the others find the kernels in numba's cache.
-            submit(group, partial(compile_kernels, group, on_one_core=cores == 1))
+            compiling = partial(compile_kernels, group)
+            submit(group, compiling if cores > 1 else partial(without_helpers, compiling))
         submit_jobs(need_kernels=False)
         for _ in work:
             key, future = finished.get()

@@ -5,8 +5,9 @@ A *column* is what all links send on one subchannel: a choice and a power for ea
     Σ over its services [ reward(rate) - per_watt · power ] - Σ over its members linking
 
 How many links there are, and what each may choose, is the pricing's own affair. Others read a
-column by its services, which `model/links.py` defines. They rely on two rules: a column has at most
-one link of each flow, and keeps each node within its budget. A node may send on several links.
+column by its services, which `model/links.py` defines. They rely on three rules: a column has at
+most one link of each flow; it keeps the budgets; and the same services always make the same
+choices, in the same order. A node may send on several links.
 """
 
 from collections.abc import Callable

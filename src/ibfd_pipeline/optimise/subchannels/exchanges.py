@@ -33,7 +33,7 @@ _LISTING = 20
 
 def suit(network: Network) -> bool:
     """Whether there are few blocks to share out, and the utility needs one for every flow."""
-    is_small = network.cells * network.subchannels <= _MOST_BLOCKS
+    is_small = network.cells * network.places_in_cell <= _MOST_BLOCKS
     return is_small and network.utility.is_fair and network.schedule is None
 
 

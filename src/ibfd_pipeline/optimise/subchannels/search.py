@@ -119,7 +119,7 @@ def _least_utility(objective: Objective, best: Allocation | None) -> float | Non
     """The utility below which the master need not look, where that makes it tighter."""
     network = objective.network
     utility = network.utility
-    is_scarce = network.cells * network.subchannels <= _FEW_BLOCKS * utility.counts.sum()
+    is_scarce = network.cells * network.places_in_cell <= _FEW_BLOCKS * utility.counts.sum()
     if best is None or utility.kind != UtilityKind.MAX_MIN or not is_scarce:
         return None
     return objective.utility_to_beat(objective.value_of(best)) or None

@@ -61,13 +61,8 @@ def reward(problem: PricingProblem, link: int, user: int, sinr: float) -> float:
 
 @inlined
 def rate_reward(problem: PricingProblem, link: int, user: int, sinr: float) -> float:
-    """What its rate is worth."""
-    return value_of_rate(problem, link, user, rates.scalar_nats(min(sinr, problem.sinr_max)))
-
-
-@inlined
-def value_of_rate(problem: PricingProblem, link: int, user: int, rate: float) -> float:
-    """rate_weight · r + min_rate_dual · min(r, rate_min), for the rate r."""
+    """What its rate r is worth: rate_weight · r + min_rate_dual · min(r, rate_min)."""
+    rate = rates.scalar_nats(min(sinr, problem.sinr_max))
     counted = min(rate, problem.rate_min[link, user])
     return problem.rate_weight[link, user] * rate + problem.min_rate_dual[link, user] * counted
 
