@@ -22,9 +22,9 @@ test: .venv/requirements-dev.installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
 		-n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-# The tests that run Snakemake, or a whole example.
+# The slower tests: Snakemake, other processes, whole examples, and the longer brute force.
 test-end-to-end:
-	$(MAKE) test ARGS="-m end_to_end $(ARGS)"
+	$(MAKE) test ARGS="-m 'end_to_end or exhaustive' $(ARGS)"
 
 # A study through a private one-node Slurm, which the tests start and stop.
 test-slurm: .venv/requirements-dev.installed

@@ -11,7 +11,8 @@ import ibfd_pipeline as ibfd
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.arrays import BoolArray, FloatArray
 from ibfd_pipeline.channels.inheritance import with_settings
-from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.allocation_input import ALLOCATION
 from ibfd_pipeline.model.network import Network
 
 

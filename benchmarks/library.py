@@ -7,7 +7,8 @@ import numpy as np
 
 import ibfd_pipeline as ibfd
 from benchmarks.measuring import heading, row, timed
-from ibfd_pipeline.algorithms.registry import BUILT_IN, check_algorithm
+from ibfd_pipeline.algorithms.registry import BUILT_IN, check_algorithm, check_network
+from ibfd_pipeline.library.datasets import network_of
 from ibfd_pipeline.library.suites import SUITES
 from ibfd_pipeline.settings import parse_settings
 
@@ -23,12 +24,13 @@ def table() -> None:
 
 
 def _percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g}%"
+    return f"{float(f'{100 * share:.2g}'):g}%" if share >= 1e-5 else "0.000%"
 
 
 def _serves(algorithm: str, suite: str) -> bool:
     try:
         check_algorithm(parse_settings(SUITES[suite].settings | {"algorithm": algorithm}))
+        check_network(algorithm, network_of(ibfd.load_suite(suite).isel(seed=0)))
     except ibfd.InputError:
         return False
     return True

@@ -2,8 +2,6 @@
 
 import time
 
-import numpy as np
-
 import ibfd_pipeline as ibfd
 from benchmarks.measuring import heading, row, timed
 from ibfd_pipeline.library.suites import SUITES
@@ -21,17 +19,8 @@ def measure() -> None:
         proven = r.energy_efficiency_bound / r.peak_energy_efficiency - 1
         row(cells, si_db, f"{gap:.1%}", f"{proven:.2%}", timed(r.cpu_seconds))
 
-    gaps, seconds = [], []
-    for gain in np.random.default_rng(0).exponential(size=(10, 20, 20)):
-        channels, own = ibfd.interference_channel(gain)
-        r = ibfd.solve(channels, algorithm="colgen", deltas=[1], certify_gap=0.01, **own)
-        gaps.append(r.rate_max_bound / r.rate_max - 1)
-        seconds.append(r.cpu_seconds)
-    mean, longest = timed(np.mean(seconds)), timed(max(seconds))
-    print(f"\nTen times 20 links at 0 dB: within {max(gaps):.2%}, in {mean}; at most {longest}.")
 
-
-def links() -> None:
+def devices() -> None:
     """Links as in `d2d_50`, without its SNR gap, on seeds outside the suite."""
     settings = SUITES["d2d_50"].settings | {"cells": 20, "users": 20, "sinr_gap_db": 0}
     limits = {"certify_gap": 0.01, "time_limit_s": 40}

@@ -10,17 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ibfd_pipeline import deadline
+from ibfd_pipeline import draw_channels
 from ibfd_pipeline.library import records
 from ibfd_pipeline.library.datasets import drawn, network_of, stacked
 from ibfd_pipeline.library.files import read_allocations
-from ibfd_pipeline.library.optimum import objective_of, optimum
+from ibfd_pipeline.library.optimum import optimum, proven
 from ibfd_pipeline.library.ranking import benchmark, seeds_above_bound
 from ibfd_pipeline.library.suites import FIRST_SEED, SUITES, Suite
 from ibfd_pipeline.library.workers import for_each
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.settings import Settings
-from ibfd_pipeline.solving.certifying import certifier_of
 from ibfd_pipeline.solving.dataset import padded
 
 #: The factor on the search's usual patience.
@@ -36,29 +35,22 @@ _PROOFS = {
     "sleep": (1e-3, 15),
     "seven_cells": (5e-2, 60),
     "gaussian_10": (1e-4, 5),
-    "gaussian_20": (5e-3, 20),
-    "gaussian_50": (1e-2, 12),
+    "gaussian_20": (1e-4, 20),
+    "gaussian_50": (1e-2, 20),
     "d2d_50": (1e-2, 12),
+    "cell_free_max_min": (1e-4, 5),
+    "cell_free_sum_rate": (1e-4, 5),
 }
 
 
 def record(suite: Suite, longer: float, case: tuple[int, list[dict]]) -> dict:
     (seed, known), (gap, seconds) = case, _PROOFS[suite.name]
-    network = network_of(suite, seed)[1]
-    objective = objective_of(network, suite.goal)
+    network = network_of(draw_channels(seed, **suite.settings))
     starts = [Allocation.read(arrays, network) for arrays in known]
     best = optimum(network, suite.goal, *starts, patience=_PATIENCE)
-    certifier = certifier_of(network, Settings())
-    with deadline.within(longer * seconds):
-        (certifier.rate_max if suite.goal == "utility" else certifier.efficiency)(best)
-        certifier.narrow(objective, best, gap)
-    best, value = certifier.store.best_known(objective, best)
-    arrays = padded(network, best.without_idle_links())
-    return arrays | {
-        "seed": seed,
-        "best_known": value,
-        "bound": certifier.store.bound(objective, best),
-    }
+    proof = Settings(certify_gap=gap, time_limit_s=longer * seconds)
+    best, value, bound = proven(network, suite.goal, best, proof)
+    return padded(network, best) | {"seed": seed, "best_known": value, "bound": bound}
 
 
 def remake(suite: Suite, longer: float, cores: int | None, brought: list[Path]) -> None:

@@ -24,13 +24,15 @@ def doubled(x):
 
 print(doubled(21), bool(doubled.stats.cache_hits))
 """
+#: It calls every kernel but those of streams, and none of those.
 WARM_UP = """
 import psutil
 from ibfd_pipeline import compiling
 from ibfd_pipeline.study.jobs.kernels import compile_kernels
 
 compile_kernels("bounds")
-print([k.__name__ for k in compiling._kernels if not k.signatures], psutil.Process().num_threads())
+amiss = [k for k in compiling._kernels if bool(k.signatures) == ("streams" in k.__module__)]
+print(amiss, psutil.Process().num_threads())
 """
 #: Each kernel has one signature, if the warm-ups pass the types that a solve does.
 SIGNATURES = """
@@ -41,10 +43,14 @@ from ibfd_pipeline.optimise.subchannels import search
 search.warm_up()
 from ibfd_pipeline.optimise.pricing.blocks.exact import branch_and_bound
 
+from ibfd_pipeline.optimise.pricing.streams import branch_and_bound as over_levels
+
 branch_and_bound.warm_up()
+over_levels.warm_up()
 warmed = [kernel for kernel in compiling._kernels if kernel.signatures]
 channels = ibfd.draw_channels(0, cells=2, users=6, subchannels=8)
 ibfd.solve(channels, algorithm="colgen", deltas=[0.5], certify=True, certify_steps=10)
+ibfd.solve(ibfd.interference_channel([[1]], self_gain=1)[0], algorithm="colgen", certify=True)
 print([len(kernel.signatures) for kernel in warmed])
 """
 #: Its warm-up notes each helper. It goes on once the file `go` exists.
@@ -137,6 +143,7 @@ def test_a_helper_ends_with_its_parent(ending, folder):
         pytest.fail("The helper lives on.")
 
 
+@pytest.mark.end_to_end
 def test_processes_that_start_together_share_one_helper_and_compile_a_kernel_once(folder):
     then = "print(len(first.stats.cache_misses), flush=True); wait_for('end')"
     scripts = [started(then) for _ in range(3)]
@@ -163,7 +170,9 @@ def test_a_kernel_that_a_suspended_process_has_locked_is_compiled_in_the_end(fol
 
 
 def test_the_warm_ups_compile_the_very_signatures_that_a_solve_calls():
-    assert subprocess.check_output([sys.executable, "-c", SIGNATURES], text=True) == "[1, 1, 1]\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", SIGNATURES], text=True) == "[1, 1, 1, 1]\n"
+    )
 
 
 def test_the_pinned_numba_is_one_whose_internals_are_known():
@@ -186,6 +195,7 @@ def test_the_warm_up_calls_every_kernel_and_starts_no_thread():
     assert subprocess.check_output([sys.executable, "-c", WARM_UP], text=True) == "[] 1\n"
 
 
+@pytest.mark.end_to_end
 def test_every_kernel_loads_from_the_cache_without_numbas_compiler():
     check = "import sys; print('numba.np.arraymath' in sys.modules)"
     subprocess.run([sys.executable, "-c", WARM_UP], check=True)
@@ -216,6 +226,7 @@ def test_an_interrupt_inside_colgen_stays_an_interrupt():
         signal.signal(signal.SIGPROF, before)
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("is_private", [True, False])
 def test_without_a_writable_install_or_home_the_cache_is_a_private_temporary_folder(
     is_private, folder

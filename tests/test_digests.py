@@ -149,6 +149,7 @@ def test_an_algorithms_own_code_renames_only_its_jobs(copy, jobs):
     assert renamed(jobs, answer_of(PLAN, copy)) == {"mm", "certified"}
 
 
+@pytest.mark.end_to_end
 def test_a_callee_in_another_package_compiles_its_caller_again_and_renames_its_jobs(copy):
     (copy / "model/callee.py").write_text(CALLEE.format(factor=2))
     (copy / "optimise/caller.py").write_text(CALLER)

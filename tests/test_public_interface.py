@@ -26,6 +26,7 @@ def test_the_log_gives_the_peak_that_the_result_has(algorithm, caplog):
     assert f"bound {bound:.6g}, gap {bound / peak - 1:.3%}" in caplog.text
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize(("flags", "shown"), [([], 0), (["-v"], 1), (["-vv"], 2)])
 def test_each_v_shows_more_of_the_log(flags, shown):
     settings = [f"--set={key}={value}" for key, value in (SMALL | {"deltas": []}).items()]

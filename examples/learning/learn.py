@@ -1,50 +1,67 @@
+"""A graph network learns power control without labels, and is ranked at two sizes."""
+
+import jax
+import jax.numpy as jnp
 import numpy as np
-import xarray as xr
-from scipy.optimize import linear_sum_assignment
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from jax.example_libraries.optimizers import adam
 
 import ibfd_pipeline as ibfd
 
-LINKS = ("seed", "bs", "subchannel", "user")
+LAYERS, WIDTH, STEPS, BATCH = 4, 16, 1000, 64
 
 
-def features(networks):
-    """A row for each base station, subchannel and user: its gains in dB, and their leads."""
-    down, up = (10 * np.log10(networks[name]) for name in ("gain_dl", "gain_ul"))
-    both = down + up
-    leads = [both - both.mean(dim) for dim in ("user", "subchannel", "bs")]
-    columns = xr.broadcast(down, up, both.mean("subchannel"), *leads)
-    return np.stack([column.transpose(*LINKS) for column in columns], axis=-1)
+def graphs(networks):
+    """The nodes' gains [seed, link] and the edges' [seed, link, link_tx], on the one subchannel."""
+    model = ibfd.link_model(networks).squeeze("subchannel")
+    return model.own_gain.values, model.coupling.values
 
 
-def schedule(chance, strength):
-    """Each user joins its strongest cell, and gets a block there. The rest go to the likeliest."""
-    chance = np.where(strength == strength.max(axis=0), chance + 1, 0)
-    user = np.where(chance.any(axis=-1), chance.argmax(axis=-1), -1)
-    blocks, users = linear_sum_assignment(chance.reshape(user.size, -1), maximize=True)
-    user.flat[blocks] = users
-    return user
+def powers(weights, own, coupling):
+    """In each layer, a link sums the messages of those that it hears, and of those that hear it."""
+    layers, last = weights
+    state = jnp.zeros((*own.shape, WIDTH))
+    for layer in layers:
+        message = jax.nn.sigmoid(4 * state - 2)
+        sums = [own[..., None], coupling @ message, coupling.mT @ message]
+        inputs = jnp.concatenate([state, *map(jnp.log1p, sums)], axis=-1)
+        # A link counts by how it compares with the others, which carries over to other sizes.
+        state = state + jnp.tanh((inputs - inputs.mean(axis=1, keepdims=True)) @ layer)
+    return jax.nn.sigmoid(state @ last - 2)  # Each budget is 1 W.
 
 
-train, test = ibfd.draw_suite("small", seeds=300, label=True), ibfd.load_suite("small")
-train = train.dropna("seed", subset=["best_known"])
-known, new = features(train), features(test)
+def loss(weights, own, coupling):
+    p = powers(weights, own, coupling)
+    sinr = own * p / (1 + jnp.einsum("sij,sj->si", coupling, p))
+    return -jnp.log2(1 + sinr).sum(axis=1).mean()
 
-is_served = ((train.user_dl == train.user) | (train.user_ul == train.user)).transpose(*LINKS)
-who = HistGradientBoostingClassifier(random_state=0)
-who.fit(known.reshape(is_served.size, -1), is_served.values.ravel())
-chance = who.predict_proba(new.reshape(-1, new.shape[-1]))[:, 1].reshape(new.shape[:-1])
-user = np.array(list(map(schedule, chance, new[..., 2])))
 
-predictions = {"user_dl": user, "user_ul": user}
-chosen = new[*np.indices(user.shape), user].reshape(user.size, -1)
-for way in ("dl", "ul"):
-    sends = (train[f"user_{way}"] == train.user).transpose(*LINKS).values
-    log_power = np.log(train[f"power_{way}"].values[sends.any(axis=-1)])
-    how_much = HistGradientBoostingRegressor(random_state=0).fit(known[sends], log_power)
-    predictions[f"power_{way}"] = np.exp(how_much.predict(chosen)).reshape(user.shape) * (user >= 0)
+rng = np.random.default_rng(0)
+untrained = rng.normal(0, 0.1, (LAYERS, 3 * WIDTH + 1, WIDTH)), rng.normal(0, 0.1, WIDTH)
+begin, update, weights_of = adam(3e-3)
 
-for repair in (False, True):
-    ranked = ibfd.benchmark("small", allocations=predictions, repair=repair)
-    share, feasible = ranked.share_of_best.mean(), ranked.feasible.mean()
-    print(f"repair={repair}: {share:.0%} of the best known, {feasible:.0%} feasible")
+
+@jax.jit
+def step(number, state, own, coupling):
+    return update(number, jax.grad(loss)(weights_of(state), own, coupling), state)
+
+
+own, coupling = graphs(ibfd.draw_suite("gaussian_10", seeds=2000))
+state = begin(untrained)
+for number in range(STEPS):
+    chosen = rng.choice(len(own), BATCH)
+    state = step(number, state, own[chosen], coupling[chosen])
+
+for name in ("gaussian_10", "gaussian_20"):
+    own, coupling = graphs(ibfd.load_suite(name))
+    proposals = {
+        "full power": 1.0,
+        "the three strongest links": 1.0 * (own >= np.sort(own)[:, [-3]]),
+        "untrained": powers(untrained, own, coupling),
+        "trained": powers(weights_of(state), own, coupling),
+    }
+    ranks = {
+        k: ibfd.benchmark(name, allocations={"flow_power_dl": p}) for k, p in proposals.items()
+    }
+    ranks["WMMSE"] = ibfd.benchmark(name, algorithm="wmmse", progress=False)
+    for method, ranked in ranks.items():
+        print(f"{name}: {ranked.share_of_best.mean():4.0%} by {method}")

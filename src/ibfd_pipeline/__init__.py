@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from ibfd_pipeline.figures.comparing import compare
     from ibfd_pipeline.figures.render import plot
     from ibfd_pipeline.library.datasets import draw_suite, load_suite
+    from ibfd_pipeline.library.making import make_suite
     from ibfd_pipeline.library.ranking import benchmark
     from ibfd_pipeline.solving.evaluate import evaluate
+    from ibfd_pipeline.solving.link_model import link_model
     from ibfd_pipeline.solving.solve import solve
     from ibfd_pipeline.study.run_study import run_study
 
@@ -35,7 +37,9 @@ __all__ = [
     "draw_suite",
     "evaluate",
     "interference_channel",
+    "link_model",
     "load_suite",
+    "make_suite",
     "plot",
     "run_study",
     "solve",
@@ -60,7 +64,9 @@ _HOMES = {
     "draw_suite": "library.datasets",
     "evaluate": "solving.evaluate",
     "interference_channel": "channels.interference",
+    "link_model": "solving.link_model",
     "load_suite": "library.datasets",
+    "make_suite": "library.making",
     "plot": "figures.render",
     "run_study": "study.run_study",
     "solve": "solving.solve",

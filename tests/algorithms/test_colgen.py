@@ -23,6 +23,7 @@ def test_colgen_is_no_worse_than_an_exhaustive_search(duplex, seed):
     check_against(GridSearch(channels, settings))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("duplex", MODES)
 @pytest.mark.parametrize(("cells", "binding"), [(4, False), (5, True)])
 def test_colgen_is_no_worse_than_an_exhaustive_search_of_many_cells(cells, binding, duplex):
@@ -30,6 +31,7 @@ def test_colgen_is_no_worse_than_an_exhaustive_search_of_many_cells(cells, bindi
     check_against(GridSearch(channels, settings, affordable_levels(duplex, cells)))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("duplex", ["downlink", "uplink"])
 @pytest.mark.parametrize("seed", range(3))
 def test_colgen_associates_users_among_four_cells_as_well_as_an_exhaustive_search(duplex, seed):

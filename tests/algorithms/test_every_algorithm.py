@@ -9,7 +9,8 @@ from scipy.optimize import brentq, minimize_scalar
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.algorithms.registry import BUILT_IN
-from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.model.allocation_input import ALLOCATION
+from ibfd_pipeline.model.budgets import Budgets
 from ibfd_pipeline.model.network import Network
 
 SERVED = [("colgen", mode) for mode in MODES] + [("mm", m) for m in MODES if m != "three_node"]
@@ -121,7 +122,7 @@ def test_each_node_is_held_to_its_own_budget_and_cost(algorithm, monkeypatch):
     def unequal(*given):
         network = build(*given)
         power = replace(network.power, per_watt=np.tile(cost, 2))
-        return replace(network, power_max=np.tile(budget, 2), power=power)
+        return replace(network, budgets=Budgets(np.tile(budget, 2)), power=power)
 
     monkeypatch.setattr(Network, "build", unequal)
 

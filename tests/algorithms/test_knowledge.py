@@ -103,6 +103,7 @@ def test_estimates_are_refused_where_the_mean_would_give_the_truth_away():
         ibfd.solve(flat, csi_error=0.1)
 
 
+@pytest.mark.end_to_end
 def test_a_study_sweeps_assumptions_and_verify_checks_both_sets_of_scores(folder):
     sweep = {"assumed.si_db": [-110, -80], "csi_error": [0, 0.1]}
     study = {"settings": SMALL | {"si_db": -90, "deltas": [0.5]}, "sweep": sweep}
@@ -191,6 +192,7 @@ def test_the_strongest_cell_is_the_one_that_seemed_so():
     assert ibfd.evaluate(channels, point, association="strongest").violation_c7[user] == 1
 
 
+@pytest.mark.end_to_end
 def test_the_commands_show_the_outage_and_call_no_utility_an_efficiency(folder):
     changes = SMALL | {"algorithm": "colgen", "deltas": [], "certify": True, "weight_dl": 0.1}
     changes |= {"rate_min_dl": [4, 4, 4000], "allow_outage": True}

@@ -10,7 +10,8 @@ from ibfd_pipeline.algorithms.mm import clarabel_direct, cvxpy_model, descent, p
 from ibfd_pipeline.algorithms.mm.relaxed import Iterate
 from ibfd_pipeline.algorithms.mm.step import Step, StepWeights
 from ibfd_pipeline.algorithms.mm.working_set import moved
-from ibfd_pipeline.model.allocation import ALLOCATION, Allocation
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.allocation_input import ALLOCATION
 from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.optimise.power_control.least_powers import lowered_to
 

@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.algorithms.mm.starts.local_search.trials import Trials
-from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.model.allocation_input import ALLOCATION
 
 
 def planted(seed, users, subchannels, watts):

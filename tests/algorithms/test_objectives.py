@@ -30,6 +30,7 @@ def test_a_tangent_lies_above_the_utility_and_touches_it(objective, seed):
     assert utility(own, touching) == pytest.approx(touching @ slope)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("duplex", MODES)
 @settings(max_examples=3, phases=[Phase.generate])
@@ -112,6 +113,7 @@ def test_an_objective_that_cannot_be_served_is_refused_before_any_job(given, mes
         study_of(settings=given)
 
 
+@pytest.mark.end_to_end
 def test_objectives_are_swept_and_verified_beside_bundles_with_their_names(folder):
     sweep = {"objective": ["sum_rate", "max_min"], "utility": {"a": {}, "b": {"si_db": -110}}}
     study = {"settings": SMALL | {"algorithm": "colgen", "deltas": [0.5]}, "sweep": sweep}

@@ -35,7 +35,7 @@ def edit_channels(problem):
 
 
 def edit_network(problem):
-    for array in (problem.network.own_gain, problem.network.power_max):
+    for array in (problem.network.own_gain, problem.network.budgets.limit):
         array *= 1000
     problem.network.power.per_watt[:] = 0
 

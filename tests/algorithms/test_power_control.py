@@ -33,7 +33,7 @@ def test_an_interference_channel_has_the_textbook_rates():
         (([[1j]],), r"gain: .* abs\(h\)"),
         (([[1, -2], [0, 1]],), r"gain: is -2 at \[0, 1\]"),
         (([[1]], 0), "noise_w: needs a positive"),
-        (([[1]], 1, [1, 2]), "power_max_w: needs a positive"),
+        (([[1]], 1, [1, 2]), "power_max_w: has the shape"),
     ],
 )
 def test_a_bad_interference_channel_is_refused(arguments, message):

@@ -11,7 +11,7 @@ from scipy.io import loadmat, savemat
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.cli import main
 from ibfd_pipeline.library import files
-from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.model.allocation_input import ALLOCATION
 
 pytestmark = pytest.mark.usefixtures("folder")
 SUITE = "gaussian_20"

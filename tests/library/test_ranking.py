@@ -9,22 +9,23 @@ from scipy.io import loadmat, savemat
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.cli import main
-from ibfd_pipeline.library import ranking
-from ibfd_pipeline.library.suites import SUITES
-from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
+from ibfd_pipeline.io.variables import OF_ALLOCATIONS
+from ibfd_pipeline.library import ranking, sources
+from ibfd_pipeline.model.allocation_input import ALLOCATION
+from ibfd_pipeline.settings import Settings
 
 QUIET = {"cores": 1, "progress": False}
 
 
 def records_of(name):
     suite = ibfd.load_suite(name)
-    return {key: suite[key].values for key in FRAME if key in suite}
+    return {key: suite[key].values for key in OF_ALLOCATIONS if key in suite}
 
 
 @pytest.fixture
 def three_networks(monkeypatch):
     """Suites cut short, for what solves each network."""
-    monkeypatch.setattr(ranking, "load_suite", lambda n: ibfd.load_suite(n).isel(seed=slice(3)))
+    monkeypatch.setattr(sources, "load_suite", lambda n: ibfd.load_suite(n).isel(seed=slice(3)))
 
 
 def command(*arguments):
@@ -94,7 +95,7 @@ def test_a_beaten_record_or_bound_is_announced(lowered, words, monkeypatch, capl
     suite = ibfd.load_suite("small")
     for name in lowered:
         suite[name][2] = 0.9 * suite[name][2]
-    monkeypatch.setattr(ranking, "load_suite", lambda _: suite)
+    monkeypatch.setattr(sources, "load_suite", lambda _: suite)
     message = ibfd.benchmark("small", allocations=suite).message
     assert words in message and f"seed {suite.seed[2].item()}" in message and message in caplog.text
 
@@ -104,7 +105,7 @@ def test_a_malformed_candidate_or_a_return_fares_under_repair_as_without():
     weak = {name: case[name] * (1e-6 if "power" in name else 1) for name in ALLOCATION}
 
     def solved(algorithm):
-        repairing = ranking._repairing(SUITES["small"], algorithm)
+        repairing = ranking._repairing("utility_efficiency", Settings(algorithm=algorithm))
         return ibfd.solve(case, algorithm=repairing, deltas=[])
 
     with pytest.warns(UserWarning, match="Refused 1 of 2"):
@@ -117,7 +118,11 @@ def test_a_malformed_candidate_or_a_return_fares_under_repair_as_without():
 def test_a_frame_beyond_repair_may_have_any_number_of_slots(three_networks):
     nobody = np.full((3, 30, 3, 32), -1)
     given = dict(
-        zip(FRAME, [nobody, nobody, 0 * nobody, 0 * nobody, np.full((3, 30), 0.01)], strict=True)
+        zip(
+            OF_ALLOCATIONS,
+            [nobody, nobody, 0 * nobody, 0 * nobody, np.full((3, 30), 0.01)],
+            strict=True,
+        )
     )
     ranked = ibfd.benchmark("sleep", allocations=given, repair=True, **QUIET)
     assert not ranked.feasible.any() and (ranked.slot_share == 0.01).all()

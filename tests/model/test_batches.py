@@ -9,7 +9,7 @@ from frame_reference import frame_totals
 from reference import user_rates
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.solving import evaluate
+from ibfd_pipeline.solving import batches
 
 SIZES, SEEDS = {"cells": 2, "users": 3, "subchannels": 5}, [7, 3, 11, 4, 5]
 FRAMES = {"time_sharing": True, "bs_sleep_power_w": 0.2, "bs_sending_power_w": 0.3}
@@ -23,7 +23,7 @@ def many():
 
 @pytest.fixture(autouse=True)
 def two_networks_a_batch(monkeypatch):
-    monkeypatch.setattr(evaluate, "_BATCH_ENTRIES", 2 * 5 * 5**2)
+    monkeypatch.setattr(batches, "_BATCH_ENTRIES", 2 * 5 * 5**2)
 
 
 def anything(*slots):
@@ -146,7 +146,7 @@ def test_allocations_for_other_networks_are_refused(many, change, words):
 
 
 def test_the_gains_between_nodes_are_held_for_one_batch_at_a_time(monkeypatch):
-    monkeypatch.setattr(evaluate, "_BATCH_ENTRIES", 2**18)
+    monkeypatch.setattr(batches, "_BATCH_ENTRIES", 2**18)
     gain = np.broadcast_to(1e-10, (500, 1, 100, 2))
     channels = xr.Dataset({"gain_dl": (("seed", "bs", "user", "subchannel"), gain)})
     zeros = np.zeros((500, 1, 2))

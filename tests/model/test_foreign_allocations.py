@@ -6,9 +6,9 @@ import xarray as xr
 from scipy.io import savemat
 
 import ibfd_pipeline as ibfd
-from ibfd_pipeline.library import ranking
+from ibfd_pipeline.library import sources
 from ibfd_pipeline.library.files import read_allocations
-from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.model.allocation_input import ALLOCATION
 
 AXES = ("seed", "bs", "subchannel")
 
@@ -183,7 +183,7 @@ def test_matlabs_columns_serve_as_lists_and_as_numbers():
 
 
 def test_a_ranking_says_whether_it_was_repaired(monkeypatch):
-    monkeypatch.setattr(ranking, "load_suite", lambda n: ibfd.load_suite(n).isel(seed=slice(2)))
+    monkeypatch.setattr(sources, "load_suite", lambda n: ibfd.load_suite(n).isel(seed=slice(2)))
     silent = {"user_dl": np.arange(10), "user_ul": -1, "power_dl": 0, "power_ul": 0}
     plain, repaired = (
         ibfd.benchmark("gaussian_10", allocations=silent, repair=repair, cores=1, progress=False)

@@ -55,6 +55,7 @@ def test_an_exhaustive_search_never_beats_a_bound(duplex, seed, steps, zero_gain
     check_bounds(grid, steps)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("duplex", MODES)
 @settings(max_examples=5)
 @given(st.integers(0, 999), st.sampled_from([1, 7, 3000]))
@@ -97,6 +98,7 @@ def test_a_branchs_bound_lies_between_the_master_and_water_filling_on_all_its_as
         assert -root.value < proven <= least / 0.38
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("duplex", MODES)
 @pytest.mark.parametrize(("cells", "seed"), [(4, 2), (5, 6)])
 def test_bounds_hold_on_many_cells(cells, seed, duplex):

@@ -11,8 +11,9 @@ from reference import MODES, block_choices, block_rates
 
 import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
+from ibfd_pipeline.model.budgets import Budgets
 from ibfd_pipeline.model.objective import LinearObjective
-from ibfd_pipeline.optimise.pricing.blocks.bound import PricingBound
+from ibfd_pipeline.optimise.pricing import box_search
 from ibfd_pipeline.optimise.pricing.blocks.exact import branch_and_bound
 from ibfd_pipeline.optimise.pricing.blocks.exact.boxes import (
     BUDGET_DUAL,
@@ -26,6 +27,7 @@ from ibfd_pipeline.optimise.pricing.blocks.exact.rises import coupled_rise
 from ibfd_pipeline.optimise.pricing.blocks.groups import group_problems
 from ibfd_pipeline.optimise.pricing.blocks.pricing import BlockPricing
 from ibfd_pipeline.optimise.pricing.blocks.problem import on_subchannel
+from ibfd_pipeline.optimise.pricing.deepening import PricingBound
 from ibfd_pipeline.optimise.subchannels.branch import Branch
 from ibfd_pipeline.optimise.subchannels.duals import Duals
 
@@ -58,7 +60,7 @@ class Sampled:
         network = network_of(channels, **own)
         # Unequal nodes, and a weight for each flow.
         budgets = network.power_max * 10 ** rng.uniform(-2, 0, 5)
-        network = replace(network, power_max=budgets)
+        network = replace(network, budgets=Budgets(budgets))
         slope = rng.uniform(0, 2, 6)
         watt = 10 ** rng.uniform(-1, 3) * rng.integers(2) * rng.random(5)
         # Half of the problems have a branch's reward or charge for each resource block.
@@ -91,6 +93,7 @@ class Sampled:
         self.sinr, self.value = 2**rate - 1, earned.sum(axis=0) - watt[sender] @ power - linking
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("duplex", MODES)
 @settings(max_examples=100)
 @given(st.integers(0, 10**6))
@@ -123,7 +126,7 @@ def test_no_sampled_point_beats_the_search_at_any_budget(duplex, seed, steps):
 
 
 def tightened(problem, known, tolerance, *steps):
-    pricing = PricingBound(problem, known)
+    pricing = PricingBound(PricingSearch, problem, known)
     for own in steps:
         pricing.tighten(tolerance, own, lambda: True)
     return pricing
@@ -156,16 +159,16 @@ def test_cells_in_far_clusters_are_bounded_as_tightly_as_each_cluster_alone():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_without_memory_for_open_boxes_the_bound_falls_level_by_level_to_the_optimum(seed):
+def test_without_memory_for_open_boxes_the_bound_falls_step_by_step_to_the_optimum(seed):
     gain = np.random.default_rng(seed).exponential(size=(13, 13))
     on = np.array(list(np.ndindex((2,) * 13)))
     signal = on * np.diag(gain)
     best_binary = np.log2(1 + signal / (1 + on @ gain.T - signal)).sum(axis=1).max()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(branch_and_bound, "_BYTES_FOR_BOXES", 1e4)
+        patch.setattr(box_search, "_BYTES_FOR_BOXES", 1e4)
         patch.setattr(f"{PricingBound.__module__}._ENTRIES_BETWEEN_LOOKS", 5000)
-        patch.setattr(f"{PricingBound.__module__}.group_problems", lambda _: [])
-        pricing = PricingBound(links_problem(gain), best_binary)
+        patch.setattr(branch_and_bound, "group_problems", lambda _: [])
+        pricing = PricingBound(PricingSearch, links_problem(gain), best_binary)
         at_once = PricingSearch(links_problem(gain), best_binary, 0.03, 300)
         at_once.advance(300)
         pricing.tighten(0.03, 300, lambda: True)

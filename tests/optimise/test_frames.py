@@ -38,6 +38,7 @@ def unequal_nodes(seed, channels):
     return own | {"si_db": float(rng.choice([-90, -130]))}
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("mode", MODES, ids=str)
 def test_an_lp_over_whole_slots_never_beats_a_bound(mode):
     seed = MODES.index(mode)

@@ -13,6 +13,7 @@ import ibfd_pipeline as ibfd
 from ibfd_pipeline import deadline
 from ibfd_pipeline.algorithms import colgen
 from ibfd_pipeline.optimise.pricing.blocks.exact import branch_and_bound
+from ibfd_pipeline.optimise.pricing.streams import branch_and_bound as over_levels
 from ibfd_pipeline.running import resources
 from ibfd_pipeline.study.jobs.isolation import Crash, map_isolated
 
@@ -49,7 +50,8 @@ def test_a_gap_that_stays_open_names_what_stopped_the_search(settings, stop):
 
 
 def test_a_search_that_overflows_proves_nothing_and_says_so(monkeypatch):
-    monkeypatch.setattr(branch_and_bound, "_advance", lambda *_, **__: (np.nan, 1))
+    for module in (branch_and_bound, over_levels):
+        monkeypatch.setattr(module, "_advance", lambda *_, **__: (np.nan, 1))
     result = ibfd.solve(LINKS, algorithm="colgen", deltas=[], certify_gap=0.01, **LINK_SETTINGS)
     assert result.stopped_by == "numerical_range"
     assert result.rate_max_bound == result.energy_efficiency_bound == np.inf
@@ -81,7 +83,7 @@ def test_a_higher_rate_that_comes_too_late_leaves_the_front_on_its_targets(monke
         if starts:
             deadline.current().has_cut = True
             return real(problem, starts)
-        half = replace(problem.network, power_max=problem.network.power_max / 2)
+        half = replace(problem.network, budgets=problem.network.budgets.scaled(0.5))
         problem.network = half
         return real(problem)
 

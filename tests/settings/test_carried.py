@@ -10,7 +10,7 @@ from reference import user_rates
 
 import ibfd_pipeline as ibfd
 from ibfd_pipeline.cli import main
-from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.model.allocation_input import ALLOCATION
 from ibfd_pipeline.study.arguments import parse_arguments
 
 SIZES = {"cells": 1, "users": 2, "subchannels": 4}
@@ -162,6 +162,7 @@ def test_a_study_solves_each_seed_under_what_its_channel_model_returns(folder):
     command("verify", "study.nc", "--channels", "study.nc")
 
 
+@pytest.mark.end_to_end
 def test_a_failed_seed_stands_beside_frames_that_the_channels_asked_for():
     def frames(seed, settings):
         assert seed

@@ -51,6 +51,7 @@ def sent():
     return numbers(run_in_process(CONFIG)["a"]).peak_power_dl.values.ravel().tolist()
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize(
     "reading",
     [

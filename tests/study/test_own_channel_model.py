@@ -85,6 +85,7 @@ def test_a_bad_name_is_refused_before_any_job(name, cause):
         plans(CONFIG | {"settings": {"channel_model": name}})
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
@@ -107,6 +108,7 @@ def test_a_fault_costs_one_seed_which_the_next_run_tries_again(fault, cause):
     assert (study.peak_status == "solved").all() and study.attempts.values.tolist() == [1, 2, 1]
 
 
+@pytest.mark.end_to_end
 def test_verify_imports_only_a_function_that_the_user_names():
     write_city()
     changes = [f"--set={key}={value}" for key, value in SETTINGS.items()]

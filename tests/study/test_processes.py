@@ -58,6 +58,7 @@ with process_pool(2) as pool:
 }
 
 
+@pytest.mark.end_to_end
 def test_a_users_code_is_loaded_after_the_last_fork(folder, monkeypatch):
     for module in ("threaded", "named"):
         Path(f"{module}.py").write_text(THREADED)
@@ -80,6 +81,7 @@ def is_running(process):
     return False
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("parent", PARENTS)
 def test_no_process_outlives_a_parent_that_is_killed(parent):
     run = subprocess.Popen([sys.executable, "-c", JOB + PARENTS[parent]])
@@ -97,6 +99,7 @@ def test_no_process_outlives_a_parent_that_is_killed(parent):
     assert len(children) >= 2 and not left
 
 
+@pytest.mark.end_to_end
 def test_a_worker_is_replaced_without_a_warning():
     def seem_to_leak():
         from loky import process_executor

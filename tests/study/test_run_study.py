@@ -24,6 +24,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 ONE_LINK = {"cells": 1, "users": 1, "subchannels": 1, "duplex": "downlink", "deltas": []}
 
 
+@pytest.mark.end_to_end
 def test_it_gives_the_dataset_of_the_workflow(capsys):
     settings = SMALL | {"deltas": [1], "starts": 1}
     sweep = {"si_db": [-110, -70], "duplex": ["full", "half"]}
@@ -42,6 +43,7 @@ def test_it_gives_the_dataset_of_the_workflow(capsys):
     assert numbers("kept.nc").identical(expected)
 
 
+@pytest.mark.end_to_end
 def test_local_functions_stay_apart_and_a_crash_costs_one_seed(capfd):
     def sending(power_w):
         sent = {"user_dl": [[0]], "user_ul": [[-1]], "power_dl": [[power_w]], "power_ul": [[0]]}
@@ -137,6 +139,7 @@ def test_bad_arguments_are_refused_by_their_names(arguments, message):
         ibfd.run_study(**arguments)
 
 
+@pytest.mark.end_to_end
 def test_ctrl_c_stops_it_at_once_and_leaves_no_process():
     script = f"""
 import os, signal, time
@@ -166,6 +169,7 @@ except KeyboardInterrupt:
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in left)
 
 
+@pytest.mark.end_to_end
 def test_a_study_without_a_front_can_be_stacked():
     settings = SMALL | {"algorithm": "wmmse", "deltas": [], "allow_outage": True}
     sweep = {"noise_dbm": [-120, -110], "duplex": ["half", "full"]}

@@ -12,6 +12,8 @@ from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, MinPower, Objective
 from ibfd_pipeline.model.utility import UtilityKind
+from ibfd_pipeline.optimise.convex.links import is_convex
+from ibfd_pipeline.optimise.convex.search import ConvexProblem
 from ibfd_pipeline.optimise.frames import search as frames
 from ibfd_pipeline.optimise.masters.effort import FRONT, MAX_RATE, PEAK, SearchResult
 from ibfd_pipeline.optimise.power_control.multipliers import best_powers
@@ -68,12 +70,15 @@ def propose(problem: Instance, starts: Sequence[Allocation] = ()) -> Iterator[Al
 
 def searcher(network: Network) -> Callable[..., SearchResult]:
     """The search for this network. It takes an objective, an effort, and any starts."""
+    if is_convex(network):
+        return ConvexProblem(network).search
     return partial(frames.search, network) if network.frame else partial(search, Pool(network))
 
 
 def _at_best_powers(objective: Objective, point: Allocation) -> Allocation | None:
-    """A frame's powers have been priced with its slots."""
-    return None if objective.network.frame else best_powers(objective, point)
+    """A frame's powers have been priced with its slots, and a convex problem has one optimum."""
+    network = objective.network
+    return None if network.frame or is_convex(network) else best_powers(objective, point)
 
 
 def _doubts(gaps: dict[str, float]) -> list[str]:

@@ -14,9 +14,9 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.channels.gains import checksum
 from ibfd_pipeline.channels.inheritance import record_told
 from ibfd_pipeline.errors import InputError, named_users
-from ibfd_pipeline.model.allocation import FRAME, Allocation
+from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.coverage import flows_without_signal
-from ibfd_pipeline.model.evaluation import has_only_peak
+from ibfd_pipeline.model.evaluation import arrays_of, has_only_peak
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import score
 from ibfd_pipeline.settings import Settings
@@ -99,14 +99,12 @@ def _seed(channels: xr.Dataset) -> int:
 
 def _read_start(source: Any, network: Network) -> Allocation:
     """A feasible start is what it sends. In any other, the users of idle links are hints too."""
-    start = Allocation.read(_point(source), network)
+    start = Allocation.read(_point(source), network).first_layer(network.cells)
     return start.without_idle_links() if score(network, start).feasible else start
 
 
 def _point(source: Any) -> Any:
-    if has_only_peak(source):
-        return {name: source[f"peak_{name}"] for name in FRAME if f"peak_{name}" in source}
-    return source
+    return arrays_of(source, "peak_") if has_only_peak(source) else source
 
 
 @contextmanager

@@ -3,13 +3,17 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ibfd_pipeline.channels.user_code import NAME, load_function
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.io.values import describe
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.settings.model import MODES_OF_FRAMES
+from ibfd_pipeline.settings.table import MAX_CELLS
+
+if TYPE_CHECKING:
+    from ibfd_pipeline.model.network import Network
 
 #: It yields allocations for a problem. Ours need only an `Instance`; a user's takes a `Problem`.
 Algorithm = Callable[..., Iterable[Any]]
@@ -38,6 +42,9 @@ class BuiltIn:
     #: The values of `objective` for which it takes any weights. All serve the plain sum rate.
     objectives: tuple[str, ...] = ()
     serves_frames: bool = False
+    #: Whether it serves own terms, shared budgets and hundreds of links; and budgets that overlap.
+    serves_streams: bool = False
+    serves_overlaps: bool = False
 
 
 BUILT_IN = {
@@ -50,6 +57,8 @@ BUILT_IN = {
         accepts_starts=True,
         objectives=("sum_rate", "proportional_fair", "max_min", "demand"),
         serves_frames=True,
+        serves_streams=True,
+        serves_overlaps=True,
     ),
     "augmented_lagrangian": BuiltIn("baselines.augmented_lagrangian", "augmented Lagrangian"),
     "pairing": BuiltIn("baselines.pairing", "user pairing", ("three_node",)),
@@ -61,6 +70,7 @@ BUILT_IN = {
         compiled=False,
         traced=True,
         objectives=("sum_rate",),
+        serves_streams=True,
     ),
 }
 
@@ -104,6 +114,21 @@ def check_algorithm(settings: Settings) -> None:
         raise InputError(
             "certify: cannot be combined with csi_error, cross_link_csi_error or assumed: a bound "
             "on the plan says nothing of the true scores. Certify a solve without them."
+        )
+
+
+def check_network(algorithm: object, network: "Network") -> None:
+    """Refuse a linear link model that a built-in algorithm does not serve."""
+    entry = built_in(algorithm)
+    if entry and network.has_streams and not entry.serves_streams:
+        raise InputError(
+            f"algorithm: {algorithm} serves neither own terms, nor shared budgets, nor more than "
+            f"{MAX_CELLS} links. Use algorithm: colgen."
+        )
+    if entry and network.budgets.overlap and not entry.serves_overlaps:
+        raise InputError(
+            f"algorithm: {algorithm} does not serve a link that is in several budgets. Use "
+            "algorithm: colgen."
         )
 
 

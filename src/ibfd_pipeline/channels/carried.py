@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.variables import CARRIED, DIMENSIONS, attributes, name_in_study
+from ibfd_pipeline.io.variables import CARRIED, attributes, dimensions_of, name_in_study
 from ibfd_pipeline.settings import (
     SETTINGS,
     SIZES,
@@ -156,7 +156,7 @@ def _seems_joined(data: xr.Dataset) -> bool:
     """Whether it has a dimension, or a label selected from one, that it was not made with."""
     outer = {*data.dims, *(name for name, label in data.coords.items() if not label.ndim)}
     is_of_one_network = not data.attrs.keys().isdisjoint(("seed", "channels_checksum"))
-    return not outer <= DIMENSIONS.keys() or ("seed" in outer and is_of_one_network)
+    return not outer <= set(dimensions_of(data)) or ("seed" in outer and is_of_one_network)
 
 
 def _as_text(value: Any) -> str:

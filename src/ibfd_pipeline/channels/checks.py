@@ -12,8 +12,9 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.variables import OF_LINKS
 from ibfd_pipeline.settings import SIZES, Settings
-from ibfd_pipeline.settings.effects import idle_settings
+from ibfd_pipeline.settings.effects import changed_settings, idle_settings
 from ibfd_pipeline.settings.model import MAX_NOISE_DBM
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ def check_channels(channels: "xr.Dataset", settings: Settings, shaping: Containe
 def check_gains_fit(channels: "xr.Dataset", settings: Settings, shaping: Container[str]) -> None:
     """Refuse gains that contradict a setting, other than those in `shaping`, which drew them."""
     check_variables(settings, set(map(str, channels)))
+    _check_links(channels, settings)
     if settings.reciprocal and "reciprocal" not in shaping:
         _check_reciprocal(channels)
     if settings.coherence_subchannels > 1 and "coherence_subchannels" not in shaping:
@@ -74,11 +76,30 @@ def check_variables(settings: Settings, present: Container[str]) -> None:
             "association: has no effect beside serving_bs, which the channels hold. Remove one of "
             "them."
         )
+    if "budget_w" in present and "bs_power_max_dbm" in changed_settings(settings):
+        raise InputError(
+            "bs_power_max_dbm: has no effect beside budget_w, which the channels hold. Give the "
+            "limits to interference_channel as power_max_w, or change budget_w."
+        )
     for name in needed_gains(settings):
         if name not in present:
             raise InputError(
                 f"duplex: {settings.duplex} needs {name}, which the channels lack. Add it under "
                 "that name (zeros, if those links do not interfere), or choose another mode."
+            )
+
+
+def _check_links(channels: "xr.Dataset", settings: Settings) -> None:
+    """Refuse what only a linear link model may have, in a network that is none."""
+    serving = channels["serving_bs"].values if "serving_bs" in channels else None
+    if settings.duplex == "downlink" and serving is not None and np.bincount(serving).max() == 1:
+        return
+    settings.check_cells()
+    for name in OF_LINKS:
+        if name in channels and channels[name].values.any():
+            raise InputError(
+                f"{name}: belongs to a linear link model, as interference_channel makes it. That "
+                "needs duplex: downlink, and a serving_bs that gives each user a cell of its own."
             )
 
 
@@ -127,7 +148,9 @@ def strong_gains(channels: "xr.Dataset") -> list[StrongGain]:
     """The variables that are too strong for a passive channel, unless this package made them."""
     found, accepted = [], max(STRONG_GAIN, channels.attrs.get("highest_drawn_gain", 0))
     for name in map(str, channels):
-        if not name.startswith("gain_") or (gain := channels[name].values).max() <= accepted:
+        if "subchannel" not in channels[name].dims:
+            continue
+        if (gain := channels[name].values).max() <= accepted:
             continue
         signal = gain[gain > 0]
         median, highest = float(np.median(signal)), float(signal.max())

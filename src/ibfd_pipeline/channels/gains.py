@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.channels.link_terms import link_terms
 from ibfd_pipeline.channels.nodes import (
     POSITIONS,
     SERVING,
@@ -19,7 +20,7 @@ from ibfd_pipeline.io.variables import OF_CHANNELS, labelled
 from ibfd_pipeline.settings import SIZES, check_network_size
 
 #: The gains and their dimensions.
-GAINS = {name: one.dims for name, one in OF_CHANNELS.items() if name.startswith("gain_")}
+GAINS = {name: one.dims for name, one in OF_CHANNELS.items() if "subchannel" in one.dims}
 #: Each name under which a file may store a gain: the gain, and the form of the values.
 GAIN_NAMES = {
     name: (gain, form)
@@ -57,7 +58,7 @@ def standard_gains(channels: xr.Dataset) -> xr.Dataset:
 def standard_batch(channels: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
     """`standard_gains` of networks along `seed`, given that of the `first`, which has no padding.
 
-    What all networks share needs no such dimension.
+    What all networks share needs no such dimension. They must share their budgets.
     """
     channels = _with_senders_as_receivers(channels)
     channels = channels.isel({d: slice(n) for d, n in first.sizes.items()}, missing_dims="ignore")
@@ -67,6 +68,7 @@ def standard_batch(channels: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
     for name in GAINS.keys() & variables.keys():
         if "seed" in channels[name].dims:
             variables[name] = ("seed", *GAINS[name]), _gain(channels[name])
+    variables |= link_terms(channels, per_seed=True)
     for name in [name for name in SERVING if name in channels and "serving_bs" in first][:1]:
         if "seed" not in channels[name].dims:
             continue
@@ -95,7 +97,7 @@ def _solved_variables(channels: xr.Dataset) -> dict[str, Any]:
         _check_dimensions(channels[name], ("user",))
     if serving:
         variables["serving_bs"] = (("user",), serving_indices(channels, serving[0]))
-    return variables
+    return variables | link_terms(channels)
 
 
 def _with_senders_as_receivers(channels: xr.Dataset) -> xr.Dataset:
@@ -172,7 +174,8 @@ def checksum(channels: xr.Dataset) -> str:
     """
     digest = hashlib.sha256()
     for name in OF_CHANNELS:
-        if name in channels:
+        # Own terms of 0 are the same as none.
+        if name in channels and (name != "gain_self" or channels[name].values.any()):
             digest.update(f"{name}{channels[name].shape}".encode())
             for row in channels[name].values:
                 digest.update(row.astype("<f4").tobytes())

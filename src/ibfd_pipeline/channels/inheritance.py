@@ -17,6 +17,7 @@ from ibfd_pipeline.channels.gains import standard_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.arrays import renumbered
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
+from ibfd_pipeline.io.variables import OF_CHANNELS
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings, encode_settings, parse_settings
 from ibfd_pipeline.settings.effects import changed_settings, inapplicable, refuse_idle
 from ibfd_pipeline.settings.model import CLUSTERS, is_demand, per_hz
@@ -112,7 +113,7 @@ def _unpadded(channels: xr.Dataset, carried: Carried) -> xr.Dataset:
     sizes |= {"bs_tx": sizes["bs"], "user_tx": sizes["user"]}
     channels = channels.isel({dim: slice(n) for dim, n in sizes.items()}, missing_dims="ignore")
     # What only other points of the study have is all padding here.
-    absent = [n for n in channels if str(n).startswith("gain_") and channels[n].isnull().all()]
+    absent = [n for n in OF_CHANNELS if n in channels and channels[n].isnull().all()]
     if "serving_bs" in channels and (channels["serving_bs"] < 0).all():
         absent.append("serving_bs")
     return channels.drop_vars(absent)

@@ -1,4 +1,4 @@
-"""The plain interference channel, written as a network of this package."""
+"""Any linear link model, written as a network of this package."""
 
 from typing import Any
 
@@ -6,81 +6,133 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.channels.carried import carrying, whole_text
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
+from ibfd_pipeline.channels.link_terms import check_budgets, check_terms
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.arrays import real_array, without_unit_axes
 from ibfd_pipeline.io.values import stated_unit
-from ibfd_pipeline.settings import parse_settings
-from ibfd_pipeline.settings.table import MAX_CELLS
+from ibfd_pipeline.settings import check_network_size, parse_settings
+from ibfd_pipeline.settings.table import MAX_LINKS
 
 
 def interference_channel(
-    gain: Any, noise_w: Any = 1, power_max_w: Any = 1
+    gain: Any, noise_w: Any = 1, power_max_w: Any = 1, self_gain: Any = 0, budgets: Any = None
 ) -> tuple[xr.Dataset, dict[str, Any]]:
-    """Links that share one frequency, each with its own transmitter and receiver.
+    """Links that share their frequencies, in the linear form that most power control has.
 
-    Link i has the rate log₂(1 + gain[i, i]·p_i / (noise_i + Σ gain[i, j]·p_j)), with the sum over
-    the other links j. It becomes the downlink of cell i to user i, on one subchannel. There are no
-    minimum rates, the amplifiers are ideal, and each link has 1 W of circuit power.
+    On subchannel k, link i has the rate log₂(1 + SINR), where
+
+        SINR = gain[i, i, k]·p[i, k] / (noise_w[i] + self_gain[i]·p[i, k] + Σ gain[i, j, k]·p[j, k])
+
+    with the sum over the other links j. Budget m says Σ budgets[m, i]·p[i, k] ≤ power_max_w[m],
+    summed over all i and k. Link i becomes the downlink of cell i to user i. There are no minimum
+    rates, the amplifiers are ideal, and each link has 1 W of circuit power. See
+    docs/reference/links.md.
 
     Args:
-        gain: linear power gains [receiver, transmitter]. For coefficients h, give abs(h)**2.
+        gain: linear power gains [receiver, transmitter, subchannel] of up to 500 links. One
+            subchannel needs no axis. For coefficients h, give abs(h)**2.
         noise_w: the noise at the receivers in W; one value, or one for each.
-        power_max_w: the budget of the transmitters in W; one value, or one for each.
+        power_max_w: the limit of the budgets in W; one value, or one for each.
+        self_gain: how much a link disturbs itself; one value, or one for each.
+        budgets: weights [budget, link], of which each link needs a positive one. By default, each
+            link has a budget of its own.
 
     Returns:
-        The channels, and the settings to pass to `solve` or `evaluate` with them. In a result,
-        `power_dl` holds the powers and `rate_dl` the rates. The highest sum rate is at δ = 1.
+        The channels, and their settings, which they carry too. In a result, `power_dl` holds the
+        powers and `rate_dl` the rates. The highest sum rate is at δ = 1.
 
     Raises:
-        InputError: if `gain` is no square matrix of gains, or a noise or budget is not positive.
+        InputError: for a coefficient that is negative or missing, a link in no budget, shapes that
+            disagree, or too many links.
 
     Example:
         Two links that disturb each other so much that one had better be silent:
 
         >>> import ibfd_pipeline as ibfd
         >>> channels, settings = ibfd.interference_channel([[7, 5], [5, 3]])
-        >>> result = ibfd.solve(channels, algorithm="colgen", deltas=[1], **settings)
+        >>> result = ibfd.solve(channels, algorithm="colgen", deltas=[1])
         >>> result.rate_dl.values.round(3).tolist()
         [[3.0, 0.0]]
     """
-    matrix = real_array("gain", gain, " For complex coefficients h, give abs(h)**2.")
-    links = len(matrix) if matrix.ndim else 0
-    if matrix.shape != (links, links) or not 1 <= links <= MAX_CELLS:
-        raise InputError(
-            f"gain: has the shape {matrix.shape}, but needs a square matrix [receiver, "
-            f"transmitter] of 1 to {MAX_CELLS} links."
-        )
-    if (bad := ~((matrix >= 0) & np.isfinite(matrix))).any():
-        i, j = np.argwhere(bad)[0]
-        raise InputError(f"gain: is {matrix[i, j]:g} at [{i}, {j}], but needs linear power gains.")
-    noise_dbm, budget_dbm = _dbm("noise_w", noise_w, links), _dbm("power_max_w", power_max_w, links)
+    gain = _gains(gain)
+    links, _, subchannels = gain.shape
+    check_network_size(links, links, subchannels)
+    own = _one_or_each("self_gain", self_gain, links, "links")
+    check_terms("self_gain", np.atleast_1d(own))
+    variables = {
+        "gain_dl": (GAINS["gain_dl"], gain.swapaxes(0, 1)),
+        "serving_bs": (("user",), np.arange(links)),
+        "gain_self": (("user",), np.broadcast_to(own, links)),
+    }
+    noise_dbm = _dbm(_watts("noise_w", noise_w, links, "links"))
     settings = {
         "duplex": "downlink",
         "noise_dbm": float(noise_dbm.min()),
         "user_noise_figure_db": (noise_dbm - noise_dbm.min()).tolist(),
-        "bs_power_max_dbm": budget_dbm.tolist(),
         "rate_min_dl": 0,
         "rate_min_ul": 0,
         "bs_amplifier_efficiency": 1,
         "bs_circuit_power_w": 1,
         "user_circuit_power_w": 0,
     }
-    parse_settings(settings | {"cells": links, "users": links})
-    variables = {
-        "gain_dl": (GAINS["gain_dl"], matrix.T[..., None]),
-        "serving_bs": (("user",), np.arange(links)),
-    }
+    if budgets is None:
+        limit = _watts("power_max_w", power_max_w, links, "links")
+        settings["bs_power_max_dbm"] = _dbm(limit).tolist()
+    else:
+        variables |= _budgets(budgets, power_max_w, links)
+    sizes = {"cells": links, "users": links, "subchannels": subchannels}
+    carried = whole_text(parse_settings(settings | sizes))
     # The noise was stated with the gains, so no SNR is a mistake of units, however high it is.
-    channels = xr.Dataset(variables, attrs={"highest_drawn_gain": float(matrix.max())})
-    return standard_channels(channels).copy(deep=True), settings
+    channels = xr.Dataset(variables, attrs={"highest_drawn_gain": float(gain.max())})
+    return carrying(standard_channels(channels).copy(deep=True), carried), settings
 
 
-def _dbm(name: str, values: Any, links: int) -> FloatArray:
-    """One value, or one for each link."""
+def _gains(given: Any) -> FloatArray:
+    """[receiver, transmitter, subchannel]"""
+    gain = real_array("gain", given, " For complex coefficients h, give abs(h)**2.")
+    if gain.ndim not in (2, 3) or gain.shape[0] != gain.shape[1] or not gain.size:
+        raise InputError(
+            f"gain: has the shape {gain.shape}, but needs a square matrix [receiver, transmitter], "
+            "with any subchannels as a last axis."
+        )
+    if len(gain) > MAX_LINKS:
+        raise InputError(f"gain: has {len(gain):,} links, above the limit of {MAX_LINKS}.")
+    check_terms("gain", gain)
+    return np.atleast_3d(gain)
+
+
+def _budgets(weights: Any, power_max_w: Any, links: int) -> dict[str, Any]:
+    weight = np.atleast_2d(real_array("budgets", weights))
+    if weight.shape != (len(weight), links):
+        raise InputError(
+            f"budgets: has the shape {weight.shape}, but needs a row for each budget, with a "
+            f"weight for each of {links} links."
+        )
+    limit = np.broadcast_to(_watts("power_max_w", power_max_w, len(weight), "budgets"), len(weight))
+    check_budgets(("budgets", "power_max_w"), weight, limit)
+    return {"budget_weight": (("budget", "bs"), weight), "budget_w": (("budget",), limit)}
+
+
+def _one_or_each(name: str, values: Any, count: int, things: str) -> FloatArray:
+    array = without_unit_axes(real_array(name, values))
+    if array.shape not in ((), (count,)):
+        raise InputError(
+            f"{name}: has the shape {array.shape}, but needs one value, or one for each of "
+            f"{count} {things}."
+        )
+    return array
+
+
+def _watts(name: str, values: Any, count: int, things: str) -> FloatArray:
     if stated_unit(values) not in ("", "W"):
         raise InputError(f"{name}: is in {stated_unit(values)}, but needs to be in W.")
-    watts = without_unit_axes(real_array(name, values))
-    if watts.shape not in ((), (links,)) or not ((watts > 0) & np.isfinite(watts)).all():
-        raise InputError(f"{name}: needs a positive number of W, or one for each of {links} links.")
+    watts = _one_or_each(name, values, count, things)
+    if (is_bad := ~((watts > 0) & np.isfinite(watts))).any():
+        raise InputError(f"{name}: needs a positive number of W, not {watts[is_bad].flat[0]:g}.")
+    return watts
+
+
+def _dbm(watts: FloatArray) -> FloatArray:
     return 30 + 10 * np.log10(watts)

@@ -95,6 +95,8 @@ def with_file_sizes(settings: Settings) -> Settings:
     elif name := settings.positions_file:
         read = _positions_file_sizes(name, settings)
     else:
+        if not settings.has_own_channel_model:
+            settings.check_cells()
         return settings
     sizes = {size: read.get(size, settings[size]) for size in SIZES}
     given = settings.given

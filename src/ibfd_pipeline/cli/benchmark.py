@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 def benchmark(
     suite: Annotated[
-        str | None, typer.Argument(metavar="[SUITE]", help="Without one, all are listed.")
+        str | None,
+        typer.Argument(
+            metavar="[SUITE]", help="A name, or a file of your own. Without one, all are listed."
+        ),
     ] = None,
     algorithm: Annotated[
         str | None, typer.Option(metavar="NAME", help="A built-in one, or module:function.")
@@ -43,29 +46,35 @@ def benchmark(
     from ibfd_pipeline.io.files import check_not_inputs
     from ibfd_pipeline.library import files
     from ibfd_pipeline.library.ranking import seeds_above_bound
-    from ibfd_pipeline.model.allocation import FRAME
+    from ibfd_pipeline.library.sources import is_file, labelled_networks
+    from ibfd_pipeline.model.allocation_axes import FORMS
 
     written = [path for path in (export, output) if path]
-    check_not_inputs(written, filter(None, [allocations]), "Choose another name.")
+    check_not_inputs(
+        written,
+        filter(None, [allocations, suite if is_file(suite) else None]),
+        "Choose another name.",
+    )
     if export:
         files.check_output(export, files.NETWORKS)
     if output:
         files.check_output(output, files.RANKING)
     if len({path.resolve() for path in written}) < len(written):
         raise InputError(f"{output}: is the name of both --export and --output. Choose two.")
+    networks = labelled_networks(suite)
     if export:
-        files.write(ibfd.load_suite(suite).drop_vars([*FRAME, "slot"], errors="ignore"), export)
+        files.write(networks.drop_vars([*FORMS, "slot"], errors="ignore"), export)
         print(f"Wrote {export}")
     if not is_ranking:
         return
     given = files.read_allocations(allocations) if allocations else None
     with warnings.catch_warnings(record=True) as remarks:
         ranked = ibfd.benchmark(
-            suite, algorithm=algorithm, allocations=given, repair=repair, cores=cores
+            networks, algorithm=algorithm, allocations=given, repair=repair, cores=cores
         )
     for remark in remarks:
         warn(str(remark.message))  # As a plain line, without its place in our code.
-    _show(ranked)
+    _show(networks, ranked)
     if output:
         files.write(ranked, output)
         print(f"Wrote {output}")
@@ -86,19 +95,19 @@ def _list(name: str | None) -> None:
     Console().print(table)
 
 
-def _show(ranked: "xr.Dataset") -> None:
+def _show(networks: "xr.Dataset", ranked: "xr.Dataset") -> None:
     from ibfd_pipeline.library.ranking import first_breach
 
     share, count, attrs = ranked.share_of_best, ranked.sizes["seed"], ranked.attrs
-    print(f"{attrs['suite']}, version {attrs['version']}: {attrs['goal']} on {count} networks")
+    version = f", version {attrs['version']}" if "version" in attrs else ""
+    print(f"{attrs['suite']}{version}: {attrs['goal']} on {count} networks")
     lines = {"Feasible": f"{ranked.feasible.sum().item()} of {count}"}
     if not ranked.feasible.all():
         lines["Feasible"] += "; the others count as 0"
-        lines["The first of those"] = first_breach(ranked)
-    lines |= {
-        "Share of the best known": f"{share.mean():.2%} on average, {share.min():.2%} at worst",
-        "Share of the bound": f"{(ranked.value / ranked.bound).mean():.2%} on average",
-    }
+        lines["The first of those"] = first_breach(networks, ranked)
+    lines["Share of the best known"] = f"{share.mean():.2%} on average, {share.min():.2%} at worst"
+    if ranked.bound.notnull().any():
+        lines["Share of the bound"] = f"{(ranked.value / ranked.bound).mean():.2%} on average"
     if attrs["repair"]:
         lines["Repaired"] = "the powers are ours, and only the users are those that were given"
     if ranked.cpu_seconds.notnull().any():

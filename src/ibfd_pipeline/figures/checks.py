@@ -23,6 +23,7 @@ from ibfd_pipeline.io.values import describe, is_list, to_bit_rate, to_builtin, 
 from ibfd_pipeline.io.variables import (
     FRAMES_ONLY,
     OF_CHANNELS,
+    OF_LINKS,
     OF_RUNS,
     STORED,
     SUM_RATE_TWINS,
@@ -41,7 +42,8 @@ from ibfd_pipeline.settings.table import CONSUMPTION_SETTINGS
 QUANTITIES = {
     name: one.dims_in(has_frames=False)
     for name, one in STORED.items()
-    if one.holds not in (Holds.TEXT, Holds.NODE) and name not in ("gain_user_user", "gain_bs_bs")
+    if one.holds not in (Holds.TEXT, Holds.NODE)
+    and name not in ("gain_user_user", "gain_bs_bs", *OF_LINKS)
 }
 NO_MEAN_OVER_SLOTS = (
     "has a value for each slot, and no mean over a frame. Use the rates, the powers or "

@@ -16,6 +16,7 @@ _WORDS = {
     "subchannel": "subchannel subcarrier sc subband tone frequency frequencies freq rb prb "
     "resourceblock fftsize",
     "seed": "seed realisation realization drop setup trial snapshot sample batch batchsize",
+    "budget": "budget",
     "tx": "tx transmitter",
     "rx": "rx receiver",
 }

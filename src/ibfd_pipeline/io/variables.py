@@ -54,7 +54,14 @@ DIMENSIONS = {
     "user_tx": V("Transmitting user"),
     "user": V("User"),
     "subchannel": V("Subchannel"),
+    "budget": V("Power budget"),
     "iteration": V("Iteration"),
+}
+#: What a linear link model has beside its gains.
+OF_LINKS = {
+    "gain_self": V("Power gain with which a link disturbs itself", dims=_USER),
+    "budget_weight": V("Weight of a sender's power in a budget", dims=("budget", "bs")),
+    "budget_w": V("Limit of a budget", "W", ("budget",)),
 }
 #: `save_channels` stores these. The gains' order keys the fading's random streams: keep it.
 OF_CHANNELS = {
@@ -63,6 +70,7 @@ OF_CHANNELS = {
     "gain_user_user": V("Power gain between users", dims=("user_tx", "user", "subchannel")),
     "gain_bs_bs": V("Power gain between base stations", dims=("bs_tx", "bs", "subchannel")),
     "serving_bs": V("Serving base station", dims=_USER, holds=Holds.NODE),
+    **OF_LINKS,
 }
 OF_NODES = {
     "bs_x_m": V("Base station position, x", "m", _BS, Holds.SIGNED),
@@ -76,6 +84,12 @@ OF_ALLOCATIONS = {
     "power_dl": V("Downlink transmit power", "W", _BLOCKS),
     "power_ul": V("Uplink transmit power", "W", _BLOCKS),
     "slot_share": V("Share of the time that the slot has", dims=("slot",), holds=Holds.SHARE),
+}
+#: The other form of an allocation. A frame has `slot_share` beside these too.
+BY_FLOW = {
+    "flow_power_dl": V("Downlink transmit power of a flow", "W", ("slot", "user", "subchannel")),
+    "flow_power_ul": V("Uplink transmit power of a flow", "W", ("slot", "user", "subchannel")),
+    "user_bs": V("The user's base station (-1 for none)", dims=_USER, holds=Holds.NODE),
 }
 #: Each is an attribute of `model.scoring.Score`. `solve`, `evaluate` and `verify` take it there.
 SCORES = {
@@ -180,7 +194,7 @@ for _name, _one in _OF_POINTS.items():
     STORED[f"peak_{_name}"] = replace(_one, meaning=f"{_one.meaning}, at the peak")
     if _name not in PEAK_ONLY:
         STORED[_name] = replace(_one, dims=("delta", *_one.dims))
-VARIABLES = DIMENSIONS | SCORES | STORED | VIOLATIONS | OF_SUITES
+VARIABLES = DIMENSIONS | SCORES | BY_FLOW | STORED | VIOLATIONS | OF_SUITES
 VARIABLES["violation_c0"] = V("Sum rate short of its target (C0)", RATE)
 VARIABLES["feasible"] = V("Whether C1 to C8 hold", holds=Holds.SHARE)
 
@@ -192,6 +206,11 @@ def present(table: Mapping[str, Variable], has_frames: bool) -> dict[str, Variab
         for name, one in table.items()
         if has_frames or name not in FRAMES_ONLY
     }
+
+
+def dimensions_of(names: Container[Any]) -> list[str]:
+    """The `DIMENSIONS` beside variables of these names. Without budgets, `budget` is a user's."""
+    return [dim for dim in DIMENSIONS if dim != "budget" or "budget_w" in names]
 
 
 def holds(name: str) -> Holds:

@@ -1,6 +1,6 @@
 """`load_suite` and `draw_suite`: networks along `seed`, with their best allocations."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import xarray as xr
 
 from ibfd_pipeline.channels.carried import carrying, whole_text
 from ibfd_pipeline.channels.draw import draw_channels
+from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import CARRIED, OF_ALLOCATIONS, VARIABLES, labelled, present
@@ -16,8 +17,8 @@ from ibfd_pipeline.library.records import checksums, read_records
 from ibfd_pipeline.library.suites import SUITES, Suite, suite_named
 from ibfd_pipeline.library.workers import for_each
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.settings import SETTINGS, encode_settings, parse_settings
-from ibfd_pipeline.settings.table import SEARCH_SETTINGS
+from ibfd_pipeline.settings import SETTINGS, Settings, encode_settings, parse_settings
+from ibfd_pipeline.settings.table import KNOWLEDGE_SETTINGS, SEARCH_SETTINGS
 from ibfd_pipeline.solving.dataset import padded
 from ibfd_pipeline.solving.evaluate import evaluate
 from ibfd_pipeline.study.arguments import check_seeds_fit, checked_seeds
@@ -56,6 +57,7 @@ def draw_suite(
     label: bool = False,
     cores: int | None = None,
     progress: bool = True,
+    **settings: Any,
 ) -> xr.Dataset:
     """More networks of a suite's law, such as a set to train on.
 
@@ -66,6 +68,8 @@ def draw_suite(
             `best_known`. Where it finds none, that value and the powers are NaN.
         cores: the number of processes; by default, one for each core.
         progress: show a bar on stderr.
+        **settings: of the channels or of the problem, in place of the suite's, such as `users=6`.
+            A suite of links takes its size as `links=14`.
 
     Returns:
         A dataset like that of `load_suite`, without bounds, and with its seeds in rising order.
@@ -77,14 +81,33 @@ def draw_suite(
         {'seed': 3, 'bs': 2, 'subchannel': 8}
     """
     suite = suite_named(name)
-    seeds = checked_seeds(seeds)
-    check_seeds_fit(len(seeds), sum(array.nbytes for array in _draw(suite, seeds[0]).values()))
+    changed, seeds = suite.changed(settings), checked_seeds(seeds)
+    check_problem(settings, searches=())
+    if "channel_file" in settings or (
+        "channel_model" in settings and parse_settings(changed.settings).has_own_channel_model
+    ):
+        raise InputError("channel_file, channel_model: for gains of your own, use make_suite.")
+    first = draw_channels(seeds[0], **changed.settings)
+    with_settings(first, changed.settings)
+    check_seeds_fit(len(seeds), sum(array.nbytes for array in _arrays(first).values()))
     if len(own := np.intersect1d(seeds, read_records(suite)["seed"])):
         raise InputError(
             f"seeds: {own[0]} is one of the networks that {suite.name} tests on. Train on others, "
             "and take those from load_suite."
         )
-    return drawn(suite, seeds, label=label, cores=cores, progress=progress)
+    return drawn(changed, seeds, label=label, cores=cores, progress=progress)
+
+
+def check_problem(given: Mapping[str, Any], searches: Collection[str]) -> None:
+    """Refuse settings that no suite can have. Of those of the search, `searches` may be given."""
+    if names := sorted(given.keys() & SEARCH_SETTINGS - set(searches)):
+        raise InputError(f"{names[0]}: is no part of a suite. Its labels are those of colgen.")
+    for name in sorted(given.keys() & {*KNOWLEDGE_SETTINGS, "allow_outage"}):
+        if given[name]:
+            raise InputError(
+                f"{name}: a suite ranks allocations that meet all constraints, on gains that are "
+                "known. Leave it out."
+            )
 
 
 def drawn(
@@ -99,24 +122,32 @@ def drawn(
         doing=("Labelling" if label else "Drawing") if progress else None,
         kernels="search" if label else None,
     )
-    settings = parse_settings(suite.settings)
-    networks = carrying(along_seed(suite, seeds, stacked(each, len(seeds))), whole_text(settings))
-    text = encode_settings(settings, SETTINGS.keys() - SEARCH_SETTINGS)
-    networks.attrs |= {"format_version": FORMAT_VERSION, "settings": text}
+    networks = as_suite(
+        suite.heading, seeds, stacked(each, len(seeds)), parse_settings(suite.settings)
+    )
     if not label:
         return networks
     value = evaluate(networks, networks)[suite.goal].values
-    return networks.assign(along_seed(suite, seeds, {"best_known": value}))
+    return networks.assign(along_seed(suite.heading, seeds, {"best_known": value}))
 
 
-def along_seed(suite: Suite, seeds: Any, arrays: Mapping[str, Any]) -> xr.Dataset:
-    """A suite's dataset of these arrays, each of which has the seeds as its first axis."""
+def as_suite(
+    heading: Mapping[str, Any], seeds: Any, arrays: Mapping[str, Any], settings: Settings
+) -> xr.Dataset:
+    """The networks in these arrays, with the settings that they pass on."""
+    networks = carrying(along_seed(heading, seeds, arrays), whole_text(settings))
+    text = encode_settings(settings, SETTINGS.keys() - SEARCH_SETTINGS)
+    return networks.assign_attrs(format_version=FORMAT_VERSION, settings=text)
+
+
+def along_seed(heading: Mapping[str, Any], seeds: Any, arrays: Mapping[str, Any]) -> xr.Dataset:
+    """A dataset of these arrays, whose first axis is the seeds. `heading` names its suite."""
     known = VARIABLES | present(OF_ALLOCATIONS, "slot_share" in arrays)
     variables = {name: (("seed", *known[name].dims), values) for name, values in arrays.items()}
-    attrs = {"suite": suite.name, "version": suite.version, "goal": suite.goal}
+    attrs = {key: heading[key] for key in ("suite", "version", "goal") if key in heading}
     dataset = labelled(variables | {"seed": (("seed",), np.array(seeds))}, attrs)
     for name in {"value", "best_known", "bound"} & arrays.keys():
-        dataset[name].attrs["units"] = VARIABLES[suite.goal].unit
+        dataset[name].attrs["units"] = VARIABLES[heading["goal"]].unit
     return dataset
 
 
@@ -131,9 +162,9 @@ def stacked(rows: Iterable[Mapping[str, Any]], count: int) -> dict[str, np.ndarr
     return arrays
 
 
-def network_of(suite: Suite, seed: int) -> tuple[xr.Dataset, Network]:
-    channels = draw_channels(seed, **suite.settings)
-    return channels, Network.build(channels, parse_settings(suite.settings))
+def network_of(case: xr.Dataset) -> Network:
+    """That of one seed of a suite."""
+    return Network.build(*with_settings(case, {}))
 
 
 def _draw(suite: Suite, seed: int) -> dict[str, np.ndarray]:
@@ -143,7 +174,8 @@ def _draw(suite: Suite, seed: int) -> dict[str, np.ndarray]:
 def _draw_labelled(suite: Suite, seed: int) -> dict[str, np.ndarray]:
     from ibfd_pipeline.library.optimum import optimum
 
-    channels, network = network_of(suite, seed)
+    channels = draw_channels(seed, **suite.settings)
+    network = Network.build(channels, parse_settings(suite.settings))
     best = optimum(network, suite.goal)
     return _arrays(channels) | padded(network, best and best.without_idle_links())
 
@@ -162,4 +194,4 @@ def _loaded(name: str) -> xr.Dataset:
             f"The networks of {name} come out otherwise here than where its records were made, so "
             "those do not hold. That is an error of ours: please report it."
         )
-    return networks.assign(along_seed(suite, seeds, records))
+    return networks.assign(along_seed(suite.heading, seeds, records))

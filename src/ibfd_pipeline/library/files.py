@@ -14,8 +14,8 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.axis_names import standard_dim
 from ibfd_pipeline.io.files import check_folder, replacing
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION, open_dataset, write_dataset
-from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
-from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS, FRAME_DIMS
+from ibfd_pipeline.model.allocation_axes import AXES, FORMS, NETWORK_DIMS, dims_of
+from ibfd_pipeline.model.allocation_input import ALLOCATION, FLOW_POWERS
 from ibfd_pipeline.results.export import write_mat
 
 #: The two kinds of file that `write` makes.
@@ -153,15 +153,17 @@ def read_allocations(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: no such file.")
     try:
         contents = open_contents(path)
-        if missing := [name for name in ALLOCATION if name not in contents.shapes]:
+        missing = [name for name in ALLOCATION if name not in contents.shapes]
+        if missing and contents.shapes.keys().isdisjoint(FLOW_POWERS):
             raise InputError(
                 f"lacks {', '.join(missing)}, and holds {', '.join(contents.shapes) or 'nothing'}. "
-                f"Save each of {', '.join(ALLOCATION)} as a variable of its own."
+                f"Save each of {', '.join(ALLOCATION)} as a variable of its own; or by flow, "
+                f"{' or '.join(FLOW_POWERS)}."
             )
         seeds = [name for name in contents.shapes if standard_dim(name) == "seed"]
-        names = contents.shapes.keys() & {*FRAME, *BLOCK_DIMS, *seeds, "dims", "units"}
+        names = contents.shapes.keys() & {*FORMS, *NETWORK_DIMS, *seeds, "dims", "units"}
         arrays: dict[str, Any] = contents.read(dict.fromkeys(names, ()))
-        for name in arrays.keys() & FRAME:
+        for name in arrays.keys() & FORMS:
             if name in contents.dims:
                 arrays[name] = _with_named_axes(contents, name, arrays[name])
             elif contents.matlab and arrays[name].size == 1:
@@ -176,9 +178,11 @@ def _with_named_axes(contents: Contents, name: str, values: np.ndarray) -> xr.Da
     words = contents.dims[name]
     # A front's `delta` must not pass for slots.
     dims = [word if word in ("slot", "delta") else standard_dim(word) for word in words]
-    known = ("seed", "delta", *FRAME_DIMS)
+    known = ("seed", "delta", *dims_of(name))
     has_slots = "slot_share" in contents.shapes
-    spare = [dim for dim in ("seed", *FRAME_DIMS[not has_slots :]) if dim not in dims]
+    spare = [
+        dim for dim in AXES if dim in known and dim not in dims and (has_slots or dim != "slot")
+    ]
     for axis, word in enumerate(words):
         if dims[axis] not in known:
             dims[axis] = spare.pop(0) if spare else word

@@ -34,7 +34,7 @@ def checksums(networks: xr.Dataset) -> FloatArray:
 
     Unlike a hash, it can be compared with a tolerance: the last bits vary between machines.
     """
-    gains = [networks[name].values for name in GAINS if name in networks]
+    gains = [networks[name].values for name in (*GAINS, "gain_self") if name in networks]
     flat = np.concatenate([gain.reshape(len(gain), -1) for gain in gains], axis=1)
     logarithms = np.log(flat, out=np.zeros_like(flat), where=flat > 0)
     return logarithms @ (2 + np.cos(np.arange(flat.shape[1]))) / flat.shape[1]

@@ -3,7 +3,7 @@
 A suite's networks and problem never change within its version. Its records may improve.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ibfd_pipeline.errors import InputError, suggest
@@ -11,6 +11,8 @@ from ibfd_pipeline.io.values import describe
 
 #: No suite has a lower seed.
 FIRST_SEED = 1_000_000
+#: The scores that a suite may ask for.
+GOALS = ("utility_efficiency", "utility")
 
 
 @dataclass(frozen=True)
@@ -22,13 +24,36 @@ class Suite:
     cases: int
     #: Those that differ from the defaults.
     settings: dict[str, Any]
-    #: The score that counts: `utility_efficiency` or `utility`.
+    #: The score that counts, of `GOALS`.
     goal: str = "utility_efficiency"
     version: int = 1
 
+    @property
+    def heading(self) -> dict[str, Any]:
+        """The attributes that name it, in its networks and in a ranking."""
+        return {"suite": self.name, "version": self.version, "goal": self.goal}
 
-def _links(name: str, description: str, cases: int, links: int, law: str, **radios: float) -> Suite:
-    """The sum rate of links on one subchannel, each the downlink of a cell with one user."""
+    def changed(self, given: dict[str, Any]) -> "Suite":
+        """With these settings in place of its own. A suite of links takes its size as `links`."""
+        if not given:
+            return self
+        name = f"{self.name} with {', '.join(given)} changed"
+        settings = dict(given)
+        if ":" in self.settings.get("channel_model", ""):
+            if sizes := sorted(given.keys() & {"cells", "users", "subchannels", "channel_model"}):
+                raise InputError(
+                    f"{sizes[0]}: {self.name} has links on one subchannel, under a law of its own. "
+                    "Its size is links, as in links=14."
+                )
+            if "links" in settings:
+                settings["cells"] = settings["users"] = settings.pop("links")
+        elif "links" in given:
+            raise InputError(f"links: {self.name} is no suite of links. Give cells or users.")
+        return replace(self, name=name, settings=self.settings | settings)
+
+
+def _links(name: str, description: str, cases: int, links: int, law: str, **radios: Any) -> Suite:
+    """The utility of links on one subchannel, each the downlink of a cell with one user."""
     sizes = {"cells": links, "users": links, "subchannels": 1}
     settings = _DOWNLINK | sizes | {"channel_model": f"{__package__}.links:{law}"} | radios
     return Suite(name, description, cases, settings, "utility")
@@ -38,6 +63,12 @@ def _gaussian(links: int, cases: int) -> Suite:
     text = f"the sum rate of {links} links with unit Rayleigh gains, at an SNR of 0 dB"
     radios = {"bs_power_max_dbm": 30, "noise_dbm": 30}
     return _links(f"gaussian_{links}", text, cases, links, "gaussian", **radios)
+
+
+def _cell_free(name: str, goal: str, links: int, objective: str) -> Suite:
+    text = f"the {goal} of {links} users in a cell-free uplink with 100 access points"
+    radios = {"bs_power_max_dbm": 20, "noise_dbm": -92, "subchannel_bandwidth_hz": 20e6}
+    return _links(name, text, 30, links, "cell_free_uplink", objective=objective, **radios)
 
 
 _DOWNLINK: dict[str, Any] = {"duplex": "downlink", "rate_min_dl": 0, "rate_min_ul": 0}
@@ -114,6 +145,8 @@ _ALL = (
         sinr_gap_db=6,
         subchannel_bandwidth_hz=5e6,
     ),
+    _cell_free("cell_free_max_min", "max-min fairness", 40, "max_min"),
+    _cell_free("cell_free_sum_rate", "sum rate", 10, "sum_rate"),
 )
 SUITES = {suite.name: suite for suite in _ALL}
 

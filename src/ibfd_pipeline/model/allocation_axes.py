@@ -11,11 +11,18 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.arrays import in_order, real_array, with_labels
 from ibfd_pipeline.io.axis_names import axis_words, standard_dim
 from ibfd_pipeline.io.values import stated_unit, to_builtin, to_numpy
+from ibfd_pipeline.io.variables import BY_FLOW, OF_ALLOCATIONS
 
-#: The dimensions of an allocation's arrays, which have a value for each resource block.
-BLOCK_DIMS = ("bs", "subchannel")
-#: A frame's arrays have one dimension more, and the slots' shares stand beside them.
-FRAME_DIMS = ("slot", *BLOCK_DIMS)
+#: The arrays of an allocation in either form.
+FORMS = OF_ALLOCATIONS | BY_FLOW
+#: The axes along which a network has a size, and all that an array may have, in their usual order.
+NETWORK_DIMS = ("bs", "user", "subchannel")
+AXES = ("seed", "slot", *NETWORK_DIMS)
+
+
+def dims_of(name: str) -> tuple[str, ...]:
+    """The dimensions of an allocation's array, as a frame has them."""
+    return FORMS[name.removeprefix("peak_")].dims
 
 
 def named_arrays(
@@ -26,13 +33,12 @@ def named_arrays(
     Beside them may stand the texts `dims` and `units`, and labels under the name of an axis.
     `sizes` are those of the network, and of a batch if they have `seed`.
     """
-    order = _stated_order(given["dims"]) if "dims" in given else ("seed", *FRAME_DIMS)
-    order = tuple(dim for dim in order if dim != "seed" or dim in sizes)
     labels = {dim: to_numpy(given[dim]).ravel() for dim in sizes.keys() & given.keys() - {"slot"}}
     arrays = {}
     for name in names:
         array = with_labels(given[name])
         if not isinstance(array, xr.DataArray | xr.Variable):
+            order = _stated_order(given["dims"], name) if "dims" in given else AXES
             values, dims = _with_axes(name, array, order, sizes)
             unit = to_builtin(np.squeeze(given.get("units", ""))) if "power" in name else ""
             array = xr.Variable(dims, values, {"units": unit})
@@ -57,7 +63,7 @@ def checked(name: str, array: xr.DataArray) -> xr.DataArray:
     if "share" in name and unit:
         raise InputError(f"{name}: its units say {unit}. Give plain shares of the frame.")
     try:
-        return in_order(array, BLOCK_DIMS)
+        return in_order(array, NETWORK_DIMS)
     except ValueError as cause:
         raise InputError(f"{name}: {cause}") from None
 
@@ -69,18 +75,18 @@ def by_axes(
 
     `sizes` are the network's. An array that fits them in no way keeps its own.
     """
-    is_described = not given.keys().isdisjoint(("dims", "units", *BLOCK_DIMS))
+    is_described = not given.keys().isdisjoint(("dims", "units", *NETWORK_DIMS))
     own: tuple[Any, ...]
     if isinstance(given[name], np.ndarray | list) and not is_described:
         # The usual case, and the same as the next without the cost of labelled arrays.
-        values, own = _with_axes(name, given[name], FRAME_DIMS, sizes)
+        values, own = _with_axes(name, given[name], AXES, sizes)
     else:
         beside = {name: given[name]} if isinstance(given, xr.Dataset) else given
         array = named_arrays(beside, [name], sizes)[name]
         optional = {"slot", *(["subchannel"] if sizes["subchannel"] == 1 else [])}
         if array.ndim and not set(dims) - optional <= set(array.dims) <= set(dims):
             hint = " Pick one point with .sel(delta=...)." if "delta" in array.dims else ""
-            has_slots = "slot" in array.dims or "bs" not in dims
+            has_slots = "slot" in array.dims or name == "slot_share"
             needed = tuple(dim for dim in dims if has_slots or dim != "slot")
             raise InputError(f"{name}: has the dimensions {array.dims}, but needs {needed}.{hint}")
         own = tuple(dim for dim in dims if dim in array.dims)
@@ -89,15 +95,15 @@ def by_axes(
     return values.reshape([lengths.get(dim, 1) for dim in dims]) if own else values
 
 
-def _stated_order(texts: Any) -> tuple[str, ...]:
-    """The axes that `dims` names. Those of the gains, as in a channel file, will do."""
+def _stated_order(texts: Any, name: str) -> tuple[str, ...]:
+    """The axes that `dims` names for an array. Those of a channel file's gains will do."""
     words = axis_words(np.asarray(texts, str))
     order = [word if word == "slot" else standard_dim(word) for word in words]
-    order = [dim for dim in order if dim != "user"]
-    if len(set(order)) < len(order) or not {"bs"} <= set(order) <= {"seed", *FRAME_DIMS}:
+    nodes = {"bs", "user"} & set(dims_of(name))
+    if len(set(order)) < len(order) or not nodes <= set(order) <= set(AXES):
         raise InputError(
-            f"dims: is '{' '.join(words)}', but needs the axes seed, bs, subchannel and for frames "
-            "slot, in the order of the arrays."
+            f"dims: is '{' '.join(words)}', but needs the axes seed, {min(nodes, default='bs')}, "
+            "subchannel and for frames slot, in the order of the arrays."
         )
     return tuple(order)
 
@@ -111,9 +117,9 @@ def _with_axes(
     """
     if not (values := real_array(name, values)).ndim:
         return values, ()
-    if name.endswith("slot_share"):
-        order = tuple(dim for dim in order if dim not in BLOCK_DIMS)
-        values = values if "seed" in order else values.ravel()
+    order = tuple(dim for dim in order if dim in dims_of(name) or dim in sizes.keys() & {"seed"})
+    if len(order) == 1 and (name.endswith("slot_share") or values.size in values.shape):
+        values = values.ravel()
     readings = [
         tuple(dim for dim in order if dim not in left_out)
         for left_out in ([], ["seed"], ["slot"], ["seed", "slot"])

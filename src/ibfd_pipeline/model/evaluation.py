@@ -1,6 +1,7 @@
 """The scores of allocations that come as datasets, as a dataset."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,8 +10,9 @@ import xarray as xr
 from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import SCORES, VIOLATIONS, labelled, present, with_usual_names
-from ibfd_pipeline.model.allocation import FRAME, Allocation, slots_with_a_share
-from ibfd_pipeline.model.allocation_axes import FRAME_DIMS
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.allocation_axes import AXES, FORMS
+from ibfd_pipeline.model.allocation_input import slots_with_a_share
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
 
@@ -21,9 +23,9 @@ def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Data
     peak |= has_only_peak(source)
     if isinstance(source, Mapping) and (peak or isinstance(source, xr.Dataset)):
         prefix = "peak_" if peak else ""
-        if peak and "peak_user_dl" not in source:
+        if peak and not arrays_of(source, "peak_"):
             raise InputError("peak: the allocation holds no peak_ variables. Leave peak out.")
-        chosen = {name: source[prefix + name] for name in FRAME if prefix + name in source}
+        chosen = arrays_of(source, prefix)
     else:
         chosen = source
     if not isinstance(source, xr.Dataset) or not chosen:
@@ -33,7 +35,7 @@ def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Data
     if network.frame:  # One slot that was selected has kept its label.
         points = points.drop_vars("slot", errors="ignore")
     batch = _batch_sizes(network)
-    sizes = {str(d): size for d, size in points.sizes.items() if d not in (*FRAME_DIMS, *batch)}
+    sizes = {str(d): size for d, size in points.sizes.items() if d not in (*AXES[1:], *batch)}
     scores = [
         _score_point(network, points.isel(dict(zip(sizes, index, strict=True))))
         for index in np.ndindex(*sizes.values())
@@ -50,21 +52,28 @@ def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Data
     return table
 
 
+def arrays_of(source: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """The arrays of the allocation that stands under this prefix, in whichever form."""
+    return {name: source[prefix + name] for name in FORMS if prefix + name in source}
+
+
 def has_only_peak(source: Any) -> bool:
     """A result without a front, such as that of a demand, stands for its peak."""
     is_dataset = isinstance(source, xr.Dataset)
-    return is_dataset and source.sizes.get("delta") == 0 and "peak_user_dl" in source
+    return is_dataset and source.sizes.get("delta") == 0 and bool(arrays_of(source, "peak_"))
 
 
 def has_no_allocation(point: xr.Dataset) -> BoolArray:
     """For each seed: whether its powers are NaN in a whole direction, and NaN or 0 in the other."""
-    powers = [point[name].variable for name in ("power_dl", "power_ul")]
+    powers = [array.variable for name, array in arrays_of(point).items() if "power" in name]
     is_missing, is_silent = [], []
     for power in powers:
         own_dims = [dim for dim in power.dims if dim != "seed"]
         is_missing.append(power.isnull().all(own_dims).values)
         is_silent.append((power.fillna(0) == 0).all(own_dims).values)
-    return np.asarray((is_missing[0] | is_missing[1]) & is_silent[0] & is_silent[1])
+    return np.asarray(
+        reduce(np.logical_or, is_missing, False) & reduce(np.logical_and, is_silent, True)
+    )
 
 
 def _batch_sizes(network: Network) -> dict[str, int]:
@@ -93,8 +102,6 @@ class _Scored(NamedTuple):
 
 def _score_point(network: Network, point: xr.Dataset) -> _Scored | None:
     """A point's score, or none if it is the blank that stands where nothing was solved."""
-    if not {"power_dl", "power_ul"} <= point.keys():
-        return _Scored.of(network, point)
     is_blank = np.broadcast_to(has_no_allocation(point), network.batch)
     if is_blank.all():
         return None

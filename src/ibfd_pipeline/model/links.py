@@ -7,6 +7,8 @@ service's number is its place in such an array when that is flat.
 Links: on each subchannel, each link makes one *choice*, which gives it a service; or -1 for none.
 There are 2B links. Link b is the downlink of cell b, and link B + b its uplink. Its choice is a
 user. A *resource block* is one subchannel of one cell, so it has two links.
+An allocation that puts several users on a link breaks C5. To be scored, it has further *layers* of
+2B links after the first, which holds each link's strongest user.
 
 Of the optimiser, only `pricing` may know what the links and their choices are. The rest asks
 `Network` for their services.

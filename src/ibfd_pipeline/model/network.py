@@ -10,11 +10,13 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.model.budgets import Budgets
 from ibfd_pipeline.model.frames import FrameRules
 from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
 from ibfd_pipeline.model.power import PowerModel
 from ibfd_pipeline.model.utility import Utility, UtilityKind
 from ibfd_pipeline.settings import SIZES, Settings
+from ibfd_pipeline.settings.table import MAX_CELLS
 
 _GROUP_SIZE = 100_000
 
@@ -39,10 +41,9 @@ class Network:
     #: the SINR gap Γ, so in 1/W. An SINR in the package is therefore the true one over Γ.
     own_gain: FloatArray
     #: [subchannel, transmitting node, receiving node]: the gain of interference, over the
-    #: receiver's noise. The diagonal is the residual self-interference.
+    #: receiver's noise. The diagonal is the residual self-interference. See also `has_own_terms`.
     cross_gain: FloatArray
-    #: [node], in W: C1 and C2.
-    power_max: FloatArray
+    budgets: Budgets
     power: PowerModel
     #: [flow], in bit/s/Hz: C3 and C4.
     rate_min: FloatArray
@@ -56,6 +57,8 @@ class Network:
     sinr_gap: float
     rate_cap: float
     bandwidth: float
+    #: Whether a link disturbs itself, by the `cross_gain` from its own sender to its own receiver.
+    has_own_terms: bool = False
     #: Under time sharing.
     frame: FrameRules | None = None
     #: The users who are in outage whatever is sent; see `with_freed`.
@@ -76,24 +79,31 @@ class Network:
             is_open = frame.is_open.any(axis=0)
         two_way = {"full": TwoWay.SAME_USER, "three_node": TwoWay.TWO_USERS}
         gain, sinr_gap = _node_gains(channels, s), 10 ** (s.sinr_gap_db / 10)
-        gain /= watts(s.noise_dbm + _of_all_nodes(s, "noise_figure_db"))
+        noise = watts(s.noise_dbm + _of_all_nodes(s, "noise_figure_db"))
+        gain /= noise
         down, up = gain[..., : s.cells, s.cells :], gain[..., s.cells :, : s.cells].mT
         own_gain = np.ascontiguousarray(np.concatenate([down, up], axis=-2))
         own_gain /= sinr_gap
+        has_own_terms = "gain_self" in channels and bool(channels["gain_self"].values.any())
+        may_serve = _allowed_associations(channels, s)
+        if has_own_terms:
+            self_gain = channels["gain_self"].values / noise[s.cells :]
+            np.copyto(down, self_gain[..., None, None, :], where=may_serve[..., None, :, :])
         return cls(
             **{size: s[size] for size in SIZES},
             own_gain=own_gain,
             cross_gain=gain,
-            power_max=watts(_of_all_nodes(s, "power_max_dbm")),
+            budgets=_budgets(channels, s),
             power=PowerModel.of(s),
             rate_min=(rate_min := _of_all_flows(s, "rate_min")),
             utility=Utility.of(s.objective, _of_all_flows(s, "weight"), rate_min),
             is_open=is_open,
             two_way=two_way.get(s.duplex, TwoWay.NOBODY),
-            may_serve=_allowed_associations(channels, s),
+            may_serve=may_serve,
             sinr_gap=sinr_gap,
             rate_cap=s.rate_cap,
             bandwidth=s.subchannel_bandwidth_hz,
+            has_own_terms=has_own_terms,
             frame=frame,
         )
 
@@ -141,10 +151,36 @@ class Network:
         own_gain = np.ascontiguousarray(self.own_gain / rise[:, self.receiver])
         return replace(self, own_gain=own_gain, cross_gain=self.cross_gain / rise[:, None, :])
 
+    def as_batch(self) -> Self:
+        """A batch of this one network."""
+        return replace(self, own_gain=self.own_gain[None], cross_gain=self.cross_gain[None])
+
     @property
     def batch(self) -> tuple[int, ...]:
         """The shape of the batch: () for one network."""
         return self.own_gain.shape[:-3]
+
+    @property
+    def links(self) -> int:
+        """How many a subchannel has."""
+        return 2 * self.cells
+
+    @property
+    def power_max(self) -> FloatArray:
+        """[node]: the most watts that it may send."""
+        return self.budgets.most_of_node
+
+    @cached_property
+    def is_link_model(self) -> bool:
+        """Whether it has only downlinks, and each pairs one cell with one user."""
+        if self.is_open[:, UPLINK].any():
+            return False
+        return bool(max(self.may_serve.sum(axis=axis).max() for axis in (0, 1)) == 1)
+
+    @property
+    def has_streams(self) -> bool:
+        """Whether it is beyond what the methods for resource blocks can serve."""
+        return self.has_own_terms or self.budgets.are_shared or self.cells > MAX_CELLS
 
     @cached_property
     def sinr_max(self) -> float:
@@ -235,6 +271,10 @@ class Network:
         """The service of each link in `choice` [..., link], or -1 where it is idle."""
         return np.where(choice >= 0, np.arange(2 * self.cells) * self.users + choice, -1)
 
+    def places_of(self, services: IntArray) -> tuple[IntArray, IntArray]:
+        """The link that can take each of these services, and the choice by which it does."""
+        return np.divmod(services, self.users)
+
     def is_chosen(self, choice: IntArray) -> BoolArray:
         """[subchannel, direction, cell, user]: the services of `choice` [subchannel, link]."""
         return (choice[..., None] == np.arange(self.users)).reshape(self.service_gain.shape)
@@ -252,26 +292,52 @@ class Network:
 
         An idle link gets those of user 0: it has no power, so it adds nothing to any sum.
         """
-        user, (of_user, first) = np.maximum(user, 0), _numbering(self.cells, self.users)
+        layers = max(user.shape[-1] // (2 * self.cells), 1)
+        user, (of_user, first) = np.maximum(user, 0), _numbering(self.cells, self.users, layers)
         return of_user[0] * user + first[0], of_user[1] * user + first[1], user + first[2]
 
     def link_gains(self, user: IntArray) -> FloatArray:
-        """[subchannel, receiving link, transmitting link], for `user` [subchannel, link]."""
+        """[subchannel, receiving link, transmitting link], for `user` [subchannel, link].
+
+        The diagonal holds the wanted gains.
+        """
         sender, receiver, _ = self.endpoints(user)
         links, nodes = 2 * self.cells, self.cells + self.users
-        row, link = np.arange(user.size // links).reshape(*user.shape[:-1], 1), np.arange(links)
+        row, link = _rows_of(user), np.arange(user.shape[-1])
         from_sender = (row * nodes + sender) * nodes
         gain = self.cross_gain.take(from_sender[..., None, :] + receiver[..., None])
-        gain[..., link, link] = self.own_gain.take((row * links + link) * self.users + user.clip(0))
+        wanted = (row * links + link % links) * self.users + user.clip(0)
+        gain[..., link, link] = self.own_gain.take(wanted)
         return gain
+
+    def self_gains(self, user: IntArray) -> FloatArray | float:
+        """[subchannel, link]: the gain with which each link disturbs itself."""
+        if not self.has_own_terms:
+            return 0.0
+        sender, receiver, _ = self.endpoints(user)
+        nodes = self.cells + self.users
+        return self.cross_gain.take((_rows_of(user) * nodes + sender) * nodes + receiver)
+
+
+def _rows_of(user: IntArray) -> IntArray:
+    """[..., subchannel, 1]: a number for each subchannel of each network."""
+    return np.arange(user.size // user.shape[-1]).reshape(*user.shape[:-1], 1)
 
 
 @cache
-def _numbering(cells: int, users: int) -> tuple[IntArray, IntArray]:
+def _numbering(cells: int, users: int, layers: int) -> tuple[IntArray, IntArray]:
     """[end, link]: whether a user sends, or receives. And both nodes, and the flow, of user 0."""
-    uplink, cell = np.divmod(np.arange(2 * cells), cells)
+    uplink, cell = np.divmod(np.tile(np.arange(2 * cells), layers), cells)
     of_user = np.array([uplink, 1 - uplink])
     return of_user, np.array([*np.where(of_user, cells, cell), uplink * users])
+
+
+def _budgets(channels: xr.Dataset, s: Settings) -> Budgets:
+    own = watts(_of_all_nodes(s, "power_max_dbm"))
+    if "budget_w" not in channels:
+        return Budgets(own)
+    weight, limit = channels["budget_weight"].values, channels["budget_w"].values
+    return Budgets.weighted(weight, limit, of_others=own[s.cells :])
 
 
 def _of_all_nodes(s: Settings, name: str) -> FloatArray:

@@ -50,7 +50,7 @@ class PowerModel:
         amplifiers = (self.per_watt[sender] * power_w).sum(axis=(-2, -1))
         if not self.by_activity.any():
             return amplifiers
-        return amplifiers + self.of_activities(activities(power_w > 0))
+        return amplifiers + self.of_activities(activities(power_w > 0, len(self.by_activity)))
 
     def of_activities(self, activity: IntArray) -> Any:
         """What the base stations draw for their `activity` [..., cell]."""
@@ -60,7 +60,7 @@ class PowerModel:
         return self.static + dynamic_power
 
 
-def activities(sends: BoolArray) -> IntArray:
+def activities(sends: BoolArray, cells: int) -> IntArray:
     """[..., cell]: each one's place in `ACTIVITIES`, from `sends` [..., subchannel, link]."""
-    is_on, cells = np.asarray(sends.any(axis=-2)), sends.shape[-1] // 2
-    return is_on[..., :cells] + 2 * is_on[..., cells:]
+    is_on = np.asarray(sends.any(axis=-2))
+    return is_on[..., :cells] + 2 * is_on[..., cells : 2 * cells]

@@ -13,7 +13,6 @@ import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation, Frame, by_block
-from ibfd_pipeline.model.frames import FrameRules
 from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.power import activities
@@ -43,7 +42,7 @@ class Score:
 
     network: Network
     allocation: Allocation
-    #: Shaped like its powers: the SINR over the gap Γ; NaN where nothing is sent.
+    #: [..., subchannel, link] of the first layer: the SINR over Γ; NaN where nothing is sent.
     sinr: FloatArray
     rate_dl: FloatArray
     rate_ul: FloatArray
@@ -113,7 +112,7 @@ class Score:
     @property
     def bs_awake_share(self) -> FloatArray:
         """[bs]"""
-        return self._mean_over_time(activities(self._sends) > 0).clip(max=1)
+        return self._mean_over_time(activities(self._sends, self.network.cells) > 0).clip(max=1)
 
     @property
     def _sends(self) -> BoolArray:
@@ -160,16 +159,18 @@ class Score:
         return bool(self.utility * (1 + TOLERANCE) >= rate_target)
 
 
-def link_sinrs(gain: FloatArray, power_w: FloatArray) -> FloatArray:
+def link_sinrs(
+    gain: FloatArray, power_w: FloatArray, self_gain: FloatArray | float = 0.0
+) -> FloatArray:
     """[subchannel, link]: the SINRs of equations (2) to (5).
 
     gain: [subchannel, receiving link, transmitting link], over the noise.
-    power_w: [subchannel, link].
+    power_w, self_gain: [subchannel, link].
     """
     own = np.eye(power_w.shape[-1], dtype=bool)
     # Summed without the signal: subtracting it from the total would cancel digits.
     interference = np.einsum("...ij,...j->...i", np.where(own, 0, gain), power_w)
-    return gain.diagonal(0, -2, -1) * power_w / (interference + 1)
+    return gain.diagonal(0, -2, -1) * power_w / (interference + self_gain * power_w + 1)
 
 
 def link_rate(sinr: FloatArray, rate_cap: float) -> FloatArray:
@@ -207,7 +208,7 @@ def score_slot(network: Network, slot: Allocation) -> SlotScore:
     gain, sent = network.link_gains(slot.user), _link_totals(sender, power, len(network.power_max))
     if network.leakage_gain is not None:
         gain /= np.take_along_axis(network.noise_rise(sent), receiver, axis=-1)[..., None]
-    sinr = link_sinrs(gain, power)
+    sinr = link_sinrs(gain, power, network.self_gains(slot.user))
     return SlotScore(
         np.where(power > 0, sinr, np.nan),
         _link_totals(flow, link_rate(sinr, network.rate_cap), 2 * network.users),
@@ -222,10 +223,12 @@ def score(network: Network, allocation: Allocation) -> Score:
     A frame's rates and power are means over its time. The budgets hold in each of its slots.
     """
     cells, users, batch = network.cells, network.users, network.batch
-    rate, sent = np.zeros((*batch, 2 * users)), np.zeros((*batch, cells + users))
-    dynamic_power: Any = 0.0 * sent[..., 0]
+    links = allocation.power.shape[-1]
+    rate = np.zeros((*batch, 2 * users))
+    dynamic_power: Any = 0.0 * rate[..., 0]
     (forbidden, stray), sinr = np.zeros((2, *batch, cells)), []
-    served, cell = np.zeros((*batch, cells * users)), np.arange(2 * cells) % cells
+    served, cell = np.zeros((*batch, cells * users)), np.arange(links) % cells
+    sent = [np.zeros((*batch, cells + users))]
     for share, slot in allocation.slots:
         stray += _link_totals(cell + 0 * slot.user, slot.power * (slot.user < 0), cells)
         # A link without power is off, whatever user it names.
@@ -233,16 +236,17 @@ def score(network: Network, allocation: Allocation) -> Score:
         own, has_user = score_slot(network, slot), slot.user >= 0
         rate += (share * own.rate.T).T
         dynamic_power += share * own.dynamic_power
-        sent = np.maximum(sent, own.sent)
+        sent.append(own.sent)
         forbidden += forbidden_blocks(network, slot).sum(axis=-2)
         served += _link_totals(cell * users + slot.user * has_user, has_user, cells * users)
         sinr.append(own.sinr)
 
-    overspent, shortfall = sent - network.power_max, network.rate_min - rate
+    overspent, budget = network.budgets.excess(np.array(sent))
+    shortfall = network.rate_min - rate
     serves = served.reshape(*batch, cells, users) > 0
     amounts_and_limits: dict[str, tuple[np.ndarray, FloatArray | float]] = {
-        "c1": (overspent[..., :cells], network.power_max[:cells]),
-        "c2": (overspent[..., cells:], network.power_max[cells:]),
+        "c1": (overspent[..., :cells], budget[..., :cells]),
+        "c2": (overspent[..., cells:], budget[..., cells:]),
         "c3": (shortfall[..., :users], network.rate_min[:users]),
         "c4": (shortfall[..., users:], network.rate_min[users:]),
         "c5": (forbidden, 0),
@@ -250,12 +254,12 @@ def score(network: Network, allocation: Allocation) -> Score:
         "c7": (serves.sum(axis=-2) - (serves & network.may_serve).any(axis=-2), 0),
     }
     if network.frame:
-        amounts_and_limits["c8"] = _excess_time(network.frame, allocation, batch)[..., None], 1
+        amounts_and_limits["c8"] = _excess_time(network, allocation)[..., None], 1
     sum_rate = rate.sum(axis=-1)
     return Score(
         network=network,
         allocation=allocation,
-        sinr=np.reshape(sinr, allocation.power.shape),
+        sinr=np.reshape(sinr, allocation.power.shape)[..., : 2 * cells],
         rate_dl=rate[..., :users],
         rate_ul=rate[..., users:],
         sum_rate=sum_rate,
@@ -280,7 +284,11 @@ def _jains_index(rate: FloatArray) -> Any:
 
 def forbidden_blocks(network: Network, slot: Allocation) -> BoolArray:
     """[subchannel, cell]: the resource blocks that break C5, as the duplex mode reads it."""
-    cells, sends = network.cells, slot.power > 0
+    cells = network.cells
+    if slot.power.shape[-1] > 2 * cells:
+        in_layers = slot.power[..., 2 * cells :].reshape(*slot.power.shape[:-1], -1, cells)
+        return forbidden_blocks(network, slot.first_layer(cells)) | in_layers.any(axis=-2)
+    sends = slot.power > 0
     down, up = slot.user[..., :cells], slot.user[..., cells:]
     sends_down, sends_up = sends[..., :cells], sends[..., cells:]
     wrong_pair = (down == up) if network.two_way == TwoWay.TWO_USERS else (down != up)
@@ -308,9 +316,11 @@ def without_forbidden_uplinks(network: Network, slot: Allocation) -> Allocation:
     return Allocation(slot.user, power)
 
 
-def _excess_time(rules: FrameRules, frame: Allocation, batch: tuple[int, ...]) -> FloatArray:
+def _excess_time(network: Network, frame: Allocation) -> FloatArray:
     """C8. A slot that fits no kind breaks C5, and counts as the nearest kind here."""
-    share = np.reshape([share for share, _ in frame.slots], (-1, *batch))
+    assert network.frame
+    rules, frame = network.frame, frame.first_layer(network.cells)
+    share = np.reshape([share for share, _ in frame.slots], (-1, *network.batch))
     sends = (frame.power > 0).reshape(*share.shape, *frame.power.shape[-2:])
     closed = rules.closed_blocks(sends).sum(axis=(-2, -1))
     return rules.excess_time(share, closed == closed.min(axis=-1, keepdims=True))

@@ -28,7 +28,7 @@ from ibfd_pipeline.io.variables import (
     name_in_study,
     with_usual_names,
 )
-from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.model.allocation_input import ALLOCATION
 from ibfd_pipeline.model.frames import most_slots
 from ibfd_pipeline.results.restoring import own_dimensions, restored, swept_keys, unsqueezed
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings, stored_settings

@@ -23,6 +23,7 @@ from ibfd_pipeline.io.variables import (
     STORED,
     Holds,
     attributes,
+    dimensions_of,
     holds,
     in_unused_slot,
     is_by_slot,
@@ -105,8 +106,10 @@ def own_dimensions(dataset: xr.Dataset) -> dict[Hashable, str]:
     """The dimensions that are not swept: the usual name of each, under its name here."""
     keys = _recorded_keys(dataset)
     # Without frames, `slot` can only be a key of the user's, recorded or not.
-    has_frames = any(name.endswith("slot_share") for name in _ours(dataset).values())
-    return {name_in_study(dim, keys): dim for dim in DIMENSIONS if has_frames or dim != "slot"}
+    names = set(_ours(dataset).values())
+    has_frames = any(name.endswith("slot_share") for name in names)
+    dims = [dim for dim in dimensions_of(names) if has_frames or dim != "slot"]
+    return {name_in_study(dim, keys): dim for dim in dims}
 
 
 def _ours(dataset: xr.Dataset) -> dict[Hashable, str]:

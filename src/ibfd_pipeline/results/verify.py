@@ -16,7 +16,8 @@ from ibfd_pipeline.channels.sources import realisation
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import CARRIED, SCORES, SUM_RATE_TWINS
-from ibfd_pipeline.model.allocation import FRAME, Allocation
+from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.evaluation import arrays_of
 from ibfd_pipeline.model.scoring import TOLERANCE, Score, score
 from ibfd_pipeline.results.reader import Record
 from ibfd_pipeline.settings import CHANNEL_SETTINGS, SIZES, parse_settings
@@ -91,12 +92,14 @@ def _faults(knowledge: Knowledge, point: dict[str, Any], result: dict[str, Any])
     """A point must meet the constraints on what its algorithm knew, and score as stored."""
     scores = [name for name in SCORES if name in point]
     if point["status"] != "solved":
-        numbers = (point.get(name, np.nan) for name in (*scores, *FRAME[2:]))
+        numbers = (
+            point.get(name, np.nan) for name in (*scores, "power_dl", "power_ul", "slot_share")
+        )
         if any(np.isfinite(values).any() for values in numbers):
             yield f"is {point['status']}, yet has numbers."
         return
     try:
-        allocation = Allocation.read({n: point[n] for n in FRAME if n in point}, knowledge.true)
+        allocation = Allocation.read(arrays_of(point), knowledge.true)
     except InputError as malformed:
         yield str(malformed)
         return

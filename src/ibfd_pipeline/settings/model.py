@@ -12,6 +12,7 @@ from ibfd_pipeline.settings.fields import MAX_RATE
 from ibfd_pipeline.settings.table import (
     CHANNEL_MODELS,
     MAX_CELLS,
+    MAX_LINKS,
     MAX_SUBCHANNELS,
     MAX_USERS,
     SETTINGS,
@@ -183,7 +184,7 @@ class Settings(AllGroups):
             raise ValueError("deltas: a demand has one optimum, and no front. Leave deltas out.")
         if self.time_sharing and self.bs_sleep_power_w is not None:
             given = self.bs_sleep_power_w, self.bs_circuit_power_w
-            each = (x if isinstance(x, tuple) else [x] * MAX_CELLS for x in given)
+            each = (x if isinstance(x, tuple) else [x] * MAX_LINKS for x in given)
             for one, limit in zip(*each, strict=False):
                 if one > limit:
                     raise ValueError(
@@ -225,6 +226,14 @@ class Settings(AllGroups):
                 "link's mean gain gives its true gains away. Use more subchannels."
             )
 
+    def check_cells(self) -> None:
+        """Refuse more cells than any network may have that is no linear link model."""
+        if self.cells > MAX_CELLS:
+            raise InputError(
+                f"cells: {self.cells} is out of range: it must be from 1 to {MAX_CELLS}. Only the "
+                f"links of interference_channel may number up to {MAX_LINKS}."
+            )
+
     def check_users_per_cell(self) -> None:
         """Refuse `per_cell` unless the number of users is a multiple of the number of cells."""
         if self.user_layout == "per_cell" and self.users % self.cells:
@@ -251,7 +260,7 @@ def per_hz(name: str, value: Any, bandwidth_hz: float) -> Any:
 
 def check_network_size(cells: int, users: int, subchannels: int) -> None:
     """Refuse a network that is empty or beyond the limits, before its gains are allocated."""
-    limits = (MAX_CELLS, MAX_USERS, MAX_SUBCHANNELS)
+    limits = (MAX_LINKS, MAX_USERS, MAX_SUBCHANNELS)
     for name, size, limit in zip(SIZES, (cells, users, subchannels), limits, strict=True):
         if not 1 <= size <= limit:
             raise InputError(f"{name}: {size:,} is out of range: it must be from 1 to {limit:,}.")

@@ -18,6 +18,8 @@ from ibfd_pipeline.settings import fields
 from ibfd_pipeline.settings.fields import Role, choice, count, flag, number, optional, per, setting
 
 MAX_CELLS, MAX_USERS, MAX_SUBCHANNELS = 61, 1000, 4096
+#: In a linear link model each link is a cell, and there may be more of them.
+MAX_LINKS = 500
 #: Each built-in channel model, as a legend says it. Its module in `channels.models` has its name.
 CHANNEL_MODELS = {"paper": "the paper's channels", "pico": "pico channels", "umi": "UMi channels"}
 
@@ -83,8 +85,8 @@ class PapersNetwork(Group):
     """The paper's network"""
     page = "model.md"
 
-    cells: int = channels(3, count(MAX_CELLS),
-        "B, the base stations", axis="Cells B", legend="B")
+    cells: int = channels(3, count(MAX_LINKS),
+        f"B, the base stations; more than {MAX_CELLS} only as links", axis="Cells B", legend="B")
     users: int = channels(12, count(MAX_USERS),
         "N, the users", axis="Users N", legend="N")
     subchannels: int = channels(32, count(MAX_SUBCHANNELS),

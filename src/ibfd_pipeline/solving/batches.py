@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.gains import GAINS
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.arrays import renumbered
 from ibfd_pipeline.io.axis_names import standard_dim
 from ibfd_pipeline.io.values import to_numpy
-from ibfd_pipeline.model.allocation import ALLOCATION, FRAME
-from ibfd_pipeline.model.allocation_axes import BLOCK_DIMS, FRAME_DIMS, named_arrays
+from ibfd_pipeline.io.variables import OF_CHANNELS
+from ibfd_pipeline.model.allocation_axes import AXES, FORMS, NETWORK_DIMS, dims_of, named_arrays
+from ibfd_pipeline.model.allocation_input import ALLOCATION, FLOW_POWERS
+from ibfd_pipeline.settings import Settings
+
+#: The gains between nodes that one batch of networks holds. It bounds the memory.
+_BATCH_ENTRIES = 2**20
 
 
 def has_many_networks(channels: xr.Dataset) -> bool:
-    return any("seed" in channels[name].dims for name in GAINS if name in channels)
+    return any("seed" in channels[name].dims for name in OF_CHANNELS if name in channels)
 
 
 def matched(channels: xr.Dataset, allocation: Any) -> xr.Dataset:
@@ -35,23 +39,35 @@ def matched(channels: xr.Dataset, allocation: Any) -> xr.Dataset:
             f"{type(allocation).__name__}."
         )
     ours = {str(name): array for name, array in allocation.items() if _is_ours(name)}
-    sizes = {dim: channels.sizes.get(dim, 1) for dim in ("seed", *BLOCK_DIMS)}
+    sizes = {dim: channels.sizes.get(dim, 1) for dim in ("seed", *NETWORK_DIMS)}
     sizes |= {str(dim): size for array in ours.values() for dim, size in array.sizes.items()}
     if "subchannel" not in allocation.dims:
         allocation = allocation.drop_vars("subchannel", errors="ignore")
     return allocation.assign({name: _spread(name, array, sizes) for name, array in ours.items()})
 
 
-def in_batches(
-    function: Callable, channels: xr.Dataset, allocation: xr.Dataset, size: int
-) -> xr.Dataset:
-    """Join what the `function` gives for the channels and `matched` allocations of `size` seeds."""
+def batch_size(settings: Settings) -> int:
+    """The networks to take at a time."""
+    nodes = max(settings.cells + settings.users, 2 * settings.cells)
+    return max(_BATCH_ENTRIES // (settings.subchannels * nodes**2), 1)
+
+
+def has_own_budgets(channels: xr.Dataset) -> bool:
+    """Whether they may differ between the networks, as they cannot within a batch."""
+    names = "budget_weight", "budget_w"
+    return any("seed" in channels[name].dims for name in names if name in channels)
+
+
+def by_batches(
+    function: Callable, size: int, channels: xr.Dataset, *beside: xr.Dataset
+) -> list[xr.Dataset]:
+    """What the `function` gives for `size` seeds at a time, of the channels and of those beside."""
 
     def call(places: range) -> xr.Dataset:
         """An error is traced to its seed by bisection."""
         span = {"seed": slice(places.start, places.stop)}
         try:
-            return function(channels.isel(span), allocation.isel(span))
+            return function(*(one.isel(span) for one in (channels, *beside)))
         except InputError as error:
             if len(places) == 1:
                 raise InputError(f"seed {channels['seed'].values[places[0]]}: {error}") from None
@@ -60,7 +76,14 @@ def in_batches(
             raise
 
     places = range(channels.sizes["seed"])
-    parts = [call(places[i : i + size]).drop_vars("seed", errors="ignore") for i in places[::size]]
+    return [call(places[i : i + size]).drop_vars("seed", errors="ignore") for i in places[::size]]
+
+
+def in_batches(
+    function: Callable, channels: xr.Dataset, allocation: xr.Dataset, size: int
+) -> xr.Dataset:
+    """Join what the `function` gives for the channels and `matched` allocations of `size` seeds."""
+    parts = by_batches(function, size, channels, allocation)
     joined = xr.concat(parts, "seed", "all", "minimal", compat="override", join="outer")
     return joined.transpose("seed", ...).assign_coords(channels["seed"].coords)
 
@@ -69,8 +92,8 @@ def _spread(name: str, array: xr.DataArray, sizes: Mapping[Any, int]) -> xr.Vari
     """A number holds everywhere, and an array without `seed` for all networks."""
     added = ["seed"]
     if not array.ndim:
-        added += ["slot"] if name.endswith("slot_share") else FRAME_DIMS
-    elif sizes["subchannel"] == 1 and not name.endswith("slot_share"):
+        added += dims_of(name)
+    elif sizes["subchannel"] == 1 and "subchannel" in dims_of(name):
         added.append("subchannel")
     variable = array.variable.copy(data=to_numpy(array))
     return variable.set_dims({d: sizes[d] for d in (*added, *array.dims) if d in sizes})
@@ -78,8 +101,8 @@ def _spread(name: str, array: xr.DataArray, sizes: Mapping[Any, int]) -> xr.Vari
 
 def _as_dataset(channels: xr.Dataset, given: Mapping) -> xr.Dataset:
     if not (names := [name for name in given if _is_ours(name)]):
-        raise InputError(f"allocation: holds none of {', '.join(ALLOCATION)}.")
-    sizes = {dim: channels.sizes.get(dim, 1) for dim in ("seed", *BLOCK_DIMS)}
+        raise InputError(f"allocation: holds none of {', '.join(ALLOCATION + FLOW_POWERS)}.")
+    sizes = {dim: channels.sizes.get(dim, 1) for dim in ("seed", *NETWORK_DIMS)}
     if not any(name.endswith("slot_share") for name in names):
         sizes["slot"] = 1
     if (seeds := _seeds_beside(channels, given)) is not None:
@@ -132,7 +155,7 @@ def _along_seed(channels: xr.Dataset, name: str, data: Any) -> Any:
             "seed",
             "channels_checksum",
         }
-        if is_of_one or not set(data.dims) <= set(FRAME_DIMS):
+        if is_of_one or not set(data.dims) <= set(AXES):
             raise InputError(
                 f"{name}: lacks the dimension seed, which the channels have. Give an allocation "
                 "for each network, or pick one with .isel(seed=...)."
@@ -175,7 +198,7 @@ def _with_seed_axis(channels: xr.Dataset, data: Any) -> Any:
 
 
 def _is_ours(name: Any) -> bool:
-    return str(name).removeprefix("peak_") in FRAME
+    return str(name).removeprefix("peak_") in FORMS
 
 
 def _check_one_network_a_seed(allocation: xr.Dataset) -> None:

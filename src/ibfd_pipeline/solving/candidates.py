@@ -93,7 +93,8 @@ class Candidates:
         except InputError as malformed:
             self.refusals.append(str(malformed).rstrip("."))
             return
-        if self.schedule is not None and not allocation.keeps_to(self.schedule):
+        first_layer = allocation.first_layer(self.network.cells)
+        if self.schedule is not None and not first_layer.keeps_to(self.schedule):
             self.refusals.append("it leaves the given schedule")
             return
         if (slots := len(allocation.slots)) > (most := most_slots(self.network.users)):

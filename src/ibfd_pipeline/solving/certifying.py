@@ -16,8 +16,10 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxEfficiency, MaxRate, Objective
 from ibfd_pipeline.model.scoring import TOLERANCE, score
 from ibfd_pipeline.optimise.bounds.certifier import WIDE_GAP, Allowance, Certifier
+from ibfd_pipeline.optimise.bounds.convex import ConvexCertifier
 from ibfd_pipeline.optimise.bounds.frames import FrameCertifier
 from ibfd_pipeline.optimise.bounds.subchannels import SubchannelCertifier
+from ibfd_pipeline.optimise.convex.links import is_convex
 from ibfd_pipeline.settings import Settings
 from ibfd_pipeline.solving.candidates import Candidates, Point
 from ibfd_pipeline.solving.dataset import Bounds
@@ -105,6 +107,8 @@ def certify(problem: Problem, settings: Settings, candidates: Candidates) -> Bou
 
 
 def certifier_of(network: Network, settings: Settings) -> Certifier:
+    if is_convex(network):
+        return ConvexCertifier(network)
     steps = None if settings.certify_steps == "auto" else settings.certify_steps
     kind = FrameCertifier if network.frame else SubchannelCertifier
     return kind(network, Allowance.of(network, steps, settings.threads))

@@ -1,7 +1,6 @@
 """`evaluate`: score allocations from the model's equations."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,14 @@ from ibfd_pipeline.io.arrays import renumbered, shuffled
 from ibfd_pipeline.model.evaluation import evaluate_on
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.settings import encode_settings
-from ibfd_pipeline.solving.batches import has_many_networks, in_batches, is_seed, matched
-
-#: The gains between nodes that one batch of networks holds. It bounds the memory.
-_BATCH_ENTRIES = 2**20
+from ibfd_pipeline.solving.batches import (
+    batch_size,
+    has_many_networks,
+    has_own_budgets,
+    in_batches,
+    is_seed,
+    matched,
+)
 
 
 def evaluate(
@@ -31,10 +34,12 @@ def evaluate(
     Args:
         channels: the gains, as for `solve`; or those of many networks, along a dimension `seed`.
         allocation: a dict or dataset of `user_dl` and `user_ul` (-1 for none) and `power_dl` and
-            `power_ul` (W), each over `bs, subchannel`. A result of `solve` is one. A frame's
-            have the dimension `slot` too, and `slot_share` stands beside them. For many networks,
-            all have the dimension `seed`, which in plain arrays is the first axis. A number holds
-            everywhere, and an array without `seed` for all networks. A link without power is off.
+            `power_ul` (W), each over `bs, subchannel`. A result of `solve` is one. Or by flow:
+            `flow_power_dl` and `flow_power_ul` over `user, subchannel`, with `user_bs` over `user`
+            if the association is free. A frame's arrays have the dimension `slot` too, and
+            `slot_share` stands beside them. For many networks, all have the dimension `seed`, which
+            in plain arrays is the first axis. A number holds everywhere, and an array without
+            `seed` for all networks. A link without power is off.
         peak: score the variables under the prefix `peak_` instead. A result without `deltas`
             has no others.
         **settings: any of docs/reference/settings.md. The others come from the channels and from
@@ -89,24 +94,17 @@ def _evaluate_many(
 
     def alone(gains: xr.Dataset, part: xr.Dataset) -> xr.Dataset:
         one, own = with_settings(gains.isel(seed=0), given, allocation=part.isel(seed=0))
-        network = Knowledge.of(one, own).true
-        network = replace(
-            network, own_gain=network.own_gain[None], cross_gain=network.cross_gain[None]
-        )
-        scores = evaluate_on(network, part, peak=peak)
+        scores = evaluate_on(Knowledge.of(one, own).true.as_batch(), part, peak=peak)
         return carrying(scores, whole_text(own)) if differ else scores
 
     # What varies and is not given differs by seed: otherwise the first would have been refused.
     if differ := any(one.beside(given).varying for one in carried):
         return in_batches(alone, channels, allocation, 1)
     # Who is freed of a minimum rate, and which cell seems strongest, is settled for each network.
-    if settings.allow_outage or not settings.has_perfect_knowledge:
+    if settings.allow_outage or not settings.has_perfect_knowledge or has_own_budgets(channels):
         scores = in_batches(alone, channels, allocation, 1)
     else:
-        entries = (
-            settings.subchannels * max(settings.cells + settings.users, 2 * settings.cells) ** 2
-        )
-        scores = in_batches(together, channels, allocation, max(_BATCH_ENTRIES // entries, 1))
+        scores = in_batches(together, channels, allocation, batch_size(settings))
     return scores.assign_attrs(settings=encode_settings(settings))
 
 

@@ -60,8 +60,8 @@ def solve(
         channels: the gains, from `draw_channels` or as in docs/reference/channel_files.md.
         start: an allocation, as for `evaluate`. The result is no worse than it. `colgen` and `mm`
             also search on from it, even if it is infeasible.
-        schedule: `user_dl` and `user_ul` of an allocation. Only the powers are then optimised, and
-            some links may stay silent. Bounds still concern the free problem.
+        schedule: `user_dl` and `user_ul` of an allocation, or one by flow. Only the powers are then
+            optimised, and some links may stay silent. Bounds still concern the free problem.
         **settings: any of docs/reference/settings.md, such as `algorithm`, `si_db` and `certify`.
             The others come from the channels and from a result in `start` or `schedule`, which
             must agree.
@@ -88,6 +88,7 @@ def solve(
     algorithm, entry = registry.load_algorithm(effective), registry.built_in(effective.algorithm)
     began = without_compiling(time.process_time)
     knowledge = Knowledge.of(channels, effective)
+    registry.check_network(effective.algorithm, knowledge.planned)
     # A user's algorithm gets a copy: nothing that it can edit is read by the scorer.
     shared = knowledge.planned if entry else None
     problem = Problem(knowledge.channels, knowledge.settings, start, schedule, _shared=shared)

@@ -56,12 +56,16 @@ def _powers(network: Network, user: IntArray) -> tuple[FloatArray, list[float]]:
     sender, _, flow = network.endpoints(user)
     subchannel, link = np.ogrid[: len(user), : user.shape[1]]
     own = network.usable_gain[subchannel, link, user] * (user >= 0)
-    cross = network.link_gains(user) * (link != link.T)
+    self_gain = np.asarray(network.self_gains(user))[..., None]
+    cross = np.where(link == link.T, self_gain, network.link_gains(user))
     is_on = own > 0
     weight = np.where(is_on, network.utility.weight[flow], 0)
-    budget = network.power_max
-    links_on = totals(sender, is_on.astype(float), len(budget))
-    power = np.where(is_on, (budget / links_on.clip(1))[sender], 0)
+    # [subchannel, link]: its one budget, and the watts with which it would fill that.
+    budget, filling = (of_node[sender, 0] for of_node in network.budgets.of_nodes)
+    limit = network.budgets.limit
+    links_on = totals(budget, is_on.astype(float), len(limit))
+    power = np.where(is_on, filling / links_on.clip(1)[budget], 0)
+    unit = filling / limit[budget]
     before = 0.0
     efficiencies = []
     while True:
@@ -77,27 +81,29 @@ def _powers(network: Network, user: IntArray) -> tuple[FloatArray, list[float]]:
         error_weight = weight * (1 + sinr)
         charge = error_weight * receiver**2
         quadratic = charge * own + np.einsum("kij,ki->kj", cross, charge)
-        power = _within_budgets(error_weight * receiver * np.sqrt(own), quadratic, sender, budget)
+        # In this unit of power, each link has the weight 1 in its budget.
+        linear = error_weight * receiver * np.sqrt(own * unit)
+        power = unit * _within_budgets(linear, quadratic * unit, budget, limit)
         # Power beyond the cap would only disturb.
         power = np.minimum(power, network.sinr_max * i_plus_n / (own + 1e-30))
         before = utility
 
 
 def _within_budgets(
-    linear: FloatArray, quadratic: FloatArray, sender: IntArray, budget: FloatArray
+    linear: FloatArray, quadratic: FloatArray, budget: IntArray, limit: FloatArray
 ) -> FloatArray:
     """The powers v², with v = linear / (quadratic + μ) at the least μ that meets each budget.
 
     1 / √(Σ v²) is nearly linear in μ, so Newton's method on it needs few steps.
     """
     quadratic = quadratic + 1e-300 + 1e-30 * linear
-    multiplier = np.zeros(len(budget))
+    multiplier = np.zeros(len(limit))
     for _ in range(50):
-        denominator = quadratic + multiplier[sender]
+        denominator = quadratic + multiplier[budget]
         power = (linear / denominator) ** 2
-        sent = totals(sender, power, len(budget))
-        if (sent <= budget * (1 + 1e-9)).all():
+        sent = totals(budget, power, len(limit))
+        if (sent <= limit * (1 + 1e-9)).all():
             break
-        slope = totals(sender, power / denominator, len(budget)).clip(1e-300)
-        multiplier += sent / slope * (np.sqrt(sent / budget) - 1).clip(0)
-    return power / np.maximum(sent / budget, 1)[sender]
+        slope = totals(budget, power / denominator, len(limit)).clip(1e-300)
+        multiplier += sent / slope * (np.sqrt(sent / limit) - 1).clip(0)
+    return power / np.maximum(sent / limit, 1)[budget]

@@ -67,7 +67,46 @@ def gain_axes(contents: Contents, names: list[str]) -> Axes:
 
 def node_axes(contents: Contents, name: str, sizes: Mapping[str, int]) -> tuple[str, ...]:
     """The axes of an array with one value for each node, and optionally for each seed."""
-    node, shape = NODE_NAMES[name.lower()], contents.shapes[name]
+    return _vector_axes(contents, name, NODE_NAMES[name.lower()], sizes)
+
+
+def link_axes(contents: Contents, names: list[str], sizes: Mapping[str, int]) -> Axes:
+    """The axes of these arrays of `OF_LINKS`."""
+    stored = {name.lower(): name for name in names}
+    axes = {}
+    if own := stored.get("gain_self"):
+        axes[own] = _vector_axes(contents, own, "user", sizes)
+    weight, limit = stored.get("budget_weight"), stored.get("budget_w")
+    if weight and limit:
+        axes[weight] = _weight_axes(contents, weight, sizes)
+        budgets = contents.shapes[weight][axes[weight].index("budget")]
+        axes[limit] = _vector_axes(contents, limit, "budget", {**sizes, "budget": budgets})
+    elif weight or limit:
+        raise InputError("budget_weight, budget_w: the file needs both, or neither.")
+    return axes
+
+
+def _weight_axes(contents: Contents, name: str, sizes: Mapping[str, int]) -> tuple[str, ...]:
+    shape = contents.shapes[name]
+    dims: tuple[str, ...] = ("budget", "bs")
+    if name in contents.dims:
+        dims = _named_dims(name, contents.dims[name], shape, dims, {"tx": "bs"})
+    elif len(shape) == 3:
+        dims = ("seed", *dims) if next(iter(sizes)) == "seed" else (*dims, "seed")
+    lengths = dict(zip(dims, shape, strict=False))
+    is_fitting = all(lengths[dim] == sizes.get(dim) for dim in lengths.keys() & {"bs", "seed"})
+    if len(dims) != len(shape) or not is_fitting:
+        raise InputError(
+            f"{name}: is {_show(shape)}, but needs a row for each budget, with a weight for each "
+            f"of {sizes['bs']} bs."
+        )
+    return dims
+
+
+def _vector_axes(
+    contents: Contents, name: str, node: str, sizes: Mapping[str, int]
+) -> tuple[str, ...]:
+    shape = contents.shapes[name]
     lengths = {node: sizes[node], "seed": sizes.get("seed"), UNUSED: 1}
     if name in contents.dims:
         # A study repeats the positions along the swept keys that leave its gains as they are.

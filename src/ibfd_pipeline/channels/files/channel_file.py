@@ -11,14 +11,14 @@ import xarray as xr
 
 from ibfd_pipeline.channels.carried import Carried, check_kept
 from ibfd_pipeline.channels.files.ambiguities import check_axes, check_parts, check_zeros
-from ibfd_pipeline.channels.files.axes import gain_axes, node_axes, node_labels, sizes_of
+from ibfd_pipeline.channels.files.axes import gain_axes, link_axes, node_axes, node_labels, sizes_of
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, check_not_a_loss
 from ibfd_pipeline.channels.files.formats import open_contents
 from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, standard_channels, standard_gains
 from ibfd_pipeline.channels.nodes import SERVING, check_unread
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.axis_names import UNUSED
-from ibfd_pipeline.io.variables import CARRIED
+from ibfd_pipeline.io.variables import CARRIED, OF_LINKS
 from ibfd_pipeline.settings import SIZES, check_network_size
 from ibfd_pipeline.settings.model import MAX_GAINS
 
@@ -46,11 +46,14 @@ class ChannelFile:
             )
         self._labels = node_labels(contents, self._axes, sizes)
         self._node_arrays = [name for name in contents.shapes if name.lower() in NODE_NAMES]
-        #: The gains that it holds, and any association.
+        #: The gains that it holds, and any association, own terms and budgets.
         self.variables = set(self.gains)
         if any(name.lower() in SERVING for name in self._node_arrays):
             self.variables.add("serving_bs")
         self._axes |= {name: node_axes(contents, name, sizes) for name in self._node_arrays}
+        self._link_arrays = [name for name in contents.shapes if name.lower() in OF_LINKS]
+        self.variables |= {name.lower() for name in self._link_arrays}
+        self._axes |= link_axes(contents, self._link_arrays, sizes)
         self.seeds = self._read_seeds(sizes.get("seed"))
 
     def _find_gains(self) -> dict[str, dict[str, str]]:
@@ -124,6 +127,12 @@ class ChannelFile:
             variables[name] = dims, texts
         return xr.Dataset(variables, attrs=contents.attrs)
 
+    @property
+    def _vouched(self) -> dict[str, float]:
+        """The attribute by which this package says that the gains are no mistake of units."""
+        highest = self._contents.attrs.get("highest_drawn_gain")
+        return {"highest_drawn_gain": float(highest)} if isinstance(highest, float) else {}
+
     @contextmanager
     def naming(self, seed: int) -> Iterator[None]:
         """Prefix each error with the seed, if the file has several."""
@@ -152,12 +161,14 @@ class ChannelFile:
                 sizes = lengths | {str(dim): size for dim, size in power.sizes.items()}
                 variables[gain] = power.set_dims({dim: sizes[dim] for dim in GAINS[gain]})
                 variables[gain].attrs = {"stored_as": ", ".join(forms.values())}
-            for name in self._node_arrays:
+            for name in (*self._node_arrays, *self._link_arrays):
                 self._check_base(name, arrays[name])
                 variables[name.lower()] = arrays[name]
             standardise = standard_channels if strict else standard_gains
             # A copy, since the file's contents are kept for the next seed.
-            channels = standardise(xr.Dataset(variables, self._labels)).copy(deep=True)
+            channels = standardise(xr.Dataset(variables, self._labels, self._vouched)).copy(
+                deep=True
+            )
             if strict:
                 check_zeros(self._contents, arrays, channels)
             for gain, forms in self.gains.items():

@@ -19,7 +19,7 @@ from ibfd_pipeline.figures.latex import number_cell
 from ibfd_pipeline.figures.selection import Selection
 from ibfd_pipeline.figures.table import USER_OUTAGE
 from ibfd_pipeline.figures.wording import percent
-from ibfd_pipeline.model.allocation import ALLOCATION
+from ibfd_pipeline.model.allocation_input import ALLOCATION
 from ibfd_pipeline.settings import SIZES, Settings
 
 _DIRECTIONS = {"dl": "downlink", "ul": "uplink"}

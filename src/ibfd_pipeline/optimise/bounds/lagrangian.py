@@ -41,7 +41,7 @@ class LagrangianBound:
         widened = replace(
             network,
             rate_min=network.rate_min * (1 - TOLERANCE),
-            power_max=network.power_max * (1 + TOLERANCE),
+            budgets=network.budgets.scaled(1 + TOLERANCE),
         )
         duals = duals._replace(slope=network.utility.tangent(duals.slope))
         self._network = widened
@@ -49,7 +49,7 @@ class LagrangianBound:
         self._prices = duals.prices(widened, linear, branch)
         self._constant = duals.constant(widened, 0.0, branch)
         self._constant += linear.per_bit * network.constant_utility
-        self._magnitude = duals.linking.sum() + (duals.budget * widened.power_max).sum()
+        self._magnitude = duals.linking.sum() + (duals.budget * widened.budgets.limit).sum()
         self._magnitude += duals.min_rate.sum() * network.rate_min.max()
         self._magnitude += np.abs(duals.blocks).sum() * network.subchannels
         #: [subchannel]: the best value, the bound, and whether that is within its tolerance.

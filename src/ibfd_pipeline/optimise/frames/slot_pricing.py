@@ -40,7 +40,7 @@ class Priced(NamedTuple):
     #: The best of each subchannel, which together may exceed the budgets; and their values.
     columns: Allocation
     values: FloatArray
-    #: [node]
+    #: [budget]
     budget_duals: FloatArray
     leakage: Leakage | None
 
@@ -94,10 +94,10 @@ class SlotPricing:
         last = self.last.get(state)
         known = [one for one in (last and last.columns, near) if one]
         known = known or [Allocation.silent(network)]
-        duals = last.budget_duals if last else np.zeros_like(network.power_max)
+        duals = last.budget_duals if last else np.zeros_like(network.budgets.limit)
         column_prices = Prices.linear(
             per_nat=network.by_service(prices.per_bit / NATS_PER_BIT),
-            per_watt=duals + prices.per_watt * network.power.per_watt,
+            per_watt=network.budgets.per_watt(duals) + prices.per_watt * network.power.per_watt,
             subchannels=network.subchannels,
         )
 
@@ -122,13 +122,13 @@ class SlotPricing:
         if found is not columns or duals.any():
             objective = _profit(held.restricted_to(is_usable), may_serve, prices, leakage)
             drawn = prices.per_watt * states.drawn(state)
-            lagrangian = values.sum() + duals @ network.power_max - drawn
+            lagrangian = values.sum() + duals @ network.budgets.limit - drawn
             if self._may_branch and lagrangian > to_beat:
                 found = _by_branch_and_price(objective, found)
             found, wanted = _at_best_powers(objective, found)
             duals = duals + _DAMPING * (wanted - duals) if last else wanted
             worth = prices.per_bit.max() * network.subchannels
-            duals = np.where(duals * network.power_max > _BINDING * worth, duals, 0.0)
+            duals = np.where(duals * network.budgets.limit > _BINDING * worth, duals, 0.0)
 
         slot = slot_of(states, state.template, found)
         if leakage:
@@ -178,5 +178,5 @@ def _at_best_powers(objective: MaxProfit, slot: Allocation) -> tuple[Allocation,
     """The slot at its best powers, and the duals of the budgets there."""
     found = best_powers(objective, slot)
     if found is None:
-        return slot, np.zeros_like(objective.network.power_max)
+        return slot, np.zeros_like(objective.network.budgets.limit)
     return found, found.budget_duals / objective.linearised(*found.totals).per_bit

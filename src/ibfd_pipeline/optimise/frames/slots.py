@@ -56,9 +56,9 @@ def slot_within(
 
 
 def lowered_to_budgets(network: Network, allocation: Allocation) -> Allocation:
-    """With each sender lowered to its budget; or the allocation itself, if none needs that."""
+    """With each sender lowered to its budgets; or the allocation itself, if none needs that."""
     sender = network.endpoints(allocation.choice)[0]
-    load = totals(sender, allocation.power, len(network.power_max)) / network.power_max
+    load = network.budgets.highest_load(totals(sender, allocation.power, len(network.power_max)))
     if load.max() <= 1:
         return allocation
     return Allocation(allocation.choice, allocation.power / np.maximum(load, 1)[sender])

@@ -1,7 +1,7 @@
 """The augmented Lagrangian of C0 to C4, over the logarithms of the powers. Rates are in nats.
 
-Its rows are the minimum rate of each flow, then C0, then the budget of each node. Last come the
-caps: a link gains nothing above its cap, so the cap is a constraint on its rate.
+Its rows are the minimum rate of each flow, then C0, then each budget. Last come the caps:
+a link gains nothing above its cap, so the cap is a constraint on its rate.
 """
 
 from typing import NamedTuple
@@ -28,12 +28,13 @@ class Scheduled(NamedTuple):
     #: [link], and [link, place of the interferer in its subchannel].
     own_gain: FloatArray
     cross_gain: FloatArray
-    #: [link]: its flow, which is also a row; two more rows; its sender's power cost and budget.
+    #: [link]: its flow, which is also a row; the row of its cap; and what its watts cost.
     flow: IntArray
-    budget_row: IntArray
     cap_row: IntArray
     cost: FloatArray
-    budget: FloatArray
+    #: [link, entry]: the rows of its sender's budgets, and the watts that fill each.
+    budget_row: IntArray
+    filling: FloatArray
 
 
 class Rows(NamedTuple):
@@ -122,7 +123,8 @@ def evaluate(links: Scheduled, rows: Rows, linear: Linear, iterate: Iterate) -> 
             flows.rate[links.flow[i]] += rate
             shortfall[links.flow[i]] -= rate
             shortfall[links.cap_row[i]] += rate
-            shortfall[links.budget_row[i]] += power[i] / links.budget[i]
+            for entry in range(links.filling.shape[1]):
+                shortfall[links.budget_row[i, entry]] += power[i] / links.filling[i, entry]
     utility = utility_at(rows.utility, flows.rate, flows.slope)
     shortfall[rows.target] -= utility
 

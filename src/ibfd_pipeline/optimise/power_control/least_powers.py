@@ -19,7 +19,8 @@ def trimmed(network: Network, point: Allocation) -> Allocation:
     if network.rate_cap == np.inf:
         return point
     gain = network.link_gains(point.choice)
-    return _at_sinrs(point, gain, np.minimum(link_sinrs(gain, point.power), network.sinr_max))
+    sinr = link_sinrs(gain, point.power, network.self_gains(point.choice))
+    return _at_sinrs(network, point, gain, np.minimum(sinr, network.sinr_max))
 
 
 def lowered_to(network: Network, point: Allocation, target: float) -> Allocation:
@@ -30,18 +31,22 @@ def lowered_to(network: Network, point: Allocation, target: float) -> Allocation
     """
     gain = network.link_gains(point.choice)
     _, _, flow = network.endpoints(point.choice)
-    rate = rates.bits(link_sinrs(gain, point.power), network.sinr_max)
+    sinr = link_sinrs(gain, point.power, network.self_gains(point.choice))
+    rate = rates.bits(sinr, network.sinr_max)
     # What each link must keep for its flow's minimum rate; then all links, as one group, for C0.
     least = _lowered_rates(rate, least=np.zeros_like(rate), group=flow, needed=network.rate_min)
     rate = _lowered_rates(rate, least=least, group=np.zeros_like(flow), needed=np.array([target]))
-    return _at_sinrs(point, gain, rates.sinr_for(rate * rates.NATS_PER_BIT))
+    return _at_sinrs(network, point, gain, rates.sinr_for(rate * rates.NATS_PER_BIT))
 
 
-def _at_sinrs(point: Allocation, gain: FloatArray, sinr: FloatArray) -> Allocation:
+def _at_sinrs(
+    network: Network, point: Allocation, gain: FloatArray, sinr: FloatArray
+) -> Allocation:
     """Solve p = SINR / own gain · (1 + cross gains @ p) on each subchannel."""
     is_own = np.eye(sinr.shape[1], dtype=bool)
     power_alone = (sinr / np.maximum(gain[:, is_own], 1e-300))[..., None]
-    matrix = np.where(is_own, 1, -power_alone * gain)
+    own_term = power_alone * np.asarray(network.self_gains(point.choice))[..., None]
+    matrix = np.where(is_own, 1 - own_term, -power_alone * gain)
     power = np.linalg.solve(matrix, power_alone)[..., 0]
     return Allocation(point.choice, np.where(sinr > 0, power.clip(0, point.power), 0))
 

@@ -62,7 +62,7 @@ class LocalOptimum(Allocation):
 
     #: For a bit/s/Hz: [flow] for C3 and C4, and then C0.
     rate_duals: FloatArray
-    #: For a watt sent: [node] for C1 and C2.
+    #: For a watt: [budget] for C1 and C2.
     budget_duals: FloatArray
     #: [flow]: the utility's tangent there.
     slope: FloatArray
@@ -117,7 +117,7 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
         np.where(is_on, start.choice, -1),
         np.where(is_on, power, 0.0),
         rate_duals=duals[: rows.target + 1] * NATS_PER_BIT,
-        budget_duals=duals[rows.target + 1 :] / network.power_max,
+        budget_duals=duals[rows.target + 1 :] / network.budgets.limit,
         slope=network.utility.tangent(flow_value),
         totals=(network.utility(rate / NATS_PER_BIT), float(links.cost @ power[is_on])),
     )
@@ -130,7 +130,7 @@ def _rows(objective: Objective) -> Rows:
     # Under max-min, those minimum rates say the same as the target.
     target = 0.0 if utility.kind == UtilityKind.MAX_MIN else objective.target / utility.mean_weight
     rates = np.append(rate_min, target) * (NATS_PER_BIT * (1 + _MARGIN))
-    budgets = np.full(len(network.power_max), _MARGIN - 1)
+    budgets = np.full(len(network.budgets.limit), _MARGIN - 1)
     # Caps lie a little further out, so that links at their caps can just meet a minimum rate.
     cap = network.rate_cap * NATS_PER_BIT * (1 + 2.5 * _MARGIN)
     # Without a cap, all links share one row that never binds.
@@ -152,15 +152,16 @@ def _links(
 ) -> Scheduled:
     sender, _, flow = network.endpoints(choice)
     sender = sender[is_on]
+    budget, filling = network.budgets.of_nodes
     return Scheduled(
         first=is_on.nonzero()[0].searchsorted(np.arange(len(is_on) + 1)),
         own_gain=own_gain[is_on],
         cross_gain=coupling(network, choice, is_on),
         flow=flow[is_on],
-        budget_row=rows.target + 1 + sender,
+        budget_row=rows.target + 1 + budget[sender],
         cap_row=np.minimum(rows.first_cap + np.flatnonzero(is_on), len(rows.needed) - 1),
         cost=network.power.per_watt[sender],
-        budget=network.power_max[sender],
+        filling=filling[sender],
     )
 
 
@@ -203,10 +204,10 @@ def warm_up() -> None:
         own_gain=one,
         cross_gain=np.zeros((1, 1)),
         flow=np.array([0]),
-        budget_row=np.array([2]),
+        budget_row=np.array([[2]]),
         cap_row=np.array([3]),
         cost=one,
-        budget=one,
+        filling=np.ones((1, 1)),
     )
     rows = Rows(
         needed=np.array([0.0, 0.0, -1.0, -np.inf]),

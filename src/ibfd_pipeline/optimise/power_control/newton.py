@@ -65,8 +65,9 @@ class Workspace(NamedTuple):
 def new_workspace(links: Scheduled, rows: Rows) -> Workspace:
     count, widest = links.cross_gain.shape
     terms = rows.first_cap + rows.target
-    # A link has a part for its minimum rate, its flow's curvature, its budget, and at most C0.
-    parts = 4 * count
+    # A link has a part for its minimum rate, its flow's curvature, and at most C0.
+    budget_parts = min(links.filling.size, rows.first_cap * (len(links.first) - 1))
+    parts = 3 * count + budget_parts
     return Workspace(
         origin=np.empty(count),
         gradient=np.empty(count),
@@ -225,7 +226,8 @@ def _fill_block(
     estimate = iterate.multiplier_estimate
     for j in range(size):
         price = linear.per_watt * links.cost[low + j]
-        price += estimate[links.budget_row[low + j]] / links.budget[low + j]
+        for entry in range(links.filling.shape[1]):
+            price += estimate[links.budget_row[low + j, entry]] / links.filling[low + j, entry]
         for m in range(size):
             hessian[j, m] = 0.0
         gradient[low + j] = price * power[low + j]
@@ -277,13 +279,20 @@ def _fill_normals(
                     normals.part[end, j] = -slopes[i, j]
                 normals.term_of_part[end] = normals.term_of_row[row]
                 end += 1
-        budget_term = normals.term_of_row[links.budget_row[low + i]]
-        if budget_term >= 0:
-            for j in range(size):
-                normals.part[end, j] = 0.0
-            normals.part[end, i] = iterate.power[low + i] / links.budget[low + i]
-            normals.term_of_part[end] = budget_term
-            end += 1
+        for entry in range(links.filling.shape[1]):
+            term = normals.term_of_row[links.budget_row[low + i, entry]]
+            if term < 0:
+                continue
+            # The links of a subchannel that draw on one budget share its part.
+            part = normals.first[k]
+            while part < end and normals.term_of_part[part] != term:
+                part += 1
+            if part == end:
+                for j in range(size):
+                    normals.part[part, j] = 0.0
+                normals.term_of_part[part] = term
+                end += 1
+            normals.part[part, i] += iterate.power[low + i] / links.filling[low + i, entry]
     target_term = normals.term_of_row[rows.target]
     if size > 0 and target_term >= 0:
         for j in range(size):

@@ -18,6 +18,9 @@ import numpy as np
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.model.allocation import Allocation
 
+#: In a column's `variant`, rates within about this share of each other are alike.
+RATE_STEP = 0.15
+
 
 class Prices(NamedTuple):
     """What a column earns and pays. Rates are in nats.

@@ -118,27 +118,32 @@ class MinimumRates:
 
 
 class Budgets:
-    """C1 and C2: Σ x · power / budget ≤ 1 for each node."""
+    """C1 and C2: Σ x · weight · power / limit ≤ 1 for each budget."""
 
     def __init__(self, lp: LinearProgram, network: Network) -> None:
-        self._budget = network.power_max
-        self.slack = Slack(lp.add_rows(np.full(len(self._budget), -np.inf), 1), -1)
-        self._rows = np.append(self.slack.rows, ABSENT)
+        self._limit = network.budgets.limit
+        self.slack = Slack(lp.add_rows(np.full(len(self._limit), -np.inf), 1), -1)
+        budget, self._filling = network.budgets.of_nodes
+        #: [node, entry], and a last node for idle links.
+        self._rows = np.full((len(budget) + 1, budget.shape[1]), ABSENT)
+        self._rows[:-1] = np.where(np.isfinite(self._filling), self.slack.rows[budget], ABSENT)
 
     def entries(self, columns: Columns) -> Entries:
-        """A node that sends on several links of a column gets one entry, for all their watts."""
+        """A budget that several links of a column draw on gets one entry, for all their watts."""
         count, links = columns.sender.shape
-        #: [column, link]: a number for the pair of its column and its sender.
-        pair = np.arange(count)[:, None] * len(self._rows) + columns.sender + 1
-        sent = np.bincount(pair.ravel(), columns.power.ravel())
-        one_link = np.empty(len(sent), np.int64)
-        one_link[pair] = np.arange(links)
-        rows = np.where(one_link[pair] == np.arange(links), self._rows[columns.sender], ABSENT)
-        return rows, sent[pair] / self._budget[columns.sender]
+        shape = count, links * self._rows.shape[1]
+        rows = self._rows[columns.sender].reshape(shape)
+        load = columns.power[..., None] / self._filling[columns.sender]
+        #: [column, entry]: a number for the pair of its column and its row.
+        pair = np.arange(count)[:, None] * (self.slack.rows[-1] + 2) + rows + 1
+        total = np.bincount(pair.ravel(), load.ravel())
+        one_entry = np.empty(len(total), np.int64)
+        one_entry[pair] = entry = np.arange(shape[1])
+        return np.where(one_entry[pair] == entry, rows, ABSENT), total[pair]
 
     def duals(self, dual: FloatArray) -> FloatArray:
-        """[node]"""
-        return np.abs(dual[self.slack.rows]) / self._budget
+        """[budget]"""
+        return np.abs(dual[self.slack.rows]) / self._limit
 
 
 class BlockCounts:

@@ -21,7 +21,7 @@ class Duals(NamedTuple):
     target: float
     #: [direction, cell, user]: for a bit/s/Hz up to the minimum rate (C3, C4).
     min_rate: FloatArray
-    #: [node]: for a watt sent (C1, C2).
+    #: [budget]: for a watt of it (C1, C2).
     budget: FloatArray
     #: [subchannel, cell, user]: for serving the user there at all (C7).
     linking: FloatArray
@@ -50,7 +50,8 @@ class Duals(NamedTuple):
             rate_min=network.by_service(rate_min * NATS_PER_BIT),
             per_block=network.by_service(self.blocks),
             counted_rate=branch.counted_rate * NATS_PER_BIT,
-            per_watt=self.budget + linear.per_watt * network.power.per_watt,
+            per_watt=network.budgets.per_watt(self.budget)
+            + linear.per_watt * network.power.per_watt,
             linking=self.linking,
         )
 
@@ -63,7 +64,7 @@ class Duals(NamedTuple):
         in_cell = self.linking.sum(axis=0) - downlink - uplink
         association = np.where(branch.may_serve, in_cell, -np.inf).max(axis=0).sum()
         blocks = np.where(self.blocks > 0, branch.fewest_blocks, branch.most_blocks)
-        limits = self.budget @ network.power_max - self.blocks @ blocks - self.target * target
+        limits = self.budget @ network.budgets.limit - self.blocks @ blocks - self.target * target
         return float(association + limits)
 
 
@@ -74,7 +75,7 @@ def first_duals(network: Network, per_bit: float, start: Allocation | None) -> D
     duals = Duals(
         target=0.0,
         min_rate=network.by_service(modest),
-        budget=np.zeros_like(network.power_max),
+        budget=np.zeros_like(network.budgets.limit),
         linking=np.zeros((network.subchannels, network.cells, network.users)),
         blocks=np.zeros(2 * network.users),
         slope=slope,

@@ -8,9 +8,10 @@ import netCDF4
 import numpy as np
 
 from ibfd_pipeline.channels.gains import GAINS
+from ibfd_pipeline.io.variables import OF_CHANNELS
 
 #: The variables of the channels that are saved. Every result has the positions already.
-SAVED = (*GAINS, "serving_bs")
+SAVED = tuple(OF_CHANNELS)
 
 
 def network_names(job: netCDF4.Dataset) -> np.ndarray:

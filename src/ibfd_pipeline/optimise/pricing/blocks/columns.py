@@ -7,10 +7,7 @@ from ibfd_pipeline.compiling import in_place_kernel, inlined
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.links import endpoints
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.optimise.pricing.interface import Columns, NewColumns
-
-#: Rates within about this share of each other are alike.
-_RATE_STEP = 0.15
+from ibfd_pipeline.optimise.pricing.interface import RATE_STEP, Columns, NewColumns
 
 
 def scored(network: Network, new: NewColumns) -> Columns:
@@ -79,6 +76,6 @@ def _fill(
                     columns.member[c, link] = cell * users + n
                 columns.utility[c] += weight[columns.flow[c, link]] * columns.rate[c, link]
                 columns.dynamic_power[c] += per_watt[sender] * power[c, link]
-            rough_rate = int(np.log(columns.rate[c, link] + 1e-30) / _RATE_STEP) % 1000
+            rough_rate = int(np.log(columns.rate[c, link] + 1e-30) / RATE_STEP) % 1000
             columns.pattern[c] = _hashed(columns.pattern[c], n + 1)
             columns.variant[c] = _hashed(columns.variant[c], 1000 * (n + 1) + rough_rate)

@@ -6,12 +6,13 @@ from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.optimise.pricing.blocks.bound import PricingBound
 from ibfd_pipeline.optimise.pricing.blocks.directions import best_directions
+from ibfd_pipeline.optimise.pricing.blocks.exact.branch_and_bound import PricingSearch
 from ibfd_pipeline.optimise.pricing.blocks.heuristic import multistart
 from ibfd_pipeline.optimise.pricing.blocks.heuristic.starts import varied_starts
 from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem, on_subchannel
-from ibfd_pipeline.optimise.pricing.interface import Found, Prices, Starts
+from ibfd_pipeline.optimise.pricing.deepening import PricingBound
+from ibfd_pipeline.optimise.pricing.interface import Found, Prices, Starts, SubchannelBound
 
 
 class BlockPricing:
@@ -47,8 +48,8 @@ class BlockPricing:
             is_fixed = np.zeros(self._network.subchannels, bool)
         return multistart.find_columns(self.problems, is_fixed, starts, turn)
 
-    def bound(self, subchannel: int, known: float, bound: float) -> PricingBound:
-        return PricingBound(on_subchannel(self.problems, subchannel), known, bound)
+    def bound(self, subchannel: int, known: float, bound: float) -> SubchannelBound:
+        return PricingBound(PricingSearch, on_subchannel(self.problems, subchannel), known, bound)
 
     def best_directions(self, near: Allocation, rng: np.random.Generator) -> BoolArray:
         return best_directions(self._network, self.problems, near, rng)

@@ -1,71 +1,51 @@
-"""Branch, reduce and bound over the boxes of one pricing problem, in bounded memory.
-
-The box of the highest bound is split first. While the queue is nearly full, the search goes depth
-first instead: it finishes one box and all its parts before it takes the next.
-"""
+"""Branch, reduce and bound over the boxes of SINRs of one pricing problem."""
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import in_place_kernel, inlined
 from ibfd_pipeline.model.links import TwoWay
-from ibfd_pipeline.optimise.pricing.blocks.exact import open_boxes as queues
-from ibfd_pipeline.optimise.pricing.blocks.exact.boxes import FLOOR, USER, decide, whole_box
+from ibfd_pipeline.optimise.pricing import open_boxes as queues
+from ibfd_pipeline.optimise.pricing.blocks.exact.boxes import FLOOR, POWER, USER, decide, whole_box
 from ibfd_pipeline.optimise.pricing.blocks.exact.node import (
     Workspace,
     bound_node,
     new_workspace,
 )
-from ibfd_pipeline.optimise.pricing.blocks.exact.open_boxes import (
-    BOUND,
-    PRIORITY,
-    SPLIT_LINK,
-    SPLIT_SINR,
-    SPLIT_USER,
-    OpenBoxes,
-)
+from ibfd_pipeline.optimise.pricing.blocks.groups import group_problems
 from ibfd_pipeline.optimise.pricing.blocks.problem import PricingProblem
+from ibfd_pipeline.optimise.pricing.box_search import BoxSearch
+from ibfd_pipeline.optimise.pricing.open_boxes import (
+    BOUND,
+    SPLIT_COLUMN,
+    SPLIT_ROW,
+    SPLIT_VALUE,
+    OpenBoxes,
+    copy_box,
+)
 
-_BYTES_FOR_BOXES = 5e7
-#: The places that are kept for going depth first.
-_DEPTH = 1000
-#: The priority that puts a box first.
-_URGENT = 1e12
 
-
-class PricingSearch:
-    """A search that can be continued. `known` is a value that some column has.
-
-    That value only steers the search: `bound` holds whatever it is.
-    """
-
-    def __init__(self, problem: PricingProblem, known: float, tolerance: float, steps: int) -> None:
-        self.problem = problem
-        self.known = float(known)
-        self.tolerance = float(tolerance)
-        #: If `known` has risen, the box of that column, with its users and powers.
-        self.best_box = whole_box(problem)
-        capacity = min(steps, _BYTES_FOR_BOXES / self.best_box.nbytes) + _DEPTH
-        self._queue = queues.open_boxes(self.best_box, int(capacity))
-        self._workspace = new_workspace(problem)
-        #: How many it has examined.
-        self.boxes = 0
-        self.bound = np.inf
-        self.has_ended = False
+class PricingSearch(BoxSearch[PricingProblem]):
+    @staticmethod
+    def groups(problem: PricingProblem) -> list[tuple[PricingProblem, float]]:
+        return group_problems(problem)
 
     @property
-    def has_given_up(self) -> bool:
-        """Whether it ended short of its tolerance, on an overflow or on too deep a split."""
-        return self.has_ended and self.bound > self.known + self.tolerance
+    def work(self) -> int:
+        return self.problem.own_gain.size
 
     @property
-    def is_full(self) -> bool:
-        """Whether the open boxes fill their memory, so that the search goes depth first."""
-        return bool(self._queue.size[0] + _DEPTH >= len(self._queue.order) - 1)
+    def column(self) -> tuple[IntArray, FloatArray]:
+        user = self._best_box[:, USER].astype(np.int64)
+        return user, np.where(user >= 0, self._best_box[:, POWER], 0)
 
-    def advance(self, steps: int) -> None:
-        """Examine about this many more boxes, unless the bound comes within the tolerance."""
-        known, examined = _advance(
+    def _begin(self) -> FloatArray:
+        self._workspace = new_workspace(self.problem)
+        self._best_box = whole_box(self.problem)
+        return self._best_box
+
+    def _examine(self, steps: int) -> tuple[float, int]:
+        return _advance(
             self.problem,
             self._queue,
             self._workspace,
@@ -73,19 +53,8 @@ class PricingSearch:
             self.tolerance,
             is_first=self.boxes == 0,
             steps=steps,
-            best_box=self.best_box,
+            best_box=self._best_box,
         )
-        if np.isnan(known):  # Some number overflowed, so nothing is proven.
-            self.bound = np.inf
-            self.has_ended = True
-            return
-        self.known = known
-        self.boxes += examined
-        cutoff = self.known + self.tolerance
-        open_places = self._queue.order[: self._queue.size[0]]
-        self.bound = float(self._queue.record[open_places, BOUND].max(initial=cutoff))
-        # It also ends, with a looser bound, if a box is split more often than there is room for.
-        self.has_ended = self.bound <= cutoff or examined < steps
 
 
 def warm_up() -> None:
@@ -110,20 +79,13 @@ def warm_up() -> None:
 
 
 @inlined
-def _copy(source: FloatArray, target: FloatArray) -> None:
-    for i in range(source.shape[0]):
-        for j in range(source.shape[1]):
-            target[i, j] = source[i, j]
-
-
-@inlined
 def _split(box: FloatArray, upper: FloatArray, record: FloatArray, two_way: int) -> None:
     """`upper` gets "this link serves this user at this SINR or more", and `box` keeps the rest."""
-    link = int(record[SPLIT_LINK])
-    user = int(record[SPLIT_USER])
-    _copy(box, upper)
-    box[link, user] = record[SPLIT_SINR]
-    upper[link, FLOOR] = record[SPLIT_SINR]
+    link = int(record[SPLIT_ROW])
+    user = int(record[SPLIT_COLUMN])
+    copy_box(box, upper)
+    box[link, user] = record[SPLIT_VALUE]
+    upper[link, FLOOR] = record[SPLIT_VALUE]
     if upper[link, USER] < 0:
         decide(upper, link, user, two_way)
 
@@ -144,7 +106,6 @@ def _advance(
     examined = 0
     # The boxes that have yet to be examined. They stand in the first free places.
     new_boxes = 1 if is_first else 0
-    # How often they were split since the search went depth first.
     depth = 0.0
     while True:
         dropped = 0
@@ -154,7 +115,7 @@ def _advance(
             examined += 1
             if node.value > known:
                 known = node.value
-                _copy(queue.boxes[place], best_box)
+                copy_box(queue.boxes[place], best_box)
             if np.isnan(node.bound):
                 return np.nan, examined
             may_win = node.bound > known + tolerance and not node.is_dominated
@@ -162,21 +123,16 @@ def _advance(
                 dropped += 1
                 continue
             record = queue.record[place]
-            if depth > 0 or queue.size[0] + _DEPTH > capacity:
-                record[PRIORITY] = _URGENT + depth + 0.5 * part
-            else:
-                record[PRIORITY] = min(node.bound, _URGENT / 2)
-            record[BOUND] = node.bound
-            record[SPLIT_LINK] = node.link
-            record[SPLIT_USER] = node.user
-            record[SPLIT_SINR] = node.sinr
-            queues.push(queue, dropped)
+            record[SPLIT_ROW] = node.link
+            record[SPLIT_COLUMN] = node.user
+            record[SPLIT_VALUE] = node.sinr
+            queues.push(queue, dropped, node.bound, depth, part)
 
         has_room = queue.size[0] + 1 < capacity
         if examined >= steps or queue.size[0] == 0 or not has_room:
             return known, examined
         place = queues.pop(queue)
-        depth = max(queue.record[place, PRIORITY] - _URGENT + 1, 0.0)
+        depth = queues.depth_of_parts(queue, place)
         new_boxes = 0
         if queue.record[place, BOUND] > known + tolerance:
             upper = queue.boxes[queues.free_place(queue, 1)]

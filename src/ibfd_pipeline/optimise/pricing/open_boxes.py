@@ -1,4 +1,8 @@
-"""The boxes that a search has yet to split, in a priority queue of fixed size."""
+"""The boxes that a search has yet to split, in a priority queue of fixed size.
+
+The box of the highest bound is split first. While the queue is nearly full, the search goes depth
+first instead: it finishes one box and all its parts before it takes the next.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +12,17 @@ from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import inlined
 
 #: The entries of `OpenBoxes.record`: a box's priority and bound, and where it is to be split.
-PRIORITY, BOUND, SPLIT_LINK, SPLIT_USER, SPLIT_SINR = range(5)
+PRIORITY, BOUND, SPLIT_ROW, SPLIT_COLUMN, SPLIT_VALUE = range(5)
+#: The places that are kept for going depth first.
+DEPTH = 1000
+#: The priority that puts a box first.
+_URGENT = 1e12
 
 
 class OpenBoxes(NamedTuple):
     """A binary heap over a store of boxes."""
 
-    #: [place, link, entry], and [place, entry].
+    #: [place, row, column], and [place, entry].
     boxes: FloatArray
     record: FloatArray
     #: All places. The first `size[0]` are the heap, and the others are free.
@@ -41,10 +49,28 @@ def free_place(queue: OpenBoxes, offset: int) -> int:
 
 
 @inlined
-def push(queue: OpenBoxes, offset: int) -> None:
-    """Take in the box of `free_place(queue, offset)`."""
+def copy_box(source: FloatArray, target: FloatArray) -> None:
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@inlined
+def depth_of_parts(queue: OpenBoxes, place: int) -> float:
+    """How often the parts of this box have been split since the search went depth first."""
+    return max(queue.record[place, PRIORITY] - _URGENT + 1, 0.0)
+
+
+@inlined
+def push(queue: OpenBoxes, offset: int, bound: float, depth: float, part: int) -> None:
+    """Take in the box of `free_place(queue, offset)`, which is `part` 0 or 1 of a split."""
     order = queue.order
     place = free_place(queue, offset)
+    queue.record[place, BOUND] = bound
+    if depth > 0 or queue.size[0] + DEPTH > len(order):
+        queue.record[place, PRIORITY] = _URGENT + depth + 0.5 * part
+    else:
+        queue.record[place, PRIORITY] = min(bound, _URGENT / 2)
     i = queue.size[0]
     order[i + offset] = order[i]
     queue.size[0] += 1

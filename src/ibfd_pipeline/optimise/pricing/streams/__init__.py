@@ -1,0 +1,1 @@
+"""The pricing of streams: links that may all be on together. See docs/methods/streams.md."""
