@@ -93,6 +93,11 @@ def test_what_makes_no_suite_is_refused(channels, arguments, message):
 def test_labels_that_no_longer_fit_their_networks_are_refused(suite):
     with pytest.raises(ibfd.InputError, match=r"^suite: the label of seed 9 no longer"):
         ibfd.benchmark(suite.assign(gain_dl=2 * suite.gain_dl), allocations=HALF)
+    budgeted = ibfd.make_suite(
+        joined([ibfd.interference_channel([[6]], budgets=[[1]])[0]], [9]), goal="utility", cores=1
+    )
+    with pytest.raises(ibfd.InputError, match=r"^suite: the channels of seed 9 have changed"):
+        ibfd.benchmark(budgeted.assign(budget_w=2 * budgeted.budget_w), allocations=HALF)
     with pytest.raises(ibfd.InputError, match=r"^suite: holds no labelled networks"):
         ibfd.benchmark(NETWORKS, allocations=HALF)
 
@@ -107,7 +112,12 @@ def test_a_law_is_drawn_at_another_size_and_ranks_without_bounds(name, size):
 
 @pytest.mark.parametrize(
     ("name", "settings"),
-    [("small", {"links": 3}), ("gaussian_10", {"users": 3}), ("small", {"deltas": [1]})],
+    [
+        ("small", {"links": 3}),
+        ("gaussian_10", {"users": 3}),
+        ("small", {"deltas": [1]}),
+        ("downlink", {"objective": "demand", "rate_min_dl": 1}),
+    ],
 )
 def test_a_setting_that_does_not_suit_the_law_is_refused(name, settings):
     with pytest.raises(ibfd.InputError, match=f"^{next(iter(settings))}: "):

@@ -97,6 +97,7 @@ def test_leftovers_count_as_nothing():
         ({"user_bs": [0, -1, 0, 0]}, "flow_power_dl: is 0.1 at user 1, subchannel 0; .* user_bs"),
         ({"user_bs": 0, "flow_power_ul": -1}, "flow_power_ul: is -1 at user 0, subchannel 0"),
         ({"user_bs": 0, "flow_power_ul": np.ones((6, 4))}, "flow_power_ul: .* 4 users and 6 sub"),
+        ({"user_bs": 0, "flow_power_UL": 1}, "flow_power_UL: is neither"),
         ({"user_bs": [0, 1]}, "user_bs: has the shape .* 4 users"),
         ({"user_bs": 0, "power_dl": 0}, "allocation: holds powers by flow, and power_dl too"),
     ],

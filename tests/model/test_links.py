@@ -135,7 +135,13 @@ STUDY = """
 seeds: 2
 studies:
   s:
-    settings: {channel_model: "mine:links", algorithm: colgen, certify: true, deltas: [0.5, 1]}
+    settings:
+      channel_model: mine:links
+      subchannels: 1
+      objective: max_min
+      algorithm: colgen
+      certify: true
+      deltas: [0.5, 1]
     sweep:
       size: {sets: [cells, users], values: [3, 70]}
     save_channels: true
@@ -146,7 +152,7 @@ studies:
 @pytest.mark.end_to_end
 def test_a_study_of_links_is_drawn_verified_and_exported(folder):
     (folder / "mine.py").write_text(MODEL)
-    (folder / "c.yaml").write_text(STUDY.replace("algorithm:", "objective: max_min, algorithm:"))
+    (folder / "c.yaml").write_text(STUDY)
     ibfd_command("run", "c.yaml", "--cores", "1")
     ibfd_command("verify", "results/s.nc", "--channel-model", "mine:links")
     ibfd_command("export", "results/s.nc", "s.mat")
@@ -210,3 +216,34 @@ def test_a_link_model_needs_fixed_links_and_no_frames():
         ibfd.link_model(channels)
     with pytest.raises(ibfd.InputError, match=r"^time_sharing:"):
         ibfd.link_model(channels, association="strongest", time_sharing=True)
+
+
+@pytest.mark.parametrize("subchannels", [1, 3])
+def test_a_link_that_its_own_term_keeps_below_its_minimum_rate_is_uncovered(subchannels):
+    links = Links.random(1, 1, subchannels)
+    highest = links.rates(links.climbed(lambda p: links.rates(p)[:, 0], links.sampled(1)[0] + 0.01))
+    for factor, status in ((0.999, "solved"), (1.001, "infeasible")):
+        result = ibfd.solve(
+            links.channels, algorithm="colgen", deltas=[], rate_min_dl=factor * highest
+        )
+        assert result.peak_status == status
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"), [("gain_self", "self_gain"), ("budget_w", "power_max_w")]
+)
+def test_a_term_under_a_similar_name_is_not_ignored(ours, theirs, folder):
+    channels = Links.random(1).channels.rename({ours: theirs})
+    channels = channels if ours == "gain_self" else channels.drop_vars("budget_weight")
+    channels.to_netcdf("links.nc")
+    with pytest.raises(ibfd.InputError, match=f"^{theirs}: looks like {ours}"):
+        ibfd.evaluate(channels, {"flow_power_dl": 1})
+    with pytest.raises(ibfd.InputError, match=f"{theirs}: looks like {ours}"):
+        ibfd.draw_channels(channel_file="links.nc")
+
+
+def test_the_names_of_a_gains_axes_and_its_units_count():
+    turned = xr.DataArray(np.transpose(TWO), dims=("transmitter", "receiver"))
+    assert ibfd.interference_channel(turned)[0].equals(ibfd.interference_channel(TWO)[0])
+    with pytest.raises(ibfd.InputError, match=r"^gain: its units say dB"):
+        ibfd.interference_channel(turned.assign_attrs(units="dB"))

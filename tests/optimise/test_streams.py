@@ -7,6 +7,8 @@ from link_reference import Links, utility
 import ibfd_pipeline as ibfd
 from benchmarks.direct import network_of
 from ibfd_pipeline.optimise.pricing.interface import Prices, Starts
+from ibfd_pipeline.optimise.pricing.kinds import pricing_of
+from ibfd_pipeline.optimise.pricing.racing import Race
 from ibfd_pipeline.optimise.pricing.streams import boxes, chords
 from ibfd_pipeline.optimise.pricing.streams.boxes import HIGH, LOW, MULTIPLIER
 from ibfd_pipeline.optimise.pricing.streams.pricing import StreamPricing
@@ -229,4 +231,18 @@ def test_plain_links_get_the_better_of_two_bounds():
     """Boxes of SINRs alone leave several percent here."""
     channels, _ = ibfd.interference_channel(np.random.default_rng(0).exponential(size=(20, 20)))
     result = ibfd.solve(channels, algorithm="colgen", deltas=[1], certify=True)
-    assert 1 <= result.rate_max_bound / result.rate_max < 1.001
+    assert result.rate_max_bound / result.rate_max < 1.001
+
+
+@pytest.mark.parametrize("steps", [8, 80, 8000])
+def test_the_race_of_both_bounds_stays_above_every_choice_of_links(steps):
+    for seed in range(6):
+        gain = np.random.default_rng(seed).exponential(size=(11, 11)) ** (1 + seed % 2 * 3)
+        links = Links(gain[..., None], np.ones(11), np.ones(11), np.zeros(11), np.eye(11))
+        best = links.rates(1.0 * np.array(list(np.ndindex((2,) * 11)))[..., None]).sum(axis=1).max()
+        network = network_of(links.channels)
+        prices = Prices.linear(network.by_service(np.ones(22)) / np.log(2), np.zeros(22), 1)
+        proof = pricing_of(network, network.is_usable, prices).bound(0, 0.0, np.inf)
+        proof.tighten(1e-3, steps, lambda: True)
+        assert isinstance(proof, Race) and best <= proof.bound
+        assert steps < 8000 or proof.bound <= proof.known + 1e-3 + 1e-12

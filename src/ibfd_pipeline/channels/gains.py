@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.link_terms import link_terms
+from ibfd_pipeline.channels.link_terms import check_unread_terms, link_terms
 from ibfd_pipeline.channels.nodes import (
     POSITIONS,
     SERVING,
@@ -45,6 +45,8 @@ def standard_channels(channels: xr.Dataset) -> xr.Dataset:
     """
     variables = _solved_variables(channels)
     check_association(channels)
+    if channels.sizes["bs"] == channels.sizes["user"]:
+        check_unread_terms(channels.data_vars)
     for name, metres in positions_in_metres(channels).items():
         variables[name] = ((POSITIONS[name],), metres)
     return labelled(variables, channels.attrs)

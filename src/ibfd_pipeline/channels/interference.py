@@ -11,6 +11,7 @@ from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.channels.link_terms import check_budgets, check_terms
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.arrays import real_array, without_unit_axes
+from ibfd_pipeline.io.axis_names import standard_dim
 from ibfd_pipeline.io.values import stated_unit
 from ibfd_pipeline.settings import check_network_size, parse_settings
 from ibfd_pipeline.settings.table import MAX_LINKS
@@ -67,6 +68,8 @@ def interference_channel(
         "gain_self": (("user",), np.broadcast_to(own, links)),
     }
     noise_dbm = _dbm(_watts("noise_w", noise_w, links, "links"))
+    if np.ptp(noise_dbm) > 100:
+        raise InputError("noise_w: spans more than 100 dB. Divide each link's row by its noise.")
     settings = {
         "duplex": "downlink",
         "noise_dbm": float(noise_dbm.min()),
@@ -79,6 +82,7 @@ def interference_channel(
     }
     if budgets is None:
         limit = _watts("power_max_w", power_max_w, links, "links")
+        check_budgets(("budgets", "power_max_w"), np.eye(links), np.broadcast_to(limit, links))
         settings["bs_power_max_dbm"] = _dbm(limit).tolist()
     else:
         variables |= _budgets(budgets, power_max_w, links)
@@ -91,7 +95,11 @@ def interference_channel(
 
 def _gains(given: Any) -> FloatArray:
     """[receiver, transmitter, subchannel]"""
-    gain = real_array("gain", given, " For complex coefficients h, give abs(h)**2.")
+    if isinstance(given, xr.DataArray):
+        ends = {standard_dim(str(dim)): dim for dim in given.dims}
+        if ends.keys() >= {"rx", "tx"}:
+            given = given.transpose(ends["rx"], ends["tx"], ...)
+    gain = _linear("gain", given, " For complex coefficients h, give abs(h)**2.")
     if gain.ndim not in (2, 3) or gain.shape[0] != gain.shape[1] or not gain.size:
         raise InputError(
             f"gain: has the shape {gain.shape}, but needs a square matrix [receiver, transmitter], "
@@ -103,8 +111,16 @@ def _gains(given: Any) -> FloatArray:
     return np.atleast_3d(gain)
 
 
+def _linear(name: str, values: Any, hint: str = "") -> FloatArray:
+    if stated_unit(values).lower().startswith("db"):
+        raise InputError(
+            f"{name}: its units say {stated_unit(values)}, but it needs linear values."
+        )
+    return real_array(name, values, hint)
+
+
 def _budgets(weights: Any, power_max_w: Any, links: int) -> dict[str, Any]:
-    weight = np.atleast_2d(real_array("budgets", weights))
+    weight = np.atleast_2d(_linear("budgets", weights))
     if weight.shape != (len(weight), links):
         raise InputError(
             f"budgets: has the shape {weight.shape}, but needs a row for each budget, with a "
@@ -116,7 +132,7 @@ def _budgets(weights: Any, power_max_w: Any, links: int) -> dict[str, Any]:
 
 
 def _one_or_each(name: str, values: Any, count: int, things: str) -> FloatArray:
-    array = without_unit_axes(real_array(name, values))
+    array = without_unit_axes(_linear(name, values))
     if array.shape not in ((), (count,)):
         raise InputError(
             f"{name}: has the shape {array.shape}, but needs one value, or one for each of "

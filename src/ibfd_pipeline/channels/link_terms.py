@@ -1,5 +1,7 @@
 """What a linear link model adds to the gains: each link's own term, and weighted budgets."""
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,12 @@ from ibfd_pipeline.io.variables import OF_LINKS
 _BUDGET_W = 1e-13, 1e7
 #: As for any other gain.
 _MAX_TERM = 1e30
+#: Names in lower case and without underscores, each with the variable that it suggests.
+_NEAR_MISSES = {
+    **dict.fromkeys(("gainself", "gainselfdb", "selfgain", "selfgaindb"), "gain_self"),
+    **dict.fromkeys(("budgets", "budgetweight", "budgetweights"), "budget_weight"),
+    **dict.fromkeys(("budgetw", "powermaxw"), "budget_w"),
+}
 
 
 def link_terms(channels: xr.Dataset, per_seed: bool = False) -> dict[str, Any]:
@@ -32,6 +40,17 @@ def link_terms(channels: xr.Dataset, per_seed: bool = False) -> dict[str, Any]:
     if "budget_w" in channels or "budget_weight" in channels:
         terms |= _budgets(channels)
     return terms
+
+
+def check_unread_terms(names: Iterable[Any]) -> None:
+    """Refuse arrays that look like own terms or budgets, but would be ignored."""
+    for name in map(str, names):
+        meant = _NEAR_MISSES.get(re.sub(r"[\W_]", "", name.lower()))
+        if meant and name != meant:
+            raise InputError(
+                f"{name}: looks like {meant}, but would be ignored. Give it that name, with linear "
+                "values; or remove it."
+            )
 
 
 def check_terms(name: str, values: FloatArray) -> None:

@@ -88,7 +88,7 @@ def draw_suite(
     ):
         raise InputError("channel_file, channel_model: for gains of your own, use make_suite.")
     first = draw_channels(seeds[0], **changed.settings)
-    with_settings(first, changed.settings)
+    check_goal(suite.goal, with_settings(first, changed.settings)[1])
     check_seeds_fit(len(seeds), sum(array.nbytes for array in _arrays(first).values()))
     if len(own := np.intersect1d(seeds, read_records(suite)["seed"])):
         raise InputError(
@@ -108,6 +108,14 @@ def check_problem(given: Mapping[str, Any], searches: Collection[str]) -> None:
                 f"{name}: a suite ranks allocations that meet all constraints, on gains that are "
                 "known. Leave it out."
             )
+
+
+def check_goal(goal: str, problem: Settings) -> None:
+    if goal == "utility" and problem.objective == "demand":
+        raise InputError(
+            "objective: all allocations that meet a demand have the same utility. Use make_suite "
+            "with the goal utility_efficiency."
+        )
 
 
 def drawn(

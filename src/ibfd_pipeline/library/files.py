@@ -14,7 +14,7 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.axis_names import standard_dim
 from ibfd_pipeline.io.files import check_folder, replacing
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION, open_dataset, write_dataset
-from ibfd_pipeline.model.allocation_axes import AXES, FORMS, NETWORK_DIMS, dims_of
+from ibfd_pipeline.model.allocation_axes import AXES, FORMS, NETWORK_DIMS, check_spelling, dims_of
 from ibfd_pipeline.model.allocation_input import ALLOCATION, FLOW_POWERS
 from ibfd_pipeline.results.export import write_mat
 
@@ -153,6 +153,7 @@ def read_allocations(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: no such file.")
     try:
         contents = open_contents(path)
+        check_spelling(contents.shapes)
         missing = [name for name in ALLOCATION if name not in contents.shapes]
         if missing and contents.shapes.keys().isdisjoint(FLOW_POWERS):
             raise InputError(

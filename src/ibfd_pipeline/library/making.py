@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.channels.carried import whole_text
+from ibfd_pipeline.channels.gains import checksum
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.errors import InputError, suggest
 from ibfd_pipeline.io.values import describe
-from ibfd_pipeline.library.datasets import as_suite, check_problem, stacked
+from ibfd_pipeline.library.datasets import as_suite, check_goal, check_problem, stacked
 from ibfd_pipeline.library.optimum import optimum, proven
 from ibfd_pipeline.library.suites import GOALS
 from ibfd_pipeline.library.workers import for_each
@@ -67,8 +68,7 @@ def make_suite(
     proof = parse_settings({name: settings.pop(name) for name in _OF_PROOFS if name in settings})
     networks, problem = _standard(channels, settings)
     check_problem(problem.given, searches=problem.given)
-    if goal == "utility" and problem.objective == "demand":
-        raise InputError("goal: all allocations that meet a demand have the same utility.")
+    check_goal(goal, problem)
     labels = for_each(
         partial(_label, goal, problem, proof),
         networks,
@@ -130,4 +130,8 @@ def _label(goal: str, problem: Settings, proof: Settings, channels: xr.Dataset) 
     best, value, bound = optimum(network, goal), np.nan, np.nan
     if best is not None:
         best, value, bound = proven(network, goal, best, proof)
-    return padded(network, best) | {"best_known": value, "bound": bound}
+    return padded(network, best) | {
+        "best_known": value,
+        "bound": bound,
+        "channels_checksum": checksum(channels),
+    }

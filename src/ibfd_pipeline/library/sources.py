@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.channels.carried import Carried, carrying
+from ibfd_pipeline.channels.gains import checksum, standard_gains
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import open_dataset
 from ibfd_pipeline.io.variables import CARRIED
@@ -65,6 +66,12 @@ def _checked(name: str, networks: xr.Dataset) -> xr.Dataset:
                 f"{name}: the label of seed {networks.seed.values[is_kept.argmin()]} no longer has "
                 "the value best_known, so something was edited. Label the networks again with "
                 "make_suite."
+            )
+    for place, stored in enumerate(np.ravel(networks.get("channels_checksum", []))):
+        if checksum(standard_gains(networks.isel(seed=place))) != stored:
+            raise InputError(
+                f"{name}: the channels of seed {networks.seed.values[place]} have changed since "
+                "they were labelled. Label them again with make_suite."
             )
     if "bound" not in networks:
         networks = networks.assign(bound=np.nan * networks.best_known)

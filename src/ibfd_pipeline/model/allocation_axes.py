@@ -25,6 +25,14 @@ def dims_of(name: str) -> tuple[str, ...]:
     return FORMS[name.removeprefix("peak_")].dims
 
 
+def check_spelling(names: Iterable[Any]) -> None:
+    """Refuse a misspelt power by flow, which would count as left out, and so as 0."""
+    for name in map(str, names):
+        is_like_one = "flow" in name.lower() and "pow" in name.lower()
+        if is_like_one and name.removeprefix("peak_") not in FORMS:
+            raise InputError(f"{name}: is neither flow_power_dl nor flow_power_ul. Rename it.")
+
+
 def named_arrays(
     given: Mapping[Any, Any], names: Iterable[str], sizes: Mapping[str, int]
 ) -> dict[str, xr.DataArray]:

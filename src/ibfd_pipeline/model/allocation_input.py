@@ -7,7 +7,7 @@ import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.model.allocation_axes import by_axes, dims_of
+from ibfd_pipeline.model.allocation_axes import by_axes, check_spelling, dims_of
 from ibfd_pipeline.model.network import Network
 
 ALLOCATION = ("user_dl", "user_ul", "power_dl", "power_ul")
@@ -45,6 +45,7 @@ def is_by_flow(source: Any) -> bool:
     """Whether an allocation has that form. One that has both is refused."""
     if not isinstance(source, Mapping) or source.keys().isdisjoint(FLOW_POWERS):
         return False
+    check_spelling(source)
     if others := [name for name in ALLOCATION if name in source]:
         raise InputError(
             f"allocation: holds powers by flow, and {others[0]} too. Keep one of the two forms."

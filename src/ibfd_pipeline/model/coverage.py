@@ -13,31 +13,51 @@ def uncovered_users(network: Network) -> IntArray:
     """The users for whom no cell could meet both minimum rates. That proves (13) infeasible."""
     needed = network.by_link(network.rate_min) * (1 - TOLERANCE)
     gain, budget = network.usable_gain, network.power_max[network.transmitter] * (1 + TOLERANCE)
+    own_term = np.broadcast_to(0.0, gain.shape)
+    if network.has_own_terms:
+        own_term = network.cross_gain[:, network.transmitter, network.receiver]
 
     def uncovered(rate: FloatArray) -> Any:
         return ~(rate >= needed).reshape(2, network.cells, -1).all(axis=0).any(axis=0)
 
     # For most users the best subchannel alone is enough.
-    rate = link_rate(gain.max(axis=0) * budget, network.rate_cap)
+    best = gain.argmax(axis=0)[None]
+    at_best = (np.take_along_axis(one, best, axis=0) for one in (gain, own_term))
+    rate = _rate(network, *at_best, budget)
     for user in np.flatnonzero(uncovered(rate)):
-        rate[:, user] = _water_filling_rate(network, gain[..., user], budget[:, user])
+        own = gain[..., user], own_term[..., user]
+        rate[:, user] = _rate(network, *own, _water_filling(network, *own, budget[:, user]))
     return np.flatnonzero(uncovered(rate))
 
 
-def _water_filling_rate(network: Network, gain: FloatArray, budget: FloatArray) -> FloatArray:
-    """[link]: the highest rate over the subchannels of `gain` [subchannel, link], rounded up."""
+def _rate(network: Network, gain: FloatArray, own_term: FloatArray, power: FloatArray) -> Any:
+    """Of links alone, summed over the first axis."""
+    return link_rate(gain * power / (1 + own_term * power), network.rate_cap).sum(axis=0)
+
+
+def _water_filling(
+    network: Network, gain: FloatArray, own_term: FloatArray, budget: FloatArray
+) -> FloatArray:
+    """[subchannel, link]: the powers of each link's highest rate, rounded up."""
     # The water level is counted from the best subchannel's floor, so that no digits cancel.
-    gain = np.maximum(gain, 1e-200)
+    gain = np.maximum(gain, 1e-100)
     floor = 1 / gain - 1 / gain.max(axis=0)
-    with np.errstate(over="ignore"):
-        most = network.sinr_max / gain
-    low, high = np.log(budget / len(gain)), np.log(budget + floor.max(axis=0))
+    # The power p needs the water to stand linear · p + square · p² above its floor.
+    linear, square = 1 + 2 * own_term / gain, own_term * (1 + own_term / gain)
+    room = gain / network.sinr_max - own_term
+    most = np.minimum(1 / np.maximum(room, 1e-300), budget)
+
+    def power_at(log_level: FloatArray) -> FloatArray:
+        depth = (np.exp(log_level) - floor).clip(0)
+        return np.minimum(2 * depth / (linear + np.sqrt(linear**2 + 4 * square * depth)), most)
+
+    low = np.log(budget / len(gain))
+    high = np.log((floor + (linear + square * budget) * budget).max(axis=0))
     for _ in range(60):
         middle = (low + high) / 2
-        is_over = (np.exp(middle) - floor).clip(0, most).sum(axis=0) >= budget
+        is_over = power_at(middle).sum(axis=0) >= budget
         low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
-    power = (np.exp(high + 1e-12) - floor).clip(0, budget)
-    return link_rate(gain * power, network.rate_cap).sum(axis=0)
+    return power_at(high + 1e-12)
 
 
 def flows_without_signal(network: Network) -> BoolArray:

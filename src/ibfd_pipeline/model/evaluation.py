@@ -11,7 +11,7 @@ from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import SCORES, VIOLATIONS, labelled, present, with_usual_names
 from ibfd_pipeline.model.allocation import Allocation
-from ibfd_pipeline.model.allocation_axes import AXES, FORMS
+from ibfd_pipeline.model.allocation_axes import AXES, FORMS, check_spelling
 from ibfd_pipeline.model.allocation_input import slots_with_a_share
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
@@ -54,6 +54,7 @@ def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Data
 
 def arrays_of(source: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """The arrays of the allocation that stands under this prefix, in whichever form."""
+    check_spelling(source)
     return {name: source[prefix + name] for name in FORMS if prefix + name in source}
 
 

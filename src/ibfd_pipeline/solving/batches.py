@@ -11,7 +11,14 @@ from ibfd_pipeline.io.arrays import renumbered
 from ibfd_pipeline.io.axis_names import standard_dim
 from ibfd_pipeline.io.values import to_numpy
 from ibfd_pipeline.io.variables import OF_CHANNELS
-from ibfd_pipeline.model.allocation_axes import AXES, FORMS, NETWORK_DIMS, dims_of, named_arrays
+from ibfd_pipeline.model.allocation_axes import (
+    AXES,
+    FORMS,
+    NETWORK_DIMS,
+    check_spelling,
+    dims_of,
+    named_arrays,
+)
 from ibfd_pipeline.model.allocation_input import ALLOCATION, FLOW_POWERS
 from ibfd_pipeline.settings import Settings
 
@@ -100,6 +107,7 @@ def _spread(name: str, array: xr.DataArray, sizes: Mapping[Any, int]) -> xr.Vari
 
 
 def _as_dataset(channels: xr.Dataset, given: Mapping) -> xr.Dataset:
+    check_spelling(given)
     if not (names := [name for name in given if _is_ours(name)]):
         raise InputError(f"allocation: holds none of {', '.join(ALLOCATION + FLOW_POWERS)}.")
     sizes = {dim: channels.sizes.get(dim, 1) for dim in ("seed", *NETWORK_DIMS)}

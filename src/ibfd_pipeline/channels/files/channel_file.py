@@ -15,6 +15,7 @@ from ibfd_pipeline.channels.files.axes import gain_axes, link_axes, node_axes, n
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, check_not_a_loss
 from ibfd_pipeline.channels.files.formats import open_contents
 from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, standard_channels, standard_gains
+from ibfd_pipeline.channels.link_terms import check_unread_terms
 from ibfd_pipeline.channels.nodes import SERVING, check_unread
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.axis_names import UNUSED
@@ -153,6 +154,8 @@ class ChannelFile:
             check_axes(self._contents, self._axes, self._lengths)
             check_parts(self._contents, arrays, len(self.seeds))
             self._check_unread_association()
+            if self.sizes["cells"] == self.sizes["users"]:
+                check_unread_terms(self._contents.shapes.keys() - self._link_arrays)
         lengths = {"bs": 1, "subchannel": self.sizes.get("subchannels", flat_subchannels)}
         with self.naming(seed):
             variables = {}
