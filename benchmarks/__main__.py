@@ -8,6 +8,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 from benchmarks import (  # noqa: E402
     algorithms,
+    arrays,
     fairness,
     frames,
     gaps,
@@ -38,6 +39,8 @@ PARTS = {
     "links": links.beside_peers,
     "link_growth": links.growth,
     "link_proofs": links.proofs,
+    "arrays": arrays.size,
+    "array_proofs": arrays.proofs,
     "threads": proofs.threads,
     "library": library.table,
     "learning": library.learning,

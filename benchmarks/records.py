@@ -40,6 +40,9 @@ _PROOFS = {
     "d2d_50": (1e-2, 12),
     "cell_free_max_min": (1e-4, 5),
     "cell_free_sum_rate": (1e-4, 5),
+    "massive_mr": (1e-4, 5),
+    "massive_zf": (2e-4, 5),
+    "muting": (5e-4, 6),
 }
 
 

@@ -23,6 +23,7 @@ BLOCK = re.compile(r"(?:as\s+`([^`\s]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILI
 #: The folder of `examples/` that holds each tutorial's files.
 EXAMPLES = {
     "algorithm": "own_algorithm",
+    "antennas": "antennas",
     "cell_free": "cell_free",
     "channels": "own_channels",
     "layout": "own_layout",

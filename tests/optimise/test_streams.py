@@ -9,7 +9,7 @@ from benchmarks.direct import network_of
 from ibfd_pipeline.optimise.pricing.interface import Prices, Starts
 from ibfd_pipeline.optimise.pricing.kinds import pricing_of
 from ibfd_pipeline.optimise.pricing.racing import Race
-from ibfd_pipeline.optimise.pricing.streams import boxes, chords
+from ibfd_pipeline.optimise.pricing.streams import boxes, chords, splits
 from ibfd_pipeline.optimise.pricing.streams.boxes import HIGH, LOW, MULTIPLIER
 from ibfd_pipeline.optimise.pricing.streams.pricing import StreamPricing
 from ibfd_pipeline.optimise.pricing.streams.problem import fill_levels
@@ -111,7 +111,7 @@ def chords_that_are_beaten(seeds):
         box = case.box_around(case.place_in_boxes(power))
         box[MULTIPLIER, : case.problem.levels] = rng.exponential(0.02, case.problem.levels)
         with np.errstate(all="ignore"):
-            verdict = chords.bound_box(case.problem, box, chords.new_chords(case.problem), -1e9, 1)
+            verdict = splits.bound_box(case.problem, box, chords.new_chords(case.problem), -1e9, 1)
         if case.value(power).max() > verdict.bound + 1e-9:
             yield seed
 

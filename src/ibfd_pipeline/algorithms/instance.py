@@ -15,6 +15,7 @@ from ibfd_pipeline.channels.gains import checksum
 from ibfd_pipeline.channels.inheritance import record_told
 from ibfd_pipeline.errors import InputError, named_users
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.allocation_input import FLOW_POWERS
 from ibfd_pipeline.model.coverage import flows_without_signal
 from ibfd_pipeline.model.evaluation import arrays_of, has_only_peak
 from ibfd_pipeline.model.network import Network
@@ -59,13 +60,14 @@ class Instance:
         self.network = network
         with _named("start"):
             self.starts = [] if start is None else [_read_start(start, network)]
-        self.start = self.starts[0].dataset() if self.starts else None
+        self.start = self.starts[0].dataset(network) if self.starts else None
         self.schedule = None
         if schedule is not None:
             with _named("schedule"):
-                user = Allocation.read_schedule(_point(schedule), network)
-            self.network = network.with_schedule(network.permitted(user))
-            self.schedule = Allocation(user, np.zeros(user.shape)).dataset()[["user_dl", "user_ul"]]
+                choice = Allocation.read_schedule(_point(schedule), network)
+            self.network = network.with_schedule(network.permitted(choice))
+            names = [*FLOW_POWERS, "user_bs"] if network.beams else ["user_dl", "user_ul"]
+            self.schedule = Allocation.at_equal_powers(network, choice).dataset(network)[names]
         if network.utility.is_fair:
             self._leave_out_flows_without_signal()
 
@@ -99,7 +101,7 @@ def _seed(channels: xr.Dataset) -> int:
 
 def _read_start(source: Any, network: Network) -> Allocation:
     """A feasible start is what it sends. In any other, the users of idle links are hints too."""
-    start = Allocation.read(_point(source), network).first_layer(network.cells)
+    start = Allocation.read(_point(source), network).first_layer(network)
     return start.without_idle_links() if score(network, start).feasible else start
 
 

@@ -49,9 +49,10 @@ class Problem(Instance):
     def best_powers(self, schedule: Mapping[Any, Any]) -> list[xr.Dataset]:
         """The best powers that `colgen` finds for a schedule: at the peak, and along the front.
 
-        `schedule` holds `user_dl` and `user_ul` over `bs, subchannel`. Its users keep their
-        resource blocks, and some may stay silent. The list is empty if no powers were feasible;
-        otherwise the peak comes first, and the highest utility second. Yield it as it is.
+        `schedule` holds `user_dl` and `user_ul` over `bs, subchannel`, or is given by flow. Its
+        users keep their resource blocks, and some may stay silent. The list is empty if no powers
+        were feasible; otherwise the peak comes first, and the highest utility second. Yield it as
+        it is.
 
         Example:
             >>> import ibfd_pipeline as ibfd
@@ -66,7 +67,7 @@ class Problem(Instance):
             found = with_admission_control(colgen.propose, fixed)
         else:
             found = colgen.propose(fixed)
-        return [allocation.dataset() for allocation in found if allocation is not None]
+        return [one.dataset(fixed.network) for one in found if one is not None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class Candidate:
 
     Attributes:
         allocation: a dataset or dict of `user_dl`, `user_ul`, `power_dl` and `power_ul`, each
-            [bs, subchannel]; or None, if the run ended without one.
+            [bs, subchannel]; one by flow; or None, if the run ended without one.
         delta: the δ that the run aimed at. The last run at a δ gives that point's diagnostics.
         trace: the efficiency by iteration, from the start on; or a dict of such sequences under
             `energy_efficiency`, `objective` and `feasible`.

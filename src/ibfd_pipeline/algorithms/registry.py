@@ -42,6 +42,7 @@ class BuiltIn:
     #: The values of `objective` for which it takes any weights. All serve the plain sum rate.
     objectives: tuple[str, ...] = ()
     serves_frames: bool = False
+    serves_beams: bool = False
     #: Whether it serves own terms, shared budgets and hundreds of links; and budgets that overlap.
     serves_streams: bool = False
     serves_overlaps: bool = False
@@ -57,6 +58,7 @@ BUILT_IN = {
         accepts_starts=True,
         objectives=("sum_rate", "proportional_fair", "max_min", "demand"),
         serves_frames=True,
+        serves_beams=True,
         serves_streams=True,
         serves_overlaps=True,
     ),
@@ -94,6 +96,8 @@ def check_algorithm(settings: Settings) -> None:
     name = settings.algorithm
     entry = built_in(name)
     check_name(name)
+    if entry and settings.has_beams and not entry.serves_beams:
+        raise InputError(f"beamforming: {name} serves one antenna alone. Use algorithm: colgen.")
     if entry and settings.time_sharing and not entry.serves_frames:
         raise InputError(f"time_sharing: {name} does not serve frames. Use algorithm: colgen.")
     if entry and settings.duplex not in entry.duplex_modes:

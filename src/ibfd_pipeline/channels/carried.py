@@ -16,6 +16,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from ibfd_pipeline.channels.checks import DRAWN_FADES
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import CARRIED, attributes, dimensions_of, name_in_study
 from ibfd_pipeline.settings import (
@@ -29,7 +30,12 @@ from ibfd_pipeline.settings import (
 )
 from ibfd_pipeline.settings.effects import changed_settings, idle_settings
 from ibfd_pipeline.settings.parsing import VARYING, encode_values, parse_setting
-from ibfd_pipeline.settings.table import PROBLEM_SETTINGS, SEARCH_SETTINGS
+from ibfd_pipeline.settings.table import (
+    CHANNEL_MODELS,
+    CHANNEL_SETTINGS,
+    PROBLEM_SETTINGS,
+    SEARCH_SETTINGS,
+)
 
 
 @dataclass(frozen=True)
@@ -214,6 +220,19 @@ def check_kept(sources: Collection[Carried]) -> None:
             f"variable {CARRIED} too, or in an earlier release's study the variable settings. To "
             "give the settings yourself, call .drop_attrs() on it."
         )
+
+
+def has_drawn_fades(carried: Carried, attrs: Mapping[Any, Any]) -> bool:
+    """Whether channels that carry this, and have these attributes, have fades that we drew."""
+    if attrs.get(DRAWN_FADES):
+        return True
+    if not (carried.is_whole or "channel_settings" in attrs):
+        return False
+    shaping = {name: SETTINGS[name].default for name in CHANNEL_SETTINGS}
+    shaping |= decode_settings(attrs.get("channel_settings", "{}"))
+    shaping |= carried.values if carried.is_whole else {}
+    is_drawn = shaping["channel_model"] in CHANNEL_MODELS and not shaping["channel_file"]
+    return is_drawn and (shaping["fading"] != "none" or "fading" in carried.varying)
 
 
 def without_settings(attrs: Mapping[Any, Any]) -> dict[Any, Any]:

@@ -15,7 +15,7 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import OF_LINKS
 from ibfd_pipeline.settings import SIZES, Settings
 from ibfd_pipeline.settings.effects import changed_settings, idle_settings
-from ibfd_pipeline.settings.model import MAX_NOISE_DBM
+from ibfd_pipeline.settings.model import FADES_ARE_NO_MEANS, MAX_NOISE_DBM
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,7 +28,9 @@ _LOSSES_DB = (20, 400)
 #: Leaves room for gains that were computed in single precision.
 _TOLERANCE = 1e-5
 #: The settings of the channels whose effect shows in the gains, wherever those came from.
-VISIBLE_IN_GAINS = {*SIZES, "reciprocal", "coherence_subchannels"}
+VISIBLE_IN_GAINS = {*SIZES, "fading", "reciprocal", "coherence_subchannels"}
+#: The attribute of a file's or a function's channels which says that this package drew their fades.
+DRAWN_FADES = "has_drawn_fades"
 _OVER_NOISE = (
     "already divided by the noise: multiply them by it again, as docs/reference/channel_files.md "
     "shows for them and for si_db."
@@ -45,6 +47,8 @@ def check_gains_fit(channels: "xr.Dataset", settings: Settings, shaping: Contain
     """Refuse gains that contradict a setting, other than those in `shaping`, which drew them."""
     check_variables(settings, set(map(str, channels)))
     _check_links(channels, settings)
+    if settings.has_beams and channels.attrs.get(DRAWN_FADES):
+        raise InputError(FADES_ARE_NO_MEANS)
     if settings.reciprocal and "reciprocal" not in shaping:
         _check_reciprocal(channels)
     if settings.coherence_subchannels > 1 and "coherence_subchannels" not in shaping:
@@ -61,7 +65,8 @@ def needed_gains(settings: Settings) -> list[str]:
         between_bs = has_subbands and settings.bs_leakage_db > -np.inf
     else:
         between_bs = duplex in ("full", "flexible", "three_node", "dynamic_tdd")
-        between_users = between_bs and (settings.cells > 1 or duplex == "three_node")
+        within_cells = duplex == "three_node" or (duplex == "full" and settings.has_beams)
+        between_users = between_bs and (settings.cells > 1 or within_cells)
     if between_users and settings.users > 1:
         needed.append("gain_user_user")
     if between_bs and settings.cells > 1:
@@ -92,14 +97,16 @@ def check_variables(settings: Settings, present: Container[str]) -> None:
 def _check_links(channels: "xr.Dataset", settings: Settings) -> None:
     """Refuse what only a linear link model may have, in a network that is none."""
     serving = channels["serving_bs"].values if "serving_bs" in channels else None
-    if settings.duplex == "downlink" and serving is not None and np.bincount(serving).max() == 1:
+    is_one_to_one = serving is not None and np.bincount(serving).max() == 1
+    if settings.duplex == "downlink" and is_one_to_one and not settings.has_beams:
         return
     settings.check_cells()
     for name in OF_LINKS:
         if name in channels and channels[name].values.any():
             raise InputError(
                 f"{name}: belongs to a linear link model, as interference_channel makes it. That "
-                "needs duplex: downlink, and a serving_bs that gives each user a cell of its own."
+                "needs duplex: downlink, no beamforming, and a serving_bs that gives each user a "
+                "cell of its own."
             )
 
 

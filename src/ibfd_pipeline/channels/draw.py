@@ -34,16 +34,17 @@ def draw_channels(seed: int = 0, **settings: Any) -> xr.Dataset:
 
     A gain is 10^(-L/10) · |h|², with L the large-scale loss of `channel_model` in dB, and h
     Rayleigh fading of unit power, independent for each link, direction and subchannel unless
-    `reciprocal` or `coherence_subchannels` say otherwise. A seed gives the same first subchannels
-    for every K, and the same first users for every N. A `channel_model` of your own, as a callable
-    or as `module:function`, is called as `function(seed, settings)` (docs/reference/channels.md).
+    `reciprocal` or `coherence_subchannels` say otherwise. With `beamforming`, or `fading="none"`, h
+    is 1. A seed gives the same first subchannels for every K, and the same first users for every N.
+    A `channel_model` of your own, as a callable or as `module:function`, is called as
+    `function(seed, settings)` (docs/reference/channels.md).
 
     Args:
         seed: A whole number from 0 to 2^63 - 1. With `channel_file`, it selects one of the file's
             realisations.
         **settings: Any of docs/reference/settings.md. The channels depend on `cells`, `users`,
             `subchannels`, `cell_radius_m`, `min_distance_m`, `user_layout`, `wrap_around`,
-            `channel_model` and its parameters, `reciprocal`, `coherence_subchannels`,
+            `channel_model` and its parameters, `fading`, `reciprocal`, `coherence_subchannels`,
             `channel_file` and `positions_file`, and on those that your own function reads. The
             channels pass all on to `solve` and `evaluate`, the others too; and also those that
             your function's dataset carries, or a file that this package wrote.

@@ -17,7 +17,7 @@ from ibfd_pipeline.channels.nodes import (
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.values import stated_unit, to_numpy
 from ibfd_pipeline.io.variables import OF_CHANNELS, labelled
-from ibfd_pipeline.settings import SIZES, check_network_size
+from ibfd_pipeline.settings import SIZES, Settings, check_network_size
 
 #: The gains and their dimensions.
 GAINS = {name: one.dims for name, one in OF_CHANNELS.items() if "subchannel" in one.dims}
@@ -71,6 +71,8 @@ def standard_batch(channels: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
         if "seed" in channels[name].dims:
             variables[name] = ("seed", *GAINS[name]), _gain(channels[name])
     variables |= link_terms(channels, per_seed=True)
+    if "pilot" in first and "seed" in channels["pilot"].dims:
+        variables["pilot"] = ("seed", "user"), channels["pilot"].transpose("seed", "user").values
     for name in [name for name in SERVING if name in channels and "serving_bs" in first][:1]:
         if "seed" not in channels[name].dims:
             continue
@@ -99,7 +101,21 @@ def _solved_variables(channels: xr.Dataset) -> dict[str, Any]:
         _check_dimensions(channels[name], ("user",))
     if serving:
         variables["serving_bs"] = (("user",), serving_indices(channels, serving[0]))
+    if "pilot" in channels:
+        variables["pilot"] = ("user",), _pilots(channels["pilot"], channels.sizes["user"])
     return variables | link_terms(channels)
+
+
+def _pilots(pilot: xr.DataArray, users: int) -> np.ndarray:
+    """Only beams read that name. So what does not fit it becomes NaN, which only they refuse."""
+    is_fitting = pilot.dims == ("user",) and pilot.dtype.kind in "fiu"
+    return pilot.values.astype(float) if is_fitting else np.full(users, np.nan)
+
+
+def without_idle_pilots(channels: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """Standard `channels` as they are solved, and as their `checksum` is taken."""
+    is_idle = "pilot" in channels and not settings.has_beams
+    return channels.drop_vars("pilot") if is_idle else channels
 
 
 def _with_senders_as_receivers(channels: xr.Dataset) -> xr.Dataset:

@@ -11,16 +11,22 @@ from typing import Any
 
 import xarray as xr
 
-from ibfd_pipeline.channels.carried import Carried, check_kept, is_same, without_settings
+from ibfd_pipeline.channels.carried import (
+    Carried,
+    check_kept,
+    has_drawn_fades,
+    is_same,
+    without_settings,
+)
 from ibfd_pipeline.channels.checks import VISIBLE_IN_GAINS, check_channels
-from ibfd_pipeline.channels.gains import standard_channels
+from ibfd_pipeline.channels.gains import standard_channels, without_idle_pilots
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.arrays import renumbered
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
 from ibfd_pipeline.io.variables import OF_CHANNELS
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings, encode_settings, parse_settings
 from ibfd_pipeline.settings.effects import changed_settings, inapplicable, refuse_idle
-from ibfd_pipeline.settings.model import CLUSTERS, is_demand, per_hz
+from ibfd_pipeline.settings.model import CLUSTERS, FADES_ARE_NO_MEANS, is_demand, per_hz
 from ibfd_pipeline.settings.parsing import encode_values, parse_setting
 from ibfd_pipeline.settings.table import (
     CHANNEL_SETTINGS,
@@ -56,6 +62,9 @@ def with_settings(
     unsettled = [one.beside(given).without(CHANNEL_SETTINGS) for one in sources]
     settings = _applicable(agreed(unsettled, given) | shaping, given)
     _check_shaping(settings, shaping)
+    if settings.has_beams and has_drawn_fades(own, original.attrs):
+        raise InputError(FADES_ARE_NO_MEANS)
+    channels = without_idle_pilots(channels, settings)
     check_channels(channels, settings, shaping)
 
     channels.attrs = without_settings(channels.attrs)

@@ -21,6 +21,8 @@ from ibfd_pipeline.figures.catalog import (
 from ibfd_pipeline.figures.spec import FigureSpec
 from ibfd_pipeline.io.values import describe, is_list, to_bit_rate, to_builtin, to_flag, to_number
 from ibfd_pipeline.io.variables import (
+    BEAMS_ONLY,
+    BLOCKS_ONLY,
     FRAMES_ONLY,
     OF_CHANNELS,
     OF_LINKS,
@@ -43,7 +45,7 @@ QUANTITIES = {
     name: one.dims_in(has_frames=False)
     for name, one in STORED.items()
     if one.holds not in (Holds.TEXT, Holds.NODE)
-    and name not in ("gain_user_user", "gain_bs_bs", *OF_LINKS)
+    and name not in ("gain_user_user", "gain_bs_bs", "pilot", *OF_LINKS)
 }
 NO_MEAN_OVER_SLOTS = (
     "has a value for each slot, and no mean over a frame. Use the rates, the powers or "
@@ -324,7 +326,14 @@ def _why_absent(name: str, points: Sequence[Settings]) -> str | None:
     has_frames = any(point.time_sharing for point in points)
     if name.removeprefix("peak_") in FRAMES_ONLY and not has_frames:
         return "needs the setting time_sharing: true."
-    if has_frames and is_by_slot(name) and "power" not in name:
+    plain = name.removeprefix("peak_")
+    if plain in BEAMS_ONLY and not any(point.has_beams for point in points):
+        return "needs the setting beamforming."
+    if plain in BLOCKS_ONLY and all(point.has_beams for point in points):
+        return (
+            f"does not exist with beamforming. Did you mean {name.replace(plain, 'flow_' + plain)}?"
+        )
+    if has_frames and is_by_slot(name) and name.endswith("_db"):
         return NO_MEAN_OVER_SLOTS
     twins = {twin: own for own, twin in SUM_RATE_TWINS.items()}
     if name in twins and not any(point.is_sum_rate for point in points):

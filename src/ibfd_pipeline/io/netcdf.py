@@ -8,7 +8,7 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.files import replacing
 
 #: Version 1 has strings of variable length, and lacks the utility. Version 2 has no frames, and
-#: version 3 no `carried_settings`.
+#: version 3 neither `carried_settings` nor allocations by flow.
 FORMAT_VERSION = 4
 
 

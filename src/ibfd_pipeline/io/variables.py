@@ -44,6 +44,7 @@ class Variable:
 
 
 V, _BS, _USER, _BLOCKS = Variable, ("bs",), ("user",), ("slot", "bs", "subchannel")
+_FLOWS = "slot", "user", "subchannel"
 #: All that are not swept, in the order in which a variable has them.
 DIMENSIONS = {
     "seed": V("Seed"),
@@ -70,6 +71,7 @@ OF_CHANNELS = {
     "gain_user_user": V("Power gain between users", dims=("user_tx", "user", "subchannel")),
     "gain_bs_bs": V("Power gain between base stations", dims=("bs_tx", "bs", "subchannel")),
     "serving_bs": V("Serving base station", dims=_USER, holds=Holds.NODE),
+    "pilot": V("The user's pilot", dims=_USER),
     **OF_LINKS,
 }
 OF_NODES = {
@@ -78,18 +80,17 @@ OF_NODES = {
     "user_x_m": V("User position, x", "m", _USER, Holds.SIGNED),
     "user_y_m": V("User position, y", "m", _USER, Holds.SIGNED),
 }
+#: In both forms: by resource block, and by flow.
 OF_ALLOCATIONS = {
     "user_dl": V("Downlink user (-1 for none)", dims=_BLOCKS, holds=Holds.NODE),
     "user_ul": V("Uplink user (-1 for none)", dims=_BLOCKS, holds=Holds.NODE),
     "power_dl": V("Downlink transmit power", "W", _BLOCKS),
     "power_ul": V("Uplink transmit power", "W", _BLOCKS),
-    "slot_share": V("Share of the time that the slot has", dims=("slot",), holds=Holds.SHARE),
-}
-#: The other form of an allocation. A frame has `slot_share` beside these too.
-BY_FLOW = {
-    "flow_power_dl": V("Downlink transmit power of a flow", "W", ("slot", "user", "subchannel")),
-    "flow_power_ul": V("Uplink transmit power of a flow", "W", ("slot", "user", "subchannel")),
+    "flow_power_dl": V("Downlink transmit power of a flow", "W", _FLOWS),
+    "flow_power_ul": V("Uplink transmit power of a flow", "W", _FLOWS),
     "user_bs": V("The user's base station (-1 for none)", dims=_USER, holds=Holds.NODE),
+    "active_antennas": V("Active antennas", dims=("slot", "bs")),
+    "slot_share": V("Share of the time that the slot has", dims=("slot",), holds=Holds.SHARE),
 }
 #: Each is an attribute of `model.scoring.Score`. `solve`, `evaluate` and `verify` take it there.
 SCORES = {
@@ -109,11 +110,19 @@ SCORES = {
     "fairness_ul": V("Jain's index of the uplink rates", holds=Holds.INDEX),
     "sinr_dl_db": V("Downlink SINR", "dB", _BLOCKS, Holds.SIGNED),
     "sinr_ul_db": V("Uplink SINR", "dB", _BLOCKS, Holds.SIGNED),
+    "flow_sinr_dl_db": V("Downlink SINR of a flow", "dB", _FLOWS, Holds.SIGNED),
+    "flow_sinr_ul_db": V("Uplink SINR of a flow", "dB", _FLOWS, Holds.SIGNED),
 }
+#: These are there only without beams, and only with them.
+BLOCKS_ONLY = ("user_dl", "user_ul", "power_dl", "power_ul", "sinr_dl_db", "sinr_ul_db")
+BEAMS_ONLY = (
+    *("flow_power_dl", "flow_power_ul", "user_bs", "active_antennas"),
+    *("flow_sinr_dl_db", "flow_sinr_ul_db", "violation_c9"),
+)
 #: These are there only under time sharing.
 FRAMES_ONLY = ("slot_share", "bs_awake_share", "violation_c8")
 #: The scores that a result holds for its peak alone.
-PEAK_ONLY = ("sinr_dl_db", "sinr_ul_db")
+PEAK_ONLY = ("sinr_dl_db", "sinr_ul_db", "flow_sinr_dl_db", "flow_sinr_ul_db")
 #: The scores that are stored a second time: on what the algorithm knew.
 PLANNED = {
     f"planned_{name}": replace(SCORES[name], meaning=f"{SCORES[name].meaning} as planned")
@@ -129,6 +138,7 @@ VIOLATIONS = {
     "violation_c6": V("Power in resource blocks without a scheduled user (C6)", "W", _BS),
     "violation_c7": V("Base stations that serve the user and may not (C7)", dims=_USER),
     "violation_c8": V("Time beyond that of the frame or its pattern (C8)"),
+    "violation_c9": V("Slots with a number of active antennas that is not allowed (C9)", dims=_BS),
 }
 #: What an algorithm that iterates records of the run that aimed at a point.
 OF_RUNS = {
@@ -194,17 +204,20 @@ for _name, _one in _OF_POINTS.items():
     STORED[f"peak_{_name}"] = replace(_one, meaning=f"{_one.meaning}, at the peak")
     if _name not in PEAK_ONLY:
         STORED[_name] = replace(_one, dims=("delta", *_one.dims))
-VARIABLES = DIMENSIONS | SCORES | BY_FLOW | STORED | VIOLATIONS | OF_SUITES
+VARIABLES = DIMENSIONS | SCORES | STORED | VIOLATIONS | OF_SUITES
 VARIABLES["violation_c0"] = V("Sum rate short of its target (C0)", RATE)
-VARIABLES["feasible"] = V("Whether C1 to C8 hold", holds=Holds.SHARE)
+VARIABLES["feasible"] = V("Whether C1 to C9 hold", holds=Holds.SHARE)
 
 
-def present(table: Mapping[str, Variable], has_frames: bool) -> dict[str, Variable]:
-    """The variables of a table as a result with or without time sharing has them."""
+def present(
+    table: Mapping[str, Variable], has_frames: bool, has_beams: bool
+) -> dict[str, Variable]:
+    """The variables of a table as a result has them, with or without time sharing and beams."""
+    absent = {*(BLOCKS_ONLY if has_beams else BEAMS_ONLY), *(() if has_frames else FRAMES_ONLY)}
     return {
         name: replace(one, dims=one.dims_in(has_frames)) if "slot" in one.dims else one
         for name, one in table.items()
-        if has_frames or name not in FRAMES_ONLY
+        if name not in absent
     }
 
 

@@ -12,7 +12,7 @@ from ibfd_pipeline.channels.draw import draw_channels
 from ibfd_pipeline.channels.inheritance import with_settings
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.netcdf import FORMAT_VERSION
-from ibfd_pipeline.io.variables import CARRIED, OF_ALLOCATIONS, VARIABLES, labelled, present
+from ibfd_pipeline.io.variables import CARRIED, OF_ALLOCATIONS, VARIABLES, labelled
 from ibfd_pipeline.library.records import checksums, read_records
 from ibfd_pipeline.library.suites import SUITES, Suite, suite_named
 from ibfd_pipeline.library.workers import for_each
@@ -150,8 +150,8 @@ def as_suite(
 
 def along_seed(heading: Mapping[str, Any], seeds: Any, arrays: Mapping[str, Any]) -> xr.Dataset:
     """A dataset of these arrays, whose first axis is the seeds. `heading` names its suite."""
-    known = VARIABLES | present(OF_ALLOCATIONS, "slot_share" in arrays)
-    variables = {name: (("seed", *known[name].dims), values) for name, values in arrays.items()}
+    known, has_frames = VARIABLES | OF_ALLOCATIONS, "slot_share" in arrays
+    variables = {n: (("seed", *known[n].dims_in(has_frames)), x) for n, x in arrays.items()}
     attrs = {key: heading[key] for key in ("suite", "version", "goal") if key in heading}
     dataset = labelled(variables | {"seed": (("seed",), np.array(seeds))}, attrs)
     for name in {"value", "best_known", "bound"} & arrays.keys():

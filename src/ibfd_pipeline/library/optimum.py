@@ -49,10 +49,10 @@ def proven(
 
 def repaired(network: Network, goal: str, allocation: Allocation) -> Allocation:
     """Its schedule at the best powers, where some links may stay silent. It is never worse."""
-    allocation = allocation.first_layer(network.cells)
+    allocation = allocation.first_layer(network)
     if not allocation.slots:
         return allocation
-    schedule = network.permitted(allocation.user)
+    schedule = network.permitted(allocation.choice)
     fixed = network.with_schedule(schedule)
     if fixed.utility.is_fair and np.any(flows_without_signal(fixed)):
         return allocation

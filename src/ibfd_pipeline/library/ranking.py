@@ -248,9 +248,9 @@ def _repaired_proposal(network: Network, goal: str, proposal: Any) -> Any:
         return [_repaired_proposal(network, goal, one) for one in proposal]
     if isinstance(proposal, Candidate):
         return replace(proposal, allocation=_repaired_proposal(network, goal, proposal.allocation))
-    arrays = proposal.arrays() if isinstance(proposal, Allocation) else proposal
+    arrays = proposal.arrays(network) if isinstance(proposal, Allocation) else proposal
     try:
         allocation = Allocation.read(arrays, network)
     except InputError:
         return proposal
-    return repaired(network, goal, allocation).arrays()
+    return repaired(network, goal, allocation).arrays(network)

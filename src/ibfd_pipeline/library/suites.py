@@ -83,6 +83,20 @@ _EARTH_PICO = {
     "bs_amplifier_efficiency": 0.25,
     "bs_circuit_power_w": 6.8,
 }
+#: A micro cell on one band of 20 MHz, whose powers have the ratios of TR 38.864.
+_ARRAYS = {
+    "subchannels": 1,
+    "subchannel_bandwidth_hz": 20e6,
+    "channel_model": "umi",
+    "association": "strongest",
+    "noise_dbm": -101,
+    "bs_noise_figure_db": 5,
+    "user_noise_figure_db": 9,
+    "bs_antennas": 64,
+    "bs_power_max_dbm": 40,
+    "bs_amplifier_efficiency": 0.25,
+    "bs_circuit_power_w": 17,
+}
 _ALL = (
     Suite(
         "small",
@@ -147,6 +161,29 @@ _ALL = (
     ),
     _cell_free("cell_free_max_min", "max-min fairness", 40, "max_min"),
     _cell_free("cell_free_sum_rate", "sum rate", 10, "sum_rate"),
+    Suite(
+        "massive_mr",
+        "the downlink of 3 arrays of 64 antennas and 30 users, under maximum ratio",
+        30,
+        _ARRAYS | _DOWNLINK | {"beamforming": "mr", "users": 30, "bs_antenna_power_w": 0.4},
+    ),
+    Suite(
+        "massive_zf",
+        "the downlink of 7 arrays of 64 antennas and 28 users, under zero forcing",
+        30,
+        _ARRAYS
+        | _DOWNLINK
+        | {"beamforming": "zf", "cells": 7, "users": 28, "bs_antenna_power_w": 0.4},
+    ),
+    Suite(
+        "muting",
+        "the least power for demands of 1.5 and 0.5 under TDD, in 3 arrays that sleep and mute",
+        20,
+        _ARRAYS
+        | {"beamforming": "zf", "bs_antennas_min": 16, "time_sharing": True, "duplex": "tdd"}
+        | {"objective": "demand", "rate_min_dl": 1.5, "rate_min_ul": 0.5}
+        | {"bs_sleep_power_w": 7.5, "bs_sending_power_w": 27, "bs_receiving_power_w": 16},
+    ),
 )
 SUITES = {suite.name: suite for suite in _ALL}
 

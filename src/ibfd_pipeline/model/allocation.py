@@ -1,28 +1,36 @@
 """An allocation: who is served on each link, and with what power."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import labelled
 from ibfd_pipeline.model.allocation_axes import dims_of
-from ibfd_pipeline.model.allocation_input import ALLOCATION, read_links, read_users, used_slots
+from ibfd_pipeline.model.allocation_input import (
+    ALLOCATION,
+    FLOW_POWERS,
+    read_antennas,
+    read_choices,
+    read_links,
+    used_slots,
+)
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.power import activities
 
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
     """The variables a, p and q of (13), by link as `Network` numbers them."""
 
-    #: [subchannel, link]; -1 is none.
-    user: IntArray
+    #: [subchannel, link]: a user, or with beams a cell; -1 is none.
+    choice: IntArray
     #: [subchannel, link], in W.
     power: FloatArray
+    #: [cell]: the active antennas, where the base station is awake. None stands for all.
+    antennas: IntArray | None = field(default=None, kw_only=True)
 
     @staticmethod
     def read(source: Any, network: Network) -> "Allocation":
@@ -31,23 +39,25 @@ class Allocation:
         For a batch of networks, they have the dimension `seed` too. A link without power keeps its
         user, if the network has that one. One that is given by flow may have several layers.
         """
-        user, power, share = read_links(source, network)
+        choice, power, share = read_links(source, network)
         kept = used_slots(share)
-        user, power = user[kept], power[kept]
+        antennas = read_antennas(source, network, choice, power)
+        choice, power = choice[kept], power[kept]
+        antennas = None if antennas is None else antennas[kept]
         if network.frame:
-            return Frame(user, power, share[kept])
-        if len(user) != 1 or (share[kept] != 1).any():
+            return Frame(choice, power, share[kept], antennas=antennas)
+        if len(choice) != 1 or (share[kept] != 1).any():
             raise InputError("slot_share: a frame of slots needs time_sharing: true.")
-        return Allocation(user[0], power[0])
+        return Allocation(choice[0], power[0], antennas=None if antennas is None else antennas[0])
 
     @staticmethod
     def read_schedule(source: Any, network: Network) -> IntArray:
-        """The users of an allocation, checked, as `Network.with_schedule` takes them."""
-        user = read_users(source, network)
-        if not len(used := user[(user >= 0).any(axis=(1, 2))]):
-            used = np.full((1, *user.shape[1:]), -1)
+        """The choices of an allocation, checked, as `Network.with_schedule` takes them."""
+        choice = read_choices(source, network)
+        if not len(used := choice[(choice >= 0).any(axis=(1, 2))]):
+            used = np.full((1, *choice.shape[1:]), -1)
         if len(used) > 1 and not network.frame:
-            raise InputError("user_dl: a frame of slots needs time_sharing: true.")
+            raise InputError("allocation: a frame of slots needs time_sharing: true.")
         return used if network.frame else used[0]
 
     @staticmethod
@@ -57,81 +67,91 @@ class Allocation:
         return Allocation(np.full(shape, -1), np.zeros(shape))
 
     @staticmethod
-    def at_equal_powers(network: Network, user: IntArray) -> "Allocation":
-        """Each scheduled link at its sender's most watts over K; and any slots at equal shares."""
-        power = (user >= 0) * network.power_max[network.endpoints(user)[0]] / network.subchannels
-        if user.ndim == 2:
-            return Allocation(user, power)
-        return Frame(user, power, np.full(len(user), 1 / len(user)))
+    def at_equal_powers(network: Network, choice: IntArray) -> "Allocation":
+        """Each scheduled link at an equal part of its sender's most watts; slots at equal shares.
+
+        A subchannel has one K-th of those watts.
+        """
+        sender = network.endpoints(choice)[0]
+        power = (choice >= 0) * network.power_max[sender] / network.subchannels
+        if network.beams:
+            is_beside = (sender[..., None] == sender[..., None, :]) & (choice >= 0)[..., None, :]
+            power /= is_beside.sum(axis=-1).clip(1)
+        if choice.ndim == 2:
+            return Allocation(choice, power)
+        return Frame(choice, power, np.full(len(choice), 1 / len(choice)))
 
     @property
-    def choice(self) -> IntArray:
-        """`user` itself, not a copy: for code that leaves it to `Network` what a link chooses."""
-        return self.user
-
-    @property
-    def activities(self) -> IntArray:
-        """[cell]: each base station's place in `ACTIVITIES`."""
-        return activities(self.power > 0, self.power.shape[-1] // 2)
+    def user(self) -> IntArray:
+        """`choice` itself, not a copy: for code that serves resource blocks alone."""
+        return self.choice
 
     @property
     def slots(self) -> list[tuple[float, "Allocation"]]:
         """Each slot, after its share of the time."""
         return [(1.0, self)]
 
-    def first_layer(self, cells: int) -> "Allocation":
+    def first_layer(self, network: Network) -> "Allocation":
         """With only the strongest user of each link."""
-        return replace(self, user=self.user[..., : 2 * cells], power=self.power[..., : 2 * cells])
+        first = slice(network.links)
+        return replace(self, choice=self.choice[..., first], power=self.power[..., first])
 
     def without_idle_links(self) -> "Allocation":
-        """The same allocation, with no user scheduled where no power is sent."""
-        active = (self.user >= 0) & (self.power > 0)
-        return Allocation(np.where(active, self.user, -1), np.where(active, self.power, 0.0))
+        """The same allocation, with nothing chosen where no power is sent."""
+        is_on = (self.choice >= 0) & (self.power > 0)
+        choice, power = np.where(is_on, self.choice, -1), np.where(is_on, self.power, 0.0)
+        return Allocation(choice, power, antennas=self.antennas)
 
     def keeps_to(self, schedule: IntArray) -> bool:
-        """Whether each slot sends only to the users of one slot of the `schedule`."""
+        """Whether each slot sends only on the choices of one slot of the `schedule`."""
         return all(
-            ((slot.user == schedule) | (slot.power == 0)).all(axis=(-2, -1)).any()
+            ((slot.choice == schedule) | (slot.power == 0)).all(axis=(-2, -1)).any()
             for _, slot in self.slots
         )
 
-    def association(self, users: int) -> BoolArray:
-        """[cell, user]: whether the user is scheduled anywhere in the cell."""
-        serves = np.zeros((self.user.shape[-1] // 2, users), dtype=bool)
-        link = np.nonzero(is_served := self.user >= 0)[-1]
-        serves[link % len(serves), self.user[is_served]] = True
-        return serves
-
-    def dataset(self) -> xr.Dataset:
+    def dataset(self, network: Network) -> xr.Dataset:
         """The public form, with named dimensions."""
-        arrays = self.arrays().items()
+        arrays = self.arrays(network).items()
         return labelled({name: (dims_of(name)[-array.ndim :], array) for name, array in arrays})
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        """The public form: four arrays [bs, subchannel]."""
-        return dict(zip(ALLOCATION, [*by_block(self.user), *by_block(self.power)], strict=True))
+    def arrays(self, network: Network) -> dict[str, np.ndarray]:
+        """The public form: by resource block, or with beams by flow."""
+        if network.beams is None:
+            halves = *by_direction(self.choice), *by_direction(self.power)
+            return dict(zip(ALLOCATION, halves, strict=True))
+        serves = network.association(self.choice)
+        is_awake = network.activities(self.choice, self.power > 0) > 0
+        antennas = network.beams.antennas if self.antennas is None else self.antennas
+        return dict(zip(FLOW_POWERS, by_direction(self.power), strict=True)) | {
+            "user_bs": np.where(serves.any(axis=0), serves.argmax(axis=0), -1),
+            "active_antennas": 1.0 * antennas * (is_awake | (network.frame is None)),
+        }
 
 
 @dataclass(frozen=True, eq=False)
 class Frame(Allocation):
-    """Slots that take turns. `user` and `power` have a first axis over them."""
+    """Slots that take turns. `choice`, `power` and any `antennas` have a first axis over them."""
 
     #: [slot]: its share of the time.
     share: FloatArray
 
     @property
     def slots(self) -> list[tuple[float, Allocation]]:
-        return list(zip(self.share, map(Allocation, self.user, self.power), strict=True))
+        antennas = [None] * len(self.share) if self.antennas is None else self.antennas
+        return [
+            (share, Allocation(self.choice[t], self.power[t], antennas=antennas[t]))
+            for t, share in enumerate(self.share)
+        ]
 
     def without_idle_links(self) -> "Frame":
-        active = super().without_idle_links()
-        return Frame(active.user, active.power, self.share)
+        sent = super().without_idle_links()
+        return replace(self, choice=sent.choice, power=sent.power)
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        return super().arrays() | {"slot_share": self.share}
+    def arrays(self, network: Network) -> dict[str, np.ndarray]:
+        return super().arrays(network) | {"slot_share": self.share}
 
 
-def by_block(by_link: np.ndarray) -> list[np.ndarray]:
-    """The downlink's and the uplink's array [..., bs, subchannel], of [..., subchannel, link]."""
-    links, cells = by_link.swapaxes(-1, -2), by_link.shape[-1] // 2
-    return [links[..., :cells, :], links[..., cells:, :]]
+def by_direction(by_link: np.ndarray) -> list[np.ndarray]:
+    """The downlinks' and the uplinks' array [..., link, subchannel], of [..., subchannel, link]."""
+    links, half = by_link.swapaxes(-1, -2), by_link.shape[-1] // 2
+    return [links[..., :half, :], links[..., half:, :]]

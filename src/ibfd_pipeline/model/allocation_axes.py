@@ -11,10 +11,10 @@ from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.arrays import in_order, real_array, with_labels
 from ibfd_pipeline.io.axis_names import axis_words, standard_dim
 from ibfd_pipeline.io.values import stated_unit, to_builtin, to_numpy
-from ibfd_pipeline.io.variables import BY_FLOW, OF_ALLOCATIONS
+from ibfd_pipeline.io.variables import OF_ALLOCATIONS
 
 #: The arrays of an allocation in either form.
-FORMS = OF_ALLOCATIONS | BY_FLOW
+FORMS = OF_ALLOCATIONS
 #: The axes along which a network has a size, and all that an array may have, in their usual order.
 NETWORK_DIMS = ("bs", "user", "subchannel")
 AXES = ("seed", "slot", *NETWORK_DIMS)
@@ -26,10 +26,13 @@ def dims_of(name: str) -> tuple[str, ...]:
 
 
 def check_spelling(names: Iterable[Any]) -> None:
-    """Refuse a misspelt power by flow, which would count as left out, and so as 0."""
+    """Refuse a misspelt array that may be left out: it would count as 0 W, or as all antennas."""
     for name in map(str, names):
-        is_like_one = "flow" in name.lower() and "pow" in name.lower()
-        if is_like_one and name.removeprefix("peak_") not in FORMS:
+        if name.removeprefix("peak_") in FORMS:
+            continue
+        if "antenna" in name.lower() and "activ" in name.lower():
+            raise InputError(f"{name}: would be ignored. Rename it active_antennas.")
+        if "flow" in name.lower() and "pow" in name.lower():
             raise InputError(f"{name}: is neither flow_power_dl nor flow_power_ul. Rename it.")
 
 

@@ -7,8 +7,11 @@ import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
 from ibfd_pipeline.errors import InputError
+from ibfd_pipeline.io.arrays import real_array
+from ibfd_pipeline.io.variables import BEAMS_ONLY
 from ibfd_pipeline.model.allocation_axes import by_axes, check_spelling, dims_of
 from ibfd_pipeline.model.network import Network
+from ibfd_pipeline.settings.table import MAX_ANTENNAS
 
 ALLOCATION = ("user_dl", "user_ul", "power_dl", "power_ul")
 FLOW_POWERS = ("flow_power_dl", "flow_power_ul")
@@ -18,16 +21,51 @@ _PLURALS = {"bs": "base stations", "user": "users", "subchannel": "subchannels"}
 
 
 def read_links(source: Any, network: Network) -> tuple[IntArray, FloatArray, FloatArray]:
-    """The users and the powers [slot, subchannel, link], and the shares [slot]."""
-    return (_read_flows if is_by_flow(source) else _read_blocks)(source, network)
+    """The choices and the powers [slot, subchannel, link], and the shares [slot]."""
+    if is_by_flow(source):
+        return _read_flows(source, network)
+    user, power, share = _read_blocks(source, network)
+    if network.beams:
+        _require((user >= 0) | (power == 0), power, "power", "bs", "a user, but has none")
+        return *_as_flows(np.where(power > 0, user, -1), power, network), share
+    return user, power, share
 
 
-def read_users(source: Any, network: Network) -> IntArray:
-    """[slot, subchannel, link]: the users of a schedule."""
+def read_choices(source: Any, network: Network) -> IntArray:
+    """[slot, subchannel, link]: the choices of a schedule."""
     if is_by_flow(source):
         return _scheduled_flows(source, network)
     (named,) = _by_link(source, ALLOCATION[:2], network)
-    return _checked_users(named, np.isnan(named), network)
+    user = _checked_users(named, np.isnan(named), network)
+    return _as_flows(user, np.zeros(user.shape), network)[0] if network.beams else user
+
+
+def read_antennas(
+    source: Any, network: Network, choice: IntArray, power: FloatArray
+) -> IntArray | None:
+    """[slot, cell]: `active_antennas`, and all for one that sends and receives nothing."""
+    if "active_antennas" not in source:
+        return None
+    given = _read_array(source, "active_antennas", network)
+    if network.beams is None:
+        if (given > 1).any():
+            raise InputError("active_antennas: needs the setting beamforming. Leave it out.")
+        return None
+    if given.ndim and len(given) not in (1, len(power)):
+        raise InputError(
+            f"active_antennas: has {len(given)} slots, but the powers have {len(power)}. They need "
+            "equally many."
+        )
+    is_awake = network.activities(choice, power > 0) > 0
+    active = np.where(is_awake, given, network.beams.antennas)
+    if (is_bad := active != active.clip(1, MAX_ANTENNAS).round()).any():
+        slot, *_, cell = place = tuple(np.argwhere(is_bad)[0])
+        within = f"slot {slot}, " if len(active) > 1 else ""
+        raise InputError(
+            f"active_antennas: is {active[place]:g} at {within}bs {cell}, which sends or receives "
+            "there; it needs a whole number from 1 up."
+        )
+    return active.astype(np.int64)
 
 
 def used_slots(share: Any) -> BoolArray:
@@ -46,11 +84,41 @@ def is_by_flow(source: Any) -> bool:
     if not isinstance(source, Mapping) or source.keys().isdisjoint(FLOW_POWERS):
         return False
     check_spelling(source)
+    source = without_blank_form(source)
+    if source.keys().isdisjoint(FLOW_POWERS):
+        return False
     if others := [name for name in ALLOCATION if name in source]:
         raise InputError(
             f"allocation: holds powers by flow, and {others[0]} too. Keep one of the two forms."
         )
     return True
+
+
+def without_blank_form(source: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """A study with and without beams has both forms. At each point, one has only NaN as powers."""
+    if source.keys().isdisjoint(FLOW_POWERS) or source.keys().isdisjoint(ALLOCATION):
+        return source
+    for powers, form in ((FLOW_POWERS, BEAMS_ONLY), (ALLOCATION[2:], ALLOCATION)):
+        if all(np.isnan(real_array(n, source[n])).all() for n in powers if n in source):
+            return {name: source[name] for name in source if name not in form}
+    return source
+
+
+def _as_flows(user: IntArray, power: FloatArray, network: Network) -> tuple[IntArray, FloatArray]:
+    """The cells and the powers [..., flow] of resource blocks [..., 2B], under beams."""
+    *row, block = np.nonzero(user >= 0)
+    direction, cell = np.divmod(block, network.cells)
+    place = *row, direction * network.users + user[user >= 0]
+    choice = np.full((*user.shape[:-1], network.links), -1)
+    sent = np.zeros(choice.shape)
+    choice[place] = cell
+    sent[place] = power[user >= 0]
+    if len(lost := np.flatnonzero(choice[place] != cell)):
+        raise InputError(
+            f"allocation: serves user {place[-1][lost[0]] % network.users} from two base stations "
+            f"on subchannel {row[-1][lost[0]]}. A user has one (C7)."
+        )
+    return choice, sent
 
 
 def _read_blocks(source: Any, network: Network) -> tuple[IntArray, FloatArray, FloatArray]:
@@ -74,7 +142,7 @@ def _scheduled_flows(source: Any, network: Network) -> IntArray:
     (power,) = _by_link(source, FLOW_POWERS, network)
     is_used: Any = ~np.isnan(power).all(axis=(1, 2), keepdims=True)
     user, _ = _placed_flows(source, power, is_used, network)
-    if len(crowded := np.argwhere(user[..., 2 * network.cells :] >= 0)):
+    if len(crowded := np.argwhere(user[..., network.links :] >= 0)):
         _, k, link = crowded[0]
         raise InputError(
             f"allocation: has several users in one direction of bs {link % network.cells}, "
@@ -86,7 +154,7 @@ def _scheduled_flows(source: Any, network: Network) -> IntArray:
 def _placed_flows(
     source: Any, power: FloatArray, is_used: BoolArray, network: Network
 ) -> tuple[IntArray, FloatArray]:
-    """The users and powers by link, from the `power` [slot, subchannel, flow]."""
+    """The choices and powers by link, from the `power` [slot, subchannel, flow]."""
     cell = np.tile(_read_cells(source, network), 2)[..., None, :]
     of_bs = np.where(cell >= 0, network.power_max[cell], network.power_max[: network.cells].max())
     is_uplink = np.arange(2 * network.users) >= network.users
@@ -96,6 +164,8 @@ def _placed_flows(
     power = np.where(is_used, power, 0.0)
     rule = "a base station in user_bs, which is -1 there"
     _require((power == 0) | (cell >= 0), power, "flow_power", "user", rule)
+    if network.beams:
+        return np.where(power > 0, cell, -1), power
     return _on_links(power, cell, network.cells)
 
 
@@ -162,7 +232,8 @@ def _checked_users(named: FloatArray, is_off: BoolArray, network: Network) -> In
 def _is_leftover(named: FloatArray, power: FloatArray, network: Network) -> BoolArray:
     """Whether a power is tiny, and below 0 or on no user. An uplink of no user has any budget."""
     is_user = _is_user(named, network)
-    sender = network.endpoints(np.where(is_user, named, -1).astype(np.int64))[0]
+    user = np.where(is_user, named, 0).astype(np.int64)
+    sender = network.transmitter[np.arange(2 * network.cells), user]
     budget = network.power_max[sender]
     budget[~is_user & (sender >= network.cells)] = network.power_max[network.cells :].max()
     return ((power < 0) | ~is_user) & (abs(power) <= _LEFTOVER * budget)

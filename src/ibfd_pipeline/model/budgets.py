@@ -58,7 +58,7 @@ class Budgets:
         """[node]: the watts that it may send while all others are silent."""
         return self.of_nodes[1].min(axis=1)
 
-    def scaled(self, factor: float) -> Self:
+    def scaled(self, factor: FloatArray | float) -> Self:
         return replace(self, limit=factor * self.limit)
 
     def load(self, sent: FloatArray) -> FloatArray:
@@ -70,11 +70,18 @@ class Budgets:
         budget, filling = self.of_nodes
         return (self.load(sent)[..., budget] * np.isfinite(filling)).max(axis=-1)
 
-    def excess(self, sent: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def excess(
+        self, sent: FloatArray, share: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]:
         """[..., node]: by how much the fullest of its budgets is exceeded, and that one's size.
 
         Both are in the node's own watts. `sent` is [slot, ..., node], and the worst slot counts.
+        A node that has muted antennas in a slot has only that `share` of its budget there.
         """
+        if share is not None:
+            worst = (sent / share).argmax(axis=0)[None]
+            size = np.take_along_axis(share, worst, axis=0)[0] * self.limit
+            return np.take_along_axis(sent, worst, axis=0)[0] - size, size
         if self.weight is None:
             return sent.max(axis=0) - self.limit, self.limit
         budget, filling = self.of_nodes

@@ -16,6 +16,9 @@ def coupling(network: Network, choice: IntArray, is_on: BoolArray) -> FloatArray
     first = np.append(0, is_on.sum(axis=1).cumsum())
     cross = np.zeros((first[-1], np.diff(first).max()))
     _fill(cross, network.cross_gain, first, sender[is_on], receiver[is_on], network.has_own_terms)
+    if network.beams and network.beams.shares_pilot.any():
+        for k, gain in enumerate(network.beams.contamination(choice)):
+            cross[first[k] : first[k + 1], : is_on[k].sum()] += gain[np.ix_(is_on[k], is_on[k])]
     return cross
 
 

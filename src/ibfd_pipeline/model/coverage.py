@@ -22,8 +22,8 @@ def uncovered_users(network: Network) -> IntArray:
 
     # For most users the best subchannel alone is enough.
     best = gain.argmax(axis=0)[None]
-    at_best = (np.take_along_axis(one, best, axis=0) for one in (gain, own_term))
-    rate = _rate(network, *at_best, budget)
+    best_gain, its_term = (np.take_along_axis(one, best, axis=0) for one in (gain, own_term))
+    rate = _rate(network, best_gain, its_term, budget)
     for user in np.flatnonzero(uncovered(rate)):
         own = gain[..., user], own_term[..., user]
         rate[:, user] = _rate(network, *own, _water_filling(network, *own, budget[:, user]))
@@ -32,7 +32,8 @@ def uncovered_users(network: Network) -> IntArray:
 
 def _rate(network: Network, gain: FloatArray, own_term: FloatArray, power: FloatArray) -> Any:
     """Of links alone, summed over the first axis."""
-    return link_rate(gain * power / (1 + own_term * power), network.rate_cap).sum(axis=0)
+    sinr = gain * power / (1 + own_term * power)
+    return network.data_share * link_rate(sinr, network.rate_cap).sum(axis=0)
 
 
 def _water_filling(

@@ -14,14 +14,13 @@ _MOST_ITERATIONS = 50
 def peak_estimate(network: Network) -> tuple[float, float]:
     """The peak's utility and amplifier power, if each resource block had its best link alone.
 
+    With beams, it has all users whose strongest cell it is.
     It is Dinkelbach's method, with water-filling up to an equal share of each budget.
     """
     efficiency = 0.0
+    estimate = _cells_alone if network.beams else _best_links_alone
     for _ in range(_MOST_ITERATIONS):
-        by_group = [
-            _best_links_alone(network, network.usable_gain[group], efficiency)
-            for group in network.subchannel_groups
-        ]
+        by_group = [estimate(network, group, efficiency) for group in network.subchannel_groups]
         utility, dynamic_power = np.sum(by_group, axis=0)
         previous = efficiency
         efficiency = utility / network.power.consumed(dynamic_power)
@@ -58,8 +57,9 @@ def power_at_cap(network: Network, gain: FloatArray) -> FloatArray:
         return network.sinr_max / gain
 
 
-def _best_links_alone(network: Network, gain: FloatArray, efficiency: float) -> tuple[float, float]:
-    """The utility and the amplifier power on the subchannels of `gain`."""
+def _best_links_alone(network: Network, group: slice, efficiency: float) -> tuple[float, float]:
+    """The utility and the amplifier power on this `group` of subchannels."""
+    gain = network.usable_gain[group]
     power = water_filling(network, gain, efficiency, links_per_budget=network.subchannels)
     power = np.minimum(power, power_at_cap(network, gain))
     weight = network.by_link(network.utility.even_tangent)
@@ -71,3 +71,18 @@ def _best_links_alone(network: Network, gain: FloatArray, efficiency: float) -> 
     # Links that tie share their resource block equally.
     share = (is_best / is_best.sum(axis=(1, 3), keepdims=True)).reshape(utility.shape)
     return (share * utility).sum(), (share * cost * power).sum()
+
+
+def _cells_alone(network: Network, group: slice, efficiency: float) -> tuple[float, float]:
+    """The same with beams. A user disturbs itself as much as each other one of its cell does."""
+    by_service = network.usable_gain[group].reshape(-1, 2, network.cells, network.users)
+    is_served = (by_service > 0) & (by_service == by_service.max(axis=2, keepdims=True))
+    gain = (by_service * is_served).reshape(-1, 2 * network.cells, network.users)
+    load = np.count_nonzero(gain, axis=2, keepdims=True).clip(1)
+    links = network.subchannels * network.with_users(load[:, : network.cells, 0].max(axis=0))
+    power = water_filling(network, gain, efficiency, links_per_budget=links)
+    power = np.minimum(power, power_at_cap(network, gain)) * (gain > 0)
+    own_term = load * network.cross_gain[group][:, network.transmitter, network.receiver]
+    rate = network.data_share * rates.bits(gain * power / (1 + own_term * power), network.sinr_max)
+    cost = network.power.per_watt[network.transmitter]
+    return (network.by_link(network.utility.even_tangent) * rate).sum(), (cost * power).sum()

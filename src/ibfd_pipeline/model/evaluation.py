@@ -9,10 +9,17 @@ import xarray as xr
 
 from ibfd_pipeline.arrays import BoolArray
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.variables import SCORES, VIOLATIONS, labelled, present, with_usual_names
+from ibfd_pipeline.io.variables import (
+    SCORES,
+    VIOLATIONS,
+    Variable,
+    labelled,
+    present,
+    with_usual_names,
+)
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.allocation_axes import AXES, FORMS, check_spelling
-from ibfd_pipeline.model.allocation_input import slots_with_a_share
+from ibfd_pipeline.model.allocation_input import slots_with_a_share, without_blank_form
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import Score, score
 
@@ -55,7 +62,8 @@ def evaluate_on(network: Network, source: Any, *, peak: bool = False) -> xr.Data
 def arrays_of(source: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """The arrays of the allocation that stands under this prefix, in whichever form."""
     check_spelling(source)
-    return {name: source[prefix + name] for name in FORMS if prefix + name in source}
+    arrays = {name: source[prefix + name] for name in FORMS if prefix + name in source}
+    return dict(without_blank_form(arrays))
 
 
 def has_only_peak(source: Any) -> bool:
@@ -75,6 +83,11 @@ def has_no_allocation(point: xr.Dataset) -> BoolArray:
     return np.asarray(
         reduce(np.logical_or, is_missing, False) & reduce(np.logical_and, is_silent, True)
     )
+
+
+def present_in(network: Network, table: Mapping[str, Variable]) -> dict[str, Variable]:
+    """The variables of a table that the network's results have."""
+    return present(table, bool(network.frame), bool(network.beams))
 
 
 def _batch_sizes(network: Network) -> dict[str, int]:
@@ -115,7 +128,7 @@ def _table(network: Network, points: list[_Scored | None], sizes: dict[str, int]
     nodes = {"bs": network.cells, "user": network.users, "subchannel": network.subchannels}
     nodes["slot"] = max((len(point.is_used) for point in points if point), default=1)
     variables, outer = {}, sizes | _batch_sizes(network)
-    for name, variable in present(SCORES | VIOLATIONS, bool(network.frame)).items():
+    for name, variable in present_in(network, SCORES | VIOLATIONS).items():
         shape = tuple(nodes[dim] for dim in variable.dims)
         values = np.full((len(points), *network.batch, *shape), np.nan)
         for i, point in enumerate(points):

@@ -11,23 +11,33 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import forbidden_blocks
 
 
-def allowed_neighbours(network: Network, user: IntArray) -> IntArray:
+def allowed_neighbours(network: Network, choice: IntArray) -> IntArray:
     """[neighbour, subchannel, link]: the schedules one move away that may serve every flow."""
-    moves = (
-        _swapped_places(network, user),
-        _refilled_blocks(network, user),
-        _reassociated(network, user),
-    )
-    near = np.array(list({one.tobytes(): one for one in chain(*moves)}.values()))
+    moves = [_moved_flows] if network.beams else [_swapped_places, _refilled_blocks, _reassociated]
+    found = chain(*(move(network, choice) for move in moves))
+    near = np.array(list({one.tobytes(): one for one in found}.values()))
     is_on = near >= 0
-    subchannel, link = np.indices(user.shape)
-    is_unusable = is_on & (network.usable_gain[subchannel, link, near] == 0)
+    subchannel = np.arange(network.subchannels)[:, None]
+    is_usable = network.is_usable.reshape(len(choice), -1)[subchannel, network.services(near)]
     is_forbidden = forbidden_blocks(network, Allocation(near, is_on.astype(float)))
     serves = np.zeros((len(near), 2 * network.users), bool)
     serves[np.nonzero(is_on)[0], network.endpoints(near)[2][is_on]] = True
     is_allowed = serves[:, network.utility.counts].all(axis=1)
-    is_allowed &= ~is_unusable.any(axis=(1, 2)) & ~is_forbidden.any(axis=(1, 2))
-    return near[is_allowed & (near != user).any(axis=(1, 2))]
+    is_allowed &= ~(is_on & ~is_usable).any(axis=(1, 2)) & ~is_forbidden.any(axis=(1, 2))
+    return near[is_allowed & (near != choice).any(axis=(1, 2))]
+
+
+def _moved_flows(network: Network, cell: IntArray) -> Iterator[IntArray]:
+    """With beams: a user moves to any cell; or a flow leaves a subchannel, takes one, or both."""
+    user = np.arange(network.links) % network.users
+    for n, other in product(range(network.users), range(network.cells)):
+        yield np.where((user == n) & (cell >= 0), other, cell)
+    for flow, k, other in product(range(network.links), range(len(cell)), range(len(cell))):
+        moved = cell.copy()
+        moved[other, flow] = -1
+        if cell[k, flow] < 0:
+            moved[k, flow] = cell[:, user == user[flow]].max()
+        yield moved
 
 
 def _swapped_places(network: Network, user: IntArray) -> Iterator[IntArray]:

@@ -3,22 +3,25 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.model.beams import Beams, channel_knowledge, checked_pilots, pilots_in_turn
 from ibfd_pipeline.model.budgets import Budgets
 from ibfd_pipeline.model.frames import FrameRules
-from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
-from ibfd_pipeline.model.power import PowerModel
+from ibfd_pipeline.model.links import DOWNLINK, UPLINK, Numbering, TwoWay, numbering
+from ibfd_pipeline.model.power import PowerModel, activities
 from ibfd_pipeline.model.utility import Utility, UtilityKind
 from ibfd_pipeline.settings import SIZES, Settings
 from ibfd_pipeline.settings.table import MAX_CELLS
 
 _GROUP_SIZE = 100_000
+#: A network remembers so many of its forms with fewer antennas.
+_MOST_MUTED = 256
 
 
 def watts(dbm: Any) -> Any:
@@ -37,7 +40,7 @@ class Network:
     cells: int
     users: int
     subchannels: int
-    #: [subchannel, link, user]: the gain of the wanted signal, over its receiver's noise and over
+    #: [subchannel, 2B, user]: each service's wanted gain, over its receiver's noise and over
     #: the SINR gap Γ, so in 1/W. An SINR in the package is therefore the true one over Γ.
     own_gain: FloatArray
     #: [subchannel, transmitting node, receiving node]: the gain of interference, over the
@@ -59,11 +62,15 @@ class Network:
     bandwidth: float
     #: Whether a link disturbs itself, by the `cross_gain` from its own sender to its own receiver.
     has_own_terms: bool = False
+    #: With antenna arrays. Flows on one pilot then disturb each other beyond `cross_gain`.
+    beams: Beams | None = None
+    #: The share of the symbols that carry data. A link's rate is multiplied by it, after the cap.
+    data_share: float = 1.0
     #: Under time sharing.
     frame: FrameRules | None = None
     #: The users who are in outage whatever is sent; see `with_freed`.
     freed_users: tuple[int, ...] = ()
-    #: The users that an algorithm must keep, if any; see `with_schedule`.
+    #: The choices that an algorithm must keep, if any; see `with_schedule`.
     schedule: IntArray | None = None
 
     @classmethod
@@ -82,11 +89,14 @@ class Network:
         noise = watts(s.noise_dbm + _of_all_nodes(s, "noise_figure_db"))
         gain /= noise
         down, up = gain[..., : s.cells, s.cells :], gain[..., s.cells :, : s.cells].mT
+        beams = _form_beams(channels, s, down, up, noise) if s.has_beams else None
         own_gain = np.ascontiguousarray(np.concatenate([down, up], axis=-2))
+        if beams:
+            own_gain = beams.gain.reshape(own_gain.shape)
         own_gain /= sinr_gap
-        has_own_terms = "gain_self" in channels and bool(channels["gain_self"].values.any())
+        has_self_gains = "gain_self" in channels and bool(channels["gain_self"].values.any())
         may_serve = _allowed_associations(channels, s)
-        if has_own_terms:
+        if has_self_gains:
             self_gain = channels["gain_self"].values / noise[s.cells :]
             np.copyto(down, self_gain[..., None, None, :], where=may_serve[..., None, :, :])
         return cls(
@@ -103,7 +113,9 @@ class Network:
             sinr_gap=sinr_gap,
             rate_cap=s.rate_cap,
             bandwidth=s.subchannel_bandwidth_hz,
-            has_own_terms=has_own_terms,
+            has_own_terms=has_self_gains or s.has_beams,
+            beams=beams,
+            data_share=1 - s.has_beams * (s.pilots or s.users) / s.coherence_symbols,
             frame=frame,
         )
 
@@ -125,21 +137,47 @@ class Network:
         utility = Utility(UtilityKind.MAX_MIN, self.rate_min)
         return replace(self, rate_min=np.zeros_like(self.rate_min), utility=utility)
 
-    def permitted(self, user: IntArray) -> IntArray:
+    def permitted(self, choice: IntArray) -> IntArray:
         """A schedule [..., subchannel, link] less its links in a closed direction or cell."""
-        cell = np.arange(2 * self.cells) % self.cells
-        is_open = self.is_open.repeat(self.cells, axis=1)
-        return np.where(is_open & self.may_serve[cell, user], user, -1)
+        is_open = self.is_open.repeat(self.links // 2, axis=1)
+        return np.where(is_open & self.may_serve.take(self.members(choice)), choice, -1)
 
-    def with_schedule(self, user: IntArray) -> Self:
-        """The same network, in which a link may serve only its `user` [subchannel, link].
+    def with_schedule(self, choice: IntArray) -> Self:
+        """The same network, in which a link may make only its `choice` [subchannel, link].
 
-        For frames, `user` has a first axis more, and each slot must keep to one of its schedules.
+        For frames, `choice` has a first axis more, and each slot must keep to one of its schedules.
         """
-        on_link = user[..., None] == np.arange(self.users)
-        serves = on_link.reshape(-1, self.cells, self.users).any(axis=0) & self.may_serve
+        serves = self.association(choice) & self.may_serve
         may_serve = np.where(serves.any(axis=0), serves, self.may_serve)
-        return replace(self, may_serve=may_serve, schedule=user)
+        return replace(self, may_serve=may_serve, schedule=choice)
+
+    def with_active(self, antennas: IntArray | None) -> "Network":
+        """The same network, with so many `antennas` [cell] active. None leaves it as it is."""
+        if antennas is None or self.beams is None or (antennas == self.beams.active).all():
+            return self
+        if (key := antennas.tobytes()) in self._muted:
+            return self._muted[key]
+        beams = replace(self.beams, active=antennas)
+        factor = np.tile(beams.array_gain / self.beams.array_gain, 2)
+        share = antennas / self.beams.active
+        muted = replace(
+            self,
+            beams=beams,
+            own_gain=self.own_gain * factor[..., None, :, None],
+            budgets=self.budgets.scaled(self.with_users(share)),
+            power=self.power.muted(share),
+        )
+        if not self.batch and len(self._muted) < _MOST_MUTED:
+            self._muted[key] = muted
+        return muted
+
+    @cached_property
+    def _muted(self) -> dict[bytes, "Network"]:
+        return {}
+
+    def with_users(self, share: FloatArray) -> FloatArray:
+        """[..., node]: a `share` [..., cell] for each base station, and 1 for each user."""
+        return np.concatenate([share, np.ones((*share.shape[:-1], self.users))], axis=-1)
 
     def restricted_to(self, is_usable: BoolArray) -> Self:
         """The same network, with no gain but where `is_usable` [..., direction, cell, user]."""
@@ -149,11 +187,18 @@ class Network:
     def with_noise_raised(self, rise: FloatArray) -> Self:
         """The same network, with the noise of each [subchannel, node] so many times as high."""
         own_gain = np.ascontiguousarray(self.own_gain / rise[:, self.receiver])
-        return replace(self, own_gain=own_gain, cross_gain=self.cross_gain / rise[:, None, :])
+        raised = replace(self, own_gain=own_gain, cross_gain=self.cross_gain / rise[:, None, :])
+        if self.beams is None:
+            return raised
+        unit_gain = self.beams.unit_gain / rise[:, self.receiver].reshape(self.service_gain.shape)
+        return replace(raised, beams=replace(self.beams, unit_gain=unit_gain))
 
     def as_batch(self) -> Self:
         """A batch of this one network."""
-        return replace(self, own_gain=self.own_gain[None], cross_gain=self.cross_gain[None])
+        beams = self.beams and replace(self.beams, unit_gain=self.beams.unit_gain[None])
+        return replace(
+            self, own_gain=self.own_gain[None], cross_gain=self.cross_gain[None], beams=beams
+        )
 
     @property
     def batch(self) -> tuple[int, ...]:
@@ -163,7 +208,12 @@ class Network:
     @property
     def links(self) -> int:
         """How many a subchannel has."""
-        return 2 * self.cells
+        return 2 * (self.users if self.beams else self.cells)
+
+    @property
+    def nats_per_bit(self) -> float:
+        """The ln(1 + SINR) that gives a flow 1 bit/s/Hz."""
+        return math.log(2) / self.data_share
 
     @property
     def power_max(self) -> FloatArray:
@@ -173,7 +223,7 @@ class Network:
     @cached_property
     def is_link_model(self) -> bool:
         """Whether it has only downlinks, and each pairs one cell with one user."""
-        if self.is_open[:, UPLINK].any():
+        if self.beams or self.is_open[:, UPLINK].any():
             return False
         return bool(max(self.may_serve.sum(axis=axis).max() for axis in (0, 1)) == 1)
 
@@ -193,7 +243,7 @@ class Network:
         is_open = self.is_open.repeat(self.cells, axis=1)
         is_wanted = self.by_link(self.utility.weight + self.rate_min) > 0
         if self.schedule is not None:
-            is_scheduled = self.schedule[..., None] == np.arange(self.users)
+            is_scheduled = self.is_chosen(self.schedule)
             is_wanted = is_wanted & is_scheduled.reshape(-1, *self.own_gain.shape).any(axis=0)
         is_usable = is_open[..., None] & np.tile(self.may_serve, (2, 1)) & is_wanted
         return self.own_gain if is_usable.all() else self.own_gain * is_usable
@@ -228,16 +278,16 @@ class Network:
 
     @cached_property
     def transmitter(self) -> IntArray:
-        """[link, user]: the node that sends."""
-        return self.endpoints(np.arange(self.users)[:, None])[0].T
+        """[2B, user]: the node that sends each service."""
+        return numbering(self.cells, self.users, False).sender(np.arange(self.users)[:, None]).T
 
     @cached_property
     def receiver(self) -> IntArray:
-        """[link, user]: the node that receives."""
-        return self.endpoints(np.arange(self.users)[:, None])[1].T
+        """[2B, user]: the node that receives it."""
+        return numbering(self.cells, self.users, False).receiver(np.arange(self.users)[:, None]).T
 
     def by_link(self, of_flow: np.ndarray) -> np.ndarray:
-        """[link, user], from a value for each flow."""
+        """[2B, user], from a value for each flow."""
         return of_flow.reshape(2, -1).repeat(self.cells, axis=0)
 
     def by_service(self, of_flow: np.ndarray) -> np.ndarray:
@@ -256,28 +306,60 @@ class Network:
 
     @property
     def places_in_cell(self) -> int:
-        """The flows of one direction that a cell can serve at once: one on each resource block."""
-        return self.subchannels
+        """The links of one direction that a cell can have at once, on all subchannels together."""
+        return self.subchannels * (self.users if self.beams else 1)
 
     def most_links(self, cells: IntArray) -> int:
         """The links that a subchannel can hold, if so many `cells` [direction] are on."""
-        return int(cells.sum())
+        return int(self.users * np.count_nonzero(cells) if self.beams else cells.sum())
+
+    def _numbering(self, choice: IntArray) -> Numbering:
+        layers = max(choice.shape[-1] // self.links, 1)
+        return numbering(self.cells, self.users, self.beams is not None, layers)
 
     def members(self, choice: IntArray) -> IntArray:
         """Each link's user in its cell, as cell · N + user. An idle link gets any."""
         return self.services(choice) % (self.cells * self.users)
 
+    def association(self, choice: IntArray) -> BoolArray:
+        """[cell, user]: whether any link of `choice` [..., link] serves the user there."""
+        serves = np.zeros((self.cells, self.users), bool)
+        serves.flat[self.members(choice)[choice >= 0]] = True
+        return serves
+
     def services(self, choice: IntArray) -> IntArray:
         """The service of each link in `choice` [..., link], or -1 where it is idle."""
-        return np.where(choice >= 0, np.arange(2 * self.cells) * self.users + choice, -1)
+        return np.where(choice >= 0, self._numbering(choice).service(choice), -1)
+
+    def blocks(self, choice: IntArray) -> IntArray:
+        """Each link's cell and direction, as direction · B + cell. An idle link gets any cell."""
+        return self._numbering(choice).block(np.maximum(choice, 0))
+
+    def in_blocks(self, choice: IntArray, is_on: BoolArray) -> BoolArray:
+        """[..., subchannel, 2B]: whether a link of the first layer `is_on` there."""
+        if self.beams is None:
+            return is_on[..., : self.links]
+        sends = np.zeros((*choice.shape[:-1], 2 * self.cells), bool)
+        sends[*np.nonzero(is_on)[:-1], self.blocks(choice)[is_on]] = True
+        return sends
+
+    def activities(self, choice: IntArray, is_on: BoolArray) -> IntArray:
+        """[..., cell]: each base station's place in `ACTIVITIES`."""
+        return activities(self.in_blocks(choice, is_on), self.cells)
 
     def places_of(self, services: IntArray) -> tuple[IntArray, IntArray]:
         """The link that can take each of these services, and the choice by which it does."""
-        return np.divmod(services, self.users)
+        block, user = np.divmod(services, self.users)
+        if self.beams is None:
+            return block, user
+        direction, cell = np.divmod(block, self.cells)
+        return direction * self.users + user, cell
 
     def is_chosen(self, choice: IntArray) -> BoolArray:
-        """[subchannel, direction, cell, user]: the services of `choice` [subchannel, link]."""
-        return (choice[..., None] == np.arange(self.users)).reshape(self.service_gain.shape)
+        """[..., direction, cell, user]: the services of `choice` [..., link]."""
+        is_chosen = np.zeros((*choice.shape[:-1], 2 * self.cells * self.users), bool)
+        is_chosen[*np.nonzero(choice >= 0)[:-1], self.services(choice)[choice >= 0]] = True
+        return is_chosen.reshape(*choice.shape[:-1], 2, self.cells, self.users)
 
     def of_chosen(self, values: np.ndarray, choice: IntArray) -> np.ndarray:
         """[subchannel, link]: each link's entry of `values` [subchannel, direction, cell, user].
@@ -287,49 +369,65 @@ class Network:
         subchannel = np.arange(self.subchannels)[:, None]
         return values.reshape(self.subchannels, -1)[subchannel, self.services(choice)]
 
-    def endpoints(self, user: IntArray) -> tuple[IntArray, IntArray, IntArray]:
-        """The transmitting node, receiving node and flow of each link in `user` [..., link].
+    def endpoints(self, choice: IntArray) -> tuple[IntArray, IntArray, IntArray]:
+        """The transmitting node, receiving node and flow of each link in `choice` [..., link].
 
-        An idle link gets those of user 0: it has no power, so it adds nothing to any sum.
+        An idle link gets those of the choice 0: it has no power, so it adds nothing to any sum.
         """
-        layers = max(user.shape[-1] // (2 * self.cells), 1)
-        user, (of_user, first) = np.maximum(user, 0), _numbering(self.cells, self.users, layers)
-        return of_user[0] * user + first[0], of_user[1] * user + first[1], user + first[2]
+        of, choice = self._numbering(choice), np.maximum(choice, 0)
+        return of.sender(choice), of.receiver(choice), of.flow(choice)
 
-    def link_gains(self, user: IntArray) -> FloatArray:
-        """[subchannel, receiving link, transmitting link], for `user` [subchannel, link].
+    def link_gains(self, choice: IntArray) -> FloatArray:
+        """[subchannel, receiving link, transmitting link], for `choice` [subchannel, link].
 
         The diagonal holds the wanted gains.
         """
-        sender, receiver, _ = self.endpoints(user)
-        links, nodes = 2 * self.cells, self.cells + self.users
-        row, link = _rows_of(user), np.arange(user.shape[-1])
+        sender, receiver, _ = self.endpoints(choice)
+        nodes = self.cells + self.users
+        row, link = _rows_of(choice), np.arange(choice.shape[-1])
         from_sender = (row * nodes + sender) * nodes
         gain = self.cross_gain.take(from_sender[..., None, :] + receiver[..., None])
-        wanted = (row * links + link % links) * self.users + user.clip(0)
-        gain[..., link, link] = self.own_gain.take(wanted)
+        if self.beams and self.beams.shares_pilot.any():
+            gain += self.beams.contamination(choice)
+        service = self._numbering(choice).service(np.maximum(choice, 0))
+        gain[..., link, link] = self.own_gain.take(row * (2 * self.cells * self.users) + service)
         return gain
 
-    def self_gains(self, user: IntArray) -> FloatArray | float:
+    def self_gains(self, choice: IntArray) -> FloatArray | float:
         """[subchannel, link]: the gain with which each link disturbs itself."""
         if not self.has_own_terms:
             return 0.0
-        sender, receiver, _ = self.endpoints(user)
+        sender, receiver, _ = self.endpoints(choice)
         nodes = self.cells + self.users
-        return self.cross_gain.take((_rows_of(user) * nodes + sender) * nodes + receiver)
+        return self.cross_gain.take((_rows_of(choice) * nodes + sender) * nodes + receiver)
 
 
-def _rows_of(user: IntArray) -> IntArray:
+def _rows_of(choice: IntArray) -> IntArray:
     """[..., subchannel, 1]: a number for each subchannel of each network."""
-    return np.arange(user.size // user.shape[-1]).reshape(*user.shape[:-1], 1)
+    return np.arange(choice.size // choice.shape[-1]).reshape(*choice.shape[:-1], 1)
 
 
-@cache
-def _numbering(cells: int, users: int, layers: int) -> tuple[IntArray, IntArray]:
-    """[end, link]: whether a user sends, or receives. And both nodes, and the flow, of user 0."""
-    uplink, cell = np.divmod(np.tile(np.arange(2 * cells), layers), cells)
-    of_user = np.array([uplink, 1 - uplink])
-    return of_user, np.array([*np.where(of_user, cells, cell), uplink * users])
+def _form_beams(
+    channels: xr.Dataset, s: Settings, down: FloatArray, up: FloatArray, noise: FloatArray
+) -> Beams:
+    """From the gains [subchannel, cell, user] over the `noise` [node], which it edits.
+
+    Zero forcing leaves of them only the part that the base station does not know.
+    """
+    pilots = s.pilots or s.users
+    if "pilot" in channels:
+        pilot = checked_pilots(channels["pilot"].values, pilots)
+    else:
+        pilot = pilots_in_turn(_own_cells(channels), pilots)
+    heard = up if "gain_ul" in channels else down * noise[s.cells :] / noise[: s.cells, None]
+    in_dbm = s.by_node("user_power_max_dbm" if s.pilot_power_dbm is None else "pilot_power_dbm")
+    energy = pilots * watts(np.array(in_dbm)) / s.subchannels
+    known, unknown = channel_knowledge(energy * heard, pilot)
+    beams = Beams.of(s, np.stack([known * down, known * up], axis=-3), pilot)
+    if s.beamforming == "zf":
+        down *= unknown
+        up *= unknown
+    return beams
 
 
 def _budgets(channels: xr.Dataset, s: Settings) -> Budgets:
@@ -374,11 +472,14 @@ def _node_gains(channels: xr.Dataset, s: Settings) -> FloatArray:
 
 
 def _allowed_associations(channels: xr.Dataset, s: Settings) -> BoolArray:
+    if "serving_bs" in channels or s.association == "strongest":
+        return np.arange(s.cells)[:, None] == _own_cells(channels)[..., None, :]
+    return np.ones((s.cells, s.users), dtype=bool)
+
+
+def _own_cells(channels: xr.Dataset) -> IntArray:
+    """[user]: `serving_bs`, or else the cell of the highest mean gain."""
     if "serving_bs" in channels:
-        serving = channels.serving_bs.values
-    elif s.association == "strongest":
-        gains = [channels[name].values for name in ("gain_dl", "gain_ul") if name in channels]
-        serving = np.mean(gains, axis=(0, -1)).argmax(axis=-2)
-    else:
-        return np.ones((s.cells, s.users), dtype=bool)
-    return np.arange(s.cells)[:, None] == serving[..., None, :]
+        return channels.serving_bs.values
+    gains = [channels[name].values for name in ("gain_dl", "gain_ul") if name in channels]
+    return np.mean(gains, axis=(0, -1)).argmax(axis=-2)

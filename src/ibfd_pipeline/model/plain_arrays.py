@@ -28,6 +28,10 @@ def plain_arrays(network: Network, directions: IntArray) -> dict[str, Any]:
     own_gain = network.own_gain[each, :, direction * cells + cell, user]
     coupling = network.cross_gain[each[..., None], :, sender[:, None], receiver[..., None]]
     coupling[:, link, link] *= network.has_own_terms
+    if network.beams:
+        cells_of_flows = np.tile(cell[:, None, :users], (1, network.subchannels, 2))
+        on_one_pilot = network.beams.contamination(cells_of_flows)[..., flow[:, None], flow]
+        coupling += np.moveaxis(on_one_pilot, 1, -1)
     budgets = network.budgets
     weight = budgets.per_watt(np.eye(len(budgets.limit)))
     # Each node of an open direction keeps its budget, so that all networks have equally many.
@@ -46,7 +50,7 @@ def plain_arrays(network: Network, directions: IntArray) -> dict[str, Any]:
         "rate_min": network.rate_min[flow],
         "weight": network.utility.weight[flow],
         "rate_cap": network.rate_cap,
-        "data_share": 1.0,
+        "data_share": network.data_share,
         "circuit_power": network.power.static,
     }
 
@@ -55,6 +59,10 @@ def _conflicts(network: Network, direction: IntArray, cell: IntArray, user: IntA
     """[network, link, link]: the pairs that break C5 on one subchannel."""
     is_one_way = direction[:, None] == direction
     is_one_user = user[:, None] == user
+    if network.beams:
+        is_one_cell = cell[..., None] == cell[:, None]
+        may_meet = {TwoWay.SAME_USER: True, TwoWay.TWO_USERS: ~is_one_user}
+        return is_one_cell & ~(is_one_way | may_meet.get(network.two_way, False))
     may_pair = {TwoWay.SAME_USER: is_one_user, TwoWay.TWO_USERS: ~is_one_user}
     is_allowed = np.where(is_one_way, is_one_user, may_pair.get(network.two_way, False))
     return (cell[..., None] == cell[:, None]) & ~is_allowed

@@ -1,7 +1,7 @@
 """The consumed power, equation (11): a static part, and the *dynamic power* D of an allocation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +24,8 @@ class PowerModel:
     static: float
     #: [cell, activity]: what a base station draws beyond that. It is 0 without frames.
     by_activity: FloatArray
+    #: [cell, activity]: the part of that which shrinks with the share of active antennas.
+    by_array: FloatArray
 
     @classmethod
     def of(cls, s: Settings) -> Self:
@@ -32,35 +34,48 @@ class PowerModel:
 
         circuit = of_nodes("bs_circuit_power_w")
         canceller = s.bs_cancels * of_nodes("bs_cancellation_power_w")
-        always, by_activity = circuit + canceller, np.zeros((s.cells, len(ACTIVITIES)))
+        antennas = s.has_beams * of_nodes("bs_antennas") * of_nodes("bs_antenna_power_w")
+        always = circuit + canceller + antennas
+        by_activity = by_array = np.zeros((s.cells, len(ACTIVITIES)))
         if s.time_sharing:
             always = circuit if s.bs_sleep_power_w is None else of_nodes("bs_sleep_power_w")
             ways = np.c_[of_nodes("bs_sending_power_w"), of_nodes("bs_receiving_power_w")]
-            by_activity = np.outer(circuit - always, ACTIVITIES.any(axis=1)) + ways @ ACTIVITIES.T
+            is_awake = ACTIVITIES.any(axis=1)
+            by_activity = np.outer(circuit + antennas - always, is_awake) + ways @ ACTIVITIES.T
             by_activity += np.outer(canceller, ACTIVITIES.all(axis=1))
+            by_array = (by_activity - np.outer(circuit - always, is_awake)).clip(0)
         users = of_nodes("user_circuit_power_w")
         users += s.users_cancel * of_nodes("user_cancellation_power_w")
         efficiency = np.r_[
             of_nodes("bs_amplifier_efficiency"), of_nodes("user_amplifier_efficiency")
         ]
-        return cls(1 / efficiency, math.fsum([*always, *users]), by_activity)
+        return cls(1 / efficiency, math.fsum([*always, *users]), by_activity, by_array)
 
-    def dynamic(self, sender: IntArray, power_w: FloatArray) -> Any:
-        """D of a slot, whose links [..., subchannel, link] have these senders and powers."""
-        amplifiers = (self.per_watt[sender] * power_w).sum(axis=(-2, -1))
-        if not self.by_activity.any():
-            return amplifiers
-        return amplifiers + self.of_activities(activities(power_w > 0, len(self.by_activity)))
+    def without_activities(self) -> Self:
+        """The same, where a base station draws nothing for being active."""
+        nothing = np.zeros_like(self.by_activity)
+        return replace(self, by_activity=nothing, by_array=nothing)
+
+    def muted(self, share: FloatArray) -> Self:
+        """With this `share` [..., cell] of the antennas left active."""
+        by_array = share[..., None] * self.by_array
+        by_activity = self.by_activity - (self.by_array - by_array)
+        return replace(self, by_activity=by_activity, by_array=by_array)
+
+    def amplifiers(self, sender: IntArray, power_w: FloatArray) -> Any:
+        """What they draw for links [..., subchannel, link] with these senders and powers."""
+        return (self.per_watt[sender] * power_w).sum(axis=(-2, -1))
 
     def of_activities(self, activity: IntArray) -> Any:
         """What the base stations draw for their `activity` [..., cell]."""
-        return self.by_activity[np.arange(activity.shape[-1]), activity].sum(axis=-1)
+        is_its = activity[..., None] == np.arange(len(ACTIVITIES))
+        return (self.by_activity * is_its).sum(axis=-1).sum(axis=-1)
 
     def consumed(self, dynamic_power: float) -> float:
         return self.static + dynamic_power
 
 
 def activities(sends: BoolArray, cells: int) -> IntArray:
-    """[..., cell]: each one's place in `ACTIVITIES`, from `sends` [..., subchannel, link]."""
+    """[..., cell]: each one's place in `ACTIVITIES`, from `sends` [..., subchannel, 2B]."""
     is_on = np.asarray(sends.any(axis=-2))
     return is_on[..., :cells] + 2 * is_on[..., cells : 2 * cells]

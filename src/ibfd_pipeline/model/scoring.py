@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.model.allocation import Allocation, Frame, by_block
+from ibfd_pipeline.model.allocation import Allocation, Frame, by_direction
 from ibfd_pipeline.model.links import DOWNLINK, UPLINK, TwoWay
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.power import activities
@@ -30,6 +30,7 @@ CONSTRAINTS = {
     "c6": "cell {} has {:.3g} W in resource blocks without a scheduled user",
     "c7": "user {} is served by a second base station, or not by its own",
     "c8": "the slots need {1:.3g} of a frame more time than it or its pattern has",
+    "c9": "base station {} has a number of active antennas that it may not have, in {:g} slots",
 }
 
 
@@ -107,7 +108,7 @@ class Score:
 
     @property
     def two_way_share(self) -> float:
-        return self._mean_over_time(np.logical_and(*by_block(self._sends)).mean(axis=(-2, -1)))
+        return self._mean_over_time(np.logical_and(*by_direction(self._sends)).mean(axis=(-2, -1)))
 
     @property
     def bs_awake_share(self) -> FloatArray:
@@ -116,7 +117,8 @@ class Score:
 
     @property
     def _sends(self) -> BoolArray:
-        return ~np.isnan(self.sinr)
+        """[..., subchannel, 2B]"""
+        return self.network.in_blocks(self.allocation.choice, ~np.isnan(self.sinr))
 
     def _mean_over_time(self, values: Any) -> Any:
         if not isinstance(self.allocation, Frame):
@@ -132,9 +134,12 @@ class Score:
     def sinr_ul_db(self) -> FloatArray:
         return self._sinr_db()[UPLINK]
 
+    #: With beams, the links are the flows.
+    flow_sinr_dl_db, flow_sinr_ul_db = sinr_dl_db, sinr_ul_db
+
     def _sinr_db(self) -> list[FloatArray]:
         with np.errstate(divide="ignore"):
-            return by_block(10 * np.log10(self.sinr * self.network.sinr_gap))
+            return by_direction(10 * np.log10(self.sinr * self.network.sinr_gap))
 
     @cached_property
     def feasible(self) -> Any:
@@ -203,17 +208,22 @@ class SlotScore(NamedTuple):
 
 
 def score_slot(network: Network, slot: Allocation) -> SlotScore:
-    power = np.where(slot.user >= 0, slot.power, 0.0)
-    sender, receiver, flow = network.endpoints(slot.user)
-    gain, sent = network.link_gains(slot.user), _link_totals(sender, power, len(network.power_max))
+    network = network.with_active(slot.antennas)
+    power = np.where(slot.choice >= 0, slot.power, 0.0)
+    sender, receiver, flow = network.endpoints(slot.choice)
+    sent = _link_totals(sender, power, network.cells + network.users)
+    gain, self_gain = network.link_gains(slot.choice), network.self_gains(slot.choice)
     if network.leakage_gain is not None:
-        gain /= np.take_along_axis(network.noise_rise(sent), receiver, axis=-1)[..., None]
-    sinr = link_sinrs(gain, power, network.self_gains(slot.user))
+        rise = np.take_along_axis(network.noise_rise(sent), receiver, axis=-1)
+        gain /= rise[..., None]
+        self_gain = self_gain / rise
+    sinr = link_sinrs(gain, power, self_gain)
+    rate = network.data_share * link_rate(sinr, network.rate_cap)
+    drawn = network.power.amplifiers(sender, power)
+    if network.power.by_activity.any():
+        drawn = drawn + network.power.of_activities(network.activities(slot.choice, power > 0))
     return SlotScore(
-        np.where(power > 0, sinr, np.nan),
-        _link_totals(flow, link_rate(sinr, network.rate_cap), 2 * network.users),
-        sent,
-        network.power.dynamic(sender, power),
+        np.where(power > 0, sinr, np.nan), _link_totals(flow, rate, 2 * network.users), sent, drawn
     )
 
 
@@ -223,25 +233,32 @@ def score(network: Network, allocation: Allocation) -> Score:
     A frame's rates and power are means over its time. The budgets hold in each of its slots.
     """
     cells, users, batch = network.cells, network.users, network.batch
-    links = allocation.power.shape[-1]
     rate = np.zeros((*batch, 2 * users))
     dynamic_power: Any = 0.0 * rate[..., 0]
     (forbidden, stray), sinr = np.zeros((2, *batch, cells)), []
-    served, cell = np.zeros((*batch, cells * users)), np.arange(links) % cells
+    served = np.zeros((*batch, cells * users))
     sent = [np.zeros((*batch, cells + users))]
     for share, slot in allocation.slots:
-        stray += _link_totals(cell + 0 * slot.user, slot.power * (slot.user < 0), cells)
+        cell = network.blocks(slot.choice) % cells
+        stray += _link_totals(cell, slot.power * (slot.choice < 0), cells)
         # A link without power is off, whatever user it names.
-        slot = Allocation(np.where(slot.power > 0, slot.user, -1), slot.power)
-        own, has_user = score_slot(network, slot), slot.user >= 0
+        choice = np.where(slot.power > 0, slot.choice, -1)
+        slot = Allocation(choice, slot.power, antennas=slot.antennas)
+        own = score_slot(network, slot)
         rate += (share * own.rate.T).T
         dynamic_power += share * own.dynamic_power
         sent.append(own.sent)
         forbidden += forbidden_blocks(network, slot).sum(axis=-2)
-        served += _link_totals(cell * users + slot.user * has_user, has_user, cells * users)
+        served += _link_totals(network.members(choice), choice >= 0, cells * users)
         sinr.append(own.sinr)
 
-    overspent, budget = network.budgets.excess(np.array(sent))
+    share_of_budget, wrong_antennas = None, np.zeros((*batch, cells))
+    if network.beams and allocation.antennas is not None:
+        active = allocation.antennas.reshape(-1, *batch, cells)
+        wrong_antennas += (~network.beams.allows(active)).sum(axis=0)
+        share_of_budget = np.ones((len(sent), *batch, cells + users))
+        share_of_budget[1:, ..., :cells] = active / network.beams.antennas
+    overspent, budget = network.budgets.excess(np.array(sent), share_of_budget)
     shortfall = network.rate_min - rate
     serves = served.reshape(*batch, cells, users) > 0
     amounts_and_limits: dict[str, tuple[np.ndarray, FloatArray | float]] = {
@@ -255,11 +272,13 @@ def score(network: Network, allocation: Allocation) -> Score:
     }
     if network.frame:
         amounts_and_limits["c8"] = _excess_time(network, allocation)[..., None], 1
+    if network.beams:
+        amounts_and_limits["c9"] = wrong_antennas, 0
     sum_rate = rate.sum(axis=-1)
     return Score(
         network=network,
         allocation=allocation,
-        sinr=np.reshape(sinr, allocation.power.shape)[..., : 2 * cells],
+        sinr=np.reshape(sinr, allocation.power.shape)[..., : network.links],
         rate_dl=rate[..., :users],
         rate_ul=rate[..., users:],
         sum_rate=sum_rate,
@@ -285,14 +304,12 @@ def _jains_index(rate: FloatArray) -> Any:
 def forbidden_blocks(network: Network, slot: Allocation) -> BoolArray:
     """[subchannel, cell]: the resource blocks that break C5, as the duplex mode reads it."""
     cells = network.cells
-    if slot.power.shape[-1] > 2 * cells:
-        in_layers = slot.power[..., 2 * cells :].reshape(*slot.power.shape[:-1], -1, cells)
-        return forbidden_blocks(network, slot.first_layer(cells)) | in_layers.any(axis=-2)
-    sends = slot.power > 0
-    down, up = slot.user[..., :cells], slot.user[..., cells:]
+    if slot.power.shape[-1] > network.links:
+        in_layers = slot.power[..., network.links :].reshape(*slot.power.shape[:-1], -1, cells)
+        return forbidden_blocks(network, slot.first_layer(network)) | in_layers.any(axis=-2)
+    sends = network.in_blocks(slot.choice, slot.power > 0)
     sends_down, sends_up = sends[..., :cells], sends[..., cells:]
-    wrong_pair = (down == up) if network.two_way == TwoWay.TWO_USERS else (down != up)
-    forbidden = (down >= 0) & (up >= 0) & wrong_pair
+    forbidden = network.in_blocks(slot.choice, _has_wrong_user(network, slot))[..., cells:]
     forbidden |= (sends_down & ~network.is_open[:, :1]) | (sends_up & ~network.is_open[:, 1:])
     if network.two_way == TwoWay.NOBODY:
         forbidden |= sends_down & sends_up
@@ -302,25 +319,42 @@ def forbidden_blocks(network: Network, slot: Allocation) -> BoolArray:
         forbidden |= np.take_along_axis(closed, nearest_kind, axis=-3).squeeze(-3)
         if rules.has_one_way_cells:
             forbidden |= sends_up & sends_down.any(axis=-2, keepdims=True)
-        if rules.has_one_way_users:
-            # The first place stands for no user.
-            receives = _link_totals(down + 1, sends_down, network.users + 1) > 0
-            forbidden |= sends_up & np.take_along_axis(receives[..., None, :], up + 1, axis=-1)
     return forbidden
+
+
+def _has_wrong_user(network: Network, slot: Allocation) -> BoolArray:
+    """[subchannel, link]: the uplinks whose user may not send, given who receives."""
+    half = network.links // 2
+    down, up = slot.choice[..., :half], slot.choice[..., half:]
+    is_wrong = np.zeros(slot.choice.shape, bool)
+    has_both = (down >= 0) & (up >= 0)
+    if network.beams:
+        is_wrong[..., half:] = has_both & (network.two_way == TwoWay.TWO_USERS)
+    else:
+        is_same_user = down == up
+        is_wrong[..., half:] = has_both & (is_same_user == (network.two_way == TwoWay.TWO_USERS))
+    if network.frame and network.frame.has_one_way_users:
+        sends = (slot.power > 0) & (slot.choice >= 0)
+        user = network.endpoints(slot.choice)[2] % network.users
+        receives = _link_totals(user[..., :half], sends[..., :half], network.users) > 0
+        also_receives = np.take_along_axis(receives[..., None, :], user[..., half:], axis=-1)
+        is_wrong[..., half:] |= sends[..., half:] & also_receives
+    return is_wrong
 
 
 def without_forbidden_uplinks(network: Network, slot: Allocation) -> Allocation:
     """The slot, with no power on the uplink of any resource block that breaks C5."""
-    power = slot.power.copy()
-    power[:, network.cells :][forbidden_blocks(network, slot)] = 0
-    return Allocation(slot.user, power)
+    forbidden = forbidden_blocks(network, slot)
+    by_block = np.concatenate([np.zeros_like(forbidden), forbidden], axis=-1)
+    is_lost = np.take_along_axis(by_block, network.blocks(slot.choice), axis=-1)
+    return Allocation(slot.choice, slot.power * ~is_lost, antennas=slot.antennas)
 
 
 def _excess_time(network: Network, frame: Allocation) -> FloatArray:
     """C8. A slot that fits no kind breaks C5, and counts as the nearest kind here."""
     assert network.frame
-    rules, frame = network.frame, frame.first_layer(network.cells)
+    rules = network.frame
     share = np.reshape([share for share, _ in frame.slots], (-1, *network.batch))
-    sends = (frame.power > 0).reshape(*share.shape, *frame.power.shape[-2:])
-    closed = rules.closed_blocks(sends).sum(axis=(-2, -1))
+    sends = network.in_blocks(frame.choice, frame.power > 0)
+    closed = rules.closed_blocks(sends.reshape(*share.shape, *sends.shape[-2:])).sum(axis=(-2, -1))
     return rules.excess_time(share, closed == closed.min(axis=-1, keepdims=True))

@@ -53,7 +53,7 @@ def known_cells(network: Network, *known: Allocation) -> BoolArray:
     """[cell, user]: each user's cells in these allocations, or else its strongest one with room."""
     serving = np.zeros_like(network.may_serve)
     for allocation in known:
-        serving |= allocation.association(network.users) & network.may_serve
+        serving |= network.association(allocation.choice) & network.may_serve
     is_unserved = ~serving.any(axis=0)
     if is_unserved.any():
         max_load = network.places_in_cell if network.rate_min.any() else network.users

@@ -28,7 +28,7 @@ from ibfd_pipeline.io.variables import (
     name_in_study,
     with_usual_names,
 )
-from ibfd_pipeline.model.allocation_input import ALLOCATION
+from ibfd_pipeline.model.allocation_input import ALLOCATION, FLOW_POWERS
 from ibfd_pipeline.model.frames import most_slots
 from ibfd_pipeline.results.restoring import own_dimensions, restored, swept_keys, unsqueezed
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings, stored_settings
@@ -39,12 +39,12 @@ _SCORES_OF_FORMAT_1 = {
     "utility_efficiency": "energy_efficiency",
     "planned_utility_efficiency": "energy_efficiency",
 }
-#: What every whole result has. Any other variable may be absent.
+#: What every whole result has, beside its allocations. Any other variable may be absent.
 _OF_EVERY_POINT = (
-    *(*ALLOCATION, "energy_efficiency", "sum_rate", "spectral_efficiency", "power_consumed"),
+    *("energy_efficiency", "sum_rate", "spectral_efficiency", "power_consumed"),
     *("rate_dl", "rate_ul", "two_way_share", "status"),
 )
-_REQUIRED = (*_OF_EVERY_POINT, *(f"peak_{name}" for name in _OF_EVERY_POINT))
+_BY_FLOW = (*FLOW_POWERS, "user_bs", "active_antennas")
 
 
 class Results:
@@ -68,6 +68,13 @@ class Results:
     def _settings(self) -> list[dict[str, Any]]:
         texts = np.ravel(self.dataset.get("settings", self.dataset.attrs.get("settings", "")))
         return [decode_settings(text) for text in set(texts) if text]
+
+    @cached_property
+    def required(self) -> list[str]:
+        """The variables that it has if it is whole. Their forms follow from the settings."""
+        beams = {s.get("beamforming", "none") != "none" for s in self._settings} or {False}
+        forms = [*(ALLOCATION if False in beams else ()), *(_BY_FLOW if True in beams else ())]
+        return [prefix + name for prefix in ("", "peak_") for name in (*forms, *_OF_EVERY_POINT)]
 
     @property
     def input_files(self) -> set[str]:
@@ -128,7 +135,7 @@ class Results:
     def count_records(self) -> int:
         """How many networks were solved. Refuses a dataset that lacks part of a result."""
         dataset = self.dataset
-        for name in ("delta", *_REQUIRED, "settings", "channels_checksum"):
+        for name in ("delta", *self.required, "settings", "channels_checksum"):
             if not self.has(name) and name not in dataset.attrs:
                 raise InputError(f"is no whole result of ibfd_pipeline: it lacks {name}.")
         if "settings" not in dataset and (dims := dataset["peak_status"].dims):
@@ -136,14 +143,14 @@ class Results:
                 f"holds several results along {dims[0]}, but the settings and the checksum of "
                 "just one. Keep each result in a file of its own, or use run_study."
             )
-        for name in _REQUIRED:
+        for name in self.required:
             self.array(name)
         self.check_whole(*SIZES.values(), "slot")
         return int((dataset["peak_status"] != "").sum())
 
     def records(self) -> Iterator["Record"]:
         """Every network in turn. A few seeds are read at a time, so that memory stays flat."""
-        powers = self.array("power_dl").size + self.array("peak_power_dl").size
+        powers = sum(self.array(name).size for name in self.required if name.endswith("power_dl"))
         step = max(1, _VALUES_PER_READ * self.count_records() // (1 + powers))
         for point in self.unsqueezed().points:
             for first in range(0, self.dataset.sizes.get("seed", 1), step):
@@ -175,7 +182,7 @@ class SweepPoint:
         One that a study may lack, such as a bound, is NaN for each seed. A name that no result
         has raises `KeyError`.
         """
-        if not self.study.has(name) and name not in _REQUIRED:
+        if not self.study.has(name) and name not in self.study.required:
             if name not in VARIABLES:
                 raise KeyError(name)
             seeds, deltas = len(self.study.seeds), len(self.study.deltas)

@@ -272,17 +272,19 @@ def _as_frames(dataset: xr.Dataset) -> xr.Dataset:
     stored = {name: key for key, name in _ours(dataset).items()}
     slot = name_in_study("slot", _recorded_keys(dataset))
     for prefix in ("", "peak_") if slot in dataset.dims else ():
-        share, awake, power = (
-            stored.get(prefix + name) for name in ("slot_share", "bs_awake_share", "power_dl")
-        )
-        if not (share and power and slot in dataset[share].dims):
+        share, awake = (stored.get(prefix + name) for name in ("slot_share", "bs_awake_share"))
+        by_bs = [
+            stored[prefix + n] for n in ("power_dl", "active_antennas") if prefix + n in stored
+        ]
+        if not (share and by_bs and slot in dataset[share].dims):
             continue
         is_plain = dataset[share].isnull().all(slot)
         if not (is_plain & (dataset.get(f"{prefix}status", "solved") == "solved")).any():
             continue
-        first = dataset[power].isel({slot: 0}, drop=True, missing_dims="ignore")
-        is_there = first.notnull().any("subchannel" if "subchannel" in first.dims else ())
-        is_plain = is_plain & is_there.any("bs" if "bs" in first.dims else ())
+        first = dataset[by_bs].isel({slot: 0}, drop=True, missing_dims="ignore").notnull()
+        first = first.any("subchannel" if "subchannel" in first.dims else ())
+        is_there = first.to_dataarray(_COPY).any(_COPY)
+        is_plain = is_plain & is_there.any("bs" if "bs" in is_there.dims else ())
         changed = {share: dataset[share].where(~is_plain, 1)}
         if awake:
             changed[awake] = dataset[awake].where(~(is_plain & is_there), 1)

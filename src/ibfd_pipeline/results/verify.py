@@ -11,11 +11,11 @@ import xarray as xr
 from ibfd_pipeline.algorithms.knowledge import Knowledge
 from ibfd_pipeline.channels.carried import settings_of_solve
 from ibfd_pipeline.channels.draw import channels_of, draw_from_model
-from ibfd_pipeline.channels.gains import checksum, standard_channels
+from ibfd_pipeline.channels.gains import checksum, standard_channels, without_idle_pilots
 from ibfd_pipeline.channels.sources import realisation
 from ibfd_pipeline.channels.user_model import absent_channels
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.variables import CARRIED, SCORES, SUM_RATE_TWINS
+from ibfd_pipeline.io.variables import CARRIED, OF_ALLOCATIONS, SCORES, SUM_RATE_TWINS, Holds, holds
 from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.evaluation import arrays_of
 from ibfd_pipeline.model.scoring import TOLERANCE, Score, score
@@ -47,11 +47,12 @@ class Verification:
         """
         settings = settings_of_solve(str(record.values["settings"]), record.values.get(CARRIED))
         channels = standard_channels(_channels(record, settings, channel_file, functions))
+        channels = without_idle_pilots(channels, effective := parse_settings(settings))
         labels = [f"{key}={label}" for key, label in record.labels.items()]
         if checksum(channels) != record.values["channels_checksum"]:
             self.other_channels.append(", ".join(labels))
             return
-        knowledge = Knowledge.of(channels, parse_settings(settings))
+        knowledge = Knowledge.of(channels, effective)
         for name, point in record.points():
             self.allocations += point["status"] == "solved"
             self.with_outage += bool(point.get("user_outage_share", 0) > 0)
@@ -92,9 +93,8 @@ def _faults(knowledge: Knowledge, point: dict[str, Any], result: dict[str, Any])
     """A point must meet the constraints on what its algorithm knew, and score as stored."""
     scores = [name for name in SCORES if name in point]
     if point["status"] != "solved":
-        numbers = (
-            point.get(name, np.nan) for name in (*scores, "power_dl", "power_ul", "slot_share")
-        )
+        amounts = (name for name in OF_ALLOCATIONS if holds(name) is not Holds.NODE)
+        numbers = (point.get(name, np.nan) for name in (*scores, *amounts))
         if any(np.isfinite(values).any() for values in numbers):
             yield f"is {point['status']}, yet has numbers."
         return

@@ -1,13 +1,13 @@
 """`Settings`: what follows from the entries of `table`, and the checks that concern several."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any, Self
 
 from pydantic import ConfigDict, PrivateAttr, model_validator
 
 from ibfd_pipeline.errors import InputError
-from ibfd_pipeline.io.values import BitRate
+from ibfd_pipeline.io.values import BitRate, to_builtin
 from ibfd_pipeline.settings.fields import MAX_RATE
 from ibfd_pipeline.settings.table import (
     CHANNEL_MODELS,
@@ -33,6 +33,10 @@ CLUSTERS = {3: (1, 1), 7: (2, 1), 19: (3, 2), 37: (4, 3), 61: (5, 4)}
 MIN_FADES = 4
 #: The thermal noise of a whole GHz, under a noise figure of 34 dB. A higher noise is normalised.
 MAX_NOISE_DBM = -50
+FADES_ARE_NO_MEANS = (
+    "fading: is rayleigh for these channels, but beamforming needs mean gains. Draw them with "
+    "fading: none, or give beamforming to draw_channels too."
+)
 
 
 def is_demand(given: dict[str, Any]) -> bool:
@@ -69,6 +73,10 @@ class Settings(AllGroups):
     def runs_own_code(self) -> bool:
         """Whether the gains or the algorithm are a user's function, which may read any setting."""
         return self.has_own_channel_model or callable(self.algorithm) or ":" in self.algorithm
+
+    @property
+    def has_beams(self) -> bool:
+        return self.beamforming != "none"
 
     @property
     def bs_cancels(self) -> bool:
@@ -120,6 +128,12 @@ class Settings(AllGroups):
     def _demand_has_no_front(cls, given: dict[str, Any]) -> dict[str, Any]:
         return {"deltas": ()} | given if is_demand(given) else given
 
+    @model_validator(mode="before")
+    @classmethod
+    def _beams_take_means(cls, given: dict[str, Any]) -> dict[str, Any]:
+        has_beams = str(to_builtin(given.get("beamforming"))).strip().lower() != "none"
+        return {"fading": "none"} | given if has_beams and not given.get("channel_file") else given
+
     @model_validator(mode="after")
     def _rates_per_hz(self) -> Self:
         for name in ("rate_min_dl", "rate_min_ul", "assumed"):
@@ -156,6 +170,9 @@ class Settings(AllGroups):
                         "Give one value, or one for each."
                     )
         self._check_time()
+        if self.has_beams:
+            is_guessed = from_file or self.has_own_channel_model
+            self._check_beams(knows_users="users" in self.model_fields_set or not is_guessed)
         if self.wrap_around:
             self._check_wrap_around()
         fades = math.ceil(self.subchannels / self.coherence_subchannels)
@@ -183,14 +200,42 @@ class Settings(AllGroups):
         if self.objective == "demand" and self.deltas:
             raise ValueError("deltas: a demand has one optimum, and no front. Leave deltas out.")
         if self.time_sharing and self.bs_sleep_power_w is not None:
-            given = self.bs_sleep_power_w, self.bs_circuit_power_w
-            each = (x if isinstance(x, tuple) else [x] * MAX_LINKS for x in given)
-            for one, limit in zip(*each, strict=False):
+            for one, limit in _by_cell(self.bs_sleep_power_w, self.bs_circuit_power_w):
                 if one > limit:
                     raise ValueError(
                         f"bs_sleep_power_w: {one:g} W is above bs_circuit_power_w, the {limit:g} W "
                         "that a base station draws awake. Lower it, or raise that."
                     )
+
+    def _check_beams(self, knows_users: bool) -> None:
+        if self.fading != "none" and not self.channel_file:
+            raise ValueError(FADES_ARE_NO_MEANS)
+        if self.has_estimated_gains:
+            raise ValueError(
+                f"{'csi_error' if self.csi_error else 'cross_link_csi_error'}: with beamforming, "
+                "the pilots decide what is known. Leave it out, and set pilots or pilot_power_dbm."
+            )
+        for fewest, antennas in _by_cell(self.bs_antennas_min or 1, self.bs_antennas):
+            if fewest > antennas:
+                raise ValueError(
+                    f"bs_antennas_min: {fewest} is above the {antennas} of bs_antennas. Lower it, "
+                    "or raise that."
+                )
+        if not (self.pilots or knows_users):
+            return
+        pilots = self.pilots or self.users
+        counted = f"{pilots} pilots" + ("" if self.pilots else ", one for each user")
+        if pilots >= self.coherence_symbols:
+            raise ValueError(
+                f"pilots: the {self.coherence_symbols} coherence_symbols leave no data beside "
+                f"{counted}. Give fewer pilots, which users then share, or more symbols."
+            )
+        antennas = min(one for (one,) in _by_cell(self.bs_antennas))
+        if self.beamforming == "zf" and antennas <= pilots:
+            raise ValueError(
+                f"bs_antennas: is {antennas}, but zero forcing needs more than the {counted}. Give "
+                "more antennas, fewer pilots, or beamforming: mr."
+            )
 
     def _check_wrap_around(self) -> None:
         own = [name for name in ("channel_file", "positions_file") if self[name]]
@@ -219,8 +264,10 @@ class Settings(AllGroups):
 
     def check_fades(self, fades: int) -> None:
         """Refuse estimated gains where a link has only this many independent fades."""
+        name = "csi_error" if self.csi_error else "cross_link_csi_error"
+        if self.has_estimated_gains and self.fading == "none":
+            raise InputError(f"{name}: hides a part of each fade, but fading is none. Remove one.")
         if self.has_estimated_gains and fades < MIN_FADES:
-            name = "csi_error" if self.csi_error else "cross_link_csi_error"
             raise InputError(
                 f"{name}: needs {MIN_FADES} independent fades a link, not {fades}: with fewer, a "
                 "link's mean gain gives its true gains away. Use more subchannels."
@@ -241,6 +288,12 @@ class Settings(AllGroups):
                 f"user_layout: per_cell cannot share {self.users} users equally among "
                 f"{self.cells} cells. Use a multiple of {self.cells}, or uniform."
             )
+
+
+def _by_cell(*values: Any) -> Iterator[tuple[Any, ...]]:
+    """These settings' values for each base station, whose number may be unknown."""
+    count = min((len(value) for value in values if isinstance(value, tuple)), default=1)
+    return zip(*(x if isinstance(x, tuple) else [x] * count for x in values), strict=False)
 
 
 def per_hz(name: str, value: Any, bandwidth_hz: float) -> Any:

@@ -20,6 +20,7 @@ from ibfd_pipeline.settings.fields import Role, choice, count, flag, number, opt
 MAX_CELLS, MAX_USERS, MAX_SUBCHANNELS = 61, 1000, 4096
 #: In a linear link model each link is a cell, and there may be more of them.
 MAX_LINKS = 500
+MAX_ANTENNAS = 65_536
 #: Each built-in channel model, as a legend says it. Its module in `channels.models` has its name.
 CHANNEL_MODELS = {"paper": "the paper's channels", "pico": "pico channels", "umi": "UMi channels"}
 
@@ -34,6 +35,8 @@ knowledge = partial(setting, role=Role.KNOWLEDGE)
 search = partial(setting, role=Role.SEARCH)
 in_frames = partial(consumption, needs={"time_sharing": [True]})
 sbfd = partial(setting, needs={"duplex": ["sbfd"]})
+_BEAMS = {"beamforming": ["mr", "zf"]}
+with_beams = partial(setting, needs=_BEAMS)
 weight = partial(setting, needs={"objective": ["sum_rate", "proportional_fair", "max_min"]})
 mm = partial(search, acts=lambda s: s.algorithm == "mm")
 
@@ -44,6 +47,10 @@ def _downlink(s: Any) -> bool:
 
 def _uplink(s: Any) -> bool:
     return s.duplex != "downlink"
+
+
+def _bs_listens(s: Any) -> bool:
+    return _uplink(s) or s.has_beams
 
 
 def _bs_cancels(s: Any) -> bool:
@@ -206,9 +213,11 @@ class OtherChannels(Group):
         "A shorter link has the path loss of this length", axis="Shortest link")
     reciprocal: bool = channels(False, flag,
         "A link has one gain for both directions", axis="Reciprocal fading")
+    fading: str = channels("rayleigh", choice(rayleigh="Rayleigh fading", none="no fading"),
+        "With none the gains are the means; that is the default with beamforming", axis="Fading")
     coherence_subchannels: int = channels(1, count(10**9),
         "So many neighbouring subchannels share a fade; K or more is flat fading",
-        axis="Subchannels that share a fade")
+        axis="Subchannels that share a fade", needs={"fading": ["rayleigh"]})
     channel_model: str | Callable[..., Any] = channels("paper",
         fields.or_function(choice(**CHANNEL_MODELS)),
         "Your own as module:function, or a built-in path loss and shadowing")
@@ -237,7 +246,7 @@ class RealRadios(Group):
         "The highest rate of one link on one subchannel", axis="Cap on a link's rate", legend="cap")
     bs_noise_figure_db: ByNode = setting(0.0, per("cells", _DB),
         "Added to noise_dbm at a base station",
-        axis="Base station noise figure", acts=_uplink, assumable=True)
+        axis="Base station noise figure", acts=_bs_listens, assumable=True)
     user_noise_figure_db: ByNode = setting(0.0, per("users", _DB),
         "Added to noise_dbm at a user", acts=_downlink, assumable=True)
     bs_cancellation_power_w: ByNode = consumption(0.0, per("cells", _WATTS),
@@ -314,9 +323,37 @@ class SubBands(Group):
         "The same between two users", axis="Leakage between users", assumable=True)
 
 
+class Arrays(Group):
+    """Antenna arrays"""
+    page = "arrays.md"
+
+    beamforming: str = setting("none",
+        choice(none="one antenna", mr="maximum ratio", zf="zero forcing"),
+        "With beams, a base station serves any number of users on a resource block",
+        axis="Beamforming")
+    bs_antennas: int | tuple[int, ...] = with_beams(1, per("cells", count(MAX_ANTENNAS)),
+        "M, a base station's antennas; under zf more than the pilots",
+        axis="Antennas M", legend="M")
+    pilots: int | None = with_beams(None, optional(count(10**6)),
+        "τ, the orthogonal pilots; by default one for each user", axis="Pilots τ", legend="τ")
+    coherence_symbols: int = with_beams(200, count(10**9),
+        "The symbols for which a channel stays the same; the pilots take τ of them",
+        axis="Symbols of a coherence block")
+    pilot_power_dbm: ByNode | None = with_beams(None, optional(per("users", _DBM)),
+        "A user's pilot power on all subchannels together; by default its budget",
+        axis="Pilot power")
+    bs_antenna_power_w: ByNode = consumption(0.0, per("cells", _WATTS),
+        "Drawn by each active antenna while its base station is awake",
+        axis="Power of an antenna", needs=_BEAMS)
+    bs_antennas_min: int | tuple[int, ...] | None = setting(None,
+        optional(per("cells", count(MAX_ANTENNAS))),
+        "In a slot, a base station may halve its active antennas down to so many",
+        axis="Fewest active antennas", needs={"time_sharing": [True], **_BEAMS})
+
+
 # Pydantic takes the fields of the last base first.
-class AllGroups(SubBands, Time, Fairness, ImperfectKnowledge, RealRadios, OtherChannels, Proofs,
-                PapersAlgorithm, WhatToSolve, PapersNetwork):
+class AllGroups(Arrays, SubBands, Time, Fairness, ImperfectKnowledge, RealRadios, OtherChannels,
+                Proofs, PapersAlgorithm, WhatToSolve, PapersNetwork):
     """The fields of `Settings`."""
 # fmt: on
 

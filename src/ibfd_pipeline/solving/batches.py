@@ -56,6 +56,7 @@ def matched(channels: xr.Dataset, allocation: Any) -> xr.Dataset:
 def batch_size(settings: Settings) -> int:
     """The networks to take at a time."""
     nodes = max(settings.cells + settings.users, 2 * settings.cells)
+    nodes = max(nodes, 2 * settings.users * settings.has_beams)
     return max(_BATCH_ENTRIES // (settings.subchannels * nodes**2), 1)
 
 

@@ -88,12 +88,13 @@ class Candidates:
         if (allocation := candidate.allocation) is None:
             return
         try:
-            arrays = allocation.arrays() if isinstance(allocation, Allocation) else allocation
-            allocation = Allocation.read(arrays, self.network)
+            if isinstance(allocation, Allocation):
+                allocation = allocation.arrays(self.network)
+            allocation = Allocation.read(allocation, self.network)
         except InputError as malformed:
             self.refusals.append(str(malformed).rstrip("."))
             return
-        first_layer = allocation.first_layer(self.network.cells)
+        first_layer = allocation.first_layer(self.network)
         if self.schedule is not None and not first_layer.keeps_to(self.schedule):
             self.refusals.append("it leaves the given schedule")
             return

@@ -17,9 +17,9 @@ from ibfd_pipeline.io.variables import (
     SUM_RATE_TWINS,
     Holds,
     Variable,
-    present,
 )
 from ibfd_pipeline.model.allocation import Allocation
+from ibfd_pipeline.model.evaluation import present_in
 from ibfd_pipeline.model.frames import most_slots
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.scoring import TOLERANCE, Score, score
@@ -111,7 +111,8 @@ def result_variables(
 
 
 def _serves_freed_user(point: Point) -> bool:
-    return bool(np.isin(point.allocation.user, point.score.network.freed_users).any())
+    network = point.score.network
+    return bool(network.association(point.allocation.choice)[:, list(network.freed_users)].any())
 
 
 def _point_at(candidates: Candidates, target: float, run: Diagnostics | None) -> Point | None:
@@ -132,13 +133,13 @@ def _status(point: Point | None, failed: bool, impossible: bool) -> Status:
 
 def score_values(true: Score, planned: Score) -> dict[str, Any]:
     """An allocation's scores by their stored names, from the truth and from what was planned."""
-    values = {name: getattr(true, name) for name in present(SCORES, bool(true.network.frame))}
+    values = {name: getattr(true, name) for name in present_in(true.network, SCORES)}
     return values | {name: getattr(planned, name.removeprefix("planned_")) for name in PLANNED}
 
 
 def padded(network: Network, allocation: Allocation | None, slots: int = 0) -> dict[str, Any]:
     """Its arrays as a result stores them, with at least so many slots. None gives blank ones."""
-    return _padded(network, OF_ALLOCATIONS, allocation.arrays() if allocation else {}, slots)
+    return _padded(network, OF_ALLOCATIONS, allocation.arrays(network) if allocation else {}, slots)
 
 
 def _padded(
@@ -147,7 +148,7 @@ def _padded(
     """Each variable of the `table` at its full size, and blank where the `values` have none."""
     sizes = {"bs": network.cells, "user": network.users, "subchannel": network.subchannels}
     sizes["slot"], arrays = max(slots, most_slots(network.users)), {}
-    for name, variable in present(table, bool(network.frame)).items():
+    for name, variable in present_in(network, table).items():
         # An allocation's unused slots have neither power nor a share.
         number = 0.0 if values and name in OF_ALLOCATIONS else np.nan
         blank = np.int16(-1) if variable.holds is Holds.NODE else number
@@ -164,11 +165,11 @@ def _scores(true: Network, points: list[Point | None]) -> Variables:
         values = {}
         if point is not None:
             scored = point.score if point.score.network is true else score(true, point.allocation)
-            values = score_values(scored, point.score) | point.allocation.arrays()
+            values = score_values(scored, point.score) | point.allocation.arrays(true)
         rows.append(_padded(true, table, values))
     return {
         name: (variable.dims, np.array([row[name] for row in rows]))
-        for name, variable in present(table, bool(true.frame)).items()
+        for name, variable in present_in(true, table).items()
     }
 
 

@@ -48,7 +48,8 @@ def evaluate(
     Returns:
         The scores of equations (8) to (12), with `sinr_dl_db` and `sinr_ul_db`; `violation_c1` to
         `violation_c7`, by node, and for a frame `violation_c8`; `feasible`, if all of those hold;
-        and for a front, `violation_c0`, its shortfall from each target.
+        and for a front, `violation_c0`, its shortfall from each target. With beams, the SINRs are
+        `flow_sinr_dl_db` and `flow_sinr_ul_db`, and `violation_c9` checks any `active_antennas`.
         All are on the true gains and settings.
 
     Raises:

@@ -72,7 +72,7 @@ def _powers(network: Network, user: IntArray) -> tuple[FloatArray, list[float]]:
         i_plus_n = 1 + np.einsum("kij,kj->ki", cross, power)
         sinr = own * power / i_plus_n
         rate = rates.bits(sinr, network.sinr_max)
-        consumed = network.power.consumed(network.power.dynamic(sender, power))
+        consumed = network.power.consumed(network.power.amplifiers(sender, power))
         efficiencies.append(rate.sum() / consumed)
         utility = (weight * rate).sum()
         if abs(utility - before) <= _CONVERGED * utility or len(efficiencies) > _MOST_ITERATIONS:

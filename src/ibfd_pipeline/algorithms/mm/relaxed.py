@@ -166,7 +166,7 @@ class Iterate:
 
     @cached_property
     def dynamic_power(self) -> float:
-        return self.network.power.dynamic(self.links.sender, self.sent[None])
+        return self.network.power.amplifiers(self.links.sender, self.sent[None])
 
     @property
     def efficiency(self) -> float:

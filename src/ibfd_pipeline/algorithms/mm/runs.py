@@ -171,7 +171,7 @@ def _trimmed_and_scored(
 def _with_empty_blocks_filled(point: Allocation, user: IntArray) -> Allocation:
     """The point, with the assignment `user` at zero power in the blocks that it leaves empty."""
     is_empty = np.tile((point.user.reshape(len(user), 2, -1) < 0).all(axis=1), 2)
-    return replace(point, user=np.where(is_empty, user, point.user))
+    return replace(point, choice=np.where(is_empty, user, point.user))
 
 
 def _as_hint(network: Network, start: Allocation) -> Allocation:

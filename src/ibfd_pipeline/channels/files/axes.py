@@ -86,6 +86,15 @@ def link_axes(contents: Contents, names: list[str], sizes: Mapping[str, int]) ->
     return axes
 
 
+def pilot_axes(contents: Contents, names: list[str], sizes: Mapping[str, int]) -> Axes:
+    """The axes of those that have a value for each user. Without beams, they may be anything."""
+    axes = {}
+    for name in names:
+        with suppress(InputError):
+            axes[name] = _vector_axes(contents, name, "user", sizes)
+    return axes
+
+
 def _weight_axes(contents: Contents, name: str, sizes: Mapping[str, int]) -> tuple[str, ...]:
     shape = contents.shapes[name]
     dims: tuple[str, ...] = ("budget", "bs")

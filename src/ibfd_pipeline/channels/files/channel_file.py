@@ -9,9 +9,17 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.carried import Carried, check_kept
+from ibfd_pipeline.channels.carried import Carried, check_kept, has_drawn_fades
+from ibfd_pipeline.channels.checks import DRAWN_FADES
 from ibfd_pipeline.channels.files.ambiguities import check_axes, check_parts, check_zeros
-from ibfd_pipeline.channels.files.axes import gain_axes, link_axes, node_axes, node_labels, sizes_of
+from ibfd_pipeline.channels.files.axes import (
+    gain_axes,
+    link_axes,
+    node_axes,
+    node_labels,
+    pilot_axes,
+    sizes_of,
+)
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, check_not_a_loss
 from ibfd_pipeline.channels.files.formats import open_contents
 from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, standard_channels, standard_gains
@@ -55,6 +63,8 @@ class ChannelFile:
         self._link_arrays = [name for name in contents.shapes if name.lower() in OF_LINKS]
         self.variables |= {name.lower() for name in self._link_arrays}
         self._axes |= link_axes(contents, self._link_arrays, sizes)
+        self._pilots = [name for name in contents.shapes if name.lower() == "pilot"]
+        self._axes |= pilot_axes(contents, self._pilots, sizes)
         self.seeds = self._read_seeds(sizes.get("seed"))
 
     def _find_gains(self) -> dict[str, dict[str, str]]:
@@ -128,11 +138,16 @@ class ChannelFile:
             variables[name] = dims, texts
         return xr.Dataset(variables, attrs=contents.attrs)
 
-    @property
+    @cached_property
     def _vouched(self) -> dict[str, float]:
-        """The attribute by which this package says that the gains are no mistake of units."""
-        highest = self._contents.attrs.get("highest_drawn_gain")
-        return {"highest_drawn_gain": float(highest)} if isinstance(highest, float) else {}
+        """What this package says of gains that it drew: that their unit is right, or they fade."""
+        stored = self._stored_settings
+        attrs = {}
+        if isinstance(highest := self._contents.attrs.get("highest_drawn_gain"), float):
+            attrs["highest_drawn_gain"] = float(highest)
+        if has_drawn_fades(Carried.by("channels", stored), stored.attrs):
+            attrs[DRAWN_FADES] = 1
+        return attrs
 
     @contextmanager
     def naming(self, seed: int) -> Iterator[None]:
@@ -167,6 +182,8 @@ class ChannelFile:
             for name in (*self._node_arrays, *self._link_arrays):
                 self._check_base(name, arrays[name])
                 variables[name.lower()] = arrays[name]
+            for name in self._pilots:
+                variables["pilot"] = arrays.get(name, xr.Variable((), np.nan))
             standardise = standard_channels if strict else standard_gains
             # A copy, since the file's contents are kept for the next seed.
             channels = standardise(xr.Dataset(variables, self._labels, self._vouched)).copy(
@@ -190,7 +207,7 @@ class ChannelFile:
         arrays = {}
         for name, values in self._contents.read(request).items():
             may_be_labels = name.lower() == "serving_bs" and "bs" in self._labels
-            if values.dtype.kind not in "fiuc" and not may_be_labels:
+            if values.dtype.kind not in "fiuc" and not (may_be_labels or name in self._pilots):
                 raise InputError(f"{name}: needs numbers, not {values.dtype}.")
             dims = [dim for dim in self._axes[name] if dim not in chosen]
             dropped = (1,) * (len(dims) - values.ndim)

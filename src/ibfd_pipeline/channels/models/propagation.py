@@ -38,6 +38,9 @@ def draw_gains(
         mean = 10 ** (-model.draw_loss_db(seed, name, km, settings) / 10)
         if first.endswith("_tx"):
             np.fill_diagonal(mean, 0)
+        if settings.fading == "none":
+            gains[name] = mean[..., None].repeat(settings.subchannels, axis=2)
+            continue
         gains[name] = np.empty((*km.shape, settings.subchannels))
         for k in range(0, settings.subchannels, width):
             fading = -np.log(uniform_matrix(seed, (Stream.FADING, kind, k), *km.shape))

@@ -12,6 +12,8 @@ from ibfd_pipeline.settings import Settings
 
 _COLOURS = "crest"
 _MAX_NAMED = 24
+#: The letters that fit across the panel, and the most cells whose rows are high enough for any.
+LETTERS, MAX_NUMBERED_CELLS = 70, 24
 
 
 def power_shades(page: Page, ax: Axes, dbm: pd.Series, s: Settings) -> ScalarMappable:

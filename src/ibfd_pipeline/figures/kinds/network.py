@@ -10,7 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from ibfd_pipeline.figures.drawing.cell_rows import ink_on, label_cells, power_shades
+from ibfd_pipeline.figures.drawing.cell_rows import (
+    LETTERS,
+    MAX_NUMBERED_CELLS,
+    ink_on,
+    label_cells,
+    power_shades,
+)
 from ibfd_pipeline.figures.drawing.page import TWO_COLUMNS, Page
 from ibfd_pipeline.figures.drawing.theme import ink
 from ibfd_pipeline.figures.drawing.timeline import draw_timeline
@@ -19,7 +25,7 @@ from ibfd_pipeline.figures.latex import number_cell
 from ibfd_pipeline.figures.selection import Selection
 from ibfd_pipeline.figures.table import USER_OUTAGE
 from ibfd_pipeline.figures.wording import percent
-from ibfd_pipeline.model.allocation_input import ALLOCATION
+from ibfd_pipeline.model.allocation_input import ALLOCATION, FLOW_POWERS
 from ibfd_pipeline.settings import SIZES, Settings
 
 _DIRECTIONS = {"dl": "downlink", "ul": "uplink"}
@@ -27,6 +33,7 @@ _POSITIONS = [f"{node}_{axis}_m" for node in ("bs", "user") for axis in "xy"]
 _OF_SLOTS = ["slot", "slot_share"]
 _COLUMNS = [*_OF_SLOTS, "bs", "subchannel", "direction", "user", "power_w", "power_dbm"]
 _BLOCKS = "user, direction and transmit power on each subchannel of each cell"
+_FLOWS = "transmit power and the rate of each flow, by cell"
 _FRAME = "slots of its frame, in which each cell sends, receives or sleeps"
 _MAX_NUMBERED_USERS = 60
 _CUT = "The clock cut this solve short."
@@ -46,9 +53,10 @@ def network(shown: Selection) -> Page:
     index = int(np.argmax(point["peak_status"] == "solved"))
     s = point.settings
     result = point.select(seed=index, **{dim: slice(s[size]) for size, dim in SIZES.items()})
-    for name in (*ALLOCATION, "rate_dl", "rate_ul"):
+    form = (*FLOW_POWERS, "user_bs", "active_antennas") if s.has_beams else ALLOCATION
+    for name in (*form, "rate_dl", "rate_ul"):
         shown.study.array(f"peak_{name}")
-    links = _links(result)
+    links = _links(result, s)
     has_positions = all(name in result and result[name].notnull().all() for name in _POSITIONS)
 
     page = Page(shown, TWO_COLUMNS, float(np.clip(0.9 + 0.3 * s.cells, 2.7, 8)))
@@ -58,7 +66,10 @@ def network(shown: Selection) -> Page:
     else:
         right = page.figure.subplots()
         page.notes.append("The channels come without positions, so there is no map.")
-    (draw_timeline if s.time_sharing else _draw_resource_blocks)(page, right, links, s)
+    draw, allocation = (_draw_flows, _FLOWS) if s.has_beams else (_draw_resource_blocks, _BLOCKS)
+    if s.time_sharing:
+        draw, allocation = draw_timeline, _FRAME
+    draw(page, right, links, s)
     page.panels = [right]
     efficiency, seed = Efficiency.of([point]), shown.study.seeds[index]
     value, outage = (point[f"peak_{name}"][index] for name in (efficiency.name, USER_OUTAGE))
@@ -69,7 +80,7 @@ def network(shown: Selection) -> Page:
     outcome += f", with {percent(outage)} of the users in outage" if outage > 0 else ""
     free = {key: x for key, x in point.labels.items() if key not in shown.wording.fixed}
     name = ", ".join(filter(None, [f"Seed {seed}", shown.wording.full_name(free)]))
-    caption = efficiency.caption(shown, allocation=_FRAME if s.time_sharing else _BLOCKS)
+    caption = efficiency.caption(shown, allocation=allocation)
     page.description = f"{caption} {name}: {outcome}."
     if point.was_cut[index]:
         page.notes.insert(0, _CUT)
@@ -106,21 +117,43 @@ def _tabulate(page: Page, result: xr.Dataset, links: pd.DataFrame, s: Settings) 
             page.latex.add("", column, str(user), cell)
 
 
-def _links(result: xr.Dataset) -> pd.DataFrame:
+def _links(result: xr.Dataset, s: Settings) -> pd.DataFrame:
     """A row for each link that transmits, in each slot. Without frames, there is one slot."""
-    rows = []
     share = np.ravel(result["peak_slot_share"] if "peak_slot_share" in result.data_vars else 1.0)
+
+    def by_slot(name: str, *dims: str) -> np.ndarray:
+        values = result[f"peak_{name}"].transpose(..., *dims).values
+        return values.reshape(len(share), *values.shape[-len(dims) :])
+
+    rows = []
     for way, direction in _DIRECTIONS.items():
-        user, power = (
-            result[f"peak_{what}_{way}"].transpose(..., "bs", "subchannel").values
-            for what in ("user", "power")
-        )
-        user, power = (array.reshape(len(share), *array.shape[-2:]) for array in (user, power))
-        for t, b, k in np.argwhere((user >= 0) & (power > 0) & (share > 0)[:, None, None]):
-            watts = power[t, b, k]
-            link = b, k, direction, int(user[t, b, k]), watts, 10 * np.log10(watts) + 30
+        if s.has_beams:
+            power = by_slot(f"flow_power_{way}", "user", "subchannel")
+            user = np.indices(power.shape)[1]
+            bs = result["peak_user_bs"].values[user]
+        else:
+            power, user = (
+                by_slot(f"{what}_{way}", "bs", "subchannel") for what in ("power", "user")
+            )
+            bs = np.indices(power.shape)[1]
+        for t, i, k in np.argwhere((user >= 0) & (power > 0) & (share > 0)[:, None, None]):
+            watts = power[t, i, k]
+            link = (
+                int(bs[t, i, k]),
+                k,
+                direction,
+                int(user[t, i, k]),
+                watts,
+                10 * np.log10(watts) + 30,
+            )
             rows.append((t, share[t], *link))
-    return pd.DataFrame(sorted(rows), columns=_COLUMNS)
+    links = pd.DataFrame(sorted(rows), columns=_COLUMNS)
+    if s.has_beams:
+        slot, bs, user = (links[name].to_numpy(int) for name in ("slot", "bs", "user"))
+        links["active_antennas"] = by_slot("active_antennas", "bs")[slot, bs].astype(int)
+        down, up = (result[f"peak_rate_{way}"].values[user] for way in _DIRECTIONS)
+        links["flow_rate"] = np.where(links["direction"] == "uplink", up, down)
+    return links
 
 
 def _draw_map(page: Page, ax: Axes, result: xr.Dataset, links: pd.DataFrame, s: Settings) -> None:
@@ -183,3 +216,26 @@ def _draw_resource_blocks(page: Page, ax: Axes, links: pd.DataFrame, s: Settings
     label_cells(page, ax, s.cells, s.subchannels)
     note = "The numbers give" if numbered else "The CSV gives"
     page.notes.append(f"{note} the user of each resource block.")
+
+
+def _draw_flows(page: Page, ax: Axes, links: pd.DataFrame, s: Settings) -> None:
+    """The same rows, with a bar for each flow: its rate as the length, its power as the shade."""
+    row = 2 * links["bs"] + (links["direction"] == "uplink")
+    bars = links.assign(row=row).groupby(["row", "user"], as_index=False)
+    flows = bars.agg(rate=("flow_rate", "first"), watts=("power_w", "sum"))
+    dbm = pd.Series(10 * np.log10(flows["watts"].astype(float)) + 30)
+    shades = power_shades(page, ax, dbm, s)
+    right = flows.groupby("row")["rate"].cumsum()
+    end = 1.02 * right.max() if len(flows) else 1
+    for flow, x, level in zip(flows.to_dict("records"), right - flows["rate"], dbm, strict=True):
+        look = {"align": "edge", "edgecolor": "white", "linewidth": 0.3}
+        ax.barh(flow["row"], flow["rate"], 1, x, color=shades.to_rgba(level), **look)  # type: ignore[arg-type]
+        if len(str(flow["user"])) < LETTERS * flow["rate"] / end and s.cells <= MAX_NUMBERED_CELLS:
+            middle, colour = (x + flow["rate"] / 2, flow["row"] + 0.52), ink_on(shades, level)
+            ax.text(*middle, flow["user"], ha="center", va="center", size=6, color=colour)
+    ax.set(xlim=(0, end), ylim=(2 * s.cells, 0), xlabel="Rate, user after user (bit/s/Hz)")
+    label_cells(page, ax, s.cells, end)
+    page.notes.append(
+        "A shade is the power on all subchannels together. The numbers give the users where they "
+        "fit, and the CSV gives all."
+    )

@@ -111,16 +111,21 @@ class LagrangianBound:
         def has_time() -> bool:
             return not (is_interrupted.is_set() or clock.has_passed())
 
-        def search(k: int) -> None:
-            proof = self._open.pop(k, None) or pricing.bound(k, self._known[k], self._bounds[k])
+        def search(equal: list[int]) -> None:
+            known, bound = self._known[equal].max(), self._bounds[equal].min()
+            proof = self._open.pop(equal[0], None) or pricing.bound(equal[0], known, bound)
             proof.tighten(tolerance / len(self._known), steps, has_time)
-            self._record(k, proof)
+            for k in equal:
+                self._record(k, proof)
 
-        subchannels = np.flatnonzero(~self.is_closed).tolist()
+        #: The open subchannels. Those that have the same problem share one search.
+        by_problem: dict[int, list[int]] = {}
+        for k in np.flatnonzero(~self.is_closed).tolist():
+            by_problem.setdefault(pricing.first_equal(k), []).append(k)
         with ThreadPoolExecutor(threads) as workers:
             for_each = workers.map if threads > 1 else map
             try:
-                list(for_each(search, subchannels))
+                list(for_each(search, by_problem.values()))
             finally:
                 is_interrupted.set()
 

@@ -17,7 +17,7 @@ from ibfd_pipeline.model.objective import LinearObjective
 from ibfd_pipeline.model.scoring import TOLERANCE
 from ibfd_pipeline.optimise.bounds.lagrangian import LagrangianBound
 from ibfd_pipeline.optimise.frames.slot_pricing import SlotPricing
-from ibfd_pipeline.optimise.frames.slots import Slot, SlotPrices, slot_within
+from ibfd_pipeline.optimise.frames.slots import Slot, SlotPrices, in_state, slot_within
 from ibfd_pipeline.optimise.frames.states import State, parts
 from ibfd_pipeline.optimise.masters.effort import FRONT
 from ibfd_pipeline.optimise.pricing.interface import NewColumns
@@ -186,7 +186,7 @@ class FrameBound:
             known = root.best_columns(duals, 1).value.ravel()
             # Where budgets bind, this master often leads to a better slot than `price` has found.
             if start and (best := improve(root, objective.best(start), FRONT).best):
-                self._keep(slot_within(self._states, state.template, best, self._may_serve))
+                self._keep_within(state, best)
         else:
             linear = LinearObjective(1.0, objective.price)
             duals = first_duals(network, 0, None)
@@ -207,8 +207,12 @@ class FrameBound:
         better = Allocation(last.choice.copy(), last.power.copy())
         better.choice[new.subchannel] = new.choice
         better.power[new.subchannel] = new.power
-        self._keep(slot_within(self._states, state.template, better, self._may_serve))
+        self._keep_within(state, better)
         self._keep(self._pricing.price(state, self._may_serve, self._prices, better))
+
+    def _keep_within(self, state: State, found: Allocation) -> None:
+        found = in_state(self._states, state, found)
+        self._keep(slot_within(self._states, state.template, found, self._may_serve))
 
     def _keep(self, slot: Slot) -> None:
         if self._prices.worth(slot) > self._reached[self._states.time_place(slot.state)]:

@@ -33,7 +33,7 @@ def is_convex(network: Network) -> bool:
     if not (has_one_link_each and len(link) and np.bincount(link).max() == 1):
         return False
     all_on = _all_on(network)
-    has_one_cell_each = all_on.association(network.users).sum(axis=0).max() == 1
+    has_one_cell_each = network.association(all_on.choice).sum(axis=0).max() == 1
     return has_one_cell_each and not forbidden_blocks(network, all_on).any()
 
 
@@ -80,7 +80,7 @@ class FixedLinks:
             coupling=coupling[np.ix_(place, place)],
             load=load[load.any(axis=1)],
             cost=network.power.per_watt[sender],
-            rate_min=network.rate_min[flow] * NATS_PER_BIT,
+            rate_min=network.rate_min[flow] * network.nats_per_bit,
             share=network.utility.share[flow],
         )
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.model.objective import Objective
-from ibfd_pipeline.model.rates import NATS_PER_BIT
 from ibfd_pipeline.optimise.convex.links import FixedLinks, Optimum
 
 #: The bisection ends when its ends are this share apart. A bound adds it once more, for rounding.
@@ -21,7 +20,7 @@ def optimum(links: FixedLinks, objective: Objective) -> Optimum:
         return Optimum(power, objective.at(links.network.constant_utility, links.drawn(power)))
 
     counts = links.share > 0
-    high = (links.rate_max[counts] / links.share[counts]).min() / NATS_PER_BIT
+    high = (links.rate_max[counts] / links.share[counts]).min() / links.network.nats_per_bit
     while high - low > _PRECISION * high:
         middle = (low + high) / 2
         needed = links.least_powers(_rates(links, middle))
@@ -33,7 +32,7 @@ def optimum(links: FixedLinks, objective: Objective) -> Optimum:
 
 
 def _rates(links: FixedLinks, utility: float) -> FloatArray:
-    return np.maximum(links.rate_min, utility * NATS_PER_BIT * links.share)
+    return np.maximum(links.rate_min, utility * links.network.nats_per_bit * links.share)
 
 
 def _is_rising(links: FixedLinks, objective: Objective, utility: float, power: FloatArray) -> bool:

@@ -14,7 +14,6 @@ import numpy as np
 from ibfd_pipeline import deadline
 from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.model.objective import Objective
-from ibfd_pipeline.model.rates import NATS_PER_BIT
 from ibfd_pipeline.optimise.convex.links import FixedLinks, Optimum
 
 #: It ends once the bound is within this share, times the largest multiplier, up to the second.
@@ -141,7 +140,7 @@ def optimum(links: FixedLinks, objective: Objective) -> Optimum:
 
 def _unit(links: FixedLinks) -> float:
     """The utility in bit/s/Hz, if every rate is one nat."""
-    return float(links.network.utility.weight.sum() / NATS_PER_BIT)
+    return float(links.network.utility.weight.sum() / links.network.nats_per_bit)
 
 
 def _utility(links: FixedLinks, y: FloatArray) -> float:

@@ -40,7 +40,7 @@ class AssociationTree:
             self._roundings.append(rounding)
             self._tried.add(rounding.may_serve.tobytes())
         elif best:
-            self._tried.add(best.association(root.network.users).tobytes())
+            self._tried.add(root.network.association(best.choice).tobytes())
         self.best = self._objective.best(best, root.frame())
 
     def search(self, lead: float, splits: int) -> None:

@@ -103,7 +103,7 @@ class FrameRelaxation:
         """The relaxation for other associations, beginning where this one stands."""
 
         def fitted(slot: Slot) -> Slot:
-            fits = (slot.association(self.network.users) <= may_serve).all()
+            fits = (self.network.association(slot.choice) <= may_serve).all()
             return slot if fits else slot_within(self.states, slot.state.template, slot, may_serve)
 
         child = copy(self)
@@ -149,7 +149,7 @@ class FrameRelaxation:
         estimate = self._estimate(master)
         self.estimate = -np.inf if self.solution.is_infeasible else estimate
         self.tolerance = np.inf if estimate < cutoff else tolerance
-        cells_of_user = self.frame().association(self.network.users).sum(axis=0)
+        cells_of_user = self.network.association(self.frame().choice).sum(axis=0)
         self.is_divided = bool(cells_of_user.max() > 1)
         return self
 
@@ -171,7 +171,10 @@ class FrameRelaxation:
         shape = len(slots), *Allocation.silent(self.network).power.shape
         choice = np.reshape([slots[i].choice for i in order], shape).astype(np.int64)
         power = np.reshape([slots[i].power for i in order], shape)
-        return Frame(choice, power, self.solution.shares[order])
+        antennas = (
+            np.array([slots[i].antennas for i in order]) if self.network.beams and slots else None
+        )
+        return Frame(choice, power, self.solution.shares[order], antennas=antennas)
 
     def association(self) -> FloatArray:
         """[cell, user]: the time of the links that serve it there, times their rates' prices."""

@@ -15,7 +15,13 @@ from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.objective import MaxProfit
 from ibfd_pipeline.model.rates import NATS_PER_BIT
 from ibfd_pipeline.model.utility import Utility, UtilityKind
-from ibfd_pipeline.optimise.frames.slots import Slot, SlotPrices, lowered_to_budgets, slot_of
+from ibfd_pipeline.optimise.frames.slots import (
+    Slot,
+    SlotPrices,
+    in_state,
+    lowered_to_budgets,
+    slot_of,
+)
 from ibfd_pipeline.optimise.frames.states import State, States
 from ibfd_pipeline.optimise.frames.subbands import Leakage
 from ibfd_pipeline.optimise.masters.effort import FRONT
@@ -61,7 +67,7 @@ class SlotPricing:
         self._free = replace(
             network,
             rate_min=np.zeros_like(network.rate_min),
-            power=replace(network.power, by_activity=np.zeros_like(network.power.by_activity)),
+            power=network.power.without_activities(),
             frame=None,
             schedule=None,
         )
@@ -73,7 +79,8 @@ class SlotPricing:
 
     def objective(self, state: State, may_serve: BoolArray, prices: SlotPrices) -> MaxProfit:
         """The state's problem, without leakage and what its base stations draw for being active."""
-        network = self._free.restricted_to(self.states.is_usable(state, may_serve))
+        network = self._free.with_active(self.states.antennas(state))
+        network = network.restricted_to(self.states.is_usable(state, may_serve))
         return _profit(network, may_serve, prices, None)
 
     def price(
@@ -90,7 +97,8 @@ class SlotPricing:
         Where budgets bind, that search can miss by far. So if its Lagrangian leaves room for a slot
         that is worth more than `to_beat`, branch and price looks for one.
         """
-        states, network = self.states, self.states.network
+        states, antennas = self.states, self.states.antennas(state)
+        network = states.network.with_active(antennas)
         last = self.last.get(state)
         known = [one for one in (last and last.columns, near) if one]
         known = known or [Allocation.silent(network)]
@@ -102,12 +110,12 @@ class SlotPricing:
         )
 
         # Pricing sees one subchannel at a time. What couples them is guessed before it.
-        held, leakage = self._free, None
+        held, leakage = self._free.with_active(antennas), None
         if network.leakage_gain is not None and state.is_mixed:
             leakage = last.leakage if last else None
             if leakage is None:
                 first = slot_of(states, state.template, known[0])
-                leakage = Leakage.of(network, first, column_prices)
+                leakage = Leakage.of(states.network, first, column_prices)
             held = held.with_noise_raised(network.noise_rise(leakage.sent))
             column_prices = column_prices._replace(per_watt=column_prices.per_watt + leakage.harm)
         is_usable = states.is_usable(state, may_serve)
@@ -130,9 +138,9 @@ class SlotPricing:
             worth = prices.per_bit.max() * network.subchannels
             duals = np.where(duals * network.budgets.limit > _BINDING * worth, duals, 0.0)
 
-        slot = slot_of(states, state.template, found)
+        slot = slot_of(states, state.template, in_state(states, state, found))
         if leakage:
-            of_slot = Leakage.of(network, slot, column_prices)
+            of_slot = Leakage.of(states.network, slot, column_prices)
             leakage = toward(leakage, of_slot, _DAMPING if last else 1)
         self.last[state] = Priced(columns, values, duals, leakage)
         return slot

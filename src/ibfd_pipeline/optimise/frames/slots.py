@@ -37,12 +37,26 @@ class SlotPrices(NamedTuple):
 
 def slot_of(states: States, template: int, allocation: Allocation) -> Slot:
     """The slot of an allocation that fits the template, but for the budgets."""
-    allocation = lowered_to_budgets(states.network, allocation.without_idle_links())
-    scored = score_slot(states.network, allocation)
-    state = states.holding(template, allocation.activities)
+    allocation = allocation.without_idle_links()
+    own = states.exactly(template, allocation)
+    antennas = states.antennas(own)
+    network = states.network.with_active(antennas)
+    sent = Allocation(allocation.choice, lowered_to_budgets(network, allocation).power)
+    scored = score_slot(network, sent)
     return Slot(
-        allocation.choice, allocation.power, state, scored.rate, scored.dynamic_power, scored.sinr
+        choice=sent.choice,
+        power=sent.power,
+        antennas=antennas,
+        state=states.holding(own),
+        rate=scored.rate,
+        dynamic_power=scored.dynamic_power,
+        sinr=scored.sinr,
     )
+
+
+def in_state(states: States, state: State, allocation: Allocation) -> Allocation:
+    """The allocation, with the state's antennas."""
+    return Allocation(allocation.choice, allocation.power, antennas=states.antennas(state))
 
 
 def slot_within(
@@ -51,8 +65,8 @@ def slot_within(
     """The slot of any allocation, less what the template, `may_serve` or the mode rules out."""
     network = states.network
     stays = network.of_chosen(states.templates[template].is_usable & may_serve, allocation.choice)
-    kept = Allocation(allocation.choice, allocation.power * stays).without_idle_links()
-    return slot_of(states, template, without_forbidden_uplinks(network, kept))
+    kept = Allocation(allocation.choice, allocation.power * stays, antennas=allocation.antennas)
+    return slot_of(states, template, without_forbidden_uplinks(network, kept.without_idle_links()))
 
 
 def lowered_to_budgets(network: Network, allocation: Allocation) -> Allocation:

@@ -1,6 +1,11 @@
-"""The states of a slot: its kind, and whether each base station sleeps, sends or receives."""
+"""The states of a slot: its kind, and whether each base station sleeps, sends or receives.
+
+With muting, a base station's *activity* says how many antennas it has too. It is its place in
+`ACTIVITIES`, plus 4 for each doubling from its fewest antennas. One that sleeps has 0.
+"""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import product
@@ -9,20 +14,28 @@ from typing import NamedTuple
 import numpy as np
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
+from ibfd_pipeline.model.allocation import Allocation
 from ibfd_pipeline.model.network import Network
 from ibfd_pipeline.model.power import ACTIVITIES
+
+_DOUBLING = len(ACTIVITIES)
 
 
 class State(NamedTuple):
     #: Its place in `States.templates`.
     template: int
-    #: [cell]: a place in `ACTIVITIES`.
+    #: [cell]
     activity: tuple[int, ...]
+
+    @property
+    def is_on(self) -> BoolArray:
+        """[cell, direction]"""
+        return ACTIVITIES[np.array(self.activity) % _DOUBLING]
 
     @property
     def directions(self) -> IntArray:
         """How many cells send, and how many receive."""
-        return ACTIVITIES[list(self.activity)].sum(axis=0)
+        return self.is_on.sum(axis=0)
 
     @property
     def is_mixed(self) -> bool:
@@ -58,7 +71,10 @@ class States:
         self.rules = network.frame
         self.groups = int(group.max()) + 1
         self.templates = []
-        draw = network.power.by_activity * has_costs
+        beams = network.beams
+        #: For each cell, the numbers of antennas that it may have active.
+        self._sizes = [beams.sizes(cell) if beams else [1] for cell in range(network.cells)]
+        draw = [self._draw_of(cell) * has_costs for cell in range(network.cells)]
         usable_by_schedule = [network.is_usable]
         if network.schedule is not None:
             schedules = np.unique(network.schedule, axis=0)
@@ -72,11 +88,20 @@ class States:
                 activities = list(map(self._worth_having, directions, draw))
                 self.templates.append(Template(own, kind, is_usable, activities))
 
+    def _draw_of(self, cell: int) -> FloatArray:
+        """[activity]: the watts that it draws."""
+        sizes = self._sizes[cell]
+        muted = (self.network.power.muted(np.array([size / sizes[-1]])) for size in sizes)
+        return np.concatenate([power.by_activity[cell] for power in muted])
+
     def _worth_having(self, directions: BoolArray, draw: FloatArray) -> tuple[int, ...]:
         """The activities of a cell that may use these `directions`, with this `draw` for each."""
         allowed = np.flatnonzero(~(ACTIVITIES & ~directions).any(axis=1)).tolist()
         if self.rules.has_one_way_cells:
             allowed = [one for one in allowed if not ACTIVITIES[one].all()]
+        allowed += [
+            one + more for more in range(_DOUBLING, len(draw), _DOUBLING) for one in allowed[1:]
+        ]
         # Pricing meets leakage only near its last slot, so it needs the states that avoid it.
         if self.network.leakage_gain is not None and directions.all():
             awake = allowed[1:]
@@ -93,20 +118,36 @@ class States:
         template = self.templates[state.template]
         return template.group, template.kind
 
+    def antennas(self, state: State) -> IntArray | None:
+        """[cell]: its active antennas, as `Allocation` has them."""
+        if self.network.beams is None:
+            return None
+        by_cell = zip(self._sizes, state.activity, strict=True)
+        return np.array([sizes[one // _DOUBLING if one else -1] for sizes, one in by_cell])
+
     def drawn(self, state: State) -> float:
         """The watts that its base stations draw for being active."""
-        return self.network.power.of_activities(np.array(state.activity))
+        power = self.network.with_active(self.antennas(state)).power
+        return power.of_activities(np.array(state.activity) % _DOUBLING)
 
     def is_usable(self, state: State, may_serve: BoolArray) -> BoolArray:
         """[subchannel, direction, cell, user]"""
-        is_on = ACTIVITIES[list(state.activity)].T[..., None]
-        return self.templates[state.template].is_usable & (is_on & may_serve)
+        return self.templates[state.template].is_usable & (state.is_on.T[..., None] & may_serve)
 
-    def holding(self, template: int, activity: IntArray) -> State:
-        """The first state of a template that allows this `activity` [cell]."""
-        by_cell = zip(self.templates[template].activities, activity.tolist(), strict=True)
+    def exactly(self, template: int, slot: Allocation) -> State:
+        """What a slot's base stations do. A number of antennas that is not allowed is raised."""
+        activity = self.network.activities(slot.choice, slot.power > 0).tolist()
+        for cell, sizes in enumerate(self._sizes):
+            wanted = sizes[-1] if slot.antennas is None else min(slot.antennas[cell], sizes[-1])
+            if activity[cell]:
+                activity[cell] += _DOUBLING * bisect_left(sizes, wanted)
+        return State(template, tuple(activity))
+
+    def holding(self, state: State) -> State:
+        """The first state that matters, and that allows all which this one does."""
+        by_cell = zip(self.templates[state.template].activities, state.activity, strict=True)
         first = [next(one for one in offered if _allows(one, used)) for offered, used in by_cell]
-        return State(template, tuple(first))
+        return State(state.template, tuple(first))
 
     @cached_property
     def simplest(self) -> list[State]:
@@ -143,8 +184,13 @@ class States:
 
 
 def _allows(activity: int, other: int) -> bool:
-    """Whether `activity` has every direction of the `other`. Each direction is one bit."""
-    return activity & other == other
+    """Whether `activity` has every direction of the `other`, and no fewer antennas.
+
+    Each direction is one bit. More antennas can give every link the SINR that fewer do.
+    """
+    size, directions = divmod(activity, _DOUBLING)
+    other_size, other_directions = divmod(other, _DOUBLING)
+    return size >= other_size and directions & other_directions == other_directions
 
 
 def parts(state: State) -> Iterator[tuple[State, State]]:

@@ -28,6 +28,7 @@ class Leakage(NamedTuple):
     @classmethod
     def of(cls, network: Network, slot: Slot, prices: Prices) -> Self:
         """In a slot, at these prices."""
+        network = network.with_active(slot.antennas)
         assert network.leakage_gain is not None
         nodes = len(network.power_max)
         sender, receiver, _ = network.endpoints(slot.choice)
@@ -38,7 +39,7 @@ class Leakage(NamedTuple):
         interference_plus_noise = signal / sinr
 
         # What a unit of interference costs each link.
-        per_nat = prices.per_nat.take(network.services(slot.choice)[is_on])
+        per_nat = network.data_share * prices.per_nat.take(network.services(slot.choice)[is_on])
         in_rate = rates.interference_price(per_nat, signal, interference_plus_noise)
         # A link at the cap keeps its rate, and pays for the watts that this takes.
         in_watts = prices.per_watt[sender[is_on]] * power / interference_plus_noise

@@ -84,7 +84,7 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     # A link whose rate nothing asks for is best silent.
     is_on &= (is_weighed | (rate_min > 0))[network.endpoints(start.choice)[2]]
     power = np.where(is_on, start.power, 0.0)
-    price = objective.power_price * NATS_PER_BIT / network.utility.mean_weight
+    price = objective.power_price * network.nats_per_bit / network.utility.mean_weight
     a, b = objective.exponents
     form = _Form(float(a), float(b), float(objective.fixed_power), float(price))
 
@@ -116,10 +116,10 @@ def best_powers(objective: Objective, start: Allocation) -> LocalOptimum | None:
     return LocalOptimum(
         np.where(is_on, start.choice, -1),
         np.where(is_on, power, 0.0),
-        rate_duals=duals[: rows.target + 1] * NATS_PER_BIT,
+        rate_duals=duals[: rows.target + 1] * network.nats_per_bit,
         budget_duals=duals[rows.target + 1 :] / network.budgets.limit,
         slope=network.utility.tangent(flow_value),
-        totals=(network.utility(rate / NATS_PER_BIT), float(links.cost @ power[is_on])),
+        totals=(network.utility(rate / network.nats_per_bit), float(links.cost @ power[is_on])),
     )
 
 
@@ -129,7 +129,7 @@ def _rows(objective: Objective) -> Rows:
     rate_min = np.maximum(network.rate_min, utility.least_rates(objective.target))
     # Under max-min, those minimum rates say the same as the target.
     target = 0.0 if utility.kind == UtilityKind.MAX_MIN else objective.target / utility.mean_weight
-    rates = np.append(rate_min, target) * (NATS_PER_BIT * (1 + _MARGIN))
+    rates = np.append(rate_min, target) * (network.nats_per_bit * (1 + _MARGIN))
     budgets = np.full(len(network.budgets.limit), _MARGIN - 1)
     # Caps lie a little further out, so that links at their caps can just meet a minimum rate.
     cap = network.rate_cap * NATS_PER_BIT * (1 + 2.5 * _MARGIN)

@@ -23,7 +23,7 @@ RATE_STEP = 0.15
 
 
 class Prices(NamedTuple):
-    """What a column earns and pays. Rates are in nats.
+    """What a column earns and pays. Rates are in nats, and count for the flow.
 
     reward(rate) = per_nat · rate + per_nat_to_minimum · min(rate, rate_min), and from
     `counted_rate` on also `per_block`.
@@ -158,6 +158,9 @@ class Pricing(Protocol):
 
     def bound(self, subchannel: int, known: float, bound: float) -> SubchannelBound:
         """A proof that begins with this `bound`. `known` only steers it."""
+
+    def first_equal(self, subchannel: int) -> int:
+        """The first subchannel that was asked for and has the same problem. That may be itself."""
 
     def best_directions(self, near: Allocation, rng: np.random.Generator) -> BoolArray:
         """[direction, user]: a guess of the best one for each, where no user may have both."""

@@ -99,8 +99,9 @@ def _read(file: netCDF4.Dataset, name: str) -> np.ndarray | None:
         return file[name][:] if all(file[name].shape) else None
     if (plain := name.removeprefix("peak_")) not in FRAMES_ONLY:
         return None
-    power = _read(file, name.replace(plain, "power_dl"))
-    ones = None if power is None else 1 + 0 * power[..., 0]
+    power, antennas = (_read(file, name.replace(plain, n)) for n in ("power_dl", "active_antennas"))
+    by_bs = antennas if power is None else power[..., 0]
+    ones = None if by_bs is None else 1 + 0 * by_bs
     return ones[..., 0] if ones is not None and plain == "slot_share" else ones
 
 

@@ -51,5 +51,8 @@ class BlockPricing:
     def bound(self, subchannel: int, known: float, bound: float) -> SubchannelBound:
         return PricingBound(PricingSearch, on_subchannel(self.problems, subchannel), known, bound)
 
+    def first_equal(self, subchannel: int) -> int:
+        return subchannel
+
     def best_directions(self, near: Allocation, rng: np.random.Generator) -> BoolArray:
         return best_directions(self._network, self.problems, near, rng)

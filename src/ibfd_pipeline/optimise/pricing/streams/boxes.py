@@ -30,6 +30,8 @@ from ibfd_pipeline.optimise.pricing.streams.response import (
 #: The parts of a box: the ends of each range; and what it hands on to its halves, which is the
 #: levels' multipliers and a guess of where its relaxation is highest.
 LOW, HIGH, MULTIPLIER, GUESS = range(4)
+#: A split at this power parts the columns in which a stream is off from those in which it is on.
+OFF = 1e-200
 #: Each limit that is derived from others is widened by this share, for rounding errors.
 _WIDER = 1 + 1e-9
 #: Narrowing goes on while it takes this share of the powers' ranges, and so often at most.
@@ -61,7 +63,7 @@ def narrow(problem: StreamProblem, box: FloatArray, sums: Sums) -> bool:
         has_steps |= stream.per_block != 0
     width = np.inf
     for _ in range(_NARROWINGS):
-        if not _match_levels_and_powers(problem, box, sums):
+        if not (_keep_to_choices(problem, box) and _match_levels_and_powers(problem, box, sums)):
             return False
         before, width = width, _width_of_powers(problem, box)
         if has_steps or width >= (1 - _PROGRESS) * before:
@@ -69,6 +71,33 @@ def narrow(problem: StreamProblem, box: FloatArray, sums: Sums) -> bool:
         if not _keep_stationary_powers(problem, box, sums):
             return False
     return True
+
+
+@inlined
+def _keep_to_choices(problem: StreamProblem, box: FloatArray) -> bool:
+    """A stream that is on silences its rivals."""
+    low, high = box[LOW, problem.levels :], box[HIGH, problem.levels :]
+    for s, stream in enumerate(problem.streams):
+        if low[s] > 0:
+            for entry in range(stream.first_rival, stream.end_of_rivals):
+                if low[problem.rival[entry]] > 0:
+                    return False
+                high[problem.rival[entry]] = 0.0
+        elif high[s] <= OFF:
+            high[s] = 0.0
+    return True
+
+
+@inlined
+def is_undecided(problem: StreamProblem, stream: Stream, box: FloatArray, s: int) -> bool:
+    """Whether the box leaves open if it is on, and its entry price or a rival speaks against it."""
+    low, high = box[LOW, problem.levels :], box[HIGH, problem.levels :]
+    if low[s] > 0 or high[s] == 0:
+        return False
+    has_cause = stream.entry_price > 0
+    for entry in range(stream.first_rival, stream.end_of_rivals):
+        has_cause |= high[problem.rival[entry]] > 0
+    return has_cause
 
 
 @inlined
@@ -149,6 +178,8 @@ def _keep_stationary_powers(problem: StreamProblem, box: FloatArray, price: Sums
             least = max(least, min(wanted, power_for(stream, sinr, quiet) / _WIDER))
             wanted = _highest_response(stream, weight, cheap, quiet, loud)
             most = max(most, min(wanted, power_for(stream, sinr, loud) * _WIDER))
+        if is_undecided(problem, stream, box, s):
+            least = 0.0
         low[place], high[place] = max(low[place], least), min(high[place], most)
         if low[place] > high[place]:
             return False

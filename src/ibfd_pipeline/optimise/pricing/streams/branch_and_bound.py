@@ -10,14 +10,15 @@ from ibfd_pipeline.compiling import in_place_kernel
 from ibfd_pipeline.optimise.pricing import open_boxes as queues
 from ibfd_pipeline.optimise.pricing.box_search import BoxSearch
 from ibfd_pipeline.optimise.pricing.open_boxes import BOUND, SPLIT_COLUMN, SPLIT_VALUE, OpenBoxes
-from ibfd_pipeline.optimise.pricing.streams.boxes import GUESS, HIGH, LOW, narrow, whole_box
-from ibfd_pipeline.optimise.pricing.streams.chords import Chords, bound_box, new_chords
+from ibfd_pipeline.optimise.pricing.streams.boxes import GUESS, HIGH, LOW, OFF, narrow, whole_box
+from ibfd_pipeline.optimise.pricing.streams.chords import Chords, new_chords
 from ibfd_pipeline.optimise.pricing.streams.problem import (
     StreamProblem,
     copy,
     settle,
     trivial_problem,
 )
+from ibfd_pipeline.optimise.pricing.streams.splits import bound_box
 
 #: The most rounds of steps that the multipliers of a box take.
 _ROUNDS = 8
@@ -35,7 +36,7 @@ class Placed(NamedTuple):
 class LevelSearch(BoxSearch[Placed]):
     @property
     def work(self) -> int:
-        return _PASSES * len(self.problem.problem.level)
+        return _PASSES * (len(self.problem.problem.level) + len(self._best))
 
     @property
     def column(self) -> tuple[IntArray, FloatArray]:
@@ -99,6 +100,9 @@ def _advance(
                 queue.record[place, SPLIT_VALUE] = verdict.at
             if bound > known + tolerance:
                 guess = box[GUESS, problem.levels :]
+                for s in range(len(guess)):
+                    if guess[s] <= 2 * OFF:
+                        guess[s] = 0.0
                 value = settle(problem, guess, chords.sums.low)
                 if value > known:
                     known = value

@@ -1,4 +1,4 @@
-"""The bound on one box, lemmas 1 and 2 of docs/methods/streams.md; and where to split the box.
+"""The bound on one box: lemmas 1, 2 and 5 of docs/methods/streams.md.
 
 Each level has a multiplier, which the streams that feed it pay. A stream's best value is then a
 function of its interference alone, and lies below a line: its *chord*.
@@ -8,40 +8,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ibfd_pipeline.arrays import FloatArray
+from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import inlined, subroutine
-from ibfd_pipeline.optimise.pricing.streams.boxes import GUESS, HIGH, LOW, MULTIPLIER, Sums
+from ibfd_pipeline.optimise.pricing.streams.boxes import GUESS, HIGH, LOW, Sums
 from ibfd_pipeline.optimise.pricing.streams.problem import (
     Stream,
     StreamProblem,
-    copy,
     cost_of,
     fill,
     fill_levels,
     heard,
     rate_reward,
-    sinr_of,
     spread,
 )
 from ibfd_pipeline.optimise.pricing.streams.response import power_for, respond
 
-#: The multipliers take so many steps at a time.
-_STEPS = 6
 #: The first step, as a share of the multiplier; and its growth while it keeps its direction.
 _FIRST_STEP = 0.2
 _GROWTH = 1.3
 #: A multiplier near 0 moves as if its level were worth this share of a nat.
 _LEAST_WORTH = 0.02
-#: Further steps are taken while the chords explain less than this share of the box's lead.
-_EXPLAINED = 0.5
-#: The weight of a chord's excess in the middle of its range, beside that at the guess.
-_MIDDLE = 0.01
 
-#: [stream]: its line, value - slope · (interference - quiet), with the best powers at both ends.
 CHORD = np.dtype(
     [
-        (name, float)
-        for name in ("quiet", "loud", "cost", "value", "slope", "quiet_power", "loud_power")
+        # A stream's line is value - slope · (interference - quiet), which is `at_loud` at `loud`.
+        *((name, float) for name in ("quiet", "loud", "value", "slope", "at_loud")),
+        # What it pays for a watt and for being on; and its best powers at both ends.
+        *((name, float) for name in ("cost", "entry_price", "quiet_power", "loud_power")),
+        # Its value at `quiet` if it is on, whatever its rivals have; and its best at the guess.
+        *((name, float) for name in ("alone", "reached")),
+        # The stream whose line stands for its group. A leader has the one that is best at `loud`.
+        *((name, np.int64) for name in ("leader", "best_at_loud")),
     ]
 )
 
@@ -51,6 +48,8 @@ class Chords(NamedTuple):
 
     #: [stream], of `CHORD`.
     lines: np.recarray
+    #: [group]: its stream of the highest value.
+    leader: IntArray
     #: [level]: what a unit of it takes from the chords.
     loss: FloatArray
     #: [level]: the multipliers on trial, and their last steps with their signs.
@@ -59,18 +58,10 @@ class Chords(NamedTuple):
     sums: Sums
 
 
-class Verdict(NamedTuple):
-    """A box's bound, and the place and the value at which to split it."""
-
-    bound: float
-    place: int
-    at: float
-
-
 def new_chords(problem: StreamProblem) -> Chords:
     loss, multiplier, step, low, high = np.zeros((5, problem.levels))
     lines = np.zeros(len(problem.streams), CHORD).view(np.recarray)
-    return Chords(lines, loss, multiplier, step, Sums(low, high))
+    return Chords(lines, np.zeros(len(lines), np.int64), loss, multiplier, step, Sums(low, high))
 
 
 @inlined
@@ -93,25 +84,78 @@ def _lift(problem: StreamProblem, stream: Stream, line: Stream, power: float) ->
     return lift
 
 
+@inlined
+def _draw_chord(
+    problem: StreamProblem, box: FloatArray, multiplier: FloatArray, line: Stream, s: int
+) -> None:
+    """Lemma 2, for a stream that may be on."""
+    stream = problem.streams[s]
+    least, most = box[LOW, problem.levels + s], box[HIGH, problem.levels + s]
+    line.cost = cost = cost_of(problem, stream, multiplier)
+    line.value, line.quiet_power = respond(problem, stream, line.quiet, cost, least, most, 0.0)
+    line.at_loud, line.loud_power = respond(problem, stream, line.loud, cost, least, most, 0.0)
+    line.slope = _slope(line)
+    lift = max(_lift(problem, stream, line, least), _lift(problem, stream, line, most))
+    may_share = stream.partner >= 0 and box[HIGH, problem.levels + stream.partner] > 0
+    line.entry_price = stream.entry_price / 2 if may_share else stream.entry_price
+    line.value = line.alone = line.value + lift - line.entry_price
+    line.at_loud += lift - line.entry_price
+    if least == 0 and line.value < 0:
+        line.value = line.quiet_power = 0.0
+    if least == 0 and line.at_loud < 0:
+        line.at_loud = line.loud_power = 0.0
+
+
+@inlined
+def _slope(line: Stream) -> float:
+    return (line.value - line.at_loud) / (line.loud - line.quiet) if line.loud > line.quiet else 0.0
+
+
+@inlined
+def _merge_groups(problem: StreamProblem, box: FloatArray, chords: Chords) -> None:
+    """Lemma 5: at most one stream of a group is on, so one line covers them all."""
+    lines, most = chords.lines, box[HIGH, problem.levels :]
+    for group in range(len(lines)):
+        chords.leader[group] = -1
+    for s, stream in enumerate(problem.streams):
+        leader = chords.leader[stream.group]
+        if most[s] > 0 and (leader < 0 or lines[s].value > lines[leader].value):
+            chords.leader[stream.group] = s
+    for s, stream in enumerate(problem.streams):
+        line = lines[s]
+        line.leader = chords.leader[stream.group]
+        if most[s] == 0 or line.leader == s:
+            continue
+        head = lines[line.leader]
+        if stream.ear != problem.streams[line.leader].ear:
+            line.at_loud, line.loud_power = line.value, line.quiet_power
+        if line.at_loud > head.at_loud:
+            head.at_loud = line.at_loud
+            lines[head.best_at_loud].loud_power = 0.0
+            head.best_at_loud = s
+        else:
+            line.loud_power = 0.0
+        line.value = line.at_loud = line.quiet_power = 0.0
+
+
 @subroutine
-def _bound_at(
+def bound_at(
     problem: StreamProblem, box: FloatArray, multiplier: FloatArray, chords: Chords
 ) -> float:
     """Draw the chords at these multipliers, and return their bound."""
+    for s, line in enumerate(chords.lines):
+        line.value = line.at_loud = line.quiet_power = line.loud_power = 0.0
+        line.leader = line.best_at_loud = s
+        if box[HIGH, problem.levels + s] > 0:
+            _draw_chord(problem, box, multiplier, line, s)
+    if len(problem.rival):
+        _merge_groups(problem, box, chords)
+
     bound = 0.0
     fill(chords.loss, 0.0)
     for s, stream in enumerate(problem.streams):
         line = chords.lines[s]
-        least, most = box[LOW, problem.levels + s], box[HIGH, problem.levels + s]
-        line.value = line.slope = line.quiet_power = line.loud_power = 0.0
-        if most == 0:
-            continue
-        line.cost = cost = cost_of(problem, stream, multiplier)
-        line.value, line.quiet_power = respond(problem, stream, line.quiet, cost, least, most, 0.0)
-        at_loud, line.loud_power = respond(problem, stream, line.loud, cost, least, most, 0.0)
-        if line.loud > line.quiet:
-            line.slope = (line.value - at_loud) / (line.loud - line.quiet)
-        line.value += max(_lift(problem, stream, line, least), _lift(problem, stream, line, most))
+        line.slope = _slope(line)
         bound += line.value
         spread(problem, stream.hears, stream.feeds, line.slope, chords.loss)
     for level in range(problem.levels):
@@ -122,7 +166,7 @@ def _bound_at(
 
 
 @inlined
-def _move_multipliers(problem: StreamProblem, box: FloatArray, chords: Chords, nat: float) -> None:
+def move_multipliers(problem: StreamProblem, box: FloatArray, chords: Chords, nat: float) -> None:
     """One step, by signs alone. The bound has a kink where a multiplier equals its level's loss.
 
     So a multiplier goes to that kink, unless the powers would take the level out of the box.
@@ -147,120 +191,9 @@ def _move_multipliers(problem: StreamProblem, box: FloatArray, chords: Chords, n
         length = min(_GROWTH * abs(last), 1.0) if (last > 0) == goes_up else abs(last) / 2
         length = length if last != 0 else _FIRST_STEP
         chords.step[level] = length if goes_up else -length
-        move = length * (multiplier + _LEAST_WORTH * nat / (1 + high))
+        # A budget is a share, and any other level is on the scale of the noise.
+        size = high + (1.0 if level < problem.first_budget else 1e-12)
+        move = length * (multiplier + _LEAST_WORTH * nat / size)
         if is_inside:
             move = min(move, 0.8 * abs(to_kink))
         chords.multiplier[level] = multiplier + move if goes_up else max(multiplier - move, 0.0)
-
-
-@inlined
-def _excess(
-    problem: StreamProblem, box: FloatArray, s: int, line: Stream, i_plus_n: float
-) -> float:
-    """By how much a stream's chord lies above its best value, at this interference."""
-    least, most = box[LOW, problem.levels + s], box[HIGH, problem.levels + s]
-    value, _ = respond(problem, problem.streams[s], i_plus_n, line.cost, least, most, 0.0)
-    return line.value - line.slope * (i_plus_n - line.quiet) - value
-
-
-@inlined
-def _split_level(
-    problem: StreamProblem, box: FloatArray, chords: Chords
-) -> tuple[float, int, float]:
-    """The chords' whole excess; the level that causes most of it; and where to split that.
-
-    A split lies at the geometric mean of the interference of those who hear the level.
-    """
-    blame, position = chords.sums
-    fill(blame, 0.0)
-    fill(position, 0.0)
-    total = 0.0
-    for s, stream in enumerate(problem.streams):
-        line = chords.lines[s]
-        if box[HIGH, problem.levels + s] == 0 or line.loud <= line.quiet:
-            continue
-        guess = min(max(heard(problem, stream, box[GUESS]), line.quiet), line.loud)
-        excess = _excess(problem, box, s, line, guess)
-        excess += _MIDDLE * _excess(problem, box, s, line, np.sqrt(line.quiet * line.loud))
-        excess = max(excess, 0.0)
-        total += excess
-        for entry in range(stream.hears, stream.feeds):
-            level = problem.level[entry]
-            width = problem.weight[entry] * (box[HIGH, level] - box[LOW, level])
-            own = excess * width / (line.loud - line.quiet)
-            blame[level] += own
-            position[level] += own / (1 + np.sqrt(1 + width / line.quiet))
-    worst = 0
-    for level in range(problem.levels):
-        if blame[level] > blame[worst]:
-            worst = level
-    share = position[worst] / blame[worst] if blame[worst] > 0 else 0.5
-    return total, worst, box[LOW, worst] + share * (box[HIGH, worst] - box[LOW, worst])
-
-
-@inlined
-def _least_settled_power(problem: StreamProblem, box: FloatArray, chords: Chords) -> int:
-    """The stream whose power's range matters most, if the chords are close and the bound is not.
-
-    That is one whose step lies inside the box, where there is any.
-    """
-    worst, highest = 0, -1.0
-    for s, stream in enumerate(problem.streams):
-        line = chords.lines[s]
-        least, most = box[LOW, problem.levels + s], box[HIGH, problem.levels + s]
-        low, high = sinr_of(stream, least, line.loud), sinr_of(stream, most, line.quiet)
-        matter = _MIDDLE * line.cost * (most - least)
-        if low <= problem.sinr_counted <= high:
-            matter += abs(stream.per_block) * (1 - least / most)
-        if matter > highest:
-            worst, highest = s, matter
-    return worst
-
-
-@inlined
-def _cut_to_lead(problem: StreamProblem, box: FloatArray, chords: Chords, lead: float) -> None:
-    """The bound is linear in each level. So leave out where that falls by more than its `lead`."""
-    for level in range(problem.levels):
-        slope = box[MULTIPLIER, level] - chords.loss[level]
-        if abs(slope) * (box[HIGH, level] - box[LOW, level]) > lead:
-            if slope > 0:
-                box[LOW, level] = box[HIGH, level] - lead / slope
-            else:
-                box[HIGH, level] = box[LOW, level] - lead / slope
-
-
-@subroutine
-def bound_box(
-    problem: StreamProblem, box: FloatArray, chords: Chords, cutoff: float, rounds: int
-) -> Verdict:
-    """Bound a narrowed box, in at most so many `rounds` of steps. One at `cutoff` is low enough."""
-    nat = 0.0
-    for s, stream in enumerate(problem.streams):
-        chords.lines[s].quiet = heard(problem, stream, box[LOW])
-        chords.lines[s].loud = heard(problem, stream, box[HIGH])
-        nat += (stream.per_nat + stream.per_nat_to_minimum) / len(problem.streams)
-    best = box[MULTIPLIER, : problem.levels]
-    copy(best, chords.multiplier)
-    fill(chords.step, 0.0)
-
-    bound = np.inf
-    for _ in range(rounds):
-        for _ in range(_STEPS):
-            trial = _bound_at(problem, box, chords.multiplier, chords)
-            if not trial > cutoff:
-                return Verdict(trial, 0, 0.0)
-            if trial < bound:
-                bound = trial
-                copy(chords.multiplier, best)
-            _move_multipliers(problem, box, chords, nat)
-        _bound_at(problem, box, best, chords)
-        excess, place, at = _split_level(problem, box, chords)
-        if excess >= _EXPLAINED * (bound - cutoff):
-            break
-    if excess < _MIDDLE * (bound - cutoff):
-        place = problem.levels + _least_settled_power(problem, box, chords)
-        at = (box[LOW, place] + box[HIGH, place]) / 2
-    _cut_to_lead(problem, box, chords, bound - cutoff)
-    if not box[LOW, place] < at < box[HIGH, place]:
-        at = (box[LOW, place] + box[HIGH, place]) / 2
-    return Verdict(bound, place, at)

@@ -8,13 +8,14 @@ from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import in_place_kernel
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.model.network import Network
-from ibfd_pipeline.model.streams import DRAWS, FEEDS, HEARS, Factors, factors_of
+from ibfd_pipeline.model.streams import DRAWS, FEEDS, HEARS, Factors, streams_of
 from ibfd_pipeline.optimise.pricing.interface import RATE_STEP, Columns, NewColumns
 
 
 def scored(network: Network, new: NewColumns) -> Columns:
     """A service that the network does not allow gets no rate."""
-    factors = factors_of(network)
+    is_allowed = network.is_open[..., None, None] & network.may_serve
+    factors, _ = streams_of(network, is_allowed)
     service = network.services(new.choice)
     is_on = service >= 0
     stream = factors.service.searchsorted(service).clip(max=len(factors.service) - 1)
@@ -23,10 +24,14 @@ def scored(network: Network, new: NewColumns) -> Columns:
     _add_disturbance(factors, new, stream, np.zeros(factors.levels), disturbance)
     gain = network.service_gain.reshape(network.subchannels, -1)[new.subchannel[:, None], service]
     rate = rates.bits(gain * new.power * (stream >= 0) / disturbance, network.sinr_max)
+    rate *= network.data_share
 
     sender, _, flow = network.endpoints(new.choice)
     utility = network.utility
     weight = np.zeros_like(utility.weight) if utility.is_fair else utility.weight
+    member = np.where(is_on, network.members(new.choice), -1)
+    down, up = np.split(member, 2, axis=1)
+    up[up == down] = -1
     pattern = _hashed(np.c_[new.subchannel, new.choice])
     rough_rate = (np.log(rate + 1e-30) / RATE_STEP).astype(np.int64)
     return Columns(
@@ -37,7 +42,7 @@ def scored(network: Network, new: NewColumns) -> Columns:
         service=service.astype(np.int32),
         sender=np.where(is_on, sender, -1).astype(np.int32),
         flow=np.where(is_on, flow, -1).astype(np.int32),
-        member=np.where(is_on, network.members(new.choice), -1).astype(np.int32),
+        member=member.astype(np.int32),
         power=new.power,
         rate=rate,
         utility=(weight[flow] * rate).sum(axis=1),
@@ -60,12 +65,13 @@ def _add_disturbance(
     factors: Factors, new: NewColumns, stream: IntArray, level: FloatArray, total: FloatArray
 ) -> None:
     """Add to `total` [column, link] what each link hears, of itself too. `level` is scratch."""
-    for c, k in enumerate(new.subchannel):
+    for c, subchannel in enumerate(new.subchannel):
+        k = factors.row[subchannel]
         for one in range(len(level)):
             level[one] = 0.0
         for link, s in enumerate(stream[c]):
             if s >= 0:
-                for entry in range(factors.first[s, FEEDS], factors.first[s, DRAWS]):
+                for entry in range(factors.first[s, FEEDS], factors.first[s, DRAWS + 1]):
                     level[factors.level[entry]] += factors.weight[k, entry] * new.power[c, link]
         for link, s in enumerate(stream[c]):
             if s >= 0:

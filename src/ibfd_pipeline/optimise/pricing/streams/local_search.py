@@ -1,7 +1,7 @@
 """A good column from a start: streams respond in turn to what they hear and to what they harm.
 
-A level's *price* is what a unit more of it costs the streams that hear it. A budget's price is its
-multiplier. The fixed points of these responses meet the conditions of Karush, Kuhn and Tucker.
+A level's *price* is what a unit more of it costs the streams that hear it. A budget's price has its
+multiplier too. The fixed points of these responses meet the conditions of Karush, Kuhn and Tucker.
 """
 
 from typing import NamedTuple
@@ -12,11 +12,14 @@ from ibfd_pipeline.arrays import FloatArray
 from ibfd_pipeline.compiling import in_place_kernel, inlined, subroutine
 from ibfd_pipeline.model import rates
 from ibfd_pipeline.optimise.pricing.streams.problem import (
+    Stream,
     StreamProblem,
     copy,
     cost_of,
     fill,
+    from_others,
     heard,
+    is_optional,
     settle,
     sinr_of,
     spread,
@@ -50,15 +53,24 @@ class Scratch(NamedTuple):
     sensitivity: FloatArray
     #: [stream]: what a watt costs it apart from the budgets.
     harm: FloatArray
-    #: [level]: the sums, their prices, and two more rows for trials.
+    #: [stream]: its reward less all that it pays, at its last response.
+    surplus: FloatArray
+    #: [level]: the sums, their prices, the budgets' multipliers, and two more rows for trials.
     level: FloatArray
     price: FloatArray
+    multiplier: FloatArray
     trial_level: FloatArray
     elasticity: FloatArray
 
 
 def new_scratch(problem: StreamProblem) -> Scratch:
-    return Scratch(*np.zeros((6, len(problem.streams))), *np.zeros((4, problem.levels)))
+    return Scratch(*np.zeros((7, len(problem.streams))), *np.zeros((5, problem.levels)))
+
+
+@inlined
+def _cost(problem: StreamProblem, stream: Stream, at: Scratch, s: int) -> float:
+    """What a watt costs it, but for the harm to itself. `trial` is as in a sweep."""
+    return max(cost_of(problem, stream, at.price) - stream.overlap * at.trial[s], 0.0)
 
 
 @inlined
@@ -66,15 +78,15 @@ def _fit_multipliers(problem: StreamProblem, at: Scratch) -> None:
     """Damped Newton steps toward the multipliers at which the responses just fill the budgets."""
     load = at.trial_level
     for s, stream in enumerate(problem.streams):
-        at.harm[s] = stream.power_price + weighted_sum(
-            problem, stream.feeds, stream.draws, at.price
-        )
+        at.harm[s] = _cost(problem, stream, at, s)
     for _ in range(_BUDGET_STEPS):
         fill(load, 0.0)
         fill(at.elasticity, 0.0)
         for s, stream in enumerate(problem.streams):
-            cost = at.harm[s] + weighted_sum(problem, stream.draws, stream.end, at.price)
-            i_plus_n = heard(problem, stream, at.level)
+            if stream.draws == stream.end or (at.power[s] == 0 and is_optional(stream)):
+                continue
+            cost = at.harm[s] + weighted_sum(problem, stream.draws, stream.end, at.multiplier)
+            i_plus_n = from_others(problem, stream, at.level, at.power[s])
             _, power = respond(problem, stream, i_plus_n, cost, 0.0, stream.power_max, _MARGIN)
             spread(problem, stream.draws, stream.end, power, load)
             if power > 0:
@@ -89,16 +101,18 @@ def _fit_multipliers(problem: StreamProblem, at: Scratch) -> None:
                 spread(problem, stream.draws, stream.end, slope * drawn, at.elasticity)
         for budget in range(problem.first_budget, problem.levels):
             step = (load[budget] - 1) / at.elasticity[budget]
-            at.price[budget] = max(at.price[budget] + step, at.price[budget] / 4)
+            at.multiplier[budget] = max(at.multiplier[budget] + step, at.multiplier[budget] / 4)
+    for budget in range(problem.first_budget, problem.levels):
+        at.price[budget] += at.multiplier[budget]
 
 
 @inlined
 def _sweep(problem: StreamProblem, at: Scratch, first: int, held: int) -> None:
     """Let each stream respond, from `first` on. The one that is `held` keeps its power."""
-    fill(at.price[: problem.first_budget], 0.0)
+    fill(at.price, 0.0)
     for s, stream in enumerate(problem.streams):
-        # From here to its own response, `trial` holds a stream's price of interference.
-        at.trial[s] = at.sensitivity[s] / heard(problem, stream, at.level)
+        # During a sweep, `trial` holds a stream's price of interference.
+        at.trial[s] = at.sensitivity[s] / from_others(problem, stream, at.level, at.power[s])
         spread(problem, stream.hears, stream.feeds, at.trial[s], at.price)
     if problem.levels > problem.first_budget:
         _fit_multipliers(problem, at)
@@ -108,17 +122,45 @@ def _sweep(problem: StreamProblem, at: Scratch, first: int, held: int) -> None:
         stream = problem.streams[s]
         if s == held or stream.power_max == 0:
             continue
-        i_plus_n = heard(problem, stream, at.level)
-        cost = max(cost_of(problem, stream, at.price), 0.0)
-        _, power = respond(problem, stream, i_plus_n, cost, 0.0, stream.power_max, _MARGIN)
-        spread(problem, stream.feeds, stream.end, power - at.power[s], at.level)
-        at.power[s] = power
+        i_plus_n = from_others(problem, stream, at.level, at.power[s])
+        cost = _cost(problem, stream, at, s)
+        value, power = respond(problem, stream, i_plus_n, cost, 0.0, stream.power_max, _MARGIN)
+        if is_optional(stream) and not _enters(problem, stream, at, s, value):
+            power = 0.0
         # Below its limit, a stream can keep its SINR, and then loses what the further watts cost.
-        at.sensitivity[s] = cost * power
+        sensitivity = cost * power
         if power == stream.power_max:
-            at.sensitivity[s] = max(at.sensitivity[s], _lost_reward(problem, s, power, i_plus_n))
-        change = at.sensitivity[s] / i_plus_n - at.trial[s]
-        spread(problem, stream.hears, stream.feeds, change, at.price)
+            sensitivity = max(sensitivity, _lost_reward(problem, s, power, i_plus_n))
+        _move(problem, at, s, power, sensitivity, i_plus_n)
+
+
+@inlined
+def _move(
+    problem: StreamProblem, at: Scratch, s: int, power: float, sensitivity: float, i_plus_n: float
+) -> None:
+    """Give a stream this power, and bring the levels and their prices up to date."""
+    stream = problem.streams[s]
+    spread(problem, stream.feeds, stream.end, power - at.power[s], at.level)
+    spread(problem, stream.hears, stream.feeds, sensitivity / i_plus_n - at.trial[s], at.price)
+    at.power[s] = power
+    at.sensitivity[s] = sensitivity
+    at.trial[s] = sensitivity / i_plus_n
+
+
+@inlined
+def _enters(problem: StreamProblem, stream: Stream, at: Scratch, s: int, value: float) -> bool:
+    """Whether a response of this `value` beats its entry price and its rivals. Those then go."""
+    has_paid = stream.partner >= 0 and at.power[stream.partner] > 0
+    at.surplus[s] = value - (0.0 if has_paid else stream.entry_price)
+    lost = 0.0
+    for entry in range(stream.first_rival, stream.end_of_rivals):
+        if at.power[problem.rival[entry]] > 0:
+            lost += at.surplus[problem.rival[entry]]
+    if not at.surplus[s] > lost:
+        return False
+    for entry in range(stream.first_rival, stream.end_of_rivals):
+        _move(problem, at, problem.rival[entry], 0.0, 0.0, 1.0)
+    return True
 
 
 @inlined
@@ -154,7 +196,9 @@ def _climb(problem: StreamProblem, at: Scratch, first: int, held: int, sweeps: i
     best = value = settle(problem, at.power, at.level)
     copy(at.power, at.best)
     for s, stream in enumerate(problem.streams):
-        at.sensitivity[s] = _lost_reward(problem, s, at.power[s], heard(problem, stream, at.level))
+        i_plus_n = from_others(problem, stream, at.level, at.power[s])
+        at.sensitivity[s] = _lost_reward(problem, s, at.power[s], i_plus_n)
+        at.surplus[s] = np.inf  # No rival displaces it before it has responded.
     for sweep in range(sweeps):
         earlier = value
         copy(at.power, at.before)
@@ -179,7 +223,7 @@ def improve(
 
     Then so many streams are flipped, one at a time: switched off, or on without regard for others.
     """
-    fill(at.price, 0.0)
+    fill(at.multiplier, 0.0)
     copy(power, at.power)
     best = _climb(problem, at, first, -1, _SWEEPS)
     copy(at.best, power)
@@ -192,6 +236,8 @@ def improve(
         if power[s] > 0:
             at.power[s] = 0.0
         else:
+            for entry in range(stream.first_rival, stream.end_of_rivals):
+                at.power[problem.rival[entry]] = 0.0
             settle(problem, at.power, at.level)
             i_plus_n = heard(problem, stream, at.level)
             most = stream.power_max

@@ -1,7 +1,8 @@
 """One subchannel's pricing problem over streams, and the value of a column in it.
 
-    maximise  Σ over streams [ reward(SINR) - power_price · power ]
+    maximise  Σ over streams [ reward(SINR) - power_price · power - entry_price ]
 
+over those that are on, of which no two are rivals. Partners pay one entry price together.
 `model/streams.py` says how the SINRs follow from the powers. Rates are in nats.
 """
 
@@ -13,15 +14,20 @@ from ibfd_pipeline.arrays import FloatArray, IntArray
 from ibfd_pipeline.compiling import inlined
 from ibfd_pipeline.model import rates
 
+#: A column stays so far inside a budget that no other order of the sum exceeds it.
+_ROUNDING = 1 + 1e-13
 #: One record of `STREAM`.
 Stream = Any
 STREAM = np.dtype(
     [
         ("own_gain", float),
         ("self_gain", float),
+        # The part of its self_gain that the levels which it hears hold too.
+        ("overlap", float),
         # It is 0 where the stream may not be used.
         ("power_max", float),
         ("power_price", float),
+        ("entry_price", float),
         # As in `Prices`; and the SINR of the minimum rate.
         ("per_nat", float),
         ("per_nat_to_minimum", float),
@@ -33,6 +39,12 @@ STREAM = np.dtype(
         ("feeds", np.int64),
         ("draws", np.int64),
         ("end", np.int64),
+        # As in `Rivalry`.
+        ("first_rival", np.int64),
+        ("end_of_rivals", np.int64),
+        ("group", np.int64),
+        ("ear", np.int64),
+        ("partner", np.int64),
     ]
 )
 
@@ -45,6 +57,8 @@ class StreamProblem(NamedTuple):
     #: [entry]
     level: IntArray
     weight: FloatArray
+    #: The streams' rivals, one stream's after another's.
+    rival: IntArray
     #: The levels from `first_budget` on are budgets.
     first_budget: int
     levels: int
@@ -56,7 +70,8 @@ class StreamProblem(NamedTuple):
 def trivial_problem() -> StreamProblem:
     """One stream that earns nothing, for compiling."""
     streams = np.zeros(1, STREAM).view(np.recarray)
-    return StreamProblem(streams, np.zeros(1, np.int64), np.zeros(1), 1, 1, np.inf, np.inf)
+    none = np.zeros(1, np.int64)
+    return StreamProblem(streams, none, np.zeros(1), none, 1, 1, np.inf, np.inf)
 
 
 @inlined
@@ -97,8 +112,20 @@ def fill_levels(problem: StreamProblem, power: FloatArray, level: FloatArray) ->
 
 @inlined
 def heard(problem: StreamProblem, stream: Stream, level: FloatArray) -> float:
-    """Its interference plus noise at these levels, without its own term."""
+    """1 plus the levels that it hears."""
     return 1 + weighted_sum(problem, stream.hears, stream.feeds, level)
+
+
+@inlined
+def from_others(problem: StreamProblem, stream: Stream, level: FloatArray, power: float) -> float:
+    """Its interference plus noise without its own term, at levels that hold this `power` of its."""
+    return max(heard(problem, stream, level) - stream.overlap * power, 1.0)
+
+
+@inlined
+def is_optional(stream: Stream) -> bool:
+    """Whether it may be best off, although its first watts would pay."""
+    return stream.entry_price > 0 or stream.end_of_rivals > stream.first_rival
 
 
 @inlined
@@ -123,13 +150,23 @@ def rate_reward(problem: StreamProblem, stream: Stream, sinr: float) -> float:
 
 @inlined
 def settle(problem: StreamProblem, power: FloatArray, level: FloatArray) -> float:
-    """Lower the powers into their budgets, fill in the levels, and return the column's value."""
+    """Make `power` a column, fill in its levels, and return its value.
+
+    Of two rivals, the one with the weaker signal goes. The others are lowered into their budgets.
+    """
+    for s, stream in enumerate(problem.streams):
+        if power[s] == 0:
+            continue
+        for entry in range(stream.first_rival, stream.end_of_rivals):
+            t = problem.rival[entry]
+            is_weaker = problem.streams[t].own_gain * power[t] <= stream.own_gain * power[s]
+            power[t if is_weaker else s] = 0.0
     fill_levels(problem, power, level)
     is_lowered = False
     for s, stream in enumerate(problem.streams):
         load = 1.0
         for entry in range(stream.draws, stream.end):
-            load = max(load, level[problem.level[entry]])
+            load = max(load, level[problem.level[entry]] * _ROUNDING)
         power[s] /= load
         is_lowered |= load > 1
     if is_lowered:
@@ -138,8 +175,10 @@ def settle(problem: StreamProblem, power: FloatArray, level: FloatArray) -> floa
     value = 0.0
     for s, stream in enumerate(problem.streams):
         if power[s] > 0:
-            sinr = sinr_of(stream, power[s], heard(problem, stream, level))
+            sinr = sinr_of(stream, power[s], from_others(problem, stream, level, power[s]))
             value += rate_reward(problem, stream, sinr) - stream.power_price * power[s]
             if sinr >= problem.sinr_counted:
                 value += stream.per_block
+            if not (stream.partner > s and power[stream.partner] > 0):
+                value -= stream.entry_price
     return value

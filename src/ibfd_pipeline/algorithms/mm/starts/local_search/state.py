@@ -84,7 +84,7 @@ class LocalSearchState:
     def update_prices(self) -> None:
         """One step each for Dinkelbach's price, the budgets' and the minimum rates'."""
         network = self.network
-        dynamic_power = network.power.dynamic(self.sender, self.power)
+        dynamic_power = network.power.amplifiers(self.sender, self.power)
         efficiency = MaxEfficiency(network).at(self.rate.sum(), dynamic_power)
         self.efficiency = efficiency or self.efficiency
         self.surcharge = np.maximum(self.surcharge * self._sent() / network.power_max, 1)
