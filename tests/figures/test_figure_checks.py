@@ -13,7 +13,7 @@ from ibfd_pipeline import InputError
 from ibfd_pipeline.figures.checks import QUANTITIES
 from ibfd_pipeline.figures.spec import FigureSpec, read_figure
 from ibfd_pipeline.io.documents import parse_document
-from ibfd_pipeline.io.variables import FRAMES_ONLY, OF_LINKS, STORED
+from ibfd_pipeline.io.variables import BEAMS_ONLY, FRAMES_ONLY, OF_LINKS, STORED
 from ibfd_pipeline.study.config.schema import schema_text
 
 SWEEP = {"si_db": [-110, -70], "algorithm": ["mm", "colgen"]}
@@ -132,7 +132,7 @@ def test_the_variables_known_before_a_run_are_those_that_it_stores(folder):
         if variable.dtype.kind in "fib"
         and not name.endswith(("user_dl", "user_ul", "_user", "_bs"))
     }
-    absent = {prefix + name for name in FRAMES_ONLY for prefix in ("", "peak_")}
-    absent |= {"peak_power_bound", "serving_bs", *OF_LINKS}
+    absent = {prefix + name for name in FRAMES_ONLY + BEAMS_ONLY for prefix in ("", "peak_")}
+    absent |= {"peak_power_bound", "serving_bs", "pilot", *OF_LINKS}
     assert stored == {name: dims for name, dims in QUANTITIES.items() if name not in absent}
     assert set(study) == set(STORED) - absent

@@ -117,13 +117,8 @@ def test_a_malformed_candidate_or_a_return_fares_under_repair_as_without():
 
 def test_a_frame_beyond_repair_may_have_any_number_of_slots(three_networks):
     nobody = np.full((3, 30, 3, 32), -1)
-    given = dict(
-        zip(
-            OF_ALLOCATIONS,
-            [nobody, nobody, 0 * nobody, 0 * nobody, np.full((3, 30), 0.01)],
-            strict=True,
-        )
-    )
+    given = dict(zip(ALLOCATION, [nobody, nobody, 0 * nobody, 0 * nobody], strict=True))
+    given["slot_share"] = np.full((3, 30), 0.01)
     ranked = ibfd.benchmark("sleep", allocations=given, repair=True, **QUIET)
     assert not ranked.feasible.any() and (ranked.slot_share == 0.01).all()
 

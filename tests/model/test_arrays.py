@@ -184,7 +184,9 @@ def faded_model(seed, settings):
 
 def test_fades_are_refused_wherever_they_come_from(folder):
     ibfd.draw_channels(0, **SIZES).to_netcdf("faded.nc")
+    np.savez("h.npz", h_dl=np.full((2, 4, 2), 1e-5 + 1e-5j), dims="bs user subchannel")
     sources = [
+        ibfd.draw_channels(0, channel_file="h.npz", duplex="downlink"),
         ibfd.draw_channels(0, **SIZES),
         ibfd.load_suite("small").isel(seed=0),
         ibfd.draw_channels(0, channel_file="faded.nc"),
@@ -233,6 +235,32 @@ def test_bad_pilots_are_refused_with_beams_and_ignored_without(pilot, folder):
         with pytest.raises(ibfd.InputError, match=r"^pilot: "):
             ibfd.evaluate(channels, given, **case.settings)
         assert ibfd.evaluate(channels, given, noise_dbm=30, si_db=0).sum_rate > 0
+
+
+def test_antennas_that_were_drawn_without_beams_are_refused():
+    with pytest.raises(ibfd.InputError, match=r"^bs_antennas: .*beamforming"):
+        ibfd.solve(ibfd.draw_channels(0, **SIZES, bs_antennas=16), algorithm="colgen")
+    given = {"flow_power_dl": [[0.1, 0], [0, 0.1], [0, 0], [0, 0]], "user_bs": 0}
+    assert ibfd.evaluate(
+        ibfd.draw_channels(0, **SIZES, **BEAMS), given, beamforming="none"
+    ).sum_rate
+
+
+def test_one_allocation_has_all_antennas():
+    case = Arrays.random(0)
+    given = by_flow(np.full(case.shape, 0.2), case.home)
+    assert ibfd.evaluate(case.channels(), given | {"active_antennas": 8}, **case.settings).feasible
+    with pytest.raises(ibfd.InputError, match=r"^active_antennas: is 4 at bs 0, .* all 8"):
+        ibfd.evaluate(case.channels(), given | {"active_antennas": 4}, **case.settings)
+
+
+@pytest.mark.parametrize("name", ["pilots", "pilot_index"])
+def test_pilots_under_another_name_are_refused(name, folder):
+    case = Arrays.random(2)
+    case.channels().rename(pilot=name).to_netcdf("gains.nc")
+    for channels in (xr.load_dataset("gains.nc"), ibfd.draw_channels(0, channel_file="gains.nc")):
+        with pytest.raises(ibfd.InputError, match=r"^pilot: .*just that name"):
+            ibfd.evaluate(channels, {"flow_power_dl": 0.1}, **case.settings)
 
 
 STUDY = """

@@ -15,7 +15,6 @@ from ibfd_pipeline.cli import main
 from ibfd_pipeline.figures.render import draw_page
 from ibfd_pipeline.figures.spec import read_figure
 from ibfd_pipeline.io.documents import read_document
-from ibfd_pipeline.io.variables import OF_ALLOCATIONS
 from ibfd_pipeline.library.files import NETWORKS, RANKING, check_output
 from ibfd_pipeline.model.allocation_input import ALLOCATION
 from ibfd_pipeline.settings import parse_settings
@@ -137,7 +136,7 @@ def test_stored_channels_pass_on_their_settings():
 @pytest.mark.parametrize("config", ["format_3"], indirect=True)
 def test_stored_channels_pass_on_the_settings_of_a_frame():
     stored = xr.load_dataset("result.nc")
-    frame = {name: stored[f"peak_{name}"].values for name in OF_ALLOCATIONS}
+    frame = {name: stored[f"peak_{name}"].values for name in (*ALLOCATION, "slot_share")}
     scores = ibfd.evaluate(xr.load_dataset("channels.nc"), frame)
     # One base station sleeps throughout, so this needs the channels' bs_sleep_power_w.
     assert scores.power_consumed == pytest.approx(stored.peak_power_consumed.item(), rel=1e-9)
@@ -148,7 +147,9 @@ def test_stored_channels_pass_on_the_settings_of_a_frame():
 @pytest.mark.parametrize("scheme", ["full duplex", "half duplex"])
 def test_the_frames_of_a_study_have_their_scores_on_its_saved_channels(scheme):
     point = xr.load_dataset("study.nc").sel(si_db=-70, scheme=scheme, seed=4)
-    scores = ibfd.evaluate(point, {name: point[f"peak_{name}"].values for name in OF_ALLOCATIONS})
+    scores = ibfd.evaluate(
+        point, {name: point[f"peak_{name}"].values for name in (*ALLOCATION, "slot_share")}
+    )
     assert scores.feasible
     assert scores.energy_efficiency == pytest.approx(point.peak_energy_efficiency.item(), rel=1e-9)
 

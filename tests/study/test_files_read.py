@@ -33,6 +33,12 @@ CONFIG = {"seeds": 2, "batch_size": 1, "settings": SETTINGS, "studies": {"a": {}
 pytestmark = pytest.mark.usefixtures("folder")
 
 
+@pytest.fixture(autouse=True)
+def without_the_modules_of_other_tests():
+    for name in ("inner", "outer"):
+        sys.modules.pop(name, None)
+
+
 def write(watts):
     """The same number, in each kind of file."""
     Path("inner.py").write_text(f"watts = {watts}")

@@ -16,7 +16,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.checks import DRAWN_FADES
+from ibfd_pipeline.channels.checks import HAS_FADES
 from ibfd_pipeline.errors import InputError
 from ibfd_pipeline.io.variables import CARRIED, attributes, dimensions_of, name_in_study
 from ibfd_pipeline.settings import (
@@ -222,9 +222,9 @@ def check_kept(sources: Collection[Carried]) -> None:
         )
 
 
-def has_drawn_fades(carried: Carried, attrs: Mapping[Any, Any]) -> bool:
-    """Whether channels that carry this, and have these attributes, have fades that we drew."""
-    if attrs.get(DRAWN_FADES):
+def has_known_fades(carried: Carried, attrs: Mapping[Any, Any]) -> bool:
+    """Whether channels that carry this, and have these attributes, are known to have fades."""
+    if attrs.get(HAS_FADES):
         return True
     if not (carried.is_whole or "channel_settings" in attrs):
         return False

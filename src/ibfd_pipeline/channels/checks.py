@@ -29,8 +29,8 @@ _LOSSES_DB = (20, 400)
 _TOLERANCE = 1e-5
 #: The settings of the channels whose effect shows in the gains, wherever those came from.
 VISIBLE_IN_GAINS = {*SIZES, "fading", "reciprocal", "coherence_subchannels"}
-#: The attribute of a file's or a function's channels which says that this package drew their fades.
-DRAWN_FADES = "has_drawn_fades"
+#: The attribute of a file's or a function's channels which says that they are known to fade.
+HAS_FADES = "has_fades"
 _OVER_NOISE = (
     "already divided by the noise: multiply them by it again, as docs/reference/channel_files.md "
     "shows for them and for si_db."
@@ -47,7 +47,7 @@ def check_gains_fit(channels: "xr.Dataset", settings: Settings, shaping: Contain
     """Refuse gains that contradict a setting, other than those in `shaping`, which drew them."""
     check_variables(settings, set(map(str, channels)))
     _check_links(channels, settings)
-    if settings.has_beams and channels.attrs.get(DRAWN_FADES):
+    if settings.has_beams and channels.attrs.get(HAS_FADES):
         raise InputError(FADES_ARE_NO_MEANS)
     if settings.reciprocal and "reciprocal" not in shaping:
         _check_reciprocal(channels)

@@ -1,6 +1,7 @@
 """The variables of a dataset of channels: their names, their standard form and a checksum."""
 
 import hashlib
+import re
 from typing import Any
 
 import numpy as np
@@ -101,15 +102,22 @@ def _solved_variables(channels: xr.Dataset) -> dict[str, Any]:
         _check_dimensions(channels[name], ("user",))
     if serving:
         variables["serving_bs"] = (("user",), serving_indices(channels, serving[0]))
-    if "pilot" in channels:
-        variables["pilot"] = ("user",), _pilots(channels["pilot"], channels.sizes["user"])
+    if any(map(is_like_pilot, channels.data_vars)) or "pilot" in channels:
+        variables["pilot"] = ("user",), _pilots(channels)
     return variables | link_terms(channels)
 
 
-def _pilots(pilot: xr.DataArray, users: int) -> np.ndarray:
-    """Only beams read that name. So what does not fit it becomes NaN, which only they refuse."""
-    is_fitting = pilot.dims == ("user",) and pilot.dtype.kind in "fiu"
-    return pilot.values.astype(float) if is_fitting else np.full(users, np.nan)
+def is_like_pilot(name: Any) -> bool:
+    word = re.sub(r"[\W_]", "", str(name).lower())
+    return bool(re.fullmatch("(user)?pilots?(index|indices|idx|id|assignment)?", word))
+
+
+def _pilots(channels: xr.Dataset) -> np.ndarray:
+    """Only beams read `pilot`. So another shape or spelling becomes NaN, which only they refuse."""
+    pilot = channels.get("pilot")
+    if pilot is None or pilot.dims != ("user",) or pilot.dtype.kind not in "fiu":
+        return np.full(channels.sizes["user"], np.nan)
+    return pilot.values.astype(float)
 
 
 def without_idle_pilots(channels: xr.Dataset, settings: Settings) -> xr.Dataset:

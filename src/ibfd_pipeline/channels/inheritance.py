@@ -14,7 +14,7 @@ import xarray as xr
 from ibfd_pipeline.channels.carried import (
     Carried,
     check_kept,
-    has_drawn_fades,
+    has_known_fades,
     is_same,
     without_settings,
 )
@@ -62,7 +62,7 @@ def with_settings(
     unsettled = [one.beside(given).without(CHANNEL_SETTINGS) for one in sources]
     settings = _applicable(agreed(unsettled, given) | shaping, given)
     _check_shaping(settings, shaping)
-    if settings.has_beams and has_drawn_fades(own, original.attrs):
+    if settings.has_beams and has_known_fades(own, original.attrs):
         raise InputError(FADES_ARE_NO_MEANS)
     channels = without_idle_pilots(channels, settings)
     check_channels(channels, settings, shaping)
@@ -161,7 +161,11 @@ def _applicable(inherited: dict[str, Any], given: Mapping[str, Any]) -> Settings
         inherited = {key: value for key, value in inherited.items() if key != "deltas"}
     settings = parse_settings(inherited | dict(given))
     reasons = {k: why for k, why in inapplicable(settings).items() if k not in CHANNEL_SETTINGS}
-    refuse_idle(settings, reasons, allowed=inherited.keys() - given.keys())
+    allowed = inherited.keys() - given.keys()
+    if "beamforming" not in {*inherited, *given}:
+        # Antennas without beams are a mistake, wherever they were given.
+        allowed = {name for name in allowed if "beamforming" not in SETTINGS[name].needs}
+    refuse_idle(settings, reasons, allowed)
     if dropped := reasons.keys() & changed_settings(settings):
         return _applicable({k: v for k, v in inherited.items() if k not in dropped}, given)
     return settings

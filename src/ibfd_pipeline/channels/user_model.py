@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from pydantic import PrivateAttr
 
-from ibfd_pipeline.channels.carried import Carried, check_kept, has_drawn_fades, without_settings
-from ibfd_pipeline.channels.checks import DRAWN_FADES, VISIBLE_IN_GAINS, check_gains_fit
+from ibfd_pipeline.channels.carried import Carried, check_kept, has_known_fades, without_settings
+from ibfd_pipeline.channels.checks import HAS_FADES, VISIBLE_IN_GAINS, check_gains_fit
 from ibfd_pipeline.channels.gains import GAINS, standard_channels
 from ibfd_pipeline.channels.user_code import load_channel_model
 from ibfd_pipeline.errors import InputError
@@ -90,8 +90,8 @@ def _checked(
     channels = standard_channels(returned).copy(deep=True)
     channels.attrs = without_settings(channels.attrs)
     check_kept([carried := Carried.by("channels", returned)])
-    if has_drawn_fades(carried, returned.attrs):
-        channels.attrs[DRAWN_FADES] = 1
+    if has_known_fades(carried, returned.attrs):
+        channels.attrs[HAS_FADES] = 1
     carried = carried.for_nodes_of(returned.indexes).of_problem().beside(settings.given)
     sizes = {size: channels.sizes[dim] for size, dim in SIZES.items()}
     for size, number in sizes.items():

@@ -49,7 +49,9 @@ def read_antennas(
     given = _read_array(source, "active_antennas", network)
     if network.beams is None:
         if (given > 1).any():
-            raise InputError("active_antennas: needs the setting beamforming. Leave it out.")
+            raise InputError(
+                "active_antennas: needs the setting beamforming. Give that, or drop it."
+            )
         return None
     if given.ndim and len(given) not in (1, len(power)):
         raise InputError(
@@ -64,6 +66,12 @@ def read_antennas(
         raise InputError(
             f"active_antennas: is {active[place]:g} at {within}bs {cell}, which sends or receives "
             "there; it needs a whole number from 1 up."
+        )
+    if not network.frame and (is_bad := active != network.beams.antennas).any():
+        place = tuple(np.argwhere(is_bad)[0])
+        raise InputError(
+            f"active_antennas: is {active[place]:g} at bs {place[-1]}, but without time_sharing "
+            f"all {network.beams.antennas[place[-1]]} are active. Drop it to use these powers."
         )
     return active.astype(np.int64)
 

@@ -98,7 +98,10 @@ def pilots_in_turn(cell: IntArray, pilots: int) -> IntArray:
 def checked_pilots(given: FloatArray, pilots: int) -> IntArray:
     """The variable `pilot`. Its numbers only say who shares one, so they may start anywhere."""
     if not (given == given.clip(0, 2**31).round()).all():
-        raise InputError("pilot: needs a whole number from 0 up for each user, along user alone.")
+        raise InputError(
+            "pilot: needs a whole number from 0 up for each user, in a variable of just that name, "
+            "along user alone."
+        )
     used = 1 + np.count_nonzero(np.diff(np.sort(given)), axis=-1).max()
     if used > pilots:
         raise InputError(f"pilot: names {used} pilots, but the setting pilots is {pilots}.")

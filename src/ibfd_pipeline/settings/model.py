@@ -34,8 +34,8 @@ MIN_FADES = 4
 #: The thermal noise of a whole GHz, under a noise figure of 34 dB. A higher noise is normalised.
 MAX_NOISE_DBM = -50
 FADES_ARE_NO_MEANS = (
-    "fading: is rayleigh for these channels, but beamforming needs mean gains. Draw them with "
-    "fading: none, or give beamforming to draw_channels too."
+    "fading: these channels have fades, but beamforming needs mean gains. Draw them with fading: "
+    "none, or give beamforming to draw_channels too. Of complex coefficients h, give the mean |h|²."
 )
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ibfd_pipeline.channels.carried import Carried, check_kept, has_drawn_fades
-from ibfd_pipeline.channels.checks import DRAWN_FADES
+from ibfd_pipeline.channels.carried import Carried, check_kept, has_known_fades
+from ibfd_pipeline.channels.checks import HAS_FADES
 from ibfd_pipeline.channels.files.ambiguities import check_axes, check_parts, check_zeros
 from ibfd_pipeline.channels.files.axes import (
     gain_axes,
@@ -22,7 +22,13 @@ from ibfd_pipeline.channels.files.axes import (
 )
 from ibfd_pipeline.channels.files.contents import NODE_NAMES, check_not_a_loss
 from ibfd_pipeline.channels.files.formats import open_contents
-from ibfd_pipeline.channels.gains import GAIN_NAMES, GAINS, standard_channels, standard_gains
+from ibfd_pipeline.channels.gains import (
+    GAIN_NAMES,
+    GAINS,
+    is_like_pilot,
+    standard_channels,
+    standard_gains,
+)
 from ibfd_pipeline.channels.link_terms import check_unread_terms
 from ibfd_pipeline.channels.nodes import SERVING, check_unread
 from ibfd_pipeline.errors import InputError
@@ -65,6 +71,11 @@ class ChannelFile:
         self._axes |= link_axes(contents, self._link_arrays, sizes)
         self._pilots = [name for name in contents.shapes if name.lower() == "pilot"]
         self._axes |= pilot_axes(contents, self._pilots, sizes)
+        self._pilots = self._pilots or [
+            name
+            for name, shape in contents.shapes.items()
+            if is_like_pilot(name) and sizes["user"] in shape and contents.dims.get(name) != (name,)
+        ]
         self.seeds = self._read_seeds(sizes.get("seed"))
 
     def _find_gains(self) -> dict[str, dict[str, str]]:
@@ -145,8 +156,8 @@ class ChannelFile:
         attrs = {}
         if isinstance(highest := self._contents.attrs.get("highest_drawn_gain"), float):
             attrs["highest_drawn_gain"] = float(highest)
-        if has_drawn_fades(Carried.by("channels", stored), stored.attrs):
-            attrs[DRAWN_FADES] = 1
+        if has_known_fades(Carried.by("channels", stored), stored.attrs):
+            attrs[HAS_FADES] = 1
         return attrs
 
     @contextmanager
@@ -184,11 +195,12 @@ class ChannelFile:
                 variables[name.lower()] = arrays[name]
             for name in self._pilots:
                 variables["pilot"] = arrays.get(name, xr.Variable((), np.nan))
+            is_complex = any(array.dtype.kind == "c" for array in arrays.values())
+            is_complex |= any("re" in forms for forms in self.gains.values())
+            attrs = self._vouched | ({HAS_FADES: 1} if is_complex else {})
             standardise = standard_channels if strict else standard_gains
             # A copy, since the file's contents are kept for the next seed.
-            channels = standardise(xr.Dataset(variables, self._labels, self._vouched)).copy(
-                deep=True
-            )
+            channels = standardise(xr.Dataset(variables, self._labels, attrs)).copy(deep=True)
             if strict:
                 check_zeros(self._contents, arrays, channels)
             for gain, forms in self.gains.items():
