@@ -19,6 +19,8 @@ NAME = re.compile(r"[\w.]+:[\w.<>]+")
 _own_files: set[str] = set()
 #: Each local file's source when it last ran, and the module that came of it.
 _modules: dict[Path, tuple[bytes, ModuleType]] = {}
+#: The working directory that was put on the path, if it was not there.
+_added_folders: set[str] = set()
 
 
 def source_file(setting: str, name: str) -> Path:
@@ -103,14 +105,21 @@ def _installed_file(module: str) -> Path | None:
     return Path(spec.origin) if spec and spec.origin and spec.has_location else None
 
 
+def _put_on_path(folder: str) -> None:
+    """Last, so that no neighbour of a file hides a library; and in place of an earlier folder."""
+    sys.path[:] = [entry for entry in sys.path if entry not in _added_folders]
+    _added_folders.clear()
+    if folder not in sys.path:
+        sys.path.append(folder)
+        _added_folders.add(folder)
+
+
 def _run(name: str, path: Path) -> ModuleType:
     """Run the file as it is now: Python's bytecode cache misses an edit within the same second."""
+    _put_on_path(str(Path.cwd()))
     source = path.read_bytes()
     if path in _modules and _modules[path][0] == source:
         return _modules[path][1]
-    # Last on the path: the file finds its neighbours, and none of them hides a library.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
     invalidate_caches()
     if _installed_file(name) != path:
         name = f"ibfd_user_{name}"
