@@ -14,7 +14,7 @@ from ibfd_pipeline.channels.models.randomness import (
     uniform_matrix,
     uniforms,
 )
-from ibfd_pipeline.model.network import watts
+from ibfd_pipeline.model.from_channels import watts
 from ibfd_pipeline.settings import Settings
 
 _SIDE_M, _SHORTEST_M, _LONGEST_M = 1000, 2, 65

@@ -15,6 +15,8 @@ from ibfd_pipeline.settings.table import MAX_ANTENNAS
 
 ALLOCATION = ("user_dl", "user_ul", "power_dl", "power_ul")
 FLOW_POWERS = ("flow_power_dl", "flow_power_ul")
+#: What a result with beams has in place of `ALLOCATION`.
+BY_FLOW = (*FLOW_POWERS, "user_bs", "active_antennas")
 #: A power below 0, or on no user, counts as 0 up to this share of its budget.
 _LEFTOVER = 1e-6
 _PLURALS = {"bs": "base stations", "user": "users", "subchannel": "subchannels"}

@@ -32,7 +32,7 @@ class Beams:
     @classmethod
     def of(cls, s: Settings, unit_gain: FloatArray, pilot: IntArray) -> Self:
         antennas = np.array(s.by_node("bs_antennas"))
-        nulls = (s.pilots or s.users) if s.beamforming == "zf" else 0
+        nulls = s.pilot_count if s.beamforming == "zf" else 0
         fewest = antennas
         if s.time_sharing and s.bs_antennas_min:
             fewest = np.maximum(s.by_node("bs_antennas_min"), nulls + 1)

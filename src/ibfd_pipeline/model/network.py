@@ -10,9 +10,18 @@ import numpy as np
 import xarray as xr
 
 from ibfd_pipeline.arrays import BoolArray, FloatArray, IntArray
-from ibfd_pipeline.model.beams import Beams, channel_knowledge, checked_pilots, pilots_in_turn
+from ibfd_pipeline.model.beams import Beams
 from ibfd_pipeline.model.budgets import Budgets
 from ibfd_pipeline.model.frames import FrameRules
+from ibfd_pipeline.model.from_channels import (
+    allowed_associations,
+    budgets_of,
+    form_beams,
+    node_gains,
+    of_all_flows,
+    of_all_nodes,
+    watts,
+)
 from ibfd_pipeline.model.links import DOWNLINK, UPLINK, Numbering, TwoWay, numbering
 from ibfd_pipeline.model.power import PowerModel, activities
 from ibfd_pipeline.model.utility import Utility, UtilityKind
@@ -22,11 +31,6 @@ from ibfd_pipeline.settings.table import MAX_CELLS
 _GROUP_SIZE = 100_000
 #: A network remembers so many of its forms with fewer antennas.
 _MOST_MUTED = 256
-
-
-def watts(dbm: Any) -> Any:
-    """A power in W."""
-    return 10 ** (dbm / 10 - 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,17 +89,16 @@ class Network:
         if frame := FrameRules.of(s, is_open) if s.time_sharing else None:
             is_open = frame.is_open.any(axis=0)
         two_way = {"full": TwoWay.SAME_USER, "three_node": TwoWay.TWO_USERS}
-        gain, sinr_gap = _node_gains(channels, s), 10 ** (s.sinr_gap_db / 10)
-        noise = watts(s.noise_dbm + _of_all_nodes(s, "noise_figure_db"))
+        gain, sinr_gap = node_gains(channels, s), 10 ** (s.sinr_gap_db / 10)
+        noise = watts(s.noise_dbm + of_all_nodes(s, "noise_figure_db"))
         gain /= noise
         down, up = gain[..., : s.cells, s.cells :], gain[..., s.cells :, : s.cells].mT
-        beams = _form_beams(channels, s, down, up, noise) if s.has_beams else None
-        own_gain = np.ascontiguousarray(np.concatenate([down, up], axis=-2))
-        if beams:
-            own_gain = beams.gain.reshape(own_gain.shape)
+        beams = form_beams(channels, s, down, up, noise) if s.has_beams else None
+        wanted = beams.gain if beams else np.stack([down, up], axis=-3)
+        own_gain = np.ascontiguousarray(wanted).reshape(*down.shape[:-2], -1, s.users)
         own_gain /= sinr_gap
         has_self_gains = "gain_self" in channels and bool(channels["gain_self"].values.any())
-        may_serve = _allowed_associations(channels, s)
+        may_serve = allowed_associations(channels, s)
         if has_self_gains:
             self_gain = channels["gain_self"].values / noise[s.cells :]
             np.copyto(down, self_gain[..., None, None, :], where=may_serve[..., None, :, :])
@@ -103,10 +106,10 @@ class Network:
             **{size: s[size] for size in SIZES},
             own_gain=own_gain,
             cross_gain=gain,
-            budgets=_budgets(channels, s),
+            budgets=budgets_of(channels, s),
             power=PowerModel.of(s),
-            rate_min=(rate_min := _of_all_flows(s, "rate_min")),
-            utility=Utility.of(s.objective, _of_all_flows(s, "weight"), rate_min),
+            rate_min=(rate_min := of_all_flows(s, "rate_min")),
+            utility=Utility.of(s.objective, of_all_flows(s, "weight"), rate_min),
             is_open=is_open,
             two_way=two_way.get(s.duplex, TwoWay.NOBODY),
             may_serve=may_serve,
@@ -115,7 +118,7 @@ class Network:
             bandwidth=s.subchannel_bandwidth_hz,
             has_own_terms=has_self_gains or s.has_beams,
             beams=beams,
-            data_share=1 - s.has_beams * (s.pilots or s.users) / s.coherence_symbols,
+            data_share=1 - s.has_beams * s.pilot_count / s.coherence_symbols,
             frame=frame,
         )
 
@@ -405,81 +408,3 @@ class Network:
 def _rows_of(choice: IntArray) -> IntArray:
     """[..., subchannel, 1]: a number for each subchannel of each network."""
     return np.arange(choice.size // choice.shape[-1]).reshape(*choice.shape[:-1], 1)
-
-
-def _form_beams(
-    channels: xr.Dataset, s: Settings, down: FloatArray, up: FloatArray, noise: FloatArray
-) -> Beams:
-    """From the gains [subchannel, cell, user] over the `noise` [node], which it edits.
-
-    Zero forcing leaves of them only the part that the base station does not know.
-    """
-    pilots = s.pilots or s.users
-    if "pilot" in channels:
-        pilot = checked_pilots(channels["pilot"].values, pilots)
-    else:
-        pilot = pilots_in_turn(_own_cells(channels), pilots)
-    heard = up if "gain_ul" in channels else down * noise[s.cells :] / noise[: s.cells, None]
-    in_dbm = s.by_node("user_power_max_dbm" if s.pilot_power_dbm is None else "pilot_power_dbm")
-    energy = pilots * watts(np.array(in_dbm)) / s.subchannels
-    known, unknown = channel_knowledge(energy * heard, pilot)
-    beams = Beams.of(s, np.stack([known * down, known * up], axis=-3), pilot)
-    if s.beamforming == "zf":
-        down *= unknown
-        up *= unknown
-    return beams
-
-
-def _budgets(channels: xr.Dataset, s: Settings) -> Budgets:
-    own = watts(_of_all_nodes(s, "power_max_dbm"))
-    if "budget_w" not in channels:
-        return Budgets(own)
-    weight, limit = channels["budget_weight"].values, channels["budget_w"].values
-    return Budgets.weighted(weight, limit, of_others=own[s.cells :])
-
-
-def _of_all_nodes(s: Settings, name: str) -> FloatArray:
-    """[node], from the settings bs_`name` and user_`name`."""
-    return np.array(s.by_node(f"bs_{name}") + s.by_node(f"user_{name}"))
-
-
-def _of_all_flows(s: Settings, name: str) -> FloatArray:
-    """[flow], from the settings `name`_dl and `name`_ul; 0 in a direction that the mode closes."""
-    is_open = np.repeat([s.duplex != "uplink", s.duplex != "downlink"], s.users)
-    return is_open * np.array(s.by_node(f"{name}_dl") + s.by_node(f"{name}_ul"))
-
-
-def _node_gains(channels: xr.Dataset, s: Settings) -> FloatArray:
-    bs, users = slice(s.cells), slice(s.cells, None)
-    batch = [channels.sizes["seed"]] if "seed" in channels.dims else []
-    gain = np.zeros((*batch, s.subchannels, s.cells + s.users, s.cells + s.users))
-    for name, senders, receivers in (
-        ("gain_dl", bs, users),
-        ("gain_ul", users, bs),
-        ("gain_user_user", users, users),
-        ("gain_bs_bs", bs, bs),
-    ):
-        if name in channels:
-            given = np.moveaxis(channels[name].values, -1, -3)
-            gain[..., senders, receivers] = given.mT if name == "gain_ul" else given
-    residual_db = np.r_[
-        np.broadcast_to(s.si_db if s.si_bs_db is None else s.si_bs_db, s.cells),
-        np.broadcast_to(s.si_db if s.si_user_db is None else s.si_user_db, s.users),
-    ]
-    node = np.arange(s.cells + s.users)
-    gain[..., node, node] = 10 ** (residual_db / 10)
-    return gain
-
-
-def _allowed_associations(channels: xr.Dataset, s: Settings) -> BoolArray:
-    if "serving_bs" in channels or s.association == "strongest":
-        return np.arange(s.cells)[:, None] == _own_cells(channels)[..., None, :]
-    return np.ones((s.cells, s.users), dtype=bool)
-
-
-def _own_cells(channels: xr.Dataset) -> IntArray:
-    """[user]: `serving_bs`, or else the cell of the highest mean gain."""
-    if "serving_bs" in channels:
-        return channels.serving_bs.values
-    gains = [channels[name].values for name in ("gain_dl", "gain_ul") if name in channels]
-    return np.mean(gains, axis=(0, -1)).argmax(axis=-2)

@@ -28,7 +28,7 @@ from ibfd_pipeline.io.variables import (
     name_in_study,
     with_usual_names,
 )
-from ibfd_pipeline.model.allocation_input import ALLOCATION, FLOW_POWERS
+from ibfd_pipeline.model.allocation_input import ALLOCATION, BY_FLOW
 from ibfd_pipeline.model.frames import most_slots
 from ibfd_pipeline.results.restoring import own_dimensions, restored, swept_keys, unsqueezed
 from ibfd_pipeline.settings import SIZES, Settings, decode_settings, stored_settings
@@ -44,7 +44,6 @@ _OF_EVERY_POINT = (
     *("energy_efficiency", "sum_rate", "spectral_efficiency", "power_consumed"),
     *("rate_dl", "rate_ul", "two_way_share", "status"),
 )
-_BY_FLOW = (*FLOW_POWERS, "user_bs", "active_antennas")
 
 
 class Results:
@@ -73,7 +72,7 @@ class Results:
     def required(self) -> list[str]:
         """The variables that it has if it is whole. Their forms follow from the settings."""
         beams = {s.get("beamforming", "none") != "none" for s in self._settings} or {False}
-        forms = [*(ALLOCATION if False in beams else ()), *(_BY_FLOW if True in beams else ())]
+        forms = [*(ALLOCATION if False in beams else ()), *(BY_FLOW if True in beams else ())]
         return [prefix + name for prefix in ("", "peak_") for name in (*forms, *_OF_EVERY_POINT)]
 
     @property

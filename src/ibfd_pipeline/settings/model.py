@@ -79,6 +79,11 @@ class Settings(AllGroups):
         return self.beamforming != "none"
 
     @property
+    def pilot_count(self) -> int:
+        """τ."""
+        return self.pilots or self.users
+
+    @property
     def bs_cancels(self) -> bool:
         """Whether base stations have a canceller of self-interference."""
         return self.duplex in ("full", "three_node", "sbfd")
@@ -223,7 +228,7 @@ class Settings(AllGroups):
                 )
         if not (self.pilots or knows_users):
             return
-        pilots = self.pilots or self.users
+        pilots = self.pilot_count
         counted = f"{pilots} pilots" + ("" if self.pilots else ", one for each user")
         if pilots >= self.coherence_symbols:
             raise ValueError(

@@ -25,7 +25,7 @@ from ibfd_pipeline.figures.latex import number_cell
 from ibfd_pipeline.figures.selection import Selection
 from ibfd_pipeline.figures.table import USER_OUTAGE
 from ibfd_pipeline.figures.wording import percent
-from ibfd_pipeline.model.allocation_input import ALLOCATION, FLOW_POWERS
+from ibfd_pipeline.model.allocation_input import ALLOCATION, BY_FLOW
 from ibfd_pipeline.settings import SIZES, Settings
 
 _DIRECTIONS = {"dl": "downlink", "ul": "uplink"}
@@ -53,7 +53,7 @@ def network(shown: Selection) -> Page:
     index = int(np.argmax(point["peak_status"] == "solved"))
     s = point.settings
     result = point.select(seed=index, **{dim: slice(s[size]) for size, dim in SIZES.items()})
-    form = (*FLOW_POWERS, "user_bs", "active_antennas") if s.has_beams else ALLOCATION
+    form = BY_FLOW if s.has_beams else ALLOCATION
     for name in (*form, "rate_dl", "rate_ul"):
         shown.study.array(f"peak_{name}")
     links = _links(result, s)
